@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import rasterio
 import shapely
 from geopandas import GeoDataFrame
 from pyproj import Transformer
@@ -33,6 +34,20 @@ def district(**options):
     plain = {"center": lat_lon(0, 0), "size": 120, "bs_density": 625, "ue_density": 5000}
     settings = {"site.margin_m": 0, **options.get("settings", {})}
     return {"buildings": buildings, **plain, **options, "settings": settings}
+
+
+def terrain_and_trees(folder):
+    """Write rolling ground for the district, and return its keyword and that of a few trees."""
+    y, x = np.mgrid[100:-100:-4, -100:100:4]
+    place = rasterio.Affine(4, 0, ORIGIN[0] - 100, 0, -4, ORIGIN[1] + 100)
+    file = folder / "ground.tif"
+    with rasterio.open(file, "w", "GTiff", *x.shape, 1, UTM, place, "float32") as raster:
+        raster.write(20 + 0.02 * x + np.sin(y / 25), 1)
+    trunks = shapely.points(ORIGIN + np.array([(0, -45), (-30, 14), (31, 1), (-14, -29)]))
+    return {
+        "terrain": file,
+        "trees": GeoDataFrame({"height": 9.0}, range(4), geometry=trunks, crs=UTM),
+    }
 
 
 def assert_same_result(result, other):
