@@ -9,8 +9,8 @@ from mmwgis.allocation.channel import Channel, build_channel
 from mmwgis.allocation.schemes import allocate
 from mmwgis.deploy.stations import place_stations
 from mmwgis.deploy.users import place_users
-from mmwgis.gis.load import load_site
-from mmwgis.radio.network import Radio, build_radio
+from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import AllocationSettings, Mac
 from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells

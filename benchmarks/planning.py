@@ -9,10 +9,10 @@ import tempfile
 
 import mmwgis
 from benchmarks.common import city, city_flags, command, print_machine, timed
-from mmwgis.gis.load import load_site
+from mmwgis.planning.candidates import find_places
 from mmwgis.planning.choice import Choice, choose_stations
 from mmwgis.planning.coverage import build_judge
-from mmwgis.planning.places import find_places
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import load_plan
 from mmwgis.tracing.tracer import build_scene
 

@@ -10,7 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 
 # Sionna RT's CPU backend crashes with the LLVM 14 and 15 that Debian 12 has by default.
 if llvm := find_library("LLVM-19"):

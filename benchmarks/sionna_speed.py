@@ -15,10 +15,10 @@ from benchmarks.sionna_scene import add_radios, prism_scene, rt, tune
 from mmwgis._arrays import Floats
 from mmwgis.deploy.stations import place_stations
 from mmwgis.deploy.users import place_users
-from mmwgis.gis.load import load_site
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import Radio, build_radio
 from mmwgis.radio.link import LIGHT_SPEED_M_S
-from mmwgis.radio.network import Radio, build_radio
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells

@@ -16,7 +16,7 @@ import mmwgis
 from benchmarks.sionna_scene import add_radios, prism_scene, rt, tune
 from mmwgis.deploy.stations import place_stations
 from mmwgis.deploy.users import place_users
-from mmwgis.gis.load import load_site
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import changed, load_scenario
 from mmwgis.scenario.settings import Scenario
 

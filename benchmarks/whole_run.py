@@ -11,7 +11,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from benchmarks.common import city_flags, command, print_machine
-from mmwgis.gis.load import load_site
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import load_scenario
 
 TREES = 500

@@ -1,6 +1,7 @@
 """Pieces of messages."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -28,3 +29,11 @@ def listed(texts: Iterable[object], most: int = 5) -> str:
 def counted(count: int, noun: str) -> str:
     """Return `1 path` or `1,204 paths`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that suggests the nearest known word, or nothing if none is near."""
+    names = list(known)
+    word = word.lower()
+    near = get_close_matches(word, names, n=1) or [n for n in names if word and word in n]
+    return f" Did you mean {near[0]}?" if near else ""

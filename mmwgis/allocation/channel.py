@@ -6,9 +6,18 @@ import numpy as np
 
 from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis.radio.antennas import Antennas
-from mmwgis.radio.gain import Antenna, Direction, View, add_beam, best_sector, gain, pick, view
-from mmwgis.radio.network import Radio
+from mmwgis.radio.equipment import Radio
+from mmwgis.radio.gain import (
+    Antenna,
+    Antennas,
+    Direction,
+    View,
+    add_beam,
+    best_sector,
+    gain,
+    pick,
+    view,
+)
 from mmwgis.tracing.paths import Paths
 
 _BATCH = 256

@@ -4,7 +4,7 @@ import numpy as np
 
 from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import kernel
-from mmwgis.allocation.network import (
+from mmwgis.allocation.interference import (
     Network,
     State,
     add_link,

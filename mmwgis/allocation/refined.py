@@ -5,18 +5,37 @@ network. Early sweeps add seeded noise to each choice (simulated annealing), whi
 out of each other's way. The best state seen is then swept without noise until nobody moves.
 """
 
+import math
 from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Floats, Ints
-from mmwgis.allocation.moves import Search, objective, sweep
-from mmwgis.allocation.network import Network, State
+from mmwgis._arrays import Bools, Floats, Ints
+from mmwgis._jit import inline, kernel, subroutine
+from mmwgis.allocation.channel import station_gain
+from mmwgis.allocation.interference import (
+    Network,
+    State,
+    add_link,
+    fill_gains,
+    link_sinr,
+    remove_link,
+    sinr_if_added,
+)
+from mmwgis.radio.gain import pick
+from mmwgis.radio.link import link_rate_mbps
 
 _NOISY_SWEEPS = 10
 _LEAST_VISITS = 2000  # A tiny network is cheap, so it gets more sweeps.
 _MOST_PLAIN_SWEEPS = 50
 _HEAT = 0.45, 0.1  # First and last noise, as a share of what a mean user is worth.
+
+
+_UNDER_FLOOR = -1e9
+"""What a link under the floor is worth: so little that no move ever leaves one there."""
+_LEAST_GAIN = 1e-5
+"""What a move must gain, so that rounding cannot keep users moving."""
 
 
 def refine(network: Network, state: State, candidates: Ints, *, fair: bool) -> Ints:
@@ -50,3 +69,179 @@ def refine(network: Network, state: State, candidates: Ints, *, fair: bool) -> I
         if not sweep(network, state, search, np.zeros(paths)):
             break
     return state.link
+
+
+class Search(NamedTuple):
+    """What the sweeps need besides the network.
+
+    Attributes:
+        fair: Whether a link is worth log(1 + rate in Mbit/s), or else its rate.
+        is_candidate: By path; whether its link reaches the floor when alone.
+        spare: (1,) how many more users are served than by greedy.
+        gains: Scratch, by path.
+        victims: Scratch; for each pair of one station its user's signal, noise with interference,
+            air time and worth, were the station to share out among one more link.
+    """
+
+    fair: bool
+    is_candidate: Bools
+    spare: Ints
+    gains: Floats
+    victims: Floats
+
+
+@kernel
+def objective(network: Network, state: State, fair: bool) -> float:
+    """Return what all links are worth."""
+    total = 0.0
+    for user in range(len(state.link)):
+        if state.link[user] >= 0:
+            total += _present_worth(network, state, fair, user)
+    return total
+
+
+@kernel
+def sweep(network: Network, state: State, search: Search, noise: Floats) -> int:
+    """Give each user in turn its best link, with `noise` added to each one's worth; count moves."""
+    channel, moves = network.channel, 0
+    for user in range(len(state.link)):
+        old = best = state.link[user]
+        bar = _LEAST_GAIN
+        if old >= 0:
+            _switch(network, state, old, False, search.gains)
+            search.spare[0] -= 1
+            home = channel.station[old]
+            shared = _share_out(network, state, search, home)
+            bar += noise[old] + _gain(network, state, search, old, shared, -math.inf)
+            # The place that it leaves may do more for a user who has none.
+            for pair in range(network.pair_start[home], network.pair_start[home + 1]):
+                first, end = network.pair_paths[pair, 0], network.pair_paths[pair, 1]
+                if state.link[network.user[first]] < 0:
+                    best, bar = _best_of(
+                        network, state, search, noise, first, end, shared, best, bar
+                    )
+            if bar < 0 and search.spare[0] >= 0:
+                best, bar = -1, 0.0
+        first = channel.start[user]
+        while first < channel.start[user + 1]:
+            station, end = channel.station[first], first + 1
+            while end < channel.start[user + 1] and channel.station[end] == station:
+                end += 1
+            is_new = old < 0 or station != channel.station[old]
+            if is_new and state.beams[station] < network.max_beams[station]:
+                shared = _share_out(network, state, search, station)
+                best, bar = _best_of(network, state, search, noise, first, end, shared, best, bar)
+            first = end
+        if best >= 0:
+            _switch(network, state, best, True, search.gains)
+            search.spare[0] += 1
+        moves += best != old
+    return moves
+
+
+@subroutine
+def _switch(network: Network, state: State, link: int, on: bool, gains: Floats) -> None:
+    fill_gains(network, link, gains)
+    if on:
+        sinr_if_added(network, state, link)
+        add_link(network, state, link, gains)
+    else:
+        remove_link(network, state, link, gains)
+
+
+@inline
+def _best_of(
+    network: Network,
+    state: State,
+    search: Search,
+    noise: Floats,
+    first: int,
+    end: int,
+    shared: float,
+    best: int,
+    bar: float,
+) -> tuple[int, float]:
+    """Return the link of one pair that gains more than `bar`, with its gain; else those given."""
+    for link in range(first, end):
+        if search.is_candidate[link]:
+            gain = noise[link] + _gain(network, state, search, link, shared, bar - noise[link])
+            if gain > bar:
+                best, bar = link, gain
+    return best, bar
+
+
+@subroutine
+def _share_out(network: Network, state: State, search: Search, station: int) -> float:
+    """Fill in `search.victims` and return what they gain, before any new beam reaches them."""
+    channel, total = network.channel, 0.0
+    beam_mw = network.power_mw[station] / (state.beams[station] + 1)
+    for slot in range(network.pair_start[station + 1] - network.pair_start[station]):
+        pair = network.pair_start[station] + slot
+        user = network.user[network.pair_paths[pair, 0]]
+        link = state.link[user]
+        if link < 0:
+            continue
+        home = channel.station[link]
+        beams, noise_mw = state.beams[home], state.inter_mw[user] + network.noise_mw
+        if home == station:
+            beams += 1
+        else:
+            for path in range(network.pair_paths[pair, 0], network.pair_paths[pair, 1]):
+                heard = state.weight[path] * state.load[path]
+                noise_mw += heard * (beam_mw - state.beam_mw[station])
+        power_mw, air_time = network.power_mw[home], 1 / beams
+        if network.sdma:
+            power_mw, air_time = power_mw / beams, 1.0
+            noise_mw += power_mw * (state.own_gain[user] - channel.link_gain[link])
+        signal_mw = power_mw * channel.link_gain[link]
+        worth = _worth(network, search.fair, signal_mw / noise_mw, air_time)
+        victims = search.victims
+        victims[slot, 0], victims[slot, 1] = signal_mw, noise_mw
+        victims[slot, 2], victims[slot, 3] = air_time, worth
+        total += worth - _present_worth(network, state, search.fair, user)
+    return total
+
+
+@subroutine
+def _gain(
+    network: Network, state: State, search: Search, link: int, shared: float, bar: float
+) -> float:
+    """Return what the network gains by a new link, or any value under `bar` if it is under it."""
+    channel, victims = network.channel, search.victims
+    station = channel.station[link]
+    beams = state.beams[station] + 1
+    air_time = 1.0 if network.sdma else 1 / beams
+    alone = link_sinr(network, link, beams, 0.0, 0.0)
+    if shared + _worth(network, search.fair, alone, air_time) < bar:
+        return -math.inf
+    total = shared + _worth(network, search.fair, sinr_if_added(network, state, link), air_time)
+    antenna, beam_mw = pick(network.antennas, station), network.power_mw[station] / beams
+    for slot in range(network.pair_start[station + 1] - network.pair_start[station]):
+        if total < bar:  # A beam only does harm, so the total can only fall.
+            break
+        pair = network.pair_start[station] + slot
+        victim = state.link[network.user[network.pair_paths[pair, 0]]]
+        if victim >= 0 and (network.sdma or channel.station[victim] != station):
+            heard = 0.0
+            for path in range(network.pair_paths[pair, 0], network.pair_paths[pair, 1]):
+                heard += state.weight[path] * station_gain(antenna, channel, link, path)
+            sinr = victims[slot, 0] / (victims[slot, 1] + heard * beam_mw)
+            total += _worth(network, search.fair, sinr, victims[slot, 2]) - victims[slot, 3]
+    return total
+
+
+@inline
+def _present_worth(network: Network, state: State, fair: bool, user: int) -> float:
+    link = state.link[user]
+    beams = state.beams[network.channel.station[link]]
+    intra_gain = state.own_gain[user] - network.channel.link_gain[link]
+    sinr = link_sinr(network, link, beams, intra_gain, state.inter_mw[user])
+    return _worth(network, fair, sinr, 1.0 if network.sdma else 1 / beams)
+
+
+@inline
+def _worth(network: Network, fair: bool, sinr: float, air_time: float) -> float:
+    if sinr < network.rate.sinr_min:
+        return _UNDER_FLOOR
+    rate_mbps = air_time * link_rate_mbps(network.rate, sinr)
+    return math.log(1 + rate_mbps) if fair else rate_mbps

@@ -16,11 +16,10 @@ from mmwgis.allocation.channel import (
     users_antenna,
 )
 from mmwgis.allocation.greedy import greedy
-from mmwgis.allocation.network import build_network
-from mmwgis.radio.antennas import Antennas
-from mmwgis.radio.link import link_rates_mbps
-from mmwgis.radio.network import Radio
-from mmwgis.radio.units import to_db
+from mmwgis.allocation.interference import build_network
+from mmwgis.radio.equipment import Radio
+from mmwgis.radio.gain import Antennas
+from mmwgis.radio.link import link_rates_mbps, to_db
 from mmwgis.scenario.settings import AllocationSettings, Mac
 
 

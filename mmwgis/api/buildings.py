@@ -4,7 +4,7 @@ from typing import Unpack
 
 from geopandas import GeoDataFrame
 
-from mmwgis.gis import load
+from mmwgis.readers import site
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.options import File, Files, Options
 from mmwgis.scenario.settings import Scenario
@@ -23,7 +23,7 @@ def read_buildings(source: Files, /, **options: Unpack[Options]) -> GeoDataFrame
         credit is in `attrs["credit"]`.
     """
     options["buildings"] = source
-    return load.read_buildings(load_scenario(**options))
+    return site.read_buildings(load_scenario(**options))
 
 
 def fetch_buildings(
@@ -38,4 +38,4 @@ def fetch_buildings(
     Returns:
         What `read_buildings` returns.
     """
-    return load.fetch_buildings(load_scenario(scenario, **options))
+    return site.fetch_buildings(load_scenario(scenario, **options))

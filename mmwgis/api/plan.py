@@ -9,7 +9,7 @@ from pandas import DataFrame
 
 from mmwgis.api.plan_headlines import plan_headlines
 from mmwgis.api.result import Result
-from mmwgis.planning.run import Planned, make_plan
+from mmwgis.planning.planner import Planned, make_plan
 from mmwgis.scenario.load import load_plan
 from mmwgis.scenario.options import File, PlanOptions
 from mmwgis.scenario.settings import Scenario

@@ -8,7 +8,7 @@ from pandas import DataFrame
 
 from mmwgis.errors import SettingError
 from mmwgis.export.inputs import STATIONS
-from mmwgis.gis.stored import raster_values
+from mmwgis.readers.results import raster_values
 from mmwgis.scenario.load import changed, load_scenario
 from mmwgis.scenario.options import File
 from mmwgis.scenario.shipped import run_file

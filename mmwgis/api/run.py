@@ -6,7 +6,7 @@ from mmwgis.api.result import Result
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.options import File, Options
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.run import simulate
+from mmwgis.simulation.simulate import simulate
 
 
 def run(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> Result:

@@ -11,9 +11,8 @@ from mmwgis import __version__
 from mmwgis._wording import counted
 from mmwgis.api.headlines import number, table
 from mmwgis.scenario.options import File
-from mmwgis.scenario.study_cases import load_study
-from mmwgis.studies.findings import Findings
-from mmwgis.studies.run import Shelf, run_study
+from mmwgis.scenario.study import load_study
+from mmwgis.studies.sweep import Checkpoints, StudyOutcome, run_study
 
 _COLUMNS = (
     ("Coverage", "% of users", "coverage", 100, 1),
@@ -25,8 +24,8 @@ _COLUMNS = (
 class StudyResult:
     """What `study` found. The frames are copies: changing them does not change what is saved."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, outcome: StudyOutcome) -> None:
+        self._findings = outcome
 
     def __repr__(self) -> str:
         return f"<mmwgis.StudyResult>\n{self}"
@@ -84,37 +83,37 @@ def study(
     """
     settings = load_study(source, sites, drops, options)
     if folder is None:
-        return StudyResult(run_study(settings, Shelf(), __version__))
+        return StudyResult(run_study(settings, Checkpoints(), __version__))
 
+    from mmwgis.export.study.checkpoints import FolderCheckpoints
     from mmwgis.export.study.folder import check_writable
-    from mmwgis.export.study.shelf import FolderShelf
 
     check_writable(Path(folder), force=force)
-    shelf = FolderShelf(Path(folder))
-    result = StudyResult(run_study(settings, shelf, __version__))
+    checkpoints = FolderCheckpoints(Path(folder))
+    result = StudyResult(run_study(settings, checkpoints, __version__))
     result.save(folder, force=force)
-    shelf.clear()
+    checkpoints.clear()
     return result
 
 
-def _headlines(findings: Findings) -> str:
+def _headlines(outcome: StudyOutcome) -> str:
     """Return the size of the study, and each site's baseline under each scheme."""
     from mmwgis.export.study.wording import conditions
-    from mmwgis.radio.network import caveat
+    from mmwgis.radio.equipment import caveat
 
-    drops = int(findings.summary["drops"].max())
-    parts = [f"{counted(len(findings.cases), 'case')}, {counted(drops, 'drop')} each."]
+    drops = int(outcome.summary["drops"].max())
+    parts = [f"{counted(len(outcome.cases), 'case')}, {counted(drops, 'drop')} each."]
     if drops > 1:
         parts[0] += " Means over the drops, with 95 % confidence intervals."
-    for site, cases in findings.baselines.items():
-        held = findings.cases.loc[cases[0]].drop(["site", "mac"]).to_dict()
+    for site, cases in outcome.baselines.items():
+        held = outcome.cases.loc[cases[0]].drop(["site", "mac"]).to_dict()
         rows = [
             ("Scheme", *(title for title, *_ in _COLUMNS)),
             ("", *(unit for _, unit, *_ in _COLUMNS)),
-            *(_row(findings.summary.loc[case]) for case in cases),
+            *(_row(outcome.summary.loc[case]) for case in cases),
         ]
         parts.append(f"{site}: {conditions(held, ', ')}\n{table(rows)}")
-    caveats = dict.fromkeys(caveat(case.scenario) for case in findings.study.cases)
+    caveats = dict.fromkeys(caveat(case.scenario) for case in outcome.study.cases)
     return "\n\n".join([*parts, "\n".join(caveats)])
 
 

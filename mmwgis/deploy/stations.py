@@ -3,18 +3,22 @@
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
+from shapely import Geometry, Point
 
-from mmwgis._arrays import Floats
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import warn
-from mmwgis._wording import source_name
-from mmwgis.deploy.corners import find_corners
+from mmwgis._wording import listed, source_name
 from mmwgis.deploy.spread import even_spots, nearest_free
-from mmwgis.deploy.walls import clear_of_buildings
+from mmwgis.deploy.streets import STAND_OFF_M, find_corners
 from mmwgis.errors import InputError, SettingError
-from mmwgis.gis.points import read_points
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
+from mmwgis.readers.points import read_points
 from mmwgis.scenario.limits import MAX_STATIONS
 from mmwgis.scenario.settings import StationSettings
+
+_TOUCHING_M = 1e-3
+_PROBE_M = 0.1  # Six decimals of a degree can put a point on a wall 7 cm inside it.
+_ROUNDING_M = 1e-6
 
 
 def place_stations(
@@ -90,3 +94,90 @@ def _why_no_corner(site: Site, height_m: float) -> str:
         cause = "no building in it has a corner that faces the street"
         remedy = "Enlarge the area"
     return f"The area has no corner for a station: {cause}. {remedy}"
+
+
+def clear_of_buildings(
+    stations: GeoDataFrame, site: Site, name: str, *, drop_indoors: bool = False
+) -> GeoDataFrame:
+    """Return the stations with those on a wall stood off from it; refuse any inside a building.
+
+    Args:
+        stations: Points with `id` and `height_m`, on a range index.
+        site: The place.
+        name: What to call the stations' source in a message.
+        drop_indoors: Leave out those inside a building, unless that is all of them.
+    """
+    points = stations.geometry.to_numpy().copy()
+    station, building = _under_roofs(stations, site, _TOUCHING_M)
+    if not len(station):
+        return stations
+    near_station, near_building = _under_roofs(stations, site, 2 * STAND_OFF_M)
+    footprints = site.buildings.geometry.to_numpy()
+    for row in np.unique(station):
+        obstacles = shapely.union_all(footprints[near_building[near_station == row]])
+        points[row] = _stand_off(points[row], obstacles)
+    outdoors = ~shapely.is_missing(points)
+    inside = ~outdoors[station]
+    if inside.any() and not (drop_indoors and outdoors.any()):
+        raise InputError(f"{name}: {_indoors(stations, site, station[inside], building[inside])}")
+    if inside.any():
+        warn(
+            f"{name}: {(~outdoors).sum():,} of {len(stations):,} lie inside a building and not "
+            f"above its roof, and were left out: {listed(stations['id'][~outdoors])}."
+        )
+    if not inside.all():
+        warn(
+            f"{name}: stations exactly on a wall were moved up to {STAND_OFF_M} m out from it: "
+            f"{listed(stations['id'].iloc[np.unique(station[~inside])])}."
+        )
+    return stations.set_geometry(points, crs=stations.crs)[outdoors].reset_index(drop=True)
+
+
+def _roofs_m(site: Site) -> Array:
+    roofs_m: Array = (site.buildings["ground_m"] + site.buildings["height_m"]).to_numpy()
+    return roofs_m
+
+
+def _under_roofs(stations: GeoDataFrame, site: Site, within_m: float) -> tuple[Ints, Ints]:
+    """Pair each station with the buildings this near whose roofs it is not above."""
+    points = stations.geometry.to_numpy()
+    station, building = site.buildings.sindex.query(
+        points, predicate="dwithin", distance=within_m, sort=True
+    )
+    antenna_m = site.ground_m(*shapely.get_coordinates(points).T) + stations["height_m"].to_numpy()
+    under = antenna_m[station] <= _roofs_m(site)[building] + _ROUNDING_M
+    return station[under], building[under]
+
+
+def _stand_off(point: Point, obstacles: Geometry) -> Point | None:
+    """Return a spot out from the wall or corner that the point is on; None if it is deep inside."""
+    here = np.array([point.x, point.y])
+    angles = np.radians(np.arange(0.25, 360, 0.5))
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    free = directions[~shapely.intersects_xy(obstacles, *(here + _PROBE_M * directions).T)]
+    if not len(free):
+        return None
+    # The free direction nearest to their mean is the wall's normal or the corner's bisector.
+    outward = free[(free @ free.mean(axis=0)).argmax()]
+    for distance_m in (STAND_OFF_M, STAND_OFF_M / 2, 1.1 * _PROBE_M):
+        way = shapely.LineString([here + _PROBE_M * outward, here + distance_m * outward])
+        spot = Point(way.coords[-1])
+        if not way.intersects(obstacles) and spot.distance(obstacles) > 5 * _TOUCHING_M:
+            return spot
+    return None
+
+
+def _indoors(stations: GeoDataFrame, site: Site, station: Ints, building: Ints) -> str:
+    """Describe the first station that is indoors with its highest building, and list the rest."""
+    own = building[station == station[0]]
+    highest = own[_roofs_m(site)[own].argmax()]
+    first, host = stations.iloc[station[0]], site.buildings.iloc[highest]
+    ground_m = site.ground_m(*shapely.get_coordinates(first.geometry).T)[0]
+    assumed = ", the default height" if host["height_source"] == "default" else ""
+    others = stations["id"].iloc[np.unique(station)[1:]]
+    return (
+        f"station {first['id']!r}, {first['height_m']:g} m high, is inside building {host['id']!r} "
+        f"and not above its roof ({_roofs_m(site)[highest] - ground_m:.4g} m{assumed}). "
+        "Move it outside, or give it a height above the roof: heights count from the ground."
+        + (f" Also indoors: {listed(others)}." if len(others) else "")
+    )

@@ -8,8 +8,8 @@ from mmwgis._arrays import Bools, Ints
 from mmwgis._report import warn
 from mmwgis._wording import listed, source_name
 from mmwgis.errors import InputError, SettingError
-from mmwgis.gis.points import read_points
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
+from mmwgis.readers.points import read_points
 from mmwgis.scenario.limits import MAX_USERS
 from mmwgis.scenario.settings import UserSettings
 

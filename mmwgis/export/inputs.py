@@ -13,9 +13,8 @@ from mmwgis.errors import InputError
 from mmwgis.export.geopackage import write_layer
 from mmwgis.export.rasters import write_cog
 from mmwgis.export.tables import write_building_layer
-from mmwgis.radio.network import antenna_files
-from mmwgis.scenario.copies import describes_a_file
-from mmwgis.scenario.load import changed, names_a_file
+from mmwgis.radio.equipment import antenna_files
+from mmwgis.scenario.load import changed, describes_a_file, names_a_file
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.text import scenario_toml
@@ -144,7 +143,7 @@ def copy_antennas(outcome: Outcome, folder: Path) -> None:
 
 
 def _copy_paths(outcome: Outcome, file: Path) -> None:
-    from mmwgis.gis.path_table import read_path_table
+    from mmwgis.readers.paths import read_path_table
 
     with muted():
         table = read_path_table(outcome.scenario.tracing.paths)

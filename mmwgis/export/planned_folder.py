@@ -11,7 +11,7 @@ from mmwgis.export.figures.coverage_curve import coverage_curve
 from mmwgis.export.rasters import write_cog
 from mmwgis.export.run_folder import check_writable, write_run
 from mmwgis.export.tables import rounded, write_csv
-from mmwgis.planning.run import Planned
+from mmwgis.planning.planner import Planned
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.text import scenario_toml

@@ -19,7 +19,7 @@ from mmwgis.export.captions import heatmap_meaning
 from mmwgis.export.colours import raster_style
 from mmwgis.export.markup import render
 from mmwgis.export.safety.gdal import check_room, gdal_failure
-from mmwgis.gis.grid import Grid
+from mmwgis.geometry.grid import Grid
 from mmwgis.simulation.outcome import LOS_NODATA, SERVER_NODATA, Outcome
 
 _BLOCK_CELLS = 256

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmwgis._arrays import Array, Bools, Ints
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.site import Site
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.site import Site
 
 _BAND_CELLS = 2_000_000
 

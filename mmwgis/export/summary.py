@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mmwgis.radio.network import antenna_files
+from mmwgis.radio.equipment import antenna_files
 from mmwgis.scenario.section import flat
 from mmwgis.simulation.outcome import Outcome
 

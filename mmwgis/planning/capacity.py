@@ -12,12 +12,11 @@ from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate
 from mmwgis.deploy.users import mean_user_count, place_users
 from mmwgis.errors import SettingError
-from mmwgis.gis.site import Site
-from mmwgis.planning.cells import Cells
+from mmwgis.geometry.site import Site
+from mmwgis.planning.candidates import Places
 from mmwgis.planning.coverage import Judge
-from mmwgis.planning.places import Places
-from mmwgis.planning.problem import Limits, Problem
-from mmwgis.planning.selection import Selection
+from mmwgis.planning.problem import Cells, Limits, Problem
+from mmwgis.planning.search import Selection
 from mmwgis.scenario.settings import AllocationSettings, Mac, Scenario
 from mmwgis.simulation.layout import user_cells
 from mmwgis.tracing.patches import Findings

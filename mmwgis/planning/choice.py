@@ -10,17 +10,14 @@ from mmwgis._arrays import Array, Ints
 from mmwgis._report import note, progress, warn
 from mmwgis.deploy.streets import courtyard_share
 from mmwgis.errors import SettingError
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 from mmwgis.planning import search
+from mmwgis.planning.candidates import Places
 from mmwgis.planning.capacity import Drops, capacity_figures, draw_users, moved_for_capacity
-from mmwgis.planning.cells import Cells, search_cells
-from mmwgis.planning.coverage import Judge
+from mmwgis.planning.coverage import Judge, Shares, count_shares, pose_problem
 from mmwgis.planning.goal import criterion
-from mmwgis.planning.places import Places
-from mmwgis.planning.problem import Limits, Problem
-from mmwgis.planning.proof import Answer, judged
-from mmwgis.planning.solve import solve
-from mmwgis.planning.survey import Shares, count_shares, pose_problem
+from mmwgis.planning.problem import Cells, Limits, Problem, search_cells
+from mmwgis.planning.solve import Answer, judged, solve
 from mmwgis.scenario.settings import PlanSettings, Scenario
 
 _BOUNDED = {"count": "new_stations", "cost": "cost"}

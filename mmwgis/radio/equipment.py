@@ -1,5 +1,6 @@
-"""Each station's antenna, mount, power and beam limit: from its table, else from the scenario."""
+"""A network's radios: each station's antenna, mount, power and beam limit, and the losses."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,15 @@ from mmwgis import _report
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import SettingError
-from mmwgis.radio.antennas import Antennas, Mounts, pack_antennas
-from mmwgis.radio.catalogue import design_named, pattern_file
-from mmwgis.radio.designs import Design
-from mmwgis.radio.gain import SECTORS
-from mmwgis.radio.link import station_power_dbm
-from mmwgis.radio.units import from_db, to_db
+from mmwgis.geometry.site import Site
+from mmwgis.radio.antennas import Design, Mounts, design_named, pack_antennas, pattern_file
+from mmwgis.radio.gain import SECTORS, Antennas
+from mmwgis.radio.link import RateModel, from_db, noise_dbm, rate_model, station_power_dbm, to_db
+from mmwgis.radio.losses import Losses, build_losses
+from mmwgis.radio.walls import material_named
+from mmwgis.scenario.section import Section
 from mmwgis.scenario.settings import Scenario, StationSettings
+from mmwgis.tracing.paths import Paths
 
 UNLIMITED_BEAMS = 2**31 - 1
 
@@ -25,6 +28,110 @@ _NEEDS_SECTORS = (
     "the antenna turns to face every beam. Use a panel such as panel-8x8, or a pattern file "
     "with stations.steering = fixed."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Radio:
+    """The antennas, powers, losses and rate model of one network.
+
+    Attributes:
+        antennas: A row for each station, then one for the users.
+        power_mw: (stations,) by equation 7, before it is divided among beams.
+        max_beams: (stations,) int64 N_limit; huge where there is none.
+        noise_mw: At either end of a link.
+        rate: Equation 8.
+        uplink_power_mw: A user's transmit power, if one is set.
+        losses: What lies between the antennas.
+    """
+
+    antennas: Antennas
+    power_mw: Floats
+    max_beams: Ints
+    noise_mw: float
+    rate: RateModel
+    uplink_power_mw: float | None
+    losses: Losses
+
+    @property
+    def needs_points(self) -> bool:
+        """Whether paths must carry their `points` and `building`."""
+        return self.losses.walls is not None
+
+    def path_gain(self, paths: Paths) -> Floats:
+        """Return 1 / L of each path, with every loss and the margin."""
+        return self.losses.gain(paths)
+
+    def losses_db(self, paths: Paths) -> dict[str, Floats]:
+        """Return the parts of L that are in use, each named `*_loss_db`."""
+        losses_db = self.losses.losses_db(paths)
+        if self.losses.margin_db:
+            losses_db["margin_loss_db"] = np.full(len(paths), float(self.losses.margin_db))
+        return losses_db
+
+    def propagation_loss_db(self, paths: Paths) -> Floats:
+        """Return each path's loss without the margin: the path table's `loss_db`."""
+        return sum(self.losses.losses_db(paths).values(), np.zeros(len(paths)))
+
+
+def build_radio(scenario: Scenario, site: Site, stations: GeoDataFrame) -> Radio:
+    """Return the radio model of these stations, and warn of settings that do nothing."""
+    antennas = mount_antennas(scenario, stations, site.convergence_deg)
+    losses = build_losses(scenario, site)
+    _warn_of_idle_losses(scenario, losses)
+    uplink_dbm = scenario.users.power_dbm
+    return Radio(
+        antennas=antennas,
+        power_mw=_power_mw(scenario.stations, stations, antennas),
+        max_beams=_max_beams(scenario, stations),
+        noise_mw=from_db(noise_dbm(scenario.radio.bandwidth_mhz, scenario.radio.noise_figure_db)),
+        rate=rate_model(scenario.radio),
+        uplink_power_mw=None if uplink_dbm is None else from_db(uplink_dbm),
+        losses=losses,
+    )
+
+
+def caveat(scenario: Scenario) -> str:
+    """Return one line on how optimistic the model in use is."""
+    if scenario.tracing.paths is not None:
+        return "The losses are those of the imported paths, and beams are perfectly aligned."
+    walls, kind = scenario.walls, []
+    if not (material_named(walls.material or "") or walls.material_column):
+        kind.append(f"{walls.loss_db:g} dB walls")
+    if not scenario.air.gases:
+        kind.append("no oxygen loss")
+    if len(kind) == 2:
+        return (
+            f"The paper's model is a best case ({', '.join(kind)}). "
+            "For real radios, try --preset nr-28ghz or wigig-60ghz."
+        )
+    if scenario.trees.file is None:
+        kind.append("no trees")
+    assumed = ", ".join([*kind, "smooth walls", "no vehicles"])
+    return f"Still optimistic ({assumed}), and not checked against field measurements."
+
+
+def _warn_of_idle_losses(scenario: Scenario, losses: Losses) -> None:
+    air = _changed("air", scenario.air)
+    polarization = [key for key in _changed("radio", scenario.radio) if "polarization" in key]
+    if scenario.tracing.paths is not None:
+        trees = [] if scenario.trees.file is None else ["trees.file"]
+        idle = [*_changed("walls", scenario.walls), *air, *trees, *polarization]
+        _warn_idle(idle, "imported paths bring their own loss_db.")
+        return
+    if not scenario.air.gases:
+        _warn_idle([key for key in air if key != "air.rain_mm_h"], "set air.gases = true.")
+    if losses.walls is None and not losses.rain_mm_h:
+        _warn_idle(polarization, "only wall materials and rain depend on it.")
+
+
+def _changed(name: str, section: Section) -> list[str]:
+    fields = type(section).model_fields
+    return [f"{name}.{key}" for key in fields if getattr(section, key) != fields[key].default]
+
+
+def _warn_idle(keys: list[str], why: str) -> None:
+    if keys:
+        _report.warn(f"{' and '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect: {why}")
 
 
 def mount_antennas(scenario: Scenario, stations: GeoDataFrame, convergence_deg: float) -> Antennas:
@@ -36,7 +143,7 @@ def mount_antennas(scenario: Scenario, stations: GeoDataFrame, convergence_deg: 
         where = "stations.antenna"
         if name != settings.antenna:
             where = f"Station {quoted(stations['id'].iloc[np.argmax(choice == code)])}"
-        designs.append(design_named(name, where, frequency_ghz, fixed=fixed))
+        designs.append(design_named(name, where, frequency_ghz, is_fixed=fixed))
     if fixed and len(names) and not any(map(pattern_file, names)):
         _report.warn("stations.steering has no effect: it is for pattern files, and none is used.")
 
@@ -51,7 +158,7 @@ def mount_antennas(scenario: Scenario, stations: GeoDataFrame, convergence_deg: 
     return pack_antennas([*designs, _user_design(scenario)], choice, mounts)
 
 
-def power_mw(settings: StationSettings, stations: GeoDataFrame, antennas: Antennas) -> Floats:
+def _power_mw(settings: StationSettings, stations: GeoDataFrame, antennas: Antennas) -> Floats:
     """Return each station's whole power by equation 7, with the peak gain of its own antenna."""
     most_dbm = _numbers(stations, "power_dbm", settings.power_dbm)
     power_dbm = station_power_dbm(most_dbm, settings.eirp_dbm, to_db(antennas.rows["peak"][:-1]))
@@ -67,13 +174,13 @@ def power_mw(settings: StationSettings, stations: GeoDataFrame, antennas: Antenn
     return from_db(power_dbm)
 
 
-def max_beams(scenario: Scenario, stations: GeoDataFrame) -> Ints:
+def _max_beams(scenario: Scenario, stations: GeoDataFrame) -> Ints:
     """Return each station's N_limit."""
     default = min(scenario.allocation.max_beams or UNLIMITED_BEAMS, UNLIMITED_BEAMS)
     return np.minimum(_numbers(stations, "max_beams", default), UNLIMITED_BEAMS).astype(np.int64)
 
 
-def pattern_files(scenario: Scenario, stations: GeoDataFrame) -> dict[str, Path]:
+def antenna_files(scenario: Scenario, stations: GeoDataFrame) -> dict[str, Path]:
     """Return the pattern files in use, by the text that names them."""
     names = [*_antenna_names(scenario.stations, stations).unique(), scenario.users.antenna]
     return {name: file for name in names if (file := pattern_file(name))}
@@ -81,7 +188,7 @@ def pattern_files(scenario: Scenario, stations: GeoDataFrame) -> dict[str, Path]
 
 def _user_design(scenario: Scenario) -> Design:
     name = scenario.users.antenna
-    design = design_named(name, "users.antenna", scenario.radio.frequency_ghz, fixed=False)
+    design = design_named(name, "users.antenna", scenario.radio.frequency_ghz, is_fixed=False)
     if design.kind == SECTORS:
         raise SettingError(
             f"users.antenna: {name} is a panel, which faces a fixed way, and nothing says which "

@@ -18,15 +18,12 @@ STEERED       azimuth and elevation in radians, and the peak gain
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Floats
+from mmwgis._arrays import Array, Floats
 from mmwgis._jit import inline
-
-if TYPE_CHECKING:
-    from mmwgis.radio.antennas import Antennas
 
 IDEAL, ARRAY, SECTORS, STEERED = range(4)
 FLOOR_GAIN = 1e-4
@@ -38,8 +35,41 @@ Curve = tuple[float, float]
 """A function sampled evenly in `samples`: the index of its zero, and samples per unit."""
 
 
+CURVES = (
+    "across",  # The beam's amplitude by its offset sideways,
+    "up",  # and upward.
+    "element_across",  # A sector's power by azimuth on its face,
+    "element_up",  # and by elevation.
+)
+
+ROW = np.dtype(
+    [
+        ("kind", np.int64),  # One of the four above.
+        ("peak", np.float64),  # G_max, as a ratio.
+        ("cos_half_width", np.float64),  # Of an ideal beam.
+        ("element_floor", np.float64),  # The least product of the two element curves.
+        ("sector_count", np.int64),
+        ("first_facing", np.int64),  # Where the sectors' boresights start in `samples`.
+        *((f"{curve}_{part}", np.float64) for curve in CURVES for part in ("zero", "scale")),
+    ],
+    align=True,
+)
+
+
+class Antennas(NamedTuple):
+    """The antennas of all stations and then, in the last row, that of the users.
+
+    Attributes:
+        rows: (stations + 1,) of `ROW`.
+        samples: Every sampled curve, then each sector's boresight as a direction.
+    """
+
+    rows: Array
+    samples: Floats
+
+
 class Antenna(NamedTuple):
-    """One row of `Antennas`, whose fields `antennas.ROW` explains."""
+    """One row of `Antennas`, whose fields `ROW` explains."""
 
     kind: int
     peak: float
@@ -55,7 +85,7 @@ class Antenna(NamedTuple):
 
 
 @inline
-def pick(antennas: "Antennas", row: int) -> Antenna:
+def pick(antennas: Antennas, row: int) -> Antenna:
     """Return the antenna of a station, or with the last row that of the users."""
     record = antennas.rows[row]
     return Antenna(

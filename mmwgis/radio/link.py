@@ -1,17 +1,32 @@
-"""The link's own equations: free-space loss, noise, power (7) and rate (8)."""
+"""The link's own equations: decibels, free-space loss, noise, power (7) and rate (8)."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from mmwgis._arrays import Floats
 from mmwgis._jit import inline
-from mmwgis.radio.units import from_db
 from mmwgis.scenario.settings import RadioSettings
+
+Values = TypeVar("Values", float, Floats)
+
 
 LIGHT_SPEED_M_S = 299_792_458.0
 THERMAL_NOISE_DBM_HZ = -174.0
+
+
+def from_db(level_db: Values) -> Values:
+    """Return the power ratio of a level in dB, or the milliwatts of one in dBm."""
+    if isinstance(level_db, np.ndarray):
+        return np.exp(level_db * (math.log(10) / 10))  # Several times quicker than a power.
+    return math.pow(10, level_db / 10)
+
+
+def to_db(ratio: Values) -> Values:
+    """Return a power ratio in dB, or milliwatts in dBm. Zero gives −∞."""
+    with np.errstate(divide="ignore"):
+        return cast("Values", 10 * np.log10(ratio))
 
 
 class RateModel(NamedTuple):

@@ -6,12 +6,10 @@ import numpy as np
 
 from mmwgis import _report
 from mmwgis._arrays import Floats
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 from mmwgis.radio import attenuation
-from mmwgis.radio.link import free_space_gain
-from mmwgis.radio.materials import wall_permittivities
-from mmwgis.radio.units import from_db, to_db
-from mmwgis.radio.walls import Walls, wall_gain
+from mmwgis.radio.link import free_space_gain, from_db, to_db
+from mmwgis.radio.walls import Walls, wall_gain, wall_permittivities
 from mmwgis.scenario.settings import Scenario
 from mmwgis.tracing.paths import Paths
 

@@ -6,6 +6,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
+from mmwgis.errors import SettingError
+
 
 class Section(BaseModel):
     """A table of the scenario file."""
@@ -62,3 +64,11 @@ def _leaves(tables: Mapping[str, Any] | BaseModel, prefix: str) -> Iterator[tupl
             yield from _leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
+
+
+class BadSettingError(SettingError):
+    """A refusal that knows its settings, so that the loader can add where they were given."""
+
+    def __init__(self, message: str, keys: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.keys = keys

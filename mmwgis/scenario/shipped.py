@@ -4,8 +4,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError
-from mmwgis.scenario.refusals import BadSettingError, did_you_mean
+from mmwgis.scenario.section import BadSettingError
 from mmwgis.scenario.toml_file import is_file, read_toml
 
 DEFAULT_PRESET = "paper"

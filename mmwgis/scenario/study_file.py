@@ -7,10 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from mmwgis._wording import did_you_mean
 from mmwgis.errors import SettingError
+from mmwgis.scenario.checks import unknown_setting
 from mmwgis.scenario.load import with_paths_from
 from mmwgis.scenario.options import File, declared_options
-from mmwgis.scenario.refusals import did_you_mean, unknown_setting
 from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import FORMAT_VERSION, Scenario
 from mmwgis.scenario.shipped import find_scenario

@@ -8,9 +8,9 @@ from geopandas import GeoDataFrame
 from mmwgis._arrays import Array, Floats
 from mmwgis.allocation.channel import Channel, aligned_gains
 from mmwgis.allocation.schemes import Allocation
-from mmwgis.gis.site import Site
-from mmwgis.radio.network import Radio
-from mmwgis.radio.units import to_db
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import Radio
+from mmwgis.radio.link import to_db
 from mmwgis.tracing.paths import Paths, angles_deg
 
 

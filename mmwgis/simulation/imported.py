@@ -9,9 +9,9 @@ from mmwgis._arrays import Floats, Ints
 from mmwgis._report import note, warn
 from mmwgis._wording import listed, source_name
 from mmwgis.errors import InputError
-from mmwgis.gis.crs import WGS84, project_xy
-from mmwgis.gis.path_table import read_path_table
-from mmwgis.gis.site import Site
+from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.geometry.site import Site
+from mmwgis.readers.paths import read_path_table
 from mmwgis.scenario.settings import Source
 from mmwgis.tracing.paths import Paths, directions
 

@@ -9,7 +9,7 @@ from geopandas import GeoDataFrame
 from mmwgis._arrays import Floats, Ints
 from mmwgis._report import progress
 from mmwgis._threads import thread_map
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 from mmwgis.tracing.paths import Paths
 from mmwgis.tracing.tracer import Scene, joined_trace, trace_station
 from mmwgis.tracing.wedges import Launch

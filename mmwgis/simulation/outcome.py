@@ -7,7 +7,7 @@ from typing import Any
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 from mmwgis.scenario.settings import Scenario
 
 LINK_COLUMNS = (

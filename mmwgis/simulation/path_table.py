@@ -8,10 +8,10 @@ from mmwgis._arrays import Floats
 from mmwgis.deploy.stations import place_stations
 from mmwgis.deploy.users import place_users
 from mmwgis.errors import SettingError
-from mmwgis.gis.crs import WGS84, project_xy
-from mmwgis.gis.load import load_site
-from mmwgis.gis.site import Site
-from mmwgis.radio.network import build_radio
+from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import build_radio
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.budgets import angle_columns, path_lines
 from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells

@@ -12,13 +12,12 @@ from mmwgis.allocation.schemes import by_falling_snr
 from mmwgis.deploy.stations import place_stations
 from mmwgis.deploy.users import place_users
 from mmwgis.errors import SettingError
-from mmwgis.gis.crs import WGS84, project_xy
-from mmwgis.gis.grid import CENTRE_NUDGE_M
-from mmwgis.gis.load import load_site
-from mmwgis.gis.site import Site
-from mmwgis.radio.link import link_rates_mbps
-from mmwgis.radio.network import build_radio
-from mmwgis.radio.units import to_db
+from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.geometry.grid import CENTRE_NUDGE_M
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import build_radio
+from mmwgis.radio.link import link_rates_mbps, to_db
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.budgets import angle_columns, budget_columns
 from mmwgis.simulation.imported import import_paths

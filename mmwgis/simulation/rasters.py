@@ -16,8 +16,8 @@ from mmwgis._threads import core_count
 from mmwgis._workers import map_jobs
 from mmwgis.allocation.schemes import Allocation
 from mmwgis.errors import OutputError
-from mmwgis.gis.site import Site
-from mmwgis.radio.network import Radio
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.settings import ComputeSettings
 from mmwgis.simulation.layout import Layout
 from mmwgis.simulation.nearest import crowd_of

@@ -8,8 +8,8 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats
 from mmwgis.deploy.streets import courtyard_share
-from mmwgis.gis.crs import WGS84, crs_name, project_xy
-from mmwgis.gis.site import Site
+from mmwgis.geometry.crs import WGS84, crs_name, project_xy
+from mmwgis.geometry.site import Site
 from mmwgis.scenario.settings import Scenario
 
 _PERCENTILES = {"p5": 5, "median": 50, "p95": 95}

@@ -10,9 +10,8 @@ from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import one_more_user, strongest
 from mmwgis.allocation.schemes import Allocation
-from mmwgis.radio.link import link_rates_mbps
-from mmwgis.radio.network import Radio
-from mmwgis.radio.units import to_db
+from mmwgis.radio.equipment import Radio
+from mmwgis.radio.link import link_rates_mbps, to_db
 from mmwgis.simulation.layout import Layout
 from mmwgis.simulation.nearest import Crowd, nearest_rows
 from mmwgis.simulation.outcome import (

@@ -8,9 +8,8 @@ from pandas import DataFrame
 
 from mmwgis._arrays import Floats
 from mmwgis.allocation.channel import beams_of, build_channel, path_loads
-from mmwgis.radio.link import free_space_gain
-from mmwgis.radio.network import Radio, build_radio
-from mmwgis.radio.units import to_db
+from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.radio.link import free_space_gain, to_db
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
 from mmwgis.studies.setups import Deployment, Setup

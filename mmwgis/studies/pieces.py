@@ -12,12 +12,11 @@ from geopandas import GeoDataFrame
 
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate
-from mmwgis.radio.network import Radio
+from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.settings import AllocationSettings
 from mmwgis.simulation.budgets import link_table
 from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells
-from mmwgis.studies.keys import code_key, digest
-from mmwgis.studies.setups import Deployment, Drop, Setup
+from mmwgis.studies.setups import Deployment, Drop, Setup, code_key, digest
 from mmwgis.tracing.paths import Paths
 from mmwgis.tracing.tracer import build_scene
 

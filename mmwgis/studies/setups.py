@@ -1,24 +1,35 @@
 """Read and place what the cases need, each thing once, so that bad input is met at the start."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, is_dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
+from pyproj import CRS
 
+from mmwgis._workers import _code_digest
 from mmwgis.deploy.stations import place_stations
 from mmwgis.deploy.users import place_users
-from mmwgis.gis.load import load_site
-from mmwgis.gis.site import Site
-from mmwgis.radio.network import Radio, build_radio
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.section import fields
 from mmwgis.scenario.settings import Scenario
-from mmwgis.scenario.study_cases import Case, plain_settings
+from mmwgis.scenario.study import Case, plain_settings
 from mmwgis.simulation.imported import import_paths
-from mmwgis.studies.keys import digest
 from mmwgis.tracing.paths import Paths
 
 Made = TypeVar("Made")
+
+
+_LIBRARIES = ("numba", "numpy", "pandas", "scipy", "shapely")
 
 
 def _keys(*names: str) -> set[str]:
@@ -91,7 +102,7 @@ class Setup:
     key: str
 
 
-class Workshop:
+class SetupCache:
     """Sets up cases, and remembers the parts."""
 
     def __init__(self, drops: int) -> None:
@@ -142,3 +153,43 @@ def _deploy(scenario: Scenario, site: Site, site_key: str) -> Deployment:
 
 def _other_than(values: Mapping[str, Hashable], ignored: set[str]) -> dict[str, Hashable]:
     return {key: value for key, value in values.items() if key not in ignored}
+
+
+def digest(*values: Any) -> str:
+    """Return a digest of the content of values, however they are nested."""
+    state = hashlib.sha256()
+    for part in _parts(values):
+        state.update(len(part).to_bytes(8, "little"))
+        state.update(part)
+    return state.hexdigest()
+
+
+@cache
+def code_key() -> str:
+    """Return a digest of our source and of the versions of the libraries that do the sums."""
+    return digest(_code_digest(), *map(version, _LIBRARIES))
+
+
+def _parts(value: Any) -> Iterator[bytes]:
+    if isinstance(value, pd.DataFrame):
+        yield from _parts({name: column.to_numpy() for name, column in value.items()})
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield f"{value.dtype}{value.shape}".encode()
+        yield value.tobytes()
+    elif isinstance(value, np.ndarray | list | tuple):
+        yield f"{len(value)} items".encode()
+        for item in value:
+            yield from _parts(item)
+    elif isinstance(value, Mapping):
+        yield from _parts(list(value.items()))
+    elif is_dataclass(value):
+        yield from _parts([getattr(value, name) for name in value.__dataclass_fields__])
+    elif isinstance(value, shapely.Geometry):
+        yield value.wkb
+    elif isinstance(value, CRS):
+        yield value.to_wkt().encode()
+    elif pd.api.types.is_scalar(value) or isinstance(value, Path):
+        yield ascii(value).encode()
+    else:
+        # Its repr might hide part of it, and a stale result would then pass for a fresh one.
+        raise TypeError(f"There is no digest of a {type(value).__name__}.")

@@ -15,7 +15,7 @@ import shapely
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 
 _WIDEST_PIECE_M = 16.0
 _WIDEST_CIRCLE_M = 30.0

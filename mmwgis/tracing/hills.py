@@ -11,7 +11,7 @@ import numpy as np
 
 from mmwgis._arrays import Bools, Floats
 from mmwgis._jit import inline, kernel
-from mmwgis.gis.ground import Ground
+from mmwgis.geometry.ground import Ground
 
 _BLOCK_M = 24.0
 

@@ -10,7 +10,7 @@ from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline
 from mmwgis._threads import thread_map
 from mmwgis.errors import InputError
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 
 OPEN_GROUND = -1e9
 """The roof elevation of a triangle with no building."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline
-from mmwgis.gis.grid import CENTRE_NUDGE_M, Grid
-from mmwgis.gis.ground import Ground
+from mmwgis.geometry.grid import CENTRE_NUDGE_M, Grid
+from mmwgis.geometry.ground import Ground
 
 
 class Receivers(NamedTuple):

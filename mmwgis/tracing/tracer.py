@@ -7,9 +7,9 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._threads import thread_map
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.ground import Ground
-from mmwgis.gis.site import Site
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.ground import Ground
+from mmwgis.geometry.site import Site
 from mmwgis.scenario.settings import Scenario
 from mmwgis.tracing import gather
 from mmwgis.tracing.hills import Hills, build_hills, mark_clear

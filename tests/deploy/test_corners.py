@@ -4,8 +4,7 @@ import shapely
 from shapely import Polygon, box
 from shapely.affinity import rotate
 
-from mmwgis.deploy.corners import find_corners
-from mmwgis.deploy.streets import courtyard_share
+from mmwgis.deploy.streets import courtyard_share, find_corners
 from tests.support.plots import ORIGIN, ground_of, site_of
 
 OUT = 0.5 / np.sqrt(2)

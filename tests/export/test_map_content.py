@@ -14,7 +14,7 @@ from pyproj import CRS, Transformer
 
 from mmwgis.export import sampling
 from mmwgis.export.webmap import content, shapes
-from mmwgis.gis.grid import Grid
+from mmwgis.geometry.grid import Grid
 from tests.support.exports import made_up_outcome
 
 SITE = made_up_outcome().site

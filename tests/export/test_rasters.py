@@ -10,7 +10,7 @@ from pyproj import CRS
 from mmwgis.export import rasters
 from mmwgis.export.holes import coverage_holes
 from mmwgis.export.rasters import write_cog, write_heatmap
-from mmwgis.gis.grid import Grid
+from mmwgis.geometry.grid import Grid
 from tests.support.exports import CREDIT, HOLE, SOUTH, WEST, made_up_outcome, snapshot
 from tests.support.real_qgis import require, system_python
 

@@ -18,10 +18,10 @@ from mmwgis.errors import MmwgisWarning
 from mmwgis.export import run_folder
 from mmwgis.export.run_folder import write_run
 from mmwgis.export.tables import write_table
-from mmwgis.gis.load import load_site
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import load_scenario
 from mmwgis.simulation.path_table import trace_users
-from mmwgis.simulation.run import simulate
+from mmwgis.simulation.simulate import simulate
 from tests.support import small_town as town
 from tests.support.exports import snapshot
 

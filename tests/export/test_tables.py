@@ -19,7 +19,7 @@ from mmwgis.export.tables import (
     write_csv,
     write_table,
 )
-from mmwgis.gis.load import read_buildings
+from mmwgis.readers.site import read_buildings
 from mmwgis.scenario.load import load_scenario
 from tests.support.exports import CREDIT, snapshot
 

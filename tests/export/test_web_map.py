@@ -16,7 +16,7 @@ from mmwgis.export.webmap import heatmaps, network, shapes
 from mmwgis.export.webmap.page import build_map, write_map
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import MapSettings
-from mmwgis.simulation.run import simulate
+from mmwgis.simulation.simulate import simulate
 from tests.support.browser import DESKTOP, PHONE, MapPage, chromium
 from tests.support.exports import SOUTH, STATIONS, USERS, WEST, made_up_outcome
 from tests.support.pictures import ODD_TEXT, near, renamed

@@ -7,7 +7,7 @@ import shapely
 from pyproj import Transformer
 
 import mmwgis
-from mmwgis.gis.demand import read_demand
+from mmwgis.readers.demand import read_demand
 from tests.support.cities import ORIGIN, UTM, make_site
 from tests.support.planning import squares
 

@@ -10,7 +10,7 @@ import shapely
 from scipy.spatial.distance import pdist
 
 import mmwgis
-from mmwgis.planning import survey
+from mmwgis.planning import coverage
 from mmwgis.simulation.outcome import LOS_DIRECT, LOS_NODATA
 from tests.support.cities import ORIGIN, UTM
 from tests.support.district import assert_same_result, district
@@ -209,7 +209,7 @@ def test_a_goal_that_makes_no_sense_is_refused(options, message):
 
 
 def test_too_much_to_hold_is_refused_with_a_sample_that_fits(monkeypatch):
-    monkeypatch.setattr(survey, "MAX_COVERED_PAIRS", 100_000)
+    monkeypatch.setattr(coverage, "MAX_COVERED_PAIRS", 100_000)
     with pytest.raises(mmwgis.SettingError, match="which is the limit") as refusal:
         plan(count=1)
     cells = int(str(refusal.value).rpartition("=")[2].rstrip("."))

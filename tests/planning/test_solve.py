@@ -6,13 +6,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from mmwgis.planning import model, search
+from mmwgis.planning import integer_model, search
 from mmwgis.planning.bounds import cost_bound, coverage_bound
-from mmwgis.planning.cells import search_cells, whole_weights
 from mmwgis.planning.highs import solve_here
-from mmwgis.planning.problem import Limits, Lists, Problem, merge_cells
-from mmwgis.planning.proof import Effort, judged, prove
-from mmwgis.planning.solve import best_within, cheapest_for
+from mmwgis.planning.problem import Limits, Lists, Problem, merge_cells, search_cells, whole_weights
+from mmwgis.planning.solve import Effort, best_within, cheapest_for, judged, prove
 
 CANDIDATES, GROUPS = 8, 24
 SUBSETS = [
@@ -93,8 +91,8 @@ def test_the_cheapest_plan_for_a_target_is_found_and_proven(kind, share):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_highs_reaches_the_optimum_from_a_poor_plan_with_pooled_groups(kind, monkeypatch):
-    monkeypatch.setattr(model, "_MOST_POOLS", 0)
-    monkeypatch.setattr(model, "_MOST_PAIRS", -1)
+    monkeypatch.setattr(integer_model, "_MOST_POOLS", 0)
+    monkeypatch.setattr(integer_model, "_MOST_PAIRS", -1)
     for move in ("swapped", "extended", "pruned"):
         monkeypatch.setattr(search, move, lambda _, chosen, __: chosen)
     case, limits = Case(7, **KINDS[kind]), Limits(4)

@@ -5,9 +5,8 @@ import pytest
 from mmwgis._jit import kernel
 from mmwgis._report import collecting_warnings
 from mmwgis.errors import MmwgisWarning, SettingError
-from mmwgis.radio.link import link_rate_mbps, link_rates_mbps
-from mmwgis.radio.network import build_radio, caveat
-from mmwgis.radio.units import from_db, to_db
+from mmwgis.radio.equipment import build_radio, caveat
+from mmwgis.radio.link import from_db, link_rate_mbps, link_rates_mbps, to_db
 from mmwgis.scenario.settings import Scenario
 from tests.support.radio import gains_dbi, make_radio, make_site, make_stations, paths_through
 

@@ -3,8 +3,8 @@ import pytest
 
 from mmwgis.errors import MmwgisWarning, SettingError
 from mmwgis.radio.attenuation import foliage_loss_db, gas_db_per_km, rain_db_per_km
-from mmwgis.radio.materials import material_named, permittivity
-from mmwgis.radio.units import to_db
+from mmwgis.radio.link import to_db
+from mmwgis.radio.walls import material_named, permittivity
 from tests.support.radio import make_radio, make_site, paths_through
 
 HEAD_ON = [(0, 0, 2), (10, 0, 2), (3, 0, 2)]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mmwgis.errors import InputError, MmwgisWarning
-from mmwgis.gis.msi import read_pattern
-from mmwgis.radio.network import antenna_files
-from mmwgis.radio.units import to_db
+from mmwgis.radio.equipment import antenna_files
+from mmwgis.radio.link import to_db
+from mmwgis.readers.antennas import read_pattern
 from mmwgis.scenario.settings import Scenario
 from tests.support.radio import gains_dbi, make_radio, make_site, make_stations
 

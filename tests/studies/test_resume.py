@@ -8,8 +8,8 @@ import pytest
 import mmwgis
 from mmwgis import _report
 from mmwgis.export.study import folder as study_folder
-from mmwgis.export.study.shelf import SHELF
-from mmwgis.studies import keys, pieces
+from mmwgis.export.study.checkpoints import SHELF
+from mmwgis.studies import pieces, setups
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
 
@@ -109,8 +109,8 @@ def test_nothing_is_reused_under_other_settings(study, options):
 
 
 def test_nothing_is_reused_by_other_code(study, monkeypatch):
-    monkeypatch.setattr(keys, "_code_digest", lambda: "another")
-    monkeypatch.setattr(pieces, "code_key", keys.code_key.__wrapped__)
+    monkeypatch.setattr(setups, "_code_digest", lambda: "another")
+    monkeypatch.setattr(pieces, "code_key", setups.code_key.__wrapped__)
     assert due(study) == ALL
 
 
@@ -118,9 +118,9 @@ def test_a_digest_sees_all_of_a_value_or_refuses_it():
     long = np.zeros(5000)
     other = np.where(np.arange(5000) == 2500, 1e-12, long)
     values = [long, other, ["a", "b"], ["ab"], [["a"], "b"], 1, "1", None]
-    assert len({keys.digest(value) for value in values}) == len(values)
+    assert len({setups.digest(value) for value in values}) == len(values)
     with pytest.raises(TypeError, match="Series"):
-        keys.digest(pd.Series(long))
+        setups.digest(pd.Series(long))
 
 
 @pytest.mark.parametrize("name", ["results.csv", "report.html", "figures/schemes.png"])

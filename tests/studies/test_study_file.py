@@ -4,7 +4,7 @@ import pytest
 
 import mmwgis
 from mmwgis.commands.app import execute
-from mmwgis.scenario.study_cases import load_study
+from mmwgis.scenario.study import load_study
 
 HELSINKI = 'sites = ["helsinki"]\n'
 

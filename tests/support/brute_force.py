@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import shapely
 
-from mmwgis.gis.grid import CENTRE_NUDGE_M
+from mmwgis.geometry.grid import CENTRE_NUDGE_M
 
 TOUCH_M = 1e-8
 

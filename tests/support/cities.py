@@ -5,10 +5,10 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.ground import Ground
-from mmwgis.gis.outdoors import outdoor_cells
-from mmwgis.gis.site import Site
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.ground import Ground
+from mmwgis.geometry.outdoors import outdoor_cells
+from mmwgis.geometry.site import Site
 from mmwgis.scenario.load import load_scenario
 from mmwgis.tracing.tracer import build_scene, trace
 

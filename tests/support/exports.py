@@ -10,8 +10,8 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS, Transformer
 
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.site import Site
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.site import Site
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
 

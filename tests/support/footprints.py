@@ -11,8 +11,8 @@ from geopandas import GeoDataFrame
 from pyproj import Transformer
 
 from mmwgis import _report
-from mmwgis.gis.load import load_site
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
+from mmwgis.readers.site import load_site
 from mmwgis.scenario.settings import Scenario
 
 UTM = "EPSG:32632"

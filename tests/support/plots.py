@@ -6,9 +6,9 @@ from geopandas import GeoDataFrame
 from pyproj import CRS, Transformer
 
 from mmwgis._report import Listener
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.ground import Ground
-from mmwgis.gis.site import Site
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.ground import Ground
+from mmwgis.geometry.site import Site
 
 UTM = CRS.from_epsg(32632)
 ORIGIN = np.array([476_000.0, 5_550_600.0])

@@ -6,10 +6,10 @@ import shapely
 from pyproj import CRS
 
 from mmwgis._jit import kernel
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.site import Site
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import build_radio
 from mmwgis.radio.gain import best_sector, gain, pick, view
-from mmwgis.radio.network import build_radio
 from mmwgis.scenario.settings import Scenario
 from mmwgis.tracing.paths import Paths, directions
 

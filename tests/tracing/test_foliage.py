@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import shapely
 
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.ground import Ground
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.ground import Ground
 from mmwgis.tracing.foliage import build_foliage, foliage_depth_m
 from tests.support.radio import make_site, paths_through
 

@@ -20,7 +20,7 @@ from mmwgis.export.figures.legends import (
 )
 from mmwgis.export.figures.lettering import MUTED, write
 from mmwgis.export.figures.panels import Backdrop, Panel
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 from mmwgis.simulation.outcome import Outcome
 
 # At these sizes a cell of the default area is a whole number of pixels.

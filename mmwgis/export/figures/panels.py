@@ -28,7 +28,7 @@ from mmwgis.export.figures.canvas import (
 from mmwgis.export.figures.legends import link_style, marker_style
 from mmwgis.export.figures.lettering import INK, lettered, wrapped, write
 from mmwgis.export.sampling import sample
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
 
 _MOST_CELLS_ACROSS = 1000
 _MOST_NAMED = 40

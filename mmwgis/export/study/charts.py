@@ -7,7 +7,7 @@ from typing import Any
 from mmwgis.export.study.families import Families, Family, Values, is_symmetric
 from mmwgis.export.study.wording import ANTENNAS, file_stems
 from mmwgis.scenario.study_file import AXES
-from mmwgis.studies.findings import Findings
+from mmwgis.studies.sweep import StudyOutcome
 
 SCHEMES, DENSITY, ANTENNA_CHOICE = "Schemes", "Network density", "Antennas"
 BEAMS, OTHERS = "Limited sub-arrays", "Other settings"
@@ -48,7 +48,7 @@ class Chart:
     dashes: str | None = None
 
 
-def charts(findings: Findings) -> Iterator[Chart]:
+def charts(findings: StudyOutcome) -> Iterator[Chart]:
     """Yield the charts that have something to show, each of a size that fits a page."""
     families = Families(findings)
     others = [axis for axis in findings.study.axes if axis not in AXES]

@@ -14,7 +14,7 @@ from mmwgis.export.study.pictures import layout_figure, pattern_figure
 from mmwgis.export.study.plots import chart_figure, site_title
 from mmwgis.export.study.sketches import model_figure
 from mmwgis.export.study.wording import conditions, file_stems
-from mmwgis.studies.findings import Findings
+from mmwgis.studies.sweep import StudyOutcome
 
 SET_UP = "Set-up"
 
@@ -31,7 +31,7 @@ class Exhibit:
     table: tables.Table | None = None
 
 
-def exhibits(findings: Findings) -> list[Exhibit]:
+def exhibits(findings: StudyOutcome) -> list[Exhibit]:
     """Return what this study has the cases for. Nothing is drawn yet."""
     plotted = [
         Exhibit(one.name, one.section, one.title, one.caption, partial(chart_figure, findings, one))
@@ -41,13 +41,13 @@ def exhibits(findings: Findings) -> list[Exhibit]:
     return [*_set_up(findings), *first, *_heatmaps(findings), *plotted[len(first) :]]
 
 
-def baseline_words(findings: Findings, site: str) -> str:
+def baseline_words(findings: StudyOutcome, site: str) -> str:
     """Return what a site's baseline is."""
     case = findings.cases.loc[findings.baselines[site][0]]
     return conditions(case.drop(["site", "mac"]).to_dict())
 
 
-def _set_up(findings: Findings) -> Iterator[Exhibit]:
+def _set_up(findings: StudyOutcome) -> Iterator[Exhibit]:
     for page, sites in enumerate(_side_by_side(findings), 1):
         yield Exhibit(
             f"sites-{page}" if page > 1 else "sites", SET_UP, "Site layout",
@@ -64,7 +64,7 @@ def _set_up(findings: Findings) -> Iterator[Exhibit]:
     yield Exhibit("link_model", SET_UP, "The link model", "A sketch, not to scale.", model_figure)
 
 
-def _side_by_side(findings: Findings) -> Iterator[list[str]]:
+def _side_by_side(findings: StudyOutcome) -> Iterator[list[str]]:
     """Yield the sites in twos where they are of one size, since a figure has one scale bar."""
 
     def size_m(site: str) -> tuple[int, int]:
@@ -81,7 +81,7 @@ def _drawn(table: tables.Table) -> Exhibit:
     return Exhibit(table.name, SET_UP, table.title, table.caption, draw, table)
 
 
-def _heatmaps(findings: Findings) -> Iterator[Exhibit]:
+def _heatmaps(findings: StudyOutcome) -> Iterator[Exhibit]:
     for site, stem in file_stems(findings.study.sites).items():
         yield Exhibit(
             f"heatmaps_{stem}", SCHEMES, f"Heatmaps and links: {site_title(findings, site)}",

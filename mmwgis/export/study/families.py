@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmwgis.export.study.wording import ANTENNAS, antenna_rank, paired
-from mmwgis.studies.findings import Findings
+from mmwgis.studies.sweep import StudyOutcome
 
 Values = Mapping[str, Any]
 """A case's value on each axis, as `paired` gives them."""
@@ -49,7 +49,7 @@ class Family:
 class Families:
     """A study's cases, to choose from."""
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: StudyOutcome) -> None:
         rows = findings.cases.drop(columns="site").to_dict("index")
         self._sites: dict[str, dict[int, Values]] = defaultdict(dict)
         for case, site in findings.cases["site"].items():

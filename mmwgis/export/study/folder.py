@@ -15,8 +15,8 @@ from mmwgis.export.summary import write_json
 from mmwgis.export.tables import write_csv
 from mmwgis.scenario.section import nested
 from mmwgis.scenario.settings import Scenario
-from mmwgis.scenario.study_cases import plain_settings
-from mmwgis.studies.findings import Findings
+from mmwgis.scenario.study import plain_settings
+from mmwgis.studies.sweep import StudyOutcome
 
 _ALWAYS_WRITTEN = (
     "results.csv", "summary.csv", "users.parquet", "study.json", "report.html", "figures/",
@@ -31,7 +31,7 @@ def check_writable(folder: Path, *, force: bool = False) -> None:
     check_folder(folder, _ALWAYS_WRITTEN, force=force)
 
 
-def write_study(findings: Findings, folder: Path, *, force: bool = False) -> None:
+def write_study(findings: StudyOutcome, folder: Path, *, force: bool = False) -> None:
     """Write a study's files, all or none, in place of an earlier result.
 
     Raises:
@@ -63,12 +63,12 @@ def _write_figures(shown: list[Exhibit], folder: Path) -> dict[str, Picture]:
     return {name: copy.result() for name, copy in copies.items()}
 
 
-def _rounded(table: DataFrame, findings: Findings) -> DataFrame:
+def _rounded(table: DataFrame, findings: StudyOutcome) -> DataFrame:
     measures = table.columns.difference(findings.cases.columns)
     return table.round(dict.fromkeys(measures, _DECIMALS))
 
 
-def _record(findings: Findings) -> dict[str, Any]:
+def _record(findings: StudyOutcome) -> dict[str, Any]:
     study = findings.study
     sites = {
         site: {

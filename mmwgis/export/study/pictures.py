@@ -16,12 +16,12 @@ from mmwgis.export.study.plots import credit, site_title
 from mmwgis.export.study.sheet import WIDTH_IN, label, page, plot_sheet
 from mmwgis.export.study.styles import COLOURS, DASHES
 from mmwgis.export.study.wording import antenna_name, antenna_rank
-from mmwgis.studies.findings import Findings
+from mmwgis.studies.sweep import StudyOutcome
 
 _GAP_IN, _NAME_IN, _KEYS_IN = 0.16, 0.24, 0.3
 
 
-def layout_figure(findings: Findings, sites: Sequence[str]) -> Figure:
+def layout_figure(findings: StudyOutcome, sites: Sequence[str]) -> Figure:
     """Return one site, or two of one size, with the stations and first drop of the baseline."""
     side_in = (WIDTH_IN - 2 * MARGIN_IN - _GAP_IN * (len(sites) - 1)) / len(sites)
     backdrops = [Backdrop(findings.examples[site].site, margin=True) for site in sites]
@@ -48,7 +48,7 @@ def layout_figure(findings: Findings, sites: Sequence[str]) -> Figure:
     return figure
 
 
-def pattern_figure(findings: Findings) -> Figure:
+def pattern_figure(findings: StudyOutcome) -> Figure:
     """Return the gain around the horizon: of the ideal antennas, and beside them of the rest."""
     ranked = sorted(findings.cuts, key=lambda name: (name == "iso", antenna_rank(name)))
     ideal = [name for name in ranked if name.startswith("ideal-") or name == "iso"]
@@ -77,7 +77,7 @@ def pattern_figure(findings: Findings) -> Figure:
     return figure
 
 
-def _reach_deg(findings: Findings, names: Sequence[str]) -> int:
+def _reach_deg(findings: StudyOutcome, names: Sequence[str]) -> int:
     """Return how far to either side there is anything to see."""
     reach_deg = 0.0
     for cut in map(findings.cuts.__getitem__, names):

@@ -19,7 +19,7 @@ from mmwgis.export.study.styles import Styles
 from mmwgis.export.study.wording import axis_title, conditions, value_text
 from mmwgis.radio.link import noise_dbm
 from mmwgis.scenario.shipped import DEFAULT_PRESET
-from mmwgis.studies.findings import Findings
+from mmwgis.studies.sweep import StudyOutcome
 
 _LABELS = {
     "sinr_db": "SINR (dB)",
@@ -36,7 +36,7 @@ _UNDER_NOISE_DB = 60
 """Weaker interference than this is of no interest, and starts the curve higher."""
 
 
-def chart_figure(findings: Findings, chart: Chart) -> Figure:
+def chart_figure(findings: StudyOutcome, chart: Chart) -> Figure:
     """Return a chart's figure, under the conditions that hold throughout it."""
     cases = [values for plot in chart.plots for values in plot.family.cases.values()]
     styles = Styles(cases, chart.colour, chart.dashes, markers=chart.plots[0].across is not None)
@@ -64,27 +64,27 @@ def chart_figure(findings: Findings, chart: Chart) -> Figure:
     return figure
 
 
-def site_title(findings: Findings, site: str) -> str:
+def site_title(findings: StudyOutcome, site: str) -> str:
     """Return what a site is called on figures: its `site.name`, unless another has that too."""
     names = [scenario.site.name for scenario in findings.study.sites.values()]
     name = findings.study.sites[site].site.name
     return name if name and names.count(name) == 1 else site
 
 
-def credit(findings: Findings, sites: Sequence[str]) -> str:
+def credit(findings: StudyOutcome, sites: Sequence[str]) -> str:
     """Return whose data these sites are."""
     parts = (part for site in sites for part in findings.examples[site].site.credit.split("; "))
     return "; ".join(dict.fromkeys(filter(None, parts)))
 
 
-def _heading(findings: Findings, chart: Chart, plot: Plot, common: dict[str, Any]) -> str:
+def _heading(findings: StudyOutcome, chart: Chart, plot: Plot, common: dict[str, Any]) -> str:
     explained = {*common, chart.colour, chart.dashes} - set(plot.named)
     own = {axis: value for axis, value in plot.family.held.items() if axis not in explained}
     return ", ".join(filter(None, [site_title(findings, plot.family.site), conditions(own, ", ")]))
 
 
 def _draw_distributions(
-    findings: Findings, plots: Sequence[tuple[Axes, Plot]], measure: str, styles: Styles
+    findings: StudyOutcome, plots: Sequence[tuple[Axes, Plot]], measure: str, styles: Styles
 ) -> None:
     curves = {
         case: distribution(findings, case, measure) for _, p in plots for case in p.family.cases
@@ -110,7 +110,7 @@ def _draw_distributions(
         label(axes, _LABELS[measure], "Users at or below (%)")
 
 
-def distribution(findings: Findings, case: int, measure: str) -> tuple[Floats, Floats]:
+def distribution(findings: StudyOutcome, case: int, measure: str) -> tuple[Floats, Floats]:
     """Return `cumulative` over the users of all of a case's drops."""
     first, end = findings.users["case"].searchsorted([case, case + 1])
     links = findings.users.iloc[first:end][["status", measure]]
@@ -126,12 +126,12 @@ def _limits(values: Floats, measure: str, floors_dbm: Sequence[float]) -> tuple[
     return 10 * math.floor(low / 10), 10 * math.ceil(high / 10)
 
 
-def _floor_dbm(findings: Findings, case: int) -> float:
+def _floor_dbm(findings: StudyOutcome, case: int) -> float:
     radio = findings.study.cases[case].scenario.radio
     return noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)
 
 
-def _noise_words(findings: Findings, chart: Chart) -> str:
+def _noise_words(findings: StudyOutcome, chart: Chart) -> str:
     plots = [plot for plot in chart.plots if plot.measure.endswith("_dbm")]
     floors = {round(_floor_dbm(findings, case)) for plot in plots for case in plot.family.cases}
     levels = " or ".join(map(thousands, sorted(floors)))
@@ -139,7 +139,7 @@ def _noise_words(findings: Findings, chart: Chart) -> str:
 
 
 def _draw_means(
-    findings: Findings, plots: Sequence[tuple[Axes, Plot]], measure: str, styles: Styles
+    findings: StudyOutcome, plots: Sequence[tuple[Axes, Plot]], measure: str, styles: Styles
 ) -> None:
     scale = 100 if measure in _SHARES else 1
     means, spreads = (scale * findings.summary[name] for name in (measure, f"ci95_{measure}"))

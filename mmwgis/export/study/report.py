@@ -10,8 +10,8 @@ from mmwgis.export.markup import render
 from mmwgis.export.study import tables
 from mmwgis.export.study.exhibits import Exhibit, baseline_words
 from mmwgis.export.study.plots import credit
-from mmwgis.radio.network import caveat
-from mmwgis.studies.findings import Findings
+from mmwgis.radio.equipment import caveat
+from mmwgis.studies.sweep import StudyOutcome
 
 Picture = tuple[bytes, tuple[int, int]]
 """WebP, and its width and height."""
@@ -20,7 +20,7 @@ _MOST_CASES_LISTED = 2000
 
 
 def write_report(
-    findings: Findings, exhibits: Sequence[Exhibit], pictures: Mapping[str, Picture], file: Path
+    findings: StudyOutcome, exhibits: Sequence[Exhibit], pictures: Mapping[str, Picture], file: Path
 ) -> None:
     """Write the report. `pictures` has each exhibit that is no table, by its name."""
     study, drops = findings.study, int(findings.summary["drops"].max())

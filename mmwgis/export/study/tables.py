@@ -26,7 +26,7 @@ from mmwgis.radio.link import noise_dbm
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study_file import AXES
 from mmwgis.studies.antennas import BUDGET_LENGTH_M
-from mmwgis.studies.findings import Findings
+from mmwgis.studies.sweep import StudyOutcome
 
 _LINE_IN, _PADDING_IN = 0.145, 0.07
 _PARAMETERS: dict[str, Callable[[Scenario], Any]] = {
@@ -71,7 +71,7 @@ class Table:
     words: int
 
 
-def parameter_table(findings: Findings) -> Table:
+def parameter_table(findings: StudyOutcome) -> Table:
     """Return the paper's Table I: what was swept, and what was not."""
     study, cases = findings.study, [paired(row) for row in findings.cases.to_dict("records")]
     areas = [example.site.area.area / 1e6 for example in findings.examples.values()]
@@ -90,7 +90,7 @@ def parameter_table(findings: Findings) -> Table:
     return Table("parameters", "Parameters", "", ("Parameter", "Values"), rows, 2)
 
 
-def antenna_table(findings: Findings) -> Table:
+def antenna_table(findings: StudyOutcome) -> Table:
     """Return the paper's Table II, measured on the patterns that were used."""
     rows = [
         (
@@ -105,7 +105,7 @@ def antenna_table(findings: Findings) -> Table:
     return Table("antennas", "Antennas", "Beamwidths are in azimuth.", header, rows, 1)
 
 
-def budget_table(findings: Findings) -> Table:
+def budget_table(findings: StudyOutcome) -> Table:
     """Return the paper's Table III."""
     budgets = list(findings.budgets.itertuples(index=False))
     pairs = in_order(ANTENNAS, [row[:2] for row in budgets])
@@ -121,14 +121,14 @@ def budget_table(findings: Findings) -> Table:
     return Table("link_budget", "Nominal link budgets", caption, header, rows, 2)
 
 
-def baseline_table(findings: Findings, site: str, caption: str) -> Table:
+def baseline_table(findings: StudyOutcome, site: str, caption: str) -> Table:
     """Return the figures of a site's baseline under each scheme."""
     cases = findings.summary.loc[list(findings.baselines[site])].to_dict("records")
     rows = [(case["mac"].upper(), *headline_cells(case)) for case in cases]
     return Table("", site_title(findings, site), caption, ("Scheme", *_HEADLINES), rows, 1)
 
 
-def case_table(findings: Findings) -> Table:
+def case_table(findings: StudyOutcome) -> Table:
     """Return every case, with the values in which cases differ."""
     cases = [paired(row) for row in findings.cases.to_dict("records")]
     axes = [axis for axis in cases[0] if len({case[axis] for case in cases}) > 1]

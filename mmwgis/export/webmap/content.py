@@ -10,9 +10,9 @@ from mmwgis.export.captions import beam_limited, run_caption, site_title
 from mmwgis.export.webmap import shapes
 from mmwgis.export.webmap.heatmaps import pack_heatmaps
 from mmwgis.export.webmap.network import figures, numbers, pack_network
-from mmwgis.gis.site import Site
+from mmwgis.geometry.site import Site
+from mmwgis.radio.equipment import caveat
 from mmwgis.radio.link import noise_dbm
-from mmwgis.radio.network import caveat
 from mmwgis.simulation.outcome import Outcome
 
 MOST_BYTES = 23_000_000

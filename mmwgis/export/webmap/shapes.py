@@ -7,8 +7,8 @@ import shapely
 from pyproj import Transformer
 
 from mmwgis._arrays import Array, Ints
-from mmwgis.gis.grid import Grid
-from mmwgis.gis.site import Site
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.site import Site
 
 MOST_VERTICES = 600_000
 _POWERS = [(across, down) for across in range(4) for down in range(4 - across)]

@@ -1,0 +1,206 @@
+"""A network whose links come one at a time, with its interference kept up to date.
+
+Only couplings that exist are kept: one for each *pair* of a station and a user with a path between
+them. A new beam touches its own station's pairs and nothing else, however large the city.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmwgis._arrays import Floats, Ints
+from mmwgis._jit import inline
+from mmwgis.allocation.channel import Channel, heard, path_weight, station_gain, users_antenna
+from mmwgis.radio.equipment import Radio
+from mmwgis.radio.gain import Antennas, pick
+from mmwgis.radio.link import RateModel
+
+
+class Network(NamedTuple):
+    """What stays fixed during an allocation.
+
+    Attributes:
+        antennas: As in `Radio`.
+        channel: Its receivers are the users.
+        sdma: Whether stations share out power (SDMA) or air time (TDMA).
+        power_mw: By station.
+        max_beams: By station.
+        noise_mw: As in `Radio`.
+        rate: As in `Radio`.
+        user: Of each path.
+        pair_start: Station s has the pairs `pair_start[s]:pair_start[s + 1]`.
+        pair_paths: (pairs, 2) the first path of each pair, and the one after its last.
+    """
+
+    antennas: Antennas
+    channel: Channel
+    sdma: bool
+    power_mw: Floats
+    max_beams: Ints
+    noise_mw: float
+    rate: RateModel
+    user: Ints
+    pair_start: Ints
+    pair_paths: Ints
+
+
+class State(NamedTuple):
+    """The links so far. Values of users without one mean nothing.
+
+    Attributes:
+        link: By user; -1 for none.
+        own_gain: By user; as `heard` gives it, its own beam included.
+        inter_mw: By user.
+        beams: By station; how many links it has.
+        beam_mw: By station; its power over its links.
+        load: By path; as `path_loads` gives it.
+        weight: By path; `path_weight` for its user's link.
+    """
+
+    link: Ints
+    own_gain: Floats
+    inter_mw: Floats
+    beams: Ints
+    beam_mw: Floats
+    load: Floats
+    weight: Floats
+
+
+def build_network(radio: Radio, channel: Channel, *, sdma: bool) -> Network:
+    """Index the users' paths by station."""
+    stations, users = len(radio.power_mw), len(channel.start) - 1
+    user = np.repeat(np.arange(users), np.diff(channel.start))
+    bounds = np.flatnonzero(np.diff(user * stations + channel.station, prepend=-1, append=-2))
+    order = np.argsort(channel.station[bounds[:-1]], kind="stable")
+    first, end = bounds[:-1][order], bounds[1:][order]
+    return Network(
+        antennas=radio.antennas,
+        channel=channel,
+        sdma=sdma,
+        power_mw=radio.power_mw,
+        max_beams=radio.max_beams if sdma else np.full(stations, users + 1),
+        noise_mw=radio.noise_mw,
+        rate=radio.rate,
+        user=user,
+        pair_start=np.searchsorted(channel.station[first], np.arange(stations + 1)),
+        pair_paths=np.column_stack([first, end]),
+    )
+
+
+def empty_state(network: Network) -> State:
+    """Return the state of a network with no links."""
+    users, stations = len(network.channel.start) - 1, len(network.power_mw)
+    return State(
+        link=np.full(users, -1),
+        own_gain=np.zeros(users),
+        inter_mw=np.zeros(users),
+        beams=np.zeros(stations, np.int64),
+        beam_mw=np.zeros(stations),
+        load=np.zeros(len(network.user)),
+        weight=np.zeros(len(network.user)),
+    )
+
+
+@inline
+def link_sinr(network: Network, link: int, beams: int, intra_gain: float, inter_mw: float) -> float:
+    """Return equation 6 for a link whose station has `beams` links in all."""
+    power_mw: float = network.power_mw[network.channel.station[link]]
+    if network.sdma:
+        power_mw /= beams
+        inter_mw += power_mw * intra_gain
+    link_gain: float = network.channel.link_gain[link]
+    return power_mw * link_gain / (inter_mw + network.noise_mw)
+
+
+@inline
+def sinr_if_added(network: Network, state: State, link: int) -> float:
+    """Return the SINR that a link would have. Its user's interference is left in `state`."""
+    channel, user = network.channel, network.user[link]
+    antenna = users_antenna(network.antennas)
+    intra_gain, inter_mw = heard(antenna, channel, state.load, state.beam_mw, user, link)
+    state.own_gain[user], state.inter_mw[user] = intra_gain, inter_mw
+    return link_sinr(network, link, state.beams[channel.station[link]] + 1, intra_gain, inter_mw)
+
+
+@inline
+def spares_others(network: Network, state: State, link: int, gains: Floats) -> bool:
+    """Tell whether all links would stay at or over the floor with this one added."""
+    station = network.channel.station[link]
+    for pair in range(network.pair_start[station], network.pair_start[station + 1]):
+        victim = state.link[network.user[network.pair_paths[pair, 0]]]
+        if victim >= 0:
+            own_gain, inter_mw = heard_after(network, state, pair, gains, 1)
+            home = network.channel.station[victim]
+            intra_gain = own_gain - network.channel.link_gain[victim]
+            sinr = link_sinr(
+                network, victim, state.beams[home] + (home == station), intra_gain, inter_mw
+            )
+            if sinr < network.rate.sinr_min:
+                return False
+    return True
+
+
+@inline
+def fill_gains(network: Network, link: int, gains: Floats) -> None:
+    """Write the gain of a link's beam along every path of its station, for the functions here."""
+    station = network.channel.station[link]
+    antenna = pick(network.antennas, station)
+    for pair in range(network.pair_start[station], network.pair_start[station + 1]):
+        for path in range(network.pair_paths[pair, 0], network.pair_paths[pair, 1]):
+            gains[path] = station_gain(antenna, network.channel, link, path)
+
+
+@inline
+def add_link(network: Network, state: State, link: int, gains: Floats) -> None:
+    """Add the link that `sinr_if_added` was last asked about for its user."""
+    channel, user, antenna = network.channel, network.user[link], users_antenna(network.antennas)
+    _switch_beam(network, state, channel.station[link], gains, 1)
+    state.link[user] = link
+    state.own_gain[user] += channel.link_gain[link]
+    for path in range(channel.start[user], channel.start[user + 1]):
+        state.weight[path] = path_weight(antenna, channel, link, path)
+
+
+@inline
+def remove_link(network: Network, state: State, link: int, gains: Floats) -> None:
+    """Take a link away. Its station's other beams get stronger, so others may lose by it."""
+    state.link[network.user[link]] = -1
+    _switch_beam(network, state, network.channel.station[link], gains, -1)
+
+
+@inline
+def heard_after(
+    network: Network, state: State, pair: int, gains: Floats, change: int
+) -> tuple[float, float]:
+    """Return a served user's `own_gain` and `inter_mw` with a beam more (1) or less (-1)."""
+    first, end = network.pair_paths[pair, 0], network.pair_paths[pair, 1]
+    user, station = network.user[first], network.channel.station[first]
+    before = beam = 0.0
+    for path in range(first, end):
+        before += state.weight[path] * state.load[path]
+        beam += state.weight[path] * gains[path]
+    after = before + change * beam
+    if network.channel.station[state.link[user]] == station:
+        return after, state.inter_mw[user]
+    after_mw = after * _beam_mw(network, station, state.beams[station] + change)
+    return state.own_gain[user], state.inter_mw[user] + after_mw - before * state.beam_mw[station]
+
+
+@inline
+def _switch_beam(network: Network, state: State, station: int, gains: Floats, change: int) -> None:
+    for pair in range(network.pair_start[station], network.pair_start[station + 1]):
+        user = network.user[network.pair_paths[pair, 0]]
+        if state.link[user] >= 0:
+            state.own_gain[user], state.inter_mw[user] = heard_after(
+                network, state, pair, gains, change
+            )
+        for path in range(network.pair_paths[pair, 0], network.pair_paths[pair, 1]):
+            state.load[path] += change * gains[path]
+    state.beams[station] += change
+    state.beam_mw[station] = _beam_mw(network, station, state.beams[station])
+
+
+@inline
+def _beam_mw(network: Network, station: int, beams: int) -> float:
+    power_mw: float = network.power_mw[station]
+    return power_mw / beams if beams else 0.0

@@ -1,0 +1,62 @@
+"""A site: everything that was read about the place, in the working CRS."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from geopandas import GeoDataFrame
+from pyproj import CRS
+from shapely import Geometry
+
+from mmwgis._arrays import Bools, Floats
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.ground import Ground
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The network area, its margin and what stands there.
+
+    Attributes:
+        crs: The working CRS: metres, x east and y north.
+        area: The (multi)polygon where the network is.
+        extent: The area and its margin.
+        grid: Covers the area.
+        outdoors: (rows, columns); cells whose centre is in the area and in no building.
+        buildings: Every footprint that touches the extent, whole: valid 2D (multi)polygons on a
+            range index, with `id` (text), `height_m`, `height_source` (`height`, `levels` or
+            `default`), `ground_m` (the lowest ground under it; 0 without terrain) and, if a
+            column of them is named, `material` (text or missing). The parts of one building are
+            rows with one `id`.
+        convergence_deg: Add it to a bearing on the grid for the azimuth from true north.
+        credit: Whose data this is; empty if unknown.
+        ground: The terrain; None where it is flat.
+        trees: Crowns as polygons with `base_m` and `height_m` above `ground_m`; or None.
+        raised_from_m: Where the lowest footprint starts that was left out for starting high.
+    """
+
+    crs: CRS
+    area: Geometry
+    extent: Geometry
+    grid: Grid
+    outdoors: Bools
+    buildings: GeoDataFrame
+    convergence_deg: float
+    credit: str = ""
+    ground: Ground | None = None
+    trees: GeoDataFrame | None = None
+    raised_from_m: float = np.inf
+
+    @property
+    def whole_buildings(self) -> GeoDataFrame:
+        """One row for each building: that of its highest part."""
+        return highest_parts(self.buildings)
+
+    def ground_m(self, x: Floats, y: Floats) -> Floats:
+        """Return the ground's elevation at points of the working CRS."""
+        return np.zeros(np.shape(x)) if self.ground is None else self.ground.at(x, y)
+
+
+def highest_parts(buildings: GeoDataFrame) -> GeoDataFrame:
+    """Return the highest row of each `id`."""
+    by_height = buildings.sort_values("height_m", ascending=False, kind="stable")
+    return by_height.drop_duplicates("id").sort_index()

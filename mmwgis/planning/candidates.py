@@ -1,0 +1,175 @@
+"""The stations that stay and the candidates for new ones, as one table."""
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._arrays import Bools, Floats, Ints
+from mmwgis._report import muted, note, warn
+from mmwgis._wording import listed, quoted, source_name
+from mmwgis.deploy.stations import place_stations, street_corners
+from mmwgis.deploy.streets import STAND_OFF_M
+from mmwgis.errors import InputError, SettingError
+from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.geometry.site import Site
+from mmwgis.planning.goal import cost_option
+from mmwgis.readers.vectors import label_of
+from mmwgis.readers.zones import read_zones
+from mmwgis.scenario.settings import Scenario
+
+_DECIMALS_OF_DEGREES = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where stations are and could be.
+
+    Attributes:
+        table: Existing stations, then usable candidates, as in `Outcome`, with `lon`, `lat` and
+            perhaps `cost`. Street corners have no `id` yet.
+        existing: How many rows are existing stations.
+        listed: The user's candidates as they were read; None for street corners.
+        keep_out: The polygons that touch the site, if any do.
+    """
+
+    table: GeoDataFrame
+    existing: int
+    listed: GeoDataFrame | None
+    keep_out: GeoDataFrame | None
+
+    @property
+    def candidates(self) -> GeoDataFrame:
+        """The rows that a plan chooses from."""
+        return self.table.iloc[self.existing :]
+
+    def rows(self, chosen: Ints) -> Ints:
+        """Return the table's rows of the existing stations and then of these candidates."""
+        return np.concatenate([np.arange(self.existing), self.existing + chosen])
+
+    def stations(self, chosen: Ints) -> GeoDataFrame:
+        """Return those rows with unique ids: corners become `p1`, `p2` … in the order given."""
+        stations = self.table.iloc[self.rows(chosen)].reset_index(drop=True)
+        ids = stations["id"].tolist()
+        taken, claimed, numbers = set(ids), set(), count(1)
+        for row, own in enumerate(ids):
+            if not own or own in claimed:
+                names = (f"{own}#{n}" for n in count(2)) if own else (f"p{n}" for n in numbers)
+                ids[row] = next(name for name in names if name not in taken)
+                taken.add(ids[row])
+                if own:
+                    warn(f"A station is already called {quoted(own)}: the new one is {ids[row]!r}.")
+            claimed.add(own)
+        return stations.assign(id=ids)
+
+
+def find_places(scenario: Scenario, site: Site) -> Places:
+    """Read the existing stations, and find the candidates that no rule excludes."""
+    existing = _existing(scenario, site)
+    keep_out = _keep_out(scenario, site)
+    if scenario.candidates.file is None:
+        height_m = scenario.stations.height_m
+        corners = shapely.points(street_corners(site, height_m, "--candidates"))
+        columns = {"id": [""] * len(corners), "height_m": float(height_m)}
+        found = GeoDataFrame(columns, geometry=corners, crs=site.crs)
+    else:
+        settings = scenario.stations.model_copy(update=dict(scenario.candidates))
+        found = place_stations(site, settings, what="candidates")
+    candidates = _pinned(found)
+    candidates = candidates[_usable(scenario, candidates, existing, keep_out)]
+    _check_costs(scenario, candidates)
+    table = pd.concat([existing, candidates] if len(existing) else [candidates], ignore_index=True)
+    own = None if scenario.candidates.file is None else found
+    return Places(table, len(existing), own, keep_out)
+
+
+def _existing(scenario: Scenario, site: Site) -> GeoDataFrame:
+    rows = scenario.plan.existing_rows
+    if scenario.stations.file is None or rows == 0:
+        return GeoDataFrame(geometry=[], crs=site.crs)
+    if rows is None:
+        return _pinned(place_stations(site, scenario.stations))
+    with muted():  # The table is an earlier plan's, whose count of rows would mislead.
+        stations = _pinned(place_stations(site, scenario.stations).iloc[:rows])
+    note(f"Kept the first {len(stations):,} stations of the table (plan.existing_rows).")
+    return stations
+
+
+def _keep_out(scenario: Scenario, site: Site) -> GeoDataFrame | None:
+    if scenario.keep_out.file is None:
+        return None
+    zones = read_zones(scenario.keep_out, site, what="keep_out")
+    if zones.empty:
+        label = label_of(scenario.keep_out.file, "keep_out")
+        warn(f"{label} has no polygon in the site, so it keeps no station out.")
+        return None
+    return zones[[zones.geometry.name]]
+
+
+def _pinned(points: GeoDataFrame) -> GeoDataFrame:
+    """Move points, by under 0.1 mm, to where their `lon` and `lat` in a table will put them."""
+    crs = points.crs
+
+    def in_degrees(xy: Floats) -> Floats:
+        return project_xy(xy[0], xy[1], crs, WGS84)
+
+    def in_metres(degrees: Floats) -> Floats:
+        return project_xy(degrees[0], degrees[1], WGS84, crs)
+
+    degrees = in_degrees(shapely.get_coordinates(points.geometry.to_numpy()).T)
+    degrees += degrees - in_degrees(in_metres(degrees))  # A datum shift's inverse is not exact.
+    degrees = degrees.round(_DECIMALS_OF_DEGREES)
+    moved = points.set_geometry(shapely.points(*in_metres(degrees)), crs=crs)
+    return moved.assign(lon=degrees[0], lat=degrees[1])
+
+
+def _usable(
+    scenario: Scenario,
+    candidates: GeoDataFrame,
+    existing: GeoDataFrame,
+    keep_out: GeoDataFrame | None,
+) -> Bools:
+    spacing_m = scenario.plan.spacing_m
+    nearness = "too near" if spacing_m > STAND_OFF_M else "at"
+    rules = (
+        ("in keep-out polygons", keep_out, 0.0),
+        (f"{nearness} an existing station", existing, np.nextafter(max(spacing_m, STAND_OFF_M), 0)),
+    )
+    usable, reasons = np.ones(len(candidates), bool), []
+    for reason, shapes, distance_m in rules:
+        if shapes is not None:
+            near = candidates.sindex.query(shapes.geometry, "dwithin", distance=distance_m)[1]
+            near = np.unique(near[usable[near]])
+            usable[near] = False
+            reasons += [f"{len(near):,} are {reason}"] * bool(len(near))
+    kind = "street corners" if scenario.candidates.file is None else "candidates"
+    tally = f"Of {len(usable):,} {kind}, {' and '.join(reasons)}"
+    if not usable.any():
+        raise SettingError(f"{tally}, so none is left. Relax those rules or give other candidates.")
+    if reasons:
+        note(f"{tally}; {usable.sum():,} are left.")
+    return usable
+
+
+def _check_costs(scenario: Scenario, candidates: GeoDataFrame) -> None:
+    option, budget = cost_option(scenario.plan), scenario.plan.budget
+    if option is None:
+        if "cost" in candidates and scenario.plan.target is not None:
+            note("Seeking the fewest stations; --minimize cost seeks the cheapest.")
+        return
+    name = source_name(scenario.candidates.file, "candidates")
+    if "cost" not in candidates:
+        raise InputError(f"{name} has no column `cost`, which {option} needs. Add one.")
+    if (unpriced := candidates["cost"].isna()).any():
+        raise InputError(
+            f"{name}: {listed(candidates['id'][unpriced])} have no cost, which {option} needs. "
+            "Fill it in, with 0 for a free site."
+        )
+    if budget is not None and budget < candidates["cost"].min():
+        raise SettingError(
+            f"--budget {budget:,.15g} buys no station: the cheapest candidate costs "
+            f"{candidates['cost'].min():,.15g}. Raise it."
+        )

@@ -1,0 +1,200 @@
+"""How much each cell matters, from a layer of polygons or a raster."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import shapely
+from geopandas import GeoDataFrame
+from pandas.api.types import is_numeric_dtype
+from pyproj import CRS
+from rasterio.enums import ColorInterp
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.vrt import WarpedVRT
+
+from mmwgis._arrays import Array, Floats
+from mmwgis._report import note, warn
+from mmwgis._wording import listed, quoted
+from mmwgis.errors import InputError, SettingError
+from mmwgis.geometry.crs import is_on_earth, parse_crs
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.outdoors import outdoor_cells
+from mmwgis.geometry.site import Site
+from mmwgis.readers.tables.columns import key, keys, words
+from mmwgis.readers.tables.ids import may_name
+from mmwgis.readers.tables.numbers import blanks, cell_text, parse_numbers
+from mmwgis.readers.vectors import label_of
+from mmwgis.readers.zones import read_zones
+from mmwgis.scenario.settings import DemandSettings
+
+_RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".asc", ".img", ".bil", ".flt", ".nc", ".jp2")
+_TOTALS = keys("pop population people persons residents inhabitants einwohner households users")
+_DENSITIES = keys("density dens dichte per km ha")
+_WEIGHTS = keys("weight weights demand priority gewicht poids peso") | _TOTALS | {"density"}
+_HEAVIEST = 1e30
+_CHOOSE = "--set demand.weight_column=NAME"
+
+
+def read_demand(settings: DemandSettings, site: Site) -> Array:
+    """Return the weight of each cell of the grid as float32; 0 unless it is outdoors."""
+    label, file = label_of(settings.file, "demand"), settings.file
+    if isinstance(file, Path) and file.suffix.lower() in _RASTER_SUFFIXES:
+        weight, origin = _from_raster(settings, site), "its first band"
+    else:
+        weight, origin = _from_polygons(settings, site, label)
+    given = ~np.isnan(weight) & site.outdoors
+    if not given.any():
+        raise InputError(f"{label} gives no outdoor cell a weight. Check its place and its CRS.")
+    weight[~given] = settings.elsewhere
+    weight[~site.outdoors] = 0
+    if weight.min() < 0 or weight.max() > _HEAVIEST:
+        raise InputError(
+            f"{label} has a weight of {weight.min() or weight.max():g}, and weights run from 0 to "
+            f"{_HEAVIEST:g}. If that marks a gap, declare it as the raster's nodata value."
+        )
+    if not weight.any():
+        raise InputError(f"{label} gives every outdoor cell a weight of 0. Give some cells more.")
+    omitted = 1 - np.count_nonzero(given) / np.count_nonzero(site.outdoors)
+    rest = f"; the other {100 * omitted:.3g} % of the outdoor area weighs {settings.elsewhere:g}"
+    note(f"Read the demand from {label}: {origin}{rest if omitted else ''}.")
+    return weight
+
+
+def _from_raster(settings: DemandSettings, site: Site) -> Array:
+    """Return the value at each cell's centre; NaN where the raster has none."""
+    file, grid = Path(str(settings.file)), site.grid
+    if settings.weight_column or settings.per == "polygon" or settings.layer:
+        raise SettingError(
+            f"{file} is a raster, and demand.weight_column, .per and .layer are for polygons. "
+            "Leave them out."
+        )
+    if not file.exists():
+        raise InputError(f"{file}: there is no such file. Check --demand.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            with (
+                rasterio.open(file.resolve()) as raster,
+                WarpedVRT(
+                    raster,
+                    src_crs=_raster_crs(raster, settings).to_wkt(),
+                    crs=site.crs.to_wkt(),
+                    transform=grid.transform,
+                    width=grid.columns,
+                    height=grid.rows,
+                    dtype="float32",
+                    nodata=np.nan,
+                    tolerance=1e-4,
+                ) as warped,
+            ):
+                weight: Array = warped.read(1) * raster.scales[0] + raster.offsets[0]
+    except RasterioError as error:
+        raise InputError(
+            f"{file} is not a raster that GDAL can read, or is damaged or cut short. "
+            "Give --demand a GeoTIFF or a layer of polygons."
+        ) from error
+    return weight
+
+
+def _raster_crs(raster: Any, settings: DemandSettings) -> CRS:
+    if not raster.count or ColorInterp.red in raster.colorinterp:
+        raise InputError(f"{settings.file} has no band of weights. Save one as a GeoTIFF.")
+    if raster.transform.is_identity or raster.transform.is_degenerate:
+        raise InputError(f"{settings.file} does not say where it lies. Georeference it.")
+    if raster.count > 1:
+        warn(f"{settings.file} has {raster.count} bands, and only the first is used.")
+    if raster.crs and is_on_earth(own := CRS.from_user_input(raster.crs)):
+        return own
+    if settings.input_crs is None:
+        raise InputError(
+            f"{settings.file} states no CRS. Give it with --set demand.input_crs=EPSG:CODE."
+        )
+    return parse_crs(settings.input_crs, "demand.input_crs")
+
+
+def _from_polygons(settings: DemandSettings, site: Site, label: str) -> tuple[Array, str]:
+    """Return the sum of the polygons' weights, NaN outside them, and a few words on the reading."""
+    zones = read_zones(settings, site, what="demand")
+    weight = np.full(site.grid.shape, np.nan, np.float32)
+    if zones.empty:
+        return weight, ""
+    column = _weight_column(zones, settings.weight_column, label)
+    named = set(words(column or ""))
+    counts_people = bool(named & _TOTALS and not named & _DENSITIES)
+    totals = settings.per == "polygon" if settings.per else counts_people
+    values = np.ones(len(zones)) if column is None else _values(zones, column, label, totals)
+    idle = 0
+    for shape, value in zip(zones.geometry, values, strict=True):
+        part = shapely.intersection(shape, site.area)
+        if np.isnan(value) or not part.area:
+            continue
+        window, inside = _cells_in(shape, part.bounds, site)
+        idle += not inside.any()
+        if totals and inside.any():
+            value = value * part.area / shape.area / np.count_nonzero(inside)  # noqa: PLW2901
+        weight[window][inside] = np.nan_to_num(weight[window][inside]) + value
+    if idle:
+        warn(f"{label}: {idle:,} polygons hold no outdoor cell, so their demand does not count.")
+    meaning = "each polygon's total" if totals else "each cell's weight"
+    return weight, f"{quoted(column) if column else 1} as {meaning} (demand.per)"
+
+
+def _cells_in(
+    shape: shapely.Geometry, bounds: tuple[float, float, float, float], site: Site
+) -> tuple[tuple[slice, slice], Array]:
+    """Return the window of the grid that holds `bounds`, and its outdoor cells in the shape."""
+    grid, own = site.grid, Grid.covering(bounds, site.grid.cell_m)
+    top = round((grid.north_m - own.north_m) / grid.cell_m)
+    left = round((own.west_m - grid.west_m) / grid.cell_m)
+    window = slice(top, top + own.rows), slice(left, left + own.columns)
+    if not min(own.shape):
+        return window, np.zeros(own.shape, bool)
+    return window, site.outdoors[window] & outdoor_cells(own, shape, np.array([], object))
+
+
+def _weight_column(zones: GeoDataFrame, wanted: str | None, label: str) -> str | None:
+    columns = [str(name) for name in zones.columns if name != zones.geometry.name]
+    names = {key(wanted)} if wanted else _WEIGHTS
+    found = [wanted] if wanted in columns else [name for name in columns if key(name) in names]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f"{label}: {listed(found)} could hold the weights. Choose with {_CHOOSE}.")
+    if wanted:
+        raise InputError(
+            f"{label} has no column {quoted(wanted)}. It has {listed(columns, 12) or 'none'}: "
+            f"choose with {_CHOOSE}."
+        )
+    numbers = [name for name in columns if is_numeric_dtype(zones[name]) and not may_name(name)]
+    if numbers:
+        warn(
+            f"{label} has no column called weight, so every polygon weighs 1. To use "
+            f"{listed(numbers)}, add {_CHOOSE}."
+        )
+    return None
+
+
+def _values(zones: GeoDataFrame, column: str, label: str, totals: bool) -> Floats:
+    """Return a column's weights; NaN for an empty cell."""
+    cells = [cell_text(value) for value in zones[column]]
+    values, empty = parse_numbers(cells), blanks(cells)
+    wrong = ~((values >= 0) & (values <= _HEAVIEST)) & ~empty
+    if wrong.any():
+        raise InputError(
+            f"{label}: {quoted(cells[wrong.argmax()])} in the column {quoted(column)} is no "
+            f"weight. Give numbers of 0 or more, or choose another column with {_CHOOSE}."
+        )
+    # Among totals, a point too may group thousands.
+    for mark in () if is_numeric_dtype(zones[column]) else ".," if totals else ".":
+        other = parse_numbers(cells, decimal_mark=mark)
+        if (differs := (other != values) & ~empty).any():
+            row = differs.argmax()
+            raise InputError(
+                f"{label}: {quoted(cells[row])} in the column {quoted(column)} could be "
+                f"{values[row]:g} or {other[row]:g}. Store the column as numbers, not text."
+            )
+    if empty.any():
+        warn(f"{label}: {empty.sum():,} polygons have no {quoted(column)} and were left out.")
+    return values

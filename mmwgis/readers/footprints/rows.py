@@ -1,0 +1,130 @@
+"""The rows of one layer in the one form that all later steps take.
+
+Beside `id`, `height_m`, `height_source`, `levels`, `material` and valid shapes, a row has:
+
+- `base_m`: how far above the ground it starts;
+- `part`, `outline`: whether it may refine another row, and whether others may refine it;
+- `origin`: where its height came from, in words;
+- `repaired`: whether its shape was invalid;
+- `left_out`: why it does not block the street, or nothing. Such rows are kept to be counted.
+"""
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+from pyproj import CRS
+
+from mmwgis._arrays import Array
+from mmwgis.geometry.crs import project
+from mmwgis.readers.footprints import cadastres, names, tags, z_values
+from mmwgis.readers.footprints.measure import Ruler, missing_column, named_column
+from mmwgis.readers.footprints.repair import are_polygons, fill_rings, repair, without_wild
+from mmwgis.readers.formats import osm, solids, wkb
+from mmwgis.readers.formats.city_model import MODEL_HEIGHT
+from mmwgis.readers.heights import parse_heights_m, parse_levels
+from mmwgis.scenario.settings import BuildingSettings, Scenario
+
+NO_SHAPE = "without a usable shape"
+NOT_A_POLYGON = "points or lines"
+INCOMPLETE = "with a broken or incomplete outline"
+
+_LONGEST_M = 50_000
+_WRITTEN_COLUMNS = {"id", "height_m", "height_source"}
+
+
+def standard_rows(frame: GeoDataFrame, crs: CRS, scenario: Scenario, label: str) -> GeoDataFrame:
+    """Return a layer's rows in the working CRS."""
+    frame = frame.set_geometry(without_wild(frame.geometry.to_numpy()), crs=frame.crs)
+    rules = scenario.buildings
+    written = set(frame.columns) >= _WRITTEN_COLUMNS and rules.height_column in (None, "height_m")
+    if written:
+        rows = _as_written(frame, rules).assign(part=False, outline=True, left_out="")
+    else:
+        rows = Ruler(frame, rules, label).measure()
+        rows["part"] = tags.are_parts(frame)
+        rows["outline"] = ~rows["part"] | tags.are_tagged_whole(frame)
+        has_height = (rows["height_source"] != "default").to_numpy()
+        reasons = tags.reasons_to_leave_out(frame, has_height)
+        rows["left_out"] = np.where(reasons == "", cadastres.reasons_to_leave_out(frame), reasons)
+    in_parts = written or MODEL_HEIGHT in frame or cadastres.are_spanish_parts(frame)
+    rows["id"] = _ids(frame, may_repeat=in_parts)
+    rows["material"] = _materials(frame, scenario.walls.material_column, label)
+    plans = _plans(frame)
+    shapes, invalid = repair(project(plans, frame.crs, crs))
+    rows["repaired"] = invalid | _flag(frame, wkb.MENDED)
+    unusable = np.select(
+        [_flag(frame, osm.INCOMPLETE), np.isin(shapely.get_dimensions(plans), [0, 1])],
+        [INCOMPLETE, NOT_A_POLYGON],
+        NO_SHAPE,
+    )
+    west, south, east, north = shapely.bounds(shapes).T
+    # One vertex at 0,0 draws a wall across the whole site.
+    sound = are_polygons(shapes) & (np.maximum(east - west, north - south) < _LONGEST_M)
+    rows["left_out"] = np.where(sound, rows["left_out"], unusable)
+    return GeoDataFrame(rows, geometry=shapes, crs=crs)
+
+
+def _as_written(frame: GeoDataFrame, rules: BuildingSettings) -> pd.DataFrame:
+    """Keep the heights that mmwgis wrote, unless a setting asks for other guesses."""
+    usual = BuildingSettings()
+    height_m = parse_heights_m(frame["height_m"])
+    levels = parse_levels(frame.get("levels", [None] * len(frame)))
+    source = frame["height_source"].astype(object).fillna("height").to_numpy()
+    source = np.where(np.isin(source, ["levels", "default"]), source, "height")
+    source = np.where(height_m > 0, source, "default")
+    if rules.storey_m != usual.storey_m:
+        height_m = np.where((source == "levels") & (levels > 0), levels * rules.storey_m, height_m)
+    anew = (source == "default") & (rules.default_height_m != usual.default_height_m)
+    return pd.DataFrame(
+        {
+            "height_m": np.where(anew | ~(height_m > 0), rules.default_height_m, height_m),
+            "height_source": source,
+            "levels": levels,
+            "base_m": 0.0,
+            "origin": np.where(source == "levels", "storeys", "`height_m`"),
+        }
+    )
+
+
+def _plans(frame: GeoDataFrame) -> Array:
+    """Return the shapes as seen from above."""
+    shapes: Array = frame.geometry.to_numpy().copy()
+    scale_m = solids.unit_m(frame.crs)
+    for row in np.flatnonzero(z_values.are_solids(shapes, scale_m)):
+        if solid := solids.flatten(shapely.get_parts(shapely.get_parts(shapes[row])), scale_m):
+            shapes[row] = solid.levels[0][0]
+    return fill_rings(shapes) if "building" in frame or not are_polygons(shapes).any() else shapes
+
+
+def _ids(frame: GeoDataFrame, *, may_repeat: bool) -> list[str]:
+    """Return the first column that names every row once, else the rows' numbers in the file."""
+    for column in names.find(frame.columns, names.ID):
+        ids = _as_text(frame[column])
+        if all(ids) and (may_repeat or len(set(ids)) == len(ids)):
+            return ids
+    return [str(number) for number in (frame.index if frame.index.is_unique else range(len(frame)))]
+
+
+def _materials(frame: GeoDataFrame, wanted: str | None, label: str) -> pd.Series:
+    if wanted is None:
+        return pd.Series([None] * len(frame), dtype=object)
+    column = named_column(frame, wanted)
+    if column is None:
+        raise missing_column(frame, wanted, "walls.material_column", label)
+    return pd.Series([text or None for text in _as_text(frame[column])], dtype=object)
+
+
+def _as_text(column: pd.Series) -> list[str]:
+    cells = column.astype(object).where(column.notna(), "")
+    return [
+        str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+        for cell in cells
+    ]
+
+
+def _flag(frame: GeoDataFrame, column: str) -> Array:
+    flags: Array = (
+        frame[column].eq(1).to_numpy() if column in frame else np.zeros(len(frame), dtype=bool)
+    )
+    return flags

@@ -1,0 +1,147 @@
+"""One set of rules for OpenStreetMap's tags, and for the layers made from them."""
+
+import json
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from mmwgis._arrays import Array, Bools, Floats
+from mmwgis.readers.footprints import names
+from mmwgis.readers.formats import osm
+from mmwgis.readers.heights import parse_levels
+
+NOT_A_BUILDING = "not tagged as buildings"
+OPEN = "roofs or canopies"
+UNDERGROUND = "underground"
+
+_OPEN_KINDS = {"roof", "canopy", "carport", "awning"}
+_GONE_KINDS = {"no", "demolished", "destroyed", "razed", "proposed", "planned"}
+_OSM_COLUMNS = {"@id", "osm_id", "osmid", "osm_way_id", "building:levels", "building:part"}
+_CELLS = re.compile(r"<t[dh]>([^<]+)</t[dh]>\s*<td>([^<]*)</td>", re.IGNORECASE)
+_PAIR = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
+
+
+def unpack_tags(frame: GeoDataFrame, wanted: tuple[str, ...]) -> GeoDataFrame:
+    """Give columns of their own to the attributes that converters pack into one."""
+    for column in ("other_tags", "tags", "properties"):
+        tags = [_as_tags(cell) for cell in frame.get(column, ())]
+        for key in (*osm.TAGS, *wanted):
+            if any(key in one for one in tags):
+                values = pd.Series([one.get(key) for one in tags], frame.index, dtype=object)
+                if key in frame:
+                    values = values.where(frame[key].isna(), frame[key])
+                frame = frame.assign(**{key: values})
+    # ArcGIS writes a KML's attributes only as a table in each description.
+    for column in names.find(frame.columns, ["description"]):
+        cells = [
+            dict(_CELLS.findall(html)) if isinstance(html, str) else {} for html in frame[column]
+        ]
+        table = pd.DataFrame(cells, index=frame.index, dtype=object)
+        frame = frame.join(table.drop(columns=frame.columns, errors="ignore"))
+    return frame
+
+
+def is_from_osm(frame: GeoDataFrame) -> bool:
+    """Tell whether a layer's columns are OpenStreetMap's tags or those of a product of it."""
+    columns = {column.lower() for column in frame.columns}
+    return bool(columns & _OSM_COLUMNS) or bool((text(frame, "building") == "yes").any())
+
+
+def is_overture(frame: GeoDataFrame) -> bool:
+    """Tell whether a layer has the columns of Overture's buildings."""
+    return len({"is_underground", "has_parts", "num_floors", "min_floor"} & set(frame.columns)) > 1
+
+
+def credit(frame: GeoDataFrame) -> str:
+    """Return the credit that a layer states, or that its columns show to be due."""
+    if stated := frame.attrs.get("credit"):
+        return str(stated)
+    if "credit" in frame:
+        return "; ".join(frame["credit"].dropna().astype(str).unique()[:5])
+    if is_overture(frame):
+        return f"Overture Maps Foundation; {osm.CREDIT}"
+    return osm.CREDIT if is_from_osm(frame) else ""
+
+
+def are_parts(frame: GeoDataFrame) -> Bools:
+    """Tell which rows are parts of a building whose outline is another row."""
+    part = ~np.isin(text(frame, "building:part"), ["", "no"])
+    if "building_id" in frame and is_overture(frame):
+        part |= frame["building_id"].notna().to_numpy()
+    return part
+
+
+def are_tagged_whole(frame: GeoDataFrame) -> Bools:
+    """Tell which rows say that they are a building. Some say that they are a part too."""
+    return ~np.isin(text(frame, "building"), ["", "no", "part"])
+
+
+def are_bridges(frame: GeoDataFrame) -> Bools:
+    """Tell which rows are passages above the street."""
+    return np.isin(text(frame, "building"), ["bridge", "skybridge", "skyway"])
+
+
+def reasons_to_leave_out(frame: GeoDataFrame, has_height: Bools) -> Array:
+    """Return why each row does not block the street; empty where it does."""
+    reasons = np.full(len(frame), "", dtype=object)
+    building, part = text(frame, "building"), text(frame, "building:part")
+    kind = np.where(building == "", part, building)
+    if is_overture(frame):
+        kind = text(frame, "class")
+        reasons[np.isin(text(frame, "is_underground"), ["true", "1", "1.0"])] = UNDERGROUND
+    elif "fclass" in frame:  # Geofabrik's shapefiles.
+        kind = text(frame, "type")
+    elif is_from_osm(frame) and names.find(frame.columns, ["building", "buildingpart"]):
+        gone = np.isin(building, ["", *_GONE_KINDS]) & ~are_parts(frame)
+        # A layer may be all buildings, and name the kind of only some.
+        tagged = bool({"@id", "osm_id", "osmid"} & set(frame.columns)) or "building:part" in frame
+        reasons[gone & (tagged | (building != ""))] = NOT_A_BUILDING
+    reasons[np.isin(kind, list(_OPEN_KINDS))] = OPEN
+    if "building" in frame or "building:part" in frame:
+        reasons[(text(frame, "wall") == "no") & (reasons == "")] = OPEN
+        reasons[_are_underground(frame, has_height) & (reasons == "")] = UNDERGROUND
+    return reasons
+
+
+def _are_underground(frame: GeoDataFrame, has_height: Bools) -> Bools:
+    place, layer = text(frame, "location"), _number(frame, "layer")
+    stated = np.isin(place, ["underground", "underwater"])
+    stated |= (_number(frame, "building:levels") == 0) & (
+        _number(frame, "building:levels:underground") > 0
+    )
+    # A low layer may only mean that a bridge passes over, so a height outweighs it.
+    hinted = (layer < 0) | (text(frame, "parking") == "underground")
+    hinted |= text(frame, "tunnel") == "yes"
+    found: Bools = stated | (hinted & ~has_height & ~np.isin(place, ["surface", "overground"]))
+    return found
+
+
+def _column(frame: GeoDataFrame, tag: str) -> pd.Series | None:
+    found = [tag] if tag in frame else names.find(frame.columns, [names.key(tag)])
+    return frame[found[0]] if found else None
+
+
+def text(frame: GeoDataFrame, tag: str) -> Array:
+    """Return a column's cells in lower case; empty where it or they are missing."""
+    column = _column(frame, tag)
+    if column is None:
+        return np.full(len(frame), "", dtype=object)
+    cells = column.astype(object).where(column.notna(), "")
+    return np.array([str(cell).strip().lower() for cell in cells], dtype=object)
+
+
+def _number(frame: GeoDataFrame, tag: str) -> Floats:
+    column = _column(frame, tag)
+    return np.full(len(frame), np.nan) if column is None else parse_levels(column)
+
+
+def _as_tags(cell: object) -> dict[str, object]:
+    with suppress(ValueError, TypeError, RecursionError):
+        if isinstance(cell, str):
+            return dict(json.loads(cell) if cell.startswith("{") else _PAIR.findall(cell))
+        if isinstance(cell, dict | list):
+            return dict(cell)
+    return {}

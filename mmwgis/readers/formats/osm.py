@@ -1,0 +1,103 @@
+"""OpenStreetMap's ways and relations as a table of shapes and tags, whatever file they came in."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._arrays import Floats
+from mmwgis.geometry.crs import WGS84
+from mmwgis.readers.formats.request import Request, gather
+from mmwgis.readers.formats.wkb import MENDED
+
+CREDIT = "© OpenStreetMap contributors, ODbL"
+BUILDING_KEYS = ("building", "building:part")
+TAGS = (
+    *BUILDING_KEYS,
+    *("height", "building:height", "est_height", "min_height", "building:min_height"),
+    *("building:levels", "building:min_level", "building:levels:underground", "roof:levels"),
+    *("layer", "location", "parking", "tunnel", "wall"),
+)
+INCOMPLETE = "_incomplete"
+"""A column that marks the buildings of which the file lacks a node or way."""
+
+Tags = Mapping[str, str]
+Line = Floats
+"""(n, 2) longitudes and latitudes; NaN for a node that the file lacks."""
+
+_NEARLY_ALL = 0.8
+NO_LINE: Line = np.full((1, 2), np.nan)
+
+
+@dataclass
+class Elements:
+    """The buildings of a file, by id."""
+
+    ways: dict[int, tuple[Tags, Line]] = field(default_factory=dict)
+    relations: dict[int, tuple[Tags, list[Line]]] = field(default_factory=dict)
+
+
+def is_building(tags: Tags) -> bool:
+    """Tell whether an element says anything of being a building or a part of one."""
+    return any(key in tags for key in BUILDING_KEYS)
+
+
+def ring_members(tags: Tags, members: Iterable[tuple[str, str]]) -> list[int]:
+    """Return which of a relation's members, given by type and role, make up its rings."""
+    # The members of a `building` relation are buildings and parts in their own right.
+    if not is_building(tags) or tags.get("type") == "building":
+        return []
+    roles = ("outer", "inner", "")
+    return [at for at, (kind, role) in enumerate(members) if kind[:1] == "w" and role in roles]
+
+
+def to_frame(elements: Elements, request: Request) -> GeoDataFrame:
+    """Return a row for each way and relation, in the order of their ids."""
+    ways, relations = sorted(elements.ways.items()), sorted(elements.relations.items())
+    ids = [f"way/{key}" for key, _ in ways] + [f"relation/{key}" for key, _ in relations]
+    shapes = [_way_shape(line) for _, (_, line) in ways]
+    shapes += [_relation_shape(lines) for _, (_, lines) in relations]
+    tags = [element[0] for _, element in ways] + [element[0] for _, element in relations]
+    keys = dict.fromkeys((*TAGS, *request.columns))
+    columns = {key: pd.Series([one.get(key) for one in tags], dtype=object) for key in keys}
+    frame = GeoDataFrame({"@id": ids, **columns}, geometry=shapes, crs=WGS84)
+    frame[INCOMPLETE] = ~frame.geom_type.isin(["Polygon", "MultiPolygon"])
+    frame[MENDED] = [np.isnan(line).any() for _, (_, line) in ways] + [False] * len(relations)
+    frame.attrs["credit"] = CREDIT
+    return gather([frame], request)
+
+
+def _known_points(lines: list[Line]) -> shapely.Geometry | None:
+    points = np.concatenate(lines)
+    points = points[np.isfinite(points).all(axis=1)]
+    return shapely.multipoints(points) if len(points) else None
+
+
+def _way_shape(line: Line) -> shapely.Geometry | None:
+    known = np.isfinite(line[:, 0])
+    # An extract cuts off the corners that cross its edge; the rest is still a building.
+    nearly_whole = known.all() or known.mean() > _NEARLY_ALL
+    closed = (line[0] == line[-1]).all() or not (known[0] or known[-1])
+    if len(line) >= 4 and nearly_whole and closed:
+        return shapely.polygons(line[known])
+    return _known_points([line])
+
+
+def _relation_shape(lines: list[Line]) -> shapely.Geometry | None:
+    """Join ways into rings. Roles are often wrong, so a ring within a ring is the hole."""
+    if all(len(line) >= 2 and np.isfinite(line).all() for line in lines):
+        closed = [line for line in lines if (line[0] == line[-1]).all()]
+        pieces = [shapely.linestrings(line) for line in lines if (line[0] != line[-1]).any()]
+        shapes = [shapely.polygons(line) for line in closed if len(line) >= 4]
+        ends = np.reshape([shapely.get_coordinates(piece)[[0, -1]] for piece in pieces], (-1, 2))
+        if not (np.unique(ends, axis=0, return_counts=True)[1] % 2).any():
+            shapes.append(shapely.build_area(shapely.union_all(pieces)))
+            area = shapely.Polygon()
+            for shape in shapely.make_valid(shapes, method="structure", keep_collapsed=False):
+                area = area if shape.is_empty else area.symmetric_difference(shape)
+            if not area.is_empty:
+                return area
+    return _known_points(lines)

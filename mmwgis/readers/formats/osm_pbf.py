@@ -1,0 +1,115 @@
+"""OpenStreetMap extracts of any size, through libosmium."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import osmium
+from geopandas import GeoDataFrame
+
+from mmwgis._report import progress
+from mmwgis.geometry.crs import WGS84
+from mmwgis.readers.formats import osm
+from mmwgis.readers.formats.request import Request, check_vertices
+
+IN_MEMORY_BYTES = 32 << 20
+"""The positions of a larger file's nodes are kept on disk."""
+
+_REACH_DEG = 0.02  # No building stretches this far from its first node.
+_SURVEY_BYTES = 8 << 20
+_WKB_HEADER_BYTES = 9
+
+
+def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame:
+    """Read the buildings near the request's window."""
+    size = path.stat().st_size
+    with (
+        tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder,
+        progress(f"Reading {path.name}"),
+    ):
+        on_disk = f"sparse_file_array,{Path(folder) / 'nodes'}"
+        try:
+            extract = _Extract(
+                osmium.io.File(str(path), file_format),
+                on_disk if size > IN_MEMORY_BYTES else "flex_mem",
+                request,
+            )
+            elements = extract.buildings(size // _SURVEY_BYTES + 1 if request.survey else 1)
+        except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+            raise request.damaged(error) from error
+        del extract
+    return osm.to_frame(elements, request)
+
+
+class _Extract:
+    """A file whose nodes have been indexed."""
+
+    def __init__(self, file: Any, storage: str, request: Request) -> None:
+        self._file, self._request = file, request
+        self._keys = (*osm.TAGS, *request.columns)
+        self._boxes = request.window.boxes(WGS84) if request.window else None
+        self._wkb = osmium.geom.WKBFactory()
+        self._index = osmium.index.create_map(storage)
+        self._positions = osmium.NodeLocationsForWays(self._index)
+        self._positions.ignore_errors()
+        with osmium.io.Reader(file, osmium.osm.NODE) as reader:
+            osmium.apply(reader, self._positions)
+
+    def buildings(self, stride: int) -> osm.Elements:
+        """Return every `stride`-th building near the window."""
+        found, vertices = osm.Elements(), 0
+        for count, way in enumerate(self._ways(osmium.filter.KeyFilter(*osm.BUILDING_KEYS))):
+            if count % stride == 0 and self._is_near(way):
+                line = self._line(way)
+                found.ways[way.id] = self._tags(way), line
+                vertices += len(line)
+                check_vertices(vertices, self._request)
+        relations = list(self._relations())[::stride]
+        members = osmium.filter.IdFilter([way for _, _, ways in relations for way in ways])
+        lines = {way.id: self._line(way) for way in self._ways(members) if self._is_near(way)}
+        for key, tags, ways in relations:
+            if self._boxes is None or any(way in lines for way in ways):
+                found.relations[key] = tags, [lines.get(way, osm.NO_LINE) for way in ways]
+        return found
+
+    def _objects(self, kind: Any, *handlers: Any) -> Iterator[Any]:
+        with osmium.io.Reader(self._file, kind) as reader:
+            yield from osmium.OsmFileIterator(reader, *handlers)
+
+    def _ways(self, which: Any) -> Iterator[Any]:
+        return self._objects(osmium.osm.WAY, which, self._positions)
+
+    def _relations(self) -> Iterator[tuple[int, osm.Tags, list[int]]]:
+        buildings = osmium.filter.KeyFilter(*osm.BUILDING_KEYS)
+        for relation in self._objects(osmium.osm.RELATION, buildings):
+            members = [(member.type, member.role, member.ref) for member in relation.members]
+            rings = osm.ring_members(dict(relation.tags), [member[:2] for member in members])
+            if ways := [members[at][2] for at in rings if members[at][2] > 0]:
+                yield relation.id, self._tags(relation), ways
+
+    def _tags(self, element: Any) -> osm.Tags:
+        get = element.tags.get
+        return {key: value for key in self._keys if (value := get(key)) is not None}
+
+    def _is_near(self, way: Any) -> bool:
+        if self._boxes is None or not len(nodes := way.nodes):
+            return True
+        first = nodes[0].location
+        if not first.valid():
+            return True
+        lon, lat = first.lon, first.lat
+        return any(
+            south - _REACH_DEG <= lat <= north + _REACH_DEG
+            and west - 2 * _REACH_DEG <= lon <= east + 2 * _REACH_DEG
+            for west, south, east, north in self._boxes
+        )
+
+    def _line(self, way: Any) -> osm.Line:
+        try:
+            raw = bytes.fromhex(self._wkb.create_linestring(way, osmium.geom.ALL))
+        except (osmium.InvalidLocationError, RuntimeError):
+            points = [(n.lon, n.lat) if n.location.valid() else (np.nan,) * 2 for n in way.nodes]
+            return np.array(points) if points else osm.NO_LINE
+        return np.frombuffer(raw, np.float64, offset=_WKB_HEADER_BYTES).reshape(-1, 2)

@@ -1,0 +1,86 @@
+"""From a scenario to its site, or to its buildings alone."""
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis.errors import SettingError
+from mmwgis.geometry.crs import convergence_deg
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.outdoors import outdoor_cells
+from mmwgis.geometry.site import Site
+from mmwgis.readers.footprints import tally
+from mmwgis.readers.footprints.collect import Footprints, from_files, from_openstreetmap
+from mmwgis.scenario.settings import Scenario
+
+
+def load_site(scenario: Scenario) -> Site:
+    """Read everything that stands on the scenario's site."""
+    found = from_files(scenario) if scenario.buildings.files else from_openstreetmap(scenario)
+    buildings = _table(found, scenario).drop(columns="levels").assign(ground_m=0.0)
+    crs, shapes = buildings.crs, buildings.geometry.to_numpy()
+    area, extent = found.place.area(crs), found.place.extent(crs)
+    tally.warn_if_partly_covered(buildings, extent)
+    grid = Grid.covering(area.bounds, scenario.site.cell_m)
+    outdoors = outdoor_cells(grid, area, shapes) if min(grid.shape) else np.zeros((0, 0), bool)
+    if not outdoors.any():
+        raise SettingError(
+            f"No cell of {scenario.site.cell_m:g} m has its centre outdoors in the area. "
+            "Choose a larger area with --size or --area, or a smaller site.cell_m."
+        )
+    ground = trees = None
+    if scenario.terrain.file is not None:
+        from mmwgis.readers.terrain import lowest_ground_m, read_ground
+
+        west, south, east, north = shapely.total_bounds([extent, *shapes]).tolist()
+        ground = read_ground(scenario.terrain, crs, (west, south, east, north))
+        buildings["ground_m"] = lowest_ground_m(ground, shapes)
+    if scenario.trees.file is not None:
+        from mmwgis.readers.trees import read_trees
+
+        trees = read_trees(scenario.trees, crs, extent, ground)
+    north_deg = convergence_deg(crs, area.centroid.x, area.centroid.y)
+    credit = buildings.attrs["credit"]
+    return Site(
+        crs,
+        area,
+        extent,
+        grid,
+        outdoors,
+        buildings,
+        north_deg,
+        credit,
+        ground,
+        trees,
+        found.raised_from_m,
+    )
+
+
+def read_buildings(scenario: Scenario) -> GeoDataFrame:
+    """Return the site's footprints, or all of them if no centre or area is set.
+
+    They are in the working CRS, with `id`, `height_m`, `height_source`, `levels` and, if a
+    column of them is named, `material`. The credit is in `attrs["credit"]`.
+    """
+    if not scenario.buildings.files:
+        return fetch_buildings(scenario)
+    return _table(from_files(scenario, whole_if_unplaced=True), scenario)
+
+
+def fetch_buildings(scenario: Scenario) -> GeoDataFrame:
+    """Return the site's footprints from OpenStreetMap, as `read_buildings` does."""
+    found = from_openstreetmap(scenario)
+    table = _table(found, scenario)
+    table.attrs["credit"] = found.credit
+    return table
+
+
+def _table(found: Footprints, scenario: Scenario) -> GeoDataFrame:
+    material = ["material"] if scenario.walls.material_column else []
+    table = found.rows[["id", "height_m", "height_source", "levels", *material, "geometry"]]
+    table = table.astype({"id": "str", "height_source": "str"})
+    # A scenario's own credit adds to the data's: the licence asks that it stays.
+    stated = scenario.site.credit or ""
+    due = [part for part in found.credit.split("; ") if part.partition(",")[0] not in stated]
+    table.attrs = {"credit": "; ".join(filter(None, [stated, *due]))}
+    return table

@@ -1,0 +1,226 @@
+"""Tree crowns, from canopy polygons, rows of trees or tree points."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+from pyproj import CRS
+from shapely import Geometry
+
+from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._report import note, warn
+from mmwgis._wording import listed, quoted, source_name
+from mmwgis.errors import InputError, SettingError
+from mmwgis.geometry.crs import project
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.ground import Ground
+from mmwgis.readers.osm_trees import TREE_TAGS, is_osm_file, read_osm_trees, tagged_as_trees
+from mmwgis.readers.tables.axes import may_locate
+from mmwgis.readers.tables.columns import HEIGHTS, key, keys
+from mmwgis.readers.tables.lengths import find_length_column, length_key, read_lengths_m
+from mmwgis.readers.tables.locating import Region, ask_for_crs, why_none
+from mmwgis.readers.tables.numbers import are_known
+from mmwgis.readers.tables.positions import Positions, find_positions
+from mmwgis.readers.tables.table import Table, open_table
+from mmwgis.readers.window import Window
+from mmwgis.scenario.settings import TreeSettings
+
+MAX_TREES = 2_000_000
+
+_TALLEST_M = 150
+_WIDEST_M = 100
+_PIECE_M = 20.0
+_LEVEL_M = 1.0  # A wood on ground that varies by less stays in one piece.
+
+_TOPS = HEIGHTS | keys(
+    "h tree_height baumhöhe baumhoehe boomhoogte hauteur_totale hauteur_arbre altura_total "
+    "수고 樹高"
+)
+_CANOPY_TOPS = keys("canopy_height crown_height max_height height_max height_range mean_height")
+_BASES = keys("base crown_base crown_base_height canopy_base min_height kronenansatz clear_stem")
+_DIAMETERS = keys(
+    "crown_diameter diameter_crown crown_diam crown_dia crown_width crown_spread spread "
+    "canopy_diameter canopy_width canopy_spread kronendurchmesser kronedurch kronendurc "
+    "kroondiameter diamètre_couronne diámetro_copa 수관너비"
+)
+_RADII = keys("crown_radius canopy_radius kronenradius")
+
+
+def read_trees(
+    settings: TreeSettings, crs: CRS, extent: Geometry, ground: Ground | None
+) -> GeoDataFrame:
+    """Return the crowns that touch the extent, with `base_m` and `height_m` above `ground_m`."""
+    if settings.crown_base_m >= settings.height_m:
+        raise SettingError(
+            f"trees.crown_base_m ({settings.crown_base_m:g}) must be under trees.height_m "
+            f"({settings.height_m:g}). Lower the one or raise the other."
+        )
+    near = extent.buffer(_WIDEST_M / 2)
+    table = _open(settings, Window.over(near, crs))
+    if not len(table):
+        warn(f"{table.name} has no tree in the site, so no path loses anything to foliage.")
+        return _crowns_frame(np.empty(0, object), np.empty(0), np.empty(0), crs, ground)
+    positions = find_positions(table, settings, crs)
+    region = Region("site", extent, crs, lambda xy: shapely.intersects_xy(extent, *xy))
+    shapes = _shapes(table, positions, region)
+    shapely.prepare(near)
+    is_near = shapely.intersects(near, shapes)
+    if is_near.sum() > MAX_TREES:
+        raise InputError(f"{table.name} has over {MAX_TREES:,} trees in the site: merge them.")
+    nearby = table.only(is_near)
+    crowns = _crowns(shapes[is_near], _diameters_m(nearby, settings, positions.crs))
+    in_site = shapely.intersects(extent, crowns)
+    if not in_site.any():
+        warn(why_none(table, positions, region))
+    base_m, height_m = _bases_and_tops_m(nearby.only(in_site), settings, positions.crs)
+    return _crowns_frame(crowns[in_site], base_m, height_m, crs, ground, extent)
+
+
+def _open(settings: TreeSettings, window: Window) -> Table:
+    name = source_name(settings.file, "trees")
+    if settings.file is not None and is_osm_file(settings.file):
+        settings = settings.model_copy(update={"file": read_osm_trees(settings.file, window)})
+    named = {key(value) for field, value in settings if field.endswith("_column") and value}
+    named |= {tag for tag, _ in TREE_TAGS}
+
+    def keep(column: str) -> bool:
+        is_length = length_key(column) in _BASES | _DIAMETERS | _RADII | _TOPS | _CANOPY_TOPS
+        return is_length or key(column) in named or may_locate(column)
+
+    table = replace(open_table(settings, "trees", keep=keep, window=window), name=name)
+    is_tree = tagged_as_trees(table)
+    if not is_tree.all():
+        note(f"{name}: left out {(~is_tree).sum():,} features that are not tagged as trees.")
+    return table.only(is_tree)
+
+
+def _shapes(table: Table, positions: Positions, region: Region) -> Array:
+    """Return each row's shape in the working CRS; None where it has none."""
+    if positions.crs is None:
+        raise InputError(ask_for_crs(table, positions, region))
+    if positions.shapes is not None:
+        shapes = positions.shapes
+    else:
+        xy = positions.xy
+        if positions.either_order and not region.find(xy, positions.crs)[1].any():
+            xy = xy[::-1]
+        shapes = shapely.points(*xy)
+        shapes[~are_known(xy)] = None
+    if lost := np.count_nonzero(shapely.get_num_coordinates(shapes) == 0):
+        warn(f"{table.name}: {lost:,} of {len(table):,} trees have no position and were left out.")
+    shapes = project(shapes, positions.crs, region.crs)
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    return shapes
+
+
+def _crowns(shapes: Array, diameter_m: Floats) -> Array:
+    """Return polygons as they are, and the ground that points and lines overhang."""
+    crowns = shapes.copy()
+    kinds = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+    other = ~np.isin(shapely.get_type_id(shapes), kinds)
+    radius_m = np.where(shapely.area(shapes) > 0, 0, diameter_m / 2)
+    crowns[other] = shapely.buffer(shapes[other], radius_m[other], quad_segs=4)
+    return crowns
+
+
+def _lengths_m(table: Table, column: str | None, unit: str | None, crs: CRS | None) -> Floats:
+    if column is None:
+        return np.full(len(table), np.nan)
+    return read_lengths_m(table, column, unit, crs)[0]
+
+
+def _diameters_m(table: Table, settings: TreeSettings, crs: CRS | None) -> Floats:
+    column = find_length_column(table, (_DIAMETERS, _RADII), "Rename or remove one.")
+    given_m = _lengths_m(table, column, settings.height_unit, crs)
+    if column is not None:
+        given_m *= 2 if length_key(column) in _RADII else 1
+        _warn_of_excess(table, column, given_m, _WIDEST_M)
+        note(f"{table.name}: crown widths are from {quoted(column)}.")
+    return np.where((given_m > 0) & (given_m <= _WIDEST_M), given_m, settings.crown_diameter_m)
+
+
+def _bases_and_tops_m(
+    table: Table, settings: TreeSettings, crs: CRS | None
+) -> tuple[Floats, Floats]:
+    if not len(table):
+        return np.empty(0), np.empty(0)
+    column = _height_column(table, settings.height_column)
+    given_m = _lengths_m(table, column, settings.height_unit, crs)
+    known = (given_m > 0) & (given_m <= _TALLEST_M)
+    height_m = np.where(known, given_m, settings.height_m)
+    origin = f"all {settings.height_m:g} m high"
+    if column is not None:
+        _warn_of_excess(table, column, given_m, _TALLEST_M)
+        origin = (
+            f"height from {quoted(column)} (median {np.median(height_m):.3g} m, "
+            f"{(~known).sum():,} unknown and so {settings.height_m:g} m)"
+        )
+    note(f"Read {len(table):,} trees from {table.name}; {origin}.")
+    base_column = find_length_column(table, (_BASES,), "Rename or remove one.")
+    base_m = _lengths_m(table, base_column, settings.height_unit, crs)
+    default_m = np.where(settings.crown_base_m < height_m, settings.crown_base_m, height_m / 2)
+    return np.where((base_m >= 0) & (base_m < height_m), base_m, default_m), height_m
+
+
+def _height_column(table: Table, wanted: str | None) -> str | None:
+    if wanted is not None:
+        return table.named(wanted, "height_column") if wanted else None
+    choose = "--set trees.height_column=NAME"
+    column = find_length_column(table, (_TOPS, _CANOPY_TOPS), f"Choose one with {choose}.")
+    alike = [
+        name
+        for name in table.columns
+        if any(word in key(name) for word in HEIGHTS if len(word) > 2)
+        and length_key(name) not in _TOPS | _CANOPY_TOPS | _BASES
+    ]
+    if column is None and alike:
+        warn(
+            f"{table.name}: {listed(alike)} is not used. If it is the trees' height, add {choose}."
+        )
+    return column
+
+
+def _warn_of_excess(table: Table, column: str, lengths_m: Floats, most_m: float) -> None:
+    if count := np.count_nonzero(lengths_m > most_m):
+        warn(
+            f"{table.name}: by {quoted(column)}, {count:,} trees measure over {most_m} m, so they "
+            "get the default. Check the column's unit."
+        )
+
+
+def _crowns_frame(
+    crowns: Array,
+    base_m: Floats,
+    height_m: Floats,
+    crs: CRS,
+    ground: Ground | None,
+    extent: Geometry | None = None,
+) -> GeoDataFrame:
+    owner: Ints = np.arange(len(crowns))
+    ground_m = np.zeros(len(crowns))
+    if ground is not None and len(crowns):
+        pieces = [_pieces(crown, ground, extent) for crown in crowns]
+        owner = np.repeat(owner, [len(some) for some in pieces])
+        crowns = np.concatenate(pieces)
+        ground_m = ground.at(*shapely.get_coordinates(shapely.centroid(crowns)).T)
+    columns = {"base_m": base_m[owner], "height_m": height_m[owner], "ground_m": ground_m}
+    return GeoDataFrame(columns, geometry=crowns, crs=crs)
+
+
+def _pieces(crown: Geometry, ground: Ground, extent: Geometry) -> Array:
+    """Cut a wood on a slope into squares, so that each can stand on its own ground."""
+    whole = np.array([crown], dtype=object)
+    west, south, east, north = crown.bounds
+    if max(east - west, north - south) <= 2 * _PIECE_M:
+        return whole
+    grid = Grid.covering(crown.envelope.intersection(extent.envelope).bounds, _PIECE_M)
+    x, y = grid.centres(np.arange(grid.rows * grid.columns))
+    if not len(x) or np.ptp(ground.at(x, y)) < _LEVEL_M:
+        return whole
+    half_m = _PIECE_M / 2
+    squares = shapely.box(x - half_m, y - half_m, x + half_m, y + half_m)
+    parts = shapely.get_parts(shapely.intersection(crown, squares))
+    pieces: Array = parts[(shapely.area(parts) > 0) & shapely.intersects(extent, parts)]
+    return pieces if len(pieces) else whole

@@ -1,0 +1,301 @@
+"""A study's cases: its sites as scenarios, multiplied out by its sweeps."""
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mmwgis._report import note
+from mmwgis._wording import did_you_mean
+from mmwgis.errors import InputError, SettingError
+from mmwgis.scenario.load import load_scenario, names_a_file
+from mmwgis.scenario.options import File, declared_options
+from mmwgis.scenario.section import flat
+from mmwgis.scenario.settings import BuildingSettings, Scenario
+from mmwgis.scenario.shipped import find_scenario
+from mmwgis.scenario.study_file import (
+    AXES,
+    Axis,
+    StudyFile,
+    Sweep,
+    drop_count,
+    read_study,
+    scenario_name,
+)
+from mmwgis.scenario.toml_file import is_file
+from mmwgis.scenario.values import several
+
+MAX_CASES = 100_000
+
+_MADE_IDLE = {"stations.file": AXES["bs_density"], "users.file": AXES["ue_density"]}
+
+
+_PLACE = ("site.center", "site.area")
+_OF_ONE_PLACE = re.compile(
+    r"site\.(name|center|area|crs|credit)|tracing\.paths"
+    r"|\w+\.(files?|layer|input_crs|\w+_column|height_unit|encoding)"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One combination. Its drop d is a run of `scenario` with a seed that is d higher."""
+
+    site: str
+    scenario: Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A study, ready to run.
+
+    Attributes:
+        name: Its file's stem.
+        title: Of the report.
+        drops: How many times the users are placed.
+        sites: Each site's scenario before any sweep, by its name.
+        cases: All different, site by site in the order of the sweeps.
+        axes: The setting behind each column of the tables: `AXES`, then any other that is swept.
+    """
+
+    name: str
+    title: str
+    drops: int
+    sites: Mapping[str, Scenario]
+    cases: Sequence[Case]
+    axes: Mapping[str, str]
+
+
+def load_study(
+    source: File | Mapping[str, Any],
+    sites: File | Sequence[File] | None,
+    drops: int | None,
+    options: Mapping[str, Any],
+) -> Study:
+    """Return a validated study. An option for a swept setting holds it at that value."""
+    file = read_study(source)
+    count = file.drops if drops is None else drop_count(drops, "drops")
+    scenarios = site_scenarios(file, sites, options)
+    held = _held_keys(options, next(iter(scenarios.values())))
+    if overridden := sorted(held & set(_swept_keys(file.sweeps))):
+        note(f"The options settle {', '.join(overridden)}, which the study would have swept.")
+    sweeps = [[_without(axis, held) for axis in sweep] for sweep in file.sweeps]
+    total = len(scenarios) * sum(math.prod(map(len, sweep)) for sweep in sweeps)
+    if total > MAX_CASES:
+        raise SettingError(
+            f"{file.where} multiplies out to {total:,} cases, and the limit is {MAX_CASES:,}. "
+            "Split the sweep into several [[sweep]] tables that each vary a few settings."
+        )
+    try:
+        cases = [case for item in scenarios.items() for case in _cases(*item, sweeps)]
+    except SettingError as error:
+        raise SettingError(f"{file.where}: in a sweep, {error}") from None
+    others = {key: key for key in _swept_keys(sweeps) if key not in AXES.values()}
+    return Study(file.name, file.title, count, scenarios, cases, AXES | others)
+
+
+def plain_settings(scenario: Scenario) -> dict[str, Hashable]:
+    """Return all settings by `section.key`: each file a `Path`, each table in memory a word."""
+    return {
+        key: Path(value) if key.endswith(".antenna") and names_a_file(value) else _plain(value)
+        for key, value in flat(scenario).items()
+    }
+
+
+def _plain(value: Any) -> Hashable:
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    return "a table in memory" if hasattr(value, "columns") else value
+
+
+def _held_keys(options: Mapping[str, Any], scenario: Scenario) -> set[str]:
+    declared, values = declared_options(), flat(scenario)
+    held = {declared[name].key for name in declared if options.get(name) is not None}
+    held |= set(flat(options.get("settings") or {}))
+    return held | {
+        idle for key, idle in _MADE_IDLE.items() if key in held and values[key] is not None
+    }
+
+
+def _swept_keys(sweeps: Sequence[Sweep]) -> list[str]:
+    return [key for sweep in sweeps for axis in sweep for key in axis[0]]
+
+
+def _without(axis: Axis, held: set[str]) -> Axis:
+    choices = [{key: value for key, value in choice.items() if key not in held} for choice in axis]
+    return choices if choices[0] else [{}]
+
+
+def _cases(site: str, base: Scenario, sweeps: Sequence[Sweep]) -> Iterator[Case]:
+    seen = set()
+    for sweep in sweeps:
+        for choices in product(*sweep):
+            scenario = _varied(base, {key: value for one in choices for key, value in one.items()})
+            for mac in scenario.allocation.macs:
+                allocation = scenario.allocation.model_copy(update={"macs": (mac,)})
+                case = Case(site, scenario.model_copy(update={"allocation": allocation}))
+                identity = tuple(plain_settings(case.scenario).values())
+                if identity not in seen:
+                    seen.add(identity)
+                    yield case
+
+
+def _varied(base: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    if any(key.startswith("buildings.") for key in changes):
+        return load_scenario(base, settings=changes)
+    # Validation copies tables, and a city's footprints are too large to copy for each case.
+    bare = base.model_copy(update={"buildings": BuildingSettings()})
+    return load_scenario(bare, settings=changes).model_copy(update={"buildings": base.buildings})
+
+
+def site_scenarios(
+    study: StudyFile, sites: File | Sequence[File] | None, options: Mapping[str, Any]
+) -> dict[str, Scenario]:
+    """Return each site's scenario by its name.
+
+    Args:
+        study: The file.
+        sites: In place of the file's own.
+        options: As for `load_scenario`, but `buildings` may name sites, as a mapping or as
+            `NAME=FILE`. A place or footprints that name no site stand in for several sites.
+    """
+    options = dict(options)
+    footprints = _footprints_by_site(options.pop("buildings", None))
+    sources = [str(site) for site in several(sites)] or list(study.sites)
+    settings = _for_other_sites(study) if sites else dict(study.settings)
+    given = {*flat(options.get("settings") or {})}
+    given |= {f"site.{name}" for name in ("center", "area") if options.get(name) is not None}
+    if len(sources) > 1 and (None in footprints or given & {*_PLACE, "buildings.files"}):
+        if sites or footprints.keys() - {None}:
+            raise SettingError(
+                "--center, --area and --buildings FILE describe one site, but there are several. "
+                "Write --buildings NAME=FILE, or give each site a scenario file of its own."
+            )
+        note(f"Studying the site that the options describe, in place of {_names(sources)}.")
+        sources, settings = [], _for_other_sites(study)
+    if len(sources) > 1 and any(settings.get(key) for key in _PLACE):
+        raise SettingError(
+            f"{study.where}: its site.center or site.area would put {_names(sources)} in one "
+            "place. Move it to that site's own scenario file."
+        )
+    named = _by_name(sources) or {_own_name(study, settings, footprints): None}
+    for name in sorted(name for name in footprints if name is not None and name not in named):
+        raise SettingError(
+            f"--buildings {name}=...: the study has no site {name}.{did_you_mean(name, named)} "
+            f"It has {', '.join(named)}. To study another, add --site {name}."
+        )
+    scenarios = {}
+    for name, source in named.items():
+        files = [*footprints.get(name, ()), *footprints.get(None, ())]
+        file = source if source and _is_scenario(source, required=not files) else None
+        scenarios[name] = _scenario(study, file, settings, files, options)
+    return scenarios
+
+
+def _scenario(
+    study: StudyFile,
+    source: str | None,
+    settings: Mapping[str, Any],
+    footprints: list[Any],
+    options: dict[str, Any],
+) -> Scenario:
+    # These two change how the site's file is read, so they cannot wait for the other options.
+    first = {"buildings.files": footprints or None, "preset": options.get("preset")}
+    settings = {**settings, **{key: value for key, value in first.items() if value}}
+    try:
+        scenario = load_scenario(source, settings=settings)
+    except SettingError as error:
+        load_scenario(source, preset=options.get("preset"))  # type: ignore[arg-type]
+        raise SettingError(f"{study.where}: {error}") from None
+    scenario = load_scenario(scenario, **options)
+    site = scenario.site
+    if not scenario.buildings.files and site.center is None and site.area is None:
+        raise SettingError(
+            f'{study.where} names no site. Add sites = ["helsinki"] above its first table, or '
+            "give --site NAME, or --buildings FILE and --center LAT,LON."
+        )
+    return scenario
+
+
+def _footprints_by_site(buildings: Any) -> dict[str | None, list[Any]]:
+    """Return footprints by their site's name, and under None those that name no site."""
+    if isinstance(buildings, Mapping):
+        pairs = [(str(name), item) for name, items in buildings.items() for item in several(items)]
+        return _grouped(pairs)
+    return _grouped(
+        [_split(item) for item in ([""] if _is_blank(buildings) else several(buildings))]
+    )
+
+
+def _grouped(pairs: Sequence[tuple[str | None, Any]]) -> dict[str | None, list[Any]]:
+    found: dict[str | None, list[Any]] = {}
+    for name, item in pairs:
+        if _is_blank(item):
+            raise SettingError("--buildings names no file. Write FILE, or NAME=FILE for one site.")
+        found.setdefault(name and name.lower(), []).append(item)
+    return found
+
+
+def _is_blank(item: Any) -> bool:
+    return isinstance(item, str) and not item.strip()
+
+
+def _split(item: Any) -> tuple[str | None, Any]:
+    # A path may hold = too, as in the folders of a partitioned Parquet data set.
+    named = re.fullmatch(r"([^=/\\]+)=(.*)", item) if isinstance(item, str) else None
+    if named is None or is_file(Path(item)):
+        return None, item
+    return named[1].strip(), named[2]
+
+
+def _by_name(sources: Sequence[str]) -> dict[str, str | None]:
+    named: dict[str, str | None] = {}
+    for source in sources:
+        if not source.strip():
+            raise SettingError("--site is empty. Give it a value or leave it out.")
+        name = scenario_name(source).lower()
+        if named.setdefault(name, source) != source:
+            raise SettingError(
+                f"Two sites would both be called {name}: {named[name]} and {source}. Rename one."
+            )
+    return named
+
+
+def _own_name(
+    study: StudyFile, settings: Mapping[str, Any], footprints: Mapping[str | None, list[Any]]
+) -> str:
+    """Name the one site that has no scenario file, after its footprints."""
+    for name in filter(None, footprints):
+        return name
+    for file in (*footprints.get(None, ()), *several(settings.get("buildings.files"))):
+        if isinstance(file, str | PathLike):
+            return Path(file).name.partition(".")[0].lower() or "site"
+    return "site" if study.sites else study.name.lower()
+
+
+def _is_scenario(source: str, *, required: bool) -> bool:
+    """Tell a scenario from a new name, which will do for a site that is given footprints."""
+    try:
+        find_scenario(source)
+    except InputError:
+        if required or not re.fullmatch(r"[^./\\]+", source):
+            raise
+        note(f"There is no scenario {source}, so that site is made from its footprints alone.")
+        return False
+    return True
+
+
+def _for_other_sites(study: StudyFile) -> dict[str, Any]:
+    """Return the study's settings, less those that tie it to its own place."""
+    left_out = [key for key in study.settings if _OF_ONE_PLACE.fullmatch(key)]
+    if in_use := [key for key in left_out if not _is_blank(study.settings[key])]:
+        note(f"Another site was given, so the study's {', '.join(in_use)} are not used.")
+    return {key: value for key, value in study.settings.items() if key not in left_out}
+
+
+def _names(sources: Sequence[str]) -> str:
+    return " and ".join(map(scenario_name, sources))

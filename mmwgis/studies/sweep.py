@@ -1,0 +1,246 @@
+"""Run a study: set up its cases, do the pieces that are not done yet, and gather the tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from pandas import DataFrame
+
+from mmwgis import _report
+from mmwgis._report import muted, note, progress
+from mmwgis._workers import check_cluster, map_jobs
+from mmwgis.errors import SettingError
+from mmwgis.radio.equipment import antenna_files
+from mmwgis.scenario.settings import ComputeSettings
+from mmwgis.scenario.study import Case, Study, plain_settings
+from mmwgis.scenario.values import several
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.simulate import simulate_stations
+from mmwgis.studies import tables
+from mmwgis.studies.antennas import Cut, antenna_cuts, link_budgets
+from mmwgis.studies.pieces import Piece, allocate_job, cut_pieces, traced_jobs
+from mmwgis.studies.setups import Setup, SetupCache, has_fixed_users
+from mmwgis.studies.tables import case_table
+
+MAX_USER_ROWS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class StudyOutcome:
+    """A finished study. Cases are numbered from 0, in the order of `study.cases`.
+
+    Attributes:
+        study: The settings.
+        cases: By case, its `site` and its value on each of `study.axes`.
+        results: A row per case and drop: `case`, the columns of `cases`, `drop`, `seed` and the
+            measures.
+        summary: A row per case: `case`, the columns of `cases`, `drops`, and each measure's mean
+            over the drops with the half-width of its 95 % interval as `ci95_<measure>`.
+        users: A row per case, drop and user, sorted by case.
+        baselines: By site, the cases nearest to its own scenario: one for each scheme.
+        examples: By site, the first drop of its baseline, with rasters.
+        cuts: Each antenna's pattern, by its name in `cases`.
+        budgets: A row per pair of antennas, frequency and power: its nominal link budget.
+        warnings: Each once, naming no folder of this machine.
+        version: Of mmwgis.
+    """
+
+    study: Study
+    cases: DataFrame
+    results: DataFrame
+    summary: DataFrame
+    users: DataFrame
+    baselines: Mapping[str, Sequence[int]]
+    examples: Mapping[str, Outcome]
+    cuts: Mapping[str, Cut]
+    budgets: DataFrame
+    warnings: Sequence[str]
+    version: str
+
+
+class Checkpoints:
+    """Where finished pieces are kept, by key. This one keeps nothing."""
+
+    def get(self, key: str) -> pd.DataFrame | None:  # noqa: ARG002
+        """Return a piece's links, if they are there and whole."""
+        return None
+
+    def put(self, key: str, links: pd.DataFrame) -> None:
+        """Keep a piece's links."""
+
+
+class _OnceListener(_report.Listener):
+    """Passes on what is new, under the name of its site, and keeps the warnings."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self._outside = copy_context()
+        self._said: set[tuple[str, str]] = set()
+        self._site = ""
+
+    @contextmanager
+    def about(self, site: str = "") -> Iterator[None]:
+        """Listen within the block, and show no progress of the stages there."""
+        before, self._site = self._site, site
+        try:
+            with _report.listening(self):
+                yield
+        finally:
+            self._site = before
+
+    def note(self, message: str) -> None:
+        """Pass on a note, unless it has been."""
+        if self._is_new(message):
+            self._outside.copy().run(_report.note, self._named(message))
+
+    def warn(self, message: str) -> None:
+        """Pass on a warning, unless it has been."""
+        if self._is_new(message):
+            self.warnings.append(self._named(message))
+            self._outside.copy().run(_report.warn, self._named(message))
+
+    def _is_new(self, message: str) -> bool:
+        is_new = (self._site, message) not in self._said
+        self._said.add((self._site, message))
+        return is_new
+
+    def _named(self, message: str) -> str:
+        return f"{self._site}: {message}" if self._site else message
+
+
+def run_study(study: Study, checkpoints: Checkpoints, version: str) -> StudyOutcome:
+    """Return the results of every case on every drop."""
+    compute, listener = study.cases[0].scenario.compute, _OnceListener()
+    check_cluster(compute.scheduler)
+    setups, unlimited = _set_up(study, listener)
+    cases, baselines = case_table(study)
+    pieces = cut_pieces(dict.fromkeys([*setups, *unlimited.values()]))
+    links = {}
+    for piece, table in _finished(pieces, checkpoints, compute, listener).items():
+        count = len(piece.drop.users)
+        for turn, setup in enumerate(piece.setups):
+            links[setup, piece.drop] = table.iloc[turn * count : (turn + 1) * count]
+    results = tables.results_table(cases, setups, unlimited, links)
+
+    examples = {}
+    with progress("Painting the heatmaps", len(baselines)) as advance:
+        for site, baseline in baselines.items():
+            with listener.about(_label(study, site)):
+                examples[site] = _example([setups[case] for case in baseline])
+            advance()
+    with muted():  # The cases have had their say on these antennas.
+        cuts, budgets = antenna_cuts(cases, setups), link_budgets(cases, setups)
+    return StudyOutcome(
+        study=study,
+        cases=cases,
+        results=results,
+        summary=tables.summary_table(cases, results),
+        users=tables.users_table(cases, setups, links),
+        baselines=baselines,
+        examples=examples,
+        cuts=cuts,
+        budgets=budgets,
+        warnings=_without_folders(listener.warnings, setups),
+        version=version,
+    )
+
+
+def _set_up(study: Study, listener: _OnceListener) -> tuple[list[Setup], dict[Setup, Setup]]:
+    """Return each case's setup, and for those with a beam limit a twin without it."""
+    cache, setups, rows = SetupCache(study.drops), [], 0
+    with progress("Reading the sites and placing stations", len(study.cases)) as advance:
+        for case in study.cases:
+            with listener.about(_label(study, case.site)):
+                setups.append(cache.set_up(case))
+                if study.drops > 1 and has_fixed_users(case.scenario):
+                    note("The users are given, so there is one drop and no confidence interval.")
+            rows += sum(len(drop.users) for drop in setups[-1].drops)
+            if rows > MAX_USER_ROWS:
+                raise SettingError(
+                    f"The study's cases, drops and users multiply to over {MAX_USER_ROWS:,} rows. "
+                    "Lower --drops, or split the study."
+                )
+            advance()
+    _check_imported(setups)
+    known = {(setup.case.site, setup.key): setup for setup in setups}
+    unlimited = {}
+    for setup in setups:
+        scenario, site = setup.case.scenario, setup.case.site
+        if scenario.allocation.max_beams and scenario.allocation.macs == ("sdma",):
+            allocation = scenario.allocation.model_copy(update={"max_beams": None})
+            with listener.about(_label(study, site)):
+                twin = cache.set_up(
+                    Case(site, scenario.model_copy(update={"allocation": allocation}))
+                )
+            unlimited[setup] = known.setdefault((site, twin.key), twin)
+    return setups, unlimited
+
+
+def _check_imported(setups: Sequence[Setup]) -> None:
+    """Refuse to move stations or users under paths that were traced for others."""
+    seen: dict[object, tuple[str, str]] = {}
+    for setup in setups:
+        if setup.imported is not None:
+            table = setup.case.site, plain_settings(setup.case.scenario)["tracing.paths"]
+            geometry = setup.deployment.key, setup.drops[0].key
+            if seen.setdefault(table, geometry) != geometry:
+                raise SettingError(
+                    "Imported paths hold for one set of stations and users, but the study varies "
+                    "them. Give --stations and --users, or leave out --paths."
+                )
+
+
+def _finished(
+    pieces: Sequence[Piece],
+    checkpoints: Checkpoints,
+    compute: ComputeSettings,
+    listener: _OnceListener,
+) -> dict[Piece, pd.DataFrame]:
+    done = {piece: links for piece in pieces if (links := checkpoints.get(piece.key)) is not None}
+    left = [piece for piece in pieces if piece not in done]
+    total, steps = (sum(len(piece.setups) for piece in some) for some in (pieces, left))
+    if done:
+        note(f"Resuming: {total - steps:,} of {total:,} allocations were already done.")
+    answers = map_jobs(
+        allocate_job, None, traced_jobs(left), threads=compute.threads, scheduler=compute.scheduler
+    )
+    with progress("Allocating links", steps) as advance, listener.about():
+        for piece, links in zip(left, answers, strict=True):
+            checkpoints.put(piece.key, links)
+            done[piece] = links
+            for _ in piece.setups:
+                advance()
+    return done
+
+
+def _example(setups: Sequence[Setup]) -> Outcome:
+    """Run in full the first drop of cases that differ only in their scheme."""
+    macs = tuple(setup.case.scenario.allocation.macs[0] for setup in setups)
+    case, deployment = setups[0].case, setups[0].deployment
+    scenario = case.scenario
+    changes = {
+        "allocation": scenario.allocation.model_copy(update={"macs": macs}),
+        "site": scenario.site.model_copy(update={"name": scenario.site.name or case.site}),
+    }
+    return simulate_stations(
+        scenario.model_copy(update=changes), deployment.site, deployment.stations, []
+    )
+
+
+def _label(study: Study, site: str) -> str:
+    return site if len(study.sites) > 1 else ""
+
+
+def _without_folders(warnings: Sequence[str], setups: Sequence[Setup]) -> list[str]:
+    values = set()
+    for setup in setups if warnings else ():
+        scenario = setup.case.scenario
+        values |= {item for one in plain_settings(scenario).values() for item in several(one)}
+        values |= {*antenna_files(scenario, setup.deployment.stations).values()}
+    files = [value for value in values if isinstance(value, Path)]
+    for file in sorted(files, key=lambda file: -len(str(file))):
+        warnings = [warning.replace(str(file), file.name) for warning in warnings]
+    return list(warnings)
