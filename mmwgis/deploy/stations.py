@@ -31,12 +31,6 @@ def place_stations(
     if settings.file is not None:
         stations = read_points(settings, site, what=what)
         name = source_name(settings.file, what)
-        if (highest_m := stations["height_m"].max()) >= site.raised_from_m:
-            warn(
-                f"{name} has {what} up to {highest_m:g} m high, but footprints that start from "
-                f"{site.raised_from_m:g} m up were left out and block nothing. To keep them, "
-                f"down to the ground, add --set stations.height_m={highest_m:g}."
-            )
         return clear_of_buildings(stations, site, name, drop_indoors=what == "candidates")
     return lattice(site, station_count(site, settings.density_per_km2), settings.height_m)
 

@@ -17,7 +17,7 @@ from mmwgis.export.geopackage import write_layer
 TABLE_SUFFIXES = (".csv", ".parquet", ".gpkg")
 BUILDING_SUFFIXES = (".gpkg", ".geojson", ".parquet", ".fgb")
 
-_BUILDING_COLUMNS = ("id", "height_m", "height_source", "levels", "material")
+_BUILDING_COLUMNS = ("id", "height_m", "height_source", "base_m", "levels", "material")
 _DRIVERS = {".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
 _DECIMALS = {"_m": 3, "_db": 3, "_dbm": 3, "_dbi": 3, "_mbps": 3, "_deg": 4, "_lon": 9, "_lat": 9}
 _FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"

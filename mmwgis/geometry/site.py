@@ -21,17 +21,18 @@ class Site:
         area: The (multi)polygon where the network is.
         extent: The area and its margin.
         grid: Covers the area.
-        outdoors: (rows, columns); cells whose centre is in the area and in no building.
+        outdoors: (rows, columns); cells whose centre is in the area and in no building at the
+            users' height.
         buildings: Every footprint that touches the extent, whole: valid 2D (multi)polygons on a
             range index, with `id` (text), `height_m`, `height_source` (`height`, `levels` or
-            `default`), `ground_m` (the lowest ground under it; 0 without terrain) and, if a
-            column of them is named, `material` (text or missing). The parts of one building are
-            rows with one `id`.
+            `default`), `base_m`, `ground_m` (the lowest ground under it; 0 without terrain) and,
+            if a column of them is named, `material` (text or missing). A prism spans `base_m` to
+            `height_m` above `ground_m`; `base_m` is 0 unless there is open space below. The parts
+            of one building are rows with one `id`, and may overlap.
         convergence_deg: Add it to a bearing on the grid for the azimuth from true north.
         credit: Whose data this is; empty if unknown.
         ground: The terrain; None where it is flat.
         trees: Crowns as polygons with `base_m` and `height_m` above `ground_m`; or None.
-        raised_from_m: Where the lowest footprint starts that was left out for starting high.
     """
 
     crs: CRS
@@ -44,7 +45,6 @@ class Site:
     credit: str = ""
     ground: Ground | None = None
     trees: GeoDataFrame | None = None
-    raised_from_m: float = np.inf
 
     @property
     def whole_buildings(self) -> GeoDataFrame:

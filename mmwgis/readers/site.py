@@ -22,7 +22,8 @@ def load_site(scenario: Scenario) -> Site:
     area, extent = found.place.area(crs), found.place.extent(crs)
     tally.warn_if_partly_covered(buildings, extent)
     grid = Grid.covering(area.bounds, scenario.site.cell_m)
-    outdoors = outdoor_cells(grid, area, shapes) if min(grid.shape) else np.zeros((0, 0), bool)
+    low = shapes[buildings["base_m"].to_numpy() <= scenario.users.height_m]
+    outdoors = outdoor_cells(grid, area, low) if min(grid.shape) else np.zeros((0, 0), bool)
     if not outdoors.any():
         raise SettingError(
             f"No cell of {scenario.site.cell_m:g} m has its centre outdoors in the area. "
@@ -41,26 +42,14 @@ def load_site(scenario: Scenario) -> Site:
         trees = read_trees(scenario.trees, crs, extent, ground)
     north_deg = convergence_deg(crs, area.centroid.x, area.centroid.y)
     credit = buildings.attrs["credit"]
-    return Site(
-        crs,
-        area,
-        extent,
-        grid,
-        outdoors,
-        buildings,
-        north_deg,
-        credit,
-        ground,
-        trees,
-        found.raised_from_m,
-    )
+    return Site(crs, area, extent, grid, outdoors, buildings, north_deg, credit, ground, trees)
 
 
 def read_buildings(scenario: Scenario) -> GeoDataFrame:
     """Return the site's footprints, or all of them if no centre or area is set.
 
-    They are in the working CRS, with `id`, `height_m`, `height_source`, `levels` and, if a
-    column of them is named, `material`. The credit is in `attrs["credit"]`.
+    They are in the working CRS, with `id`, `height_m`, `height_source`, `base_m`, `levels` and,
+    if a column of them is named, `material`. The credit is in `attrs["credit"]`.
     """
     if not scenario.buildings.files:
         return fetch_buildings(scenario)
@@ -77,7 +66,8 @@ def fetch_buildings(scenario: Scenario) -> GeoDataFrame:
 
 def _table(found: Footprints, scenario: Scenario) -> GeoDataFrame:
     material = ["material"] if scenario.walls.material_column else []
-    table = found.rows[["id", "height_m", "height_source", "levels", *material, "geometry"]]
+    columns = ["id", "height_m", "height_source", "base_m", "levels", *material, "geometry"]
+    table = found.rows[columns]
     table = table.astype({"id": "str", "height_source": "str"})
     # A scenario's own credit adds to the data's: the licence asks that it stays.
     stated = scenario.site.credit or ""

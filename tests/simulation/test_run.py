@@ -156,13 +156,6 @@ def masts(*rows, **columns):
     return GeoDataFrame(columns, geometry=shapely.points(ORIGIN + np.array(rows)), crs=UTM)
 
 
-def test_a_station_as_high_as_a_bridge_that_was_left_out_is_reported():
-    options = district(stations=masts((0, 0), height_m=[25]), bs_density=None)
-    options["buildings"]["min_height"] = np.where(options["buildings"].height == 30, 20, 0)
-    with pytest.warns(mmwgis.MmwgisWarning, match="from 20 m up .* stations.height_m=25"):
-        mmwgis.trace(**options)
-
-
 def test_rows_that_look_like_sectors_are_reported():
     stations = masts((0, 0), (0, 0), azimuth=[0, 120])
     with pytest.warns(mmwgis.MmwgisWarning, match="stations.sectors=1"):

@@ -79,11 +79,18 @@ class Loaded:
         buildings = self.site.buildings
         return buildings["height_m"].iloc[np.argsort(buildings.centroid.x)].round(3).tolist()
 
-    def roof_m(self, east, north):
-        """The height at a spot given in metres from the centre; 0 on open ground."""
+    def spans_m(self, east, north):
+        """The base and top of each prism over a spot given in metres from the centre."""
         buildings = self.site.buildings.to_crs(UTM)
-        over = buildings.contains(shapely.Point(X + east, Y + north))
-        return max(buildings["height_m"][over], default=0)
+        over = buildings[buildings.contains(shapely.Point(X + east, Y + north))]
+        return sorted(zip(over["base_m"], over["height_m"], strict=True))
+
+    def roof_m(self, east, north):
+        """The height of what stands on the ground at a spot; 0 on open ground."""
+        return max((top for base, top in self.spans_m(east, north) if base == 0), default=0)
+
+    def is_outdoors(self, east, north):
+        return self.site.outdoors.ravel()[self.site.grid.cells_at(X + east, Y + north)]
 
 
 def scenario(*files, site=None, sections=None, **buildings):

@@ -1,6 +1,5 @@
 """All of a scenario's footprints, from its files or from OpenStreetMap, as one table."""
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -31,7 +30,6 @@ class Footprints:
     rows: GeoDataFrame
     place: Place
     credit: str
-    raised_from_m: float
 
 
 def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footprints:
@@ -123,7 +121,7 @@ def _assemble(
         standard_rows(frame, crs, _for_layer(scenario, frame, layers), name)
         for frame, name in layers
     ]
-    rows = parts.refine(_joined(tables), scenario.stations.height_m)
+    rows = parts.refine(_joined(tables), scenario.buildings.storey_m)
     placed = ~(rows.geometry.isna() | rows.is_empty)
     on_site = placed.to_numpy()
     if clip:
@@ -141,9 +139,8 @@ def _assemble(
     for (frame, name), table in zip(layers, tables, strict=True):
         _warn_of_doubts(frame, table, name, scenario)
     credit = "; ".join(dict.fromkeys(filter(None, (tags.credit(frame) for frame, _ in layers))))
-    raised_from_m = min(rows["base_m"][rows["left_out"] == parts.RAISED], default=math.inf)
     kept = rows[rows["left_out"] == ""].reset_index(drop=True)
-    return Footprints(kept, place, credit, raised_from_m)
+    return Footprints(kept, place, credit)
 
 
 def _for_layer(
@@ -169,8 +166,10 @@ def _joined(tables: list[GeoDataFrame]) -> GeoDataFrame:
     """Join the files' rows. Tiles repeat the buildings on their edges, and may repeat ids."""
     joined = tables[0]
     for number, table in enumerate(tables[1:], start=2):
-        seen = set(zip(joined.normalize().to_wkb(), joined["height_m"], strict=True))
-        keys = zip(table.normalize().to_wkb(), table["height_m"], strict=True)
+        seen = set(
+            zip(joined.normalize().to_wkb(), joined["height_m"], joined["base_m"], strict=True)
+        )
+        keys = zip(table.normalize().to_wkb(), table["height_m"], table["base_m"], strict=True)
         repeated = pd.Series([key in seen for key in keys]) & (table["left_out"] == "")
         ids = table["id"].mask(table["id"].isin(joined["id"]), f"{number}:" + table["id"])
         renamed = table.assign(id=ids, left_out=table["left_out"].mask(repeated, DUPLICATE))

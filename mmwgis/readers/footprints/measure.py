@@ -25,6 +25,7 @@ _HIGHEST_MEDIAN_M = 250
 _FEET_PER_STOREY = 8
 _ENOUGH_TO_JUDGE = 5
 _HIGH_GROUND_M = 20
+_BRIDGE_BASE_M = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,8 +152,8 @@ class Ruler:
             for column in self._find(names.MIN_LEVEL):
                 storeys_m = parse_levels(self.frame[column]) * self.rules.storey_m
                 base_m = np.where(np.isnan(base_m), storeys_m, base_m)
-        base_m[np.isnan(base_m) & tags.are_bridges(self.frame)] = np.inf
-        base_m[np.isnan(base_m)] = 0
+        base_m[np.isnan(base_m) & tags.are_bridges(self.frame)] = _BRIDGE_BASE_M
+        base_m[~((base_m > 0) & (base_m < TALLEST_M))] = 0
         return base_m
 
     def _check_against_levels(self, height_m: Floats, levels: Floats) -> None:

@@ -4,6 +4,7 @@ Beside `id`, `height_m`, `height_source`, `levels`, `material` and valid shapes,
 
 - `base_m`: how far above the ground it starts;
 - `part`, `outline`: whether it may refine another row, and whether others may refine it;
+- `written`: whether mmwgis wrote it, so that it is a finished prism;
 - `origin`: where its height came from, in words;
 - `repaired`: whether its shape was invalid;
 - `left_out`: why it does not block the street, or nothing. Such rows are kept to be counted.
@@ -47,6 +48,7 @@ def standard_rows(frame: GeoDataFrame, crs: CRS, scenario: Scenario, label: str)
         has_height = (rows["height_source"] != "default").to_numpy()
         reasons = tags.reasons_to_leave_out(frame, has_height)
         rows["left_out"] = np.where(reasons == "", cadastres.reasons_to_leave_out(frame), reasons)
+    rows["written"] = written
     in_parts = written or MODEL_HEIGHT in frame or cadastres.are_spanish_parts(frame)
     rows["id"] = _ids(frame, may_repeat=in_parts)
     rows["material"] = _materials(frame, scenario.walls.material_column, label)
@@ -81,7 +83,7 @@ def _as_written(frame: GeoDataFrame, rules: BuildingSettings) -> pd.DataFrame:
             "height_m": np.where(anew | ~(height_m > 0), rules.default_height_m, height_m),
             "height_source": source,
             "levels": levels,
-            "base_m": 0.0,
+            "base_m": np.fmax(parse_heights_m(frame.get("base_m", [0] * len(frame))), 0),
             "origin": np.where(source == "levels", "storeys", "`height_m`"),
         }
     )

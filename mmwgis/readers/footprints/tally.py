@@ -36,6 +36,8 @@ def report(rows: GeoDataFrame, label: str) -> None:
     if guessed.any():
         origins.append(f"{guessed.sum():,} at the default of {heights_m[guessed].median():g} m")
     prisms = f" ({len(kept):,} prisms)" if len(kept) > len(whole) else ""
+    if raised := kept["id"][kept["base_m"] > 0].nunique():
+        prisms += f", {raised:,} with open space below,"
     source = re.sub(r"^The (?=\w+ frame)", "the ", label)
     note(
         f"Read {counted(len(whole), 'building')}{prisms} from {source}. "

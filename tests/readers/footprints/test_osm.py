@@ -7,12 +7,13 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis.errors import InputError
+from mmwgis.export.tables import write_buildings
 from mmwgis.readers.formats import osm_pbf, osm_xml
 from tests.support.footprints import UTM, Osm, box, houses, load
 
 YES, PART = {"building": "yes"}, {"building:part": "yes"}
 
-# Shape, tags, and the height expected at the shape's centre.
+# Shape, tags, and the height expected of what stands on the ground at the shape's centre.
 STREET = [
     (box(0, 0, 10, 10), {**YES, "height": "12 m", "building:levels": "9"}, 12),
     (box(20, 0, 30, 10), {**YES, "building:levels": "3", "maxheight": "4"}, 9),
@@ -22,7 +23,7 @@ STREET = [
     (box(100, 0, 110, 10), {**YES, "layer": "-1"}, 0),
     (box(120, 0, 130, 10), {**YES, "layer": "-1", "height": "18"}, 18),
     (box(140, 0, 150, 10), {**YES, "min_height": "10", "height": "14"}, 0),
-    (box(160, 0, 170, 10), {**YES, "min_height": "4", "height": "14"}, 14),
+    (box(160, 0, 170, 10), {**YES, "min_height": "4", "height": "14"}, 0),
     (box(180, 0, 190, 10), {**YES, "building:min_level": "3", "building:levels": "4"}, 0),
     (box(0, -20, 10, -10), {"building": "no"}, 0),
     (box(20, -20, 30, -10), {"leisure": "park"}, 0),
@@ -55,8 +56,8 @@ def street():
 def assert_the_street(loaded):
     spots = [(shape.centroid.x - 476_000, shape.centroid.y - 5_550_000) for shape, _, _ in STREET]
     assert [loaded.roof_m(*spot) for spot in spots] == [height_m for _, _, height_m in STREET]
-    assert len(loaded.site.whole_buildings) == 8
-    assert "1 roof or canopy, 4 starting above the stations, 2 underground" in loaded.said
+    assert len(loaded.site.whole_buildings) == 11
+    assert "1 roof or canopy, 2 underground" in loaded.said
     assert "OpenStreetMap" in loaded.site.credit
 
 
@@ -82,9 +83,47 @@ def test_large_files_take_the_lean_route(tmp_path, monkeypatch):
     assert_the_street(load(street().write(tmp_path, "xml")))
 
 
-def test_min_height_is_compared_with_the_stations(tmp_path):
-    file = street().write(tmp_path, "json")
-    assert load(file, sections={"stations": {"height_m": 11}}).roof_m(145, 5) == 14
+def test_what_overhangs_keeps_its_base_and_what_is_carried_is_filled_down(tmp_path):
+    osm = street()
+    osm.way(box(-40, 0, -20, 10), {**YES, "height": "10"})
+    osm.way(box(-30, 0, -10, 10), {**YES, "min_height": "10", "height": "30"})
+    osm.way(box(-60, 0, -50, 10), {**YES, "min_height": "20"})
+    loaded = load(osm.write(tmp_path, "json"))
+    spots = [(145, 5), (165, 5), (185, 5), (45, -15), (35, 40), (-15, 5), (-55, 5)]
+    spans = [(10, 14), (4, 14), (9, 12), (7, 15), (12, 16), (10, 30), (20, 23)]
+    assert [loaded.spans_m(*spot) for spot in spots] == [[span] for span in spans]
+    assert loaded.spans_m(-25, 5) == [(0, 10), (0, 30)]
+
+
+@pytest.mark.parametrize(("users_m", "outdoors"), [(1.5, True), (12, False)])
+def test_the_ground_under_a_block_is_outdoors_for_users_below_it(users_m, outdoors):
+    frame = houses(height=[40, 20], min_height=[10, 0])
+    loaded = load(frame, sections={"users": {"height_m": users_m}})
+    assert (loaded.is_outdoors(-40, 10), loaded.is_outdoors(-10, 10)) == (outdoors, False)
+
+
+@pytest.mark.parametrize("rim_m", [0, 0.3])
+def test_a_building_on_columns_leaves_the_ground_open(tmp_path, rim_m):
+    osm = Osm()
+    for west, base in ((0, "9"), (40, "9"), (80, "21")):
+        osm.way(
+            box(west, 0, west + 30, 30).buffer(rim_m, join_style="mitre"), YES | {"height": "24"}
+        )
+        osm.way(box(west, 0, west + 30, 30), {**PART, "min_height": base, "height": "24"})
+    osm.way(box(40, 0, 42, 2), {**PART, "height": "9"})
+    loaded = load(osm.write(tmp_path, "xml"))
+    spots = [(15, 15), (-0.1, 15), (55, 15), (41, 1), (95, 15)]
+    assert [loaded.roof_m(*spot) for spot in spots] == [0, 0, 0, 24, 24]
+    assert loaded.spans_m(15, 15) == loaded.spans_m(55, 15) == [(9, 24)]
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".parquet"])
+def test_bases_are_read_back_from_our_own_files(tmp_path, suffix):
+    first = load(street().write(tmp_path, "json")).site.buildings
+    write_buildings(first, tmp_path / f"saved{suffix}")
+    again = load(tmp_path / f"saved{suffix}").site.buildings
+    assert (first["base_m"] > 0).sum() == 5
+    pd.testing.assert_frame_equal(again.drop(columns="geometry"), first.drop(columns="geometry"))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -147,7 +186,8 @@ def test_overture_columns():
         **{"class": [None, "house", None, "roof", None]},
     )
     loaded = load(frame)
-    assert loaded.heights_m == [9, 6]
+    assert loaded.heights_m == [9, 6, 20]
+    assert loaded.site.buildings["base_m"].tolist() == [0, 0, 12]
     assert "Overture" in loaded.site.credit
 
 
