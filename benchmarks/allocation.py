@@ -7,14 +7,10 @@ import numpy as np
 from benchmarks.common import city, print_machine, timed
 from mmwgis.allocation.channel import Channel, build_channel
 from mmwgis.allocation.schemes import allocate
-from mmwgis.deploy.stations import place_stations
-from mmwgis.deploy.users import place_users
-from mmwgis.radio.equipment import Radio, build_radio
-from mmwgis.readers.site import load_site
+from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import AllocationSettings, Mac
-from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells
-from mmwgis.tracing.tracer import build_scene
+from mmwgis.simulation.prepared import place_users, prepare
 
 DROPS = 5
 ALLOCATORS = {
@@ -27,11 +23,11 @@ ALLOCATORS = {
 def drops(name: str, antenna: str) -> tuple[Radio, list[Channel]]:
     """Return the default network of a city, and the channels of some drops of users."""
     scenario = load_scenario(**city(name), bs_antenna=antenna, ue_antenna=antenna)
-    site = load_site(scenario)
-    stations, scene = place_stations(site, scenario.stations), build_scene(site, scenario)
-    radio, launches = build_radio(scenario, site, stations), launch_stations(scene, stations)
-    cells = (user_cells(site, place_users(site, scenario.users, seed)) for seed in range(DROPS))
-    return radio, [build_channel(radio, trace_cells(scene, launches, one)[0]) for one in cells]
+    prepared = prepare(scenario)
+    network = prepared.network(prepared.stations())
+    users = (place_users(prepared.site, scenario.users, seed) for seed in range(DROPS))
+    paths = (prepared.user_paths(network, some)[0] for some in users)
+    return network.radio, [build_channel(network.radio, some) for some in paths]
 
 
 def compare(label: str, radio: Radio, channels: list[Channel], mac: Mac) -> None:

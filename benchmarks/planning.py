@@ -11,19 +11,19 @@ import mmwgis
 from benchmarks.common import city, city_flags, command, print_machine, timed
 from mmwgis.planning.candidates import find_places
 from mmwgis.planning.choice import Choice, choose_stations
-from mmwgis.planning.coverage import build_judge
-from mmwgis.readers.site import load_site
+from mmwgis.planning.coverage import build_coverage
 from mmwgis.scenario.load import load_plan
-from mmwgis.tracing.tracer import build_scene
+from mmwgis.simulation.prepared import prepare
 
 
 def quick_answer() -> Choice:
     """Read Frankfurt, trace all its corners and choose 16, without HiGHS."""
     scenario = load_plan(**city("frankfurt"), count=16, time_limit=0)
-    site = load_site(scenario)
+    prepared = prepare(scenario)
+    site = prepared.site
     places = find_places(scenario, site)
-    judge = build_judge(scenario, site, places.table, build_scene(site, scenario))
-    return choose_stations(scenario, site, places, judge, site.outdoors)
+    coverage = build_coverage(prepared, places.table)
+    return choose_stations(scenario, site, places, coverage, site.outdoors)
 
 
 def whole_process(name: str, *arguments: str) -> None:

@@ -13,18 +13,16 @@ from geopandas import GeoDataFrame
 from benchmarks.common import city, print_machine, timed
 from benchmarks.sionna_scene import add_radios, prism_scene, rt, tune
 from mmwgis._arrays import Floats
-from mmwgis.deploy.stations import place_stations
-from mmwgis.deploy.users import place_users
 from mmwgis.geometry.site import Site
-from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import LIGHT_SPEED_M_S
 from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells
+from mmwgis.simulation.prepared import PreparedSite, place_stations, place_users
 from mmwgis.tracing.paths import Paths
 from mmwgis.tracing.receivers import Receivers
-from mmwgis.tracing.tracer import Scene, build_scene, trace
+from mmwgis.tracing.tracer import Scene, trace
 from mmwgis.tracing.wedges import Launch
 
 SPECULAR = {"max_depth": 2, "refraction": False, "diffuse_reflection": False, "diffraction": False}
@@ -42,7 +40,7 @@ def our_raster(scene: Scene, radio: Radio, receivers: Receivers, launch: Launch)
         paths = traced.paths(band)
         lit = np.flatnonzero(np.diff(paths.start))
         cells = receivers.cell[traced.receivers_in(band)][lit]
-        raster.ravel()[cells] = np.add.reduceat(radio.path_gain(paths), paths.start[lit])
+        raster.ravel()[cells] = np.add.reduceat(radio.losses.gain(paths), paths.start[lit])
     return raster
 
 
@@ -63,9 +61,9 @@ def their_raster(site: Site, scene: Any, height_m: float) -> Floats:
 
 def compare_rasters(scenario: Scenario, site: Site, stations: GeoDataFrame, theirs: Any) -> None:
     """Time the raster of the station that has the median number of paths."""
-    scene, radio = build_scene(site, scenario), build_radio(scenario, site, stations)
+    network = PreparedSite(scenario, site).network(stations)
+    scene, radio, launches = network.scene, network.radio, network.launches
     receivers = scene.receivers(np.flatnonzero(site.outdoors))
-    launches = launch_stations(scene, stations)
     counts = [trace(scene, [launch], receivers).row_paths.sum() for launch in launches]
     row = int(np.argsort(counts)[len(counts) // 2])
     our_s, ours = timed(partial(our_raster, scene, radio, receivers, launches[row]), 51)
@@ -90,8 +88,8 @@ def compare_paths(scenario: Scenario, site: Site, stations: GeoDataFrame, theirs
     users = place_users(site, scenario.users, scenario.seed).iloc[:USERS]
 
     def our_paths() -> Paths:
-        scene = build_scene(site, scenario)
-        return trace_cells(scene, launch_stations(scene, stations), user_cells(site, users))[0]
+        prepared = PreparedSite(scenario, site)
+        return prepared.user_paths(prepared.network(stations), users)[0]
 
     our_s, ours = timed(our_paths)
     print(f"{len(ours):,} paths from {len(stations)} stations to {len(users)} users")

@@ -14,11 +14,10 @@ from geopandas import GeoDataFrame
 
 import mmwgis
 from benchmarks.sionna_scene import add_radios, prism_scene, rt, tune
-from mmwgis.deploy.stations import place_stations
-from mmwgis.deploy.users import place_users
 from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import changed, load_scenario
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.prepared import place_stations, place_users
 
 MATERIALS = ("concrete", "glass", "wood", "metal")
 CASES = ((28, "vertical"), (28, "horizontal"), (60, "vertical"), (60, "horizontal"))

@@ -62,7 +62,7 @@ def build_channel(radio: Radio, paths: Paths) -> Channel:
         start=paths.start,
         station=paths.station,
         departure=paths.departure,
-        path_gain=radio.path_gain(paths),
+        path_gain=radio.losses.gain(paths),
         sector=np.empty(count, np.int64),
         steer=np.empty((count, 4)),
         look=np.empty((count, 4)),
@@ -82,6 +82,11 @@ def beams_of(channel: Channel, links: Ints, station_count: int) -> Beams:
     links = links[np.lexsort((channel.sector[links], channel.station[links]))]
     start = np.searchsorted(channel.station[links], np.arange(station_count + 1))
     return Beams(start, channel.sector[links], channel.steer[links])
+
+
+def mean_beam_mw(radio: Radio, beams: Beams) -> Floats:
+    """Return each station's power over its links: SDMA divides the power, TDMA the time."""
+    return radio.power_mw / np.maximum(np.diff(beams.start), 1)
 
 
 def path_loads(radio: Radio, channel: Channel, beams: Beams) -> Floats:

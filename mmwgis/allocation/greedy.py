@@ -5,7 +5,7 @@ import numpy as np
 from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import kernel
 from mmwgis.allocation.interference import (
-    Network,
+    Couplings,
     State,
     add_link,
     empty_state,
@@ -15,23 +15,23 @@ from mmwgis.allocation.interference import (
 )
 
 
-def greedy(network: Network, candidates: Ints) -> State:
+def greedy(couplings: Couplings, candidates: Ints) -> State:
     """Take each candidate link in turn, unless it or an earlier one would fall under the floor."""
-    state = empty_state(network)
-    _take_in_turn(network, state, candidates, np.empty(len(network.user)))
+    state = empty_state(couplings)
+    _take_in_turn(couplings, state, candidates, np.empty(len(couplings.user)))
     return state
 
 
 @kernel
-def _take_in_turn(network: Network, state: State, candidates: Ints, gains: Floats) -> None:
+def _take_in_turn(couplings: Couplings, state: State, candidates: Ints, gains: Floats) -> None:
     for turn in range(len(candidates)):
         link = candidates[turn]
-        station = network.channel.station[link]
+        station = couplings.channel.station[link]
         if (
-            state.link[network.user[link]] < 0
-            and state.beams[station] < network.max_beams[station]
-            and sinr_if_added(network, state, link) >= network.rate.sinr_min
+            state.link[couplings.user[link]] < 0
+            and state.beams[station] < couplings.max_beams[station]
+            and sinr_if_added(couplings, state, link) >= couplings.rate.sinr_min
         ):
-            fill_gains(network, link, gains)
-            if spares_others(network, state, link, gains):
-                add_link(network, state, link, gains)
+            fill_gains(couplings, link, gains)
+            if spares_others(couplings, state, link, gains):
+                add_link(couplings, state, link, gains)

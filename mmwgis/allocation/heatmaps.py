@@ -6,8 +6,15 @@ import numpy as np
 
 from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis.allocation.channel import Beams, Channel, heard, path_loads, path_weight, users_antenna
-from mmwgis.allocation.schemes import mean_beam_mw
+from mmwgis.allocation.channel import (
+    Beams,
+    Channel,
+    heard,
+    mean_beam_mw,
+    path_loads,
+    path_weight,
+    users_antenna,
+)
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas
 from mmwgis.radio.link import RateModel, link_rate_mbps

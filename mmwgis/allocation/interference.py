@@ -16,7 +16,7 @@ from mmwgis.radio.gain import Antennas, pick
 from mmwgis.radio.link import RateModel
 
 
-class Network(NamedTuple):
+class Couplings(NamedTuple):
     """What stays fixed during an allocation.
 
     Attributes:
@@ -66,14 +66,14 @@ class State(NamedTuple):
     weight: Floats
 
 
-def build_network(radio: Radio, channel: Channel, *, sdma: bool) -> Network:
+def build_couplings(radio: Radio, channel: Channel, *, sdma: bool) -> Couplings:
     """Index the users' paths by station."""
     stations, users = len(radio.power_mw), len(channel.start) - 1
     user = np.repeat(np.arange(users), np.diff(channel.start))
     bounds = np.flatnonzero(np.diff(user * stations + channel.station, prepend=-1, append=-2))
     order = np.argsort(channel.station[bounds[:-1]], kind="stable")
     first, end = bounds[:-1][order], bounds[1:][order]
-    return Network(
+    return Couplings(
         antennas=radio.antennas,
         channel=channel,
         sdma=sdma,
@@ -87,74 +87,80 @@ def build_network(radio: Radio, channel: Channel, *, sdma: bool) -> Network:
     )
 
 
-def empty_state(network: Network) -> State:
+def empty_state(couplings: Couplings) -> State:
     """Return the state of a network with no links."""
-    users, stations = len(network.channel.start) - 1, len(network.power_mw)
+    users, stations = len(couplings.channel.start) - 1, len(couplings.power_mw)
     return State(
         link=np.full(users, -1),
         own_gain=np.zeros(users),
         inter_mw=np.zeros(users),
         beams=np.zeros(stations, np.int64),
         beam_mw=np.zeros(stations),
-        load=np.zeros(len(network.user)),
-        weight=np.zeros(len(network.user)),
+        load=np.zeros(len(couplings.user)),
+        weight=np.zeros(len(couplings.user)),
     )
 
 
 @inline
-def link_sinr(network: Network, link: int, beams: int, intra_gain: float, inter_mw: float) -> float:
+def link_sinr(
+    couplings: Couplings, link: int, beams: int, intra_gain: float, inter_mw: float
+) -> float:
     """Return equation 6 for a link whose station has `beams` links in all."""
-    power_mw: float = network.power_mw[network.channel.station[link]]
-    if network.sdma:
+    power_mw: float = couplings.power_mw[couplings.channel.station[link]]
+    if couplings.sdma:
         power_mw /= beams
         inter_mw += power_mw * intra_gain
-    link_gain: float = network.channel.link_gain[link]
-    return power_mw * link_gain / (inter_mw + network.noise_mw)
+    link_gain: float = couplings.channel.link_gain[link]
+    return power_mw * link_gain / (inter_mw + couplings.noise_mw)
 
 
 @inline
-def sinr_if_added(network: Network, state: State, link: int) -> float:
+def sinr_if_added(couplings: Couplings, state: State, link: int) -> float:
     """Return the SINR that a link would have. Its user's interference is left in `state`."""
-    channel, user = network.channel, network.user[link]
-    antenna = users_antenna(network.antennas)
+    channel, user = couplings.channel, couplings.user[link]
+    antenna = users_antenna(couplings.antennas)
     intra_gain, inter_mw = heard(antenna, channel, state.load, state.beam_mw, user, link)
     state.own_gain[user], state.inter_mw[user] = intra_gain, inter_mw
-    return link_sinr(network, link, state.beams[channel.station[link]] + 1, intra_gain, inter_mw)
+    return link_sinr(couplings, link, state.beams[channel.station[link]] + 1, intra_gain, inter_mw)
 
 
 @inline
-def spares_others(network: Network, state: State, link: int, gains: Floats) -> bool:
+def spares_others(couplings: Couplings, state: State, link: int, gains: Floats) -> bool:
     """Tell whether all links would stay at or over the floor with this one added."""
-    station = network.channel.station[link]
-    for pair in range(network.pair_start[station], network.pair_start[station + 1]):
-        victim = state.link[network.user[network.pair_paths[pair, 0]]]
+    station = couplings.channel.station[link]
+    for pair in range(couplings.pair_start[station], couplings.pair_start[station + 1]):
+        victim = state.link[couplings.user[couplings.pair_paths[pair, 0]]]
         if victim >= 0:
-            own_gain, inter_mw = heard_after(network, state, pair, gains, 1)
-            home = network.channel.station[victim]
-            intra_gain = own_gain - network.channel.link_gain[victim]
+            own_gain, inter_mw = heard_after(couplings, state, pair, gains, 1)
+            home = couplings.channel.station[victim]
+            intra_gain = own_gain - couplings.channel.link_gain[victim]
             sinr = link_sinr(
-                network, victim, state.beams[home] + (home == station), intra_gain, inter_mw
+                couplings, victim, state.beams[home] + (home == station), intra_gain, inter_mw
             )
-            if sinr < network.rate.sinr_min:
+            if sinr < couplings.rate.sinr_min:
                 return False
     return True
 
 
 @inline
-def fill_gains(network: Network, link: int, gains: Floats) -> None:
+def fill_gains(couplings: Couplings, link: int, gains: Floats) -> None:
     """Write the gain of a link's beam along every path of its station, for the functions here."""
-    station = network.channel.station[link]
-    antenna = pick(network.antennas, station)
-    for pair in range(network.pair_start[station], network.pair_start[station + 1]):
-        for path in range(network.pair_paths[pair, 0], network.pair_paths[pair, 1]):
-            gains[path] = station_gain(antenna, network.channel, link, path)
+    station = couplings.channel.station[link]
+    antenna = pick(couplings.antennas, station)
+    for pair in range(couplings.pair_start[station], couplings.pair_start[station + 1]):
+        for path in range(couplings.pair_paths[pair, 0], couplings.pair_paths[pair, 1]):
+            gains[path] = station_gain(antenna, couplings.channel, link, path)
 
 
 @inline
-def add_link(network: Network, state: State, link: int, gains: Floats) -> None:
+def add_link(couplings: Couplings, state: State, link: int, gains: Floats) -> None:
     """Add the link that `sinr_if_added` was last asked about for its user."""
-    channel, user, antenna = network.channel, network.user[link], users_antenna(network.antennas)
-    _switch_beam(network, state, channel.station[link], gains, 1)
+    channel, user, antenna = (
+        couplings.channel,
+        couplings.user[link],
+        users_antenna(couplings.antennas),
+    )
+    _switch_beam(couplings, state, channel.station[link], gains, 1)
     state.link[user] = link
     state.own_gain[user] += channel.link_gain[link]
     for path in range(channel.start[user], channel.start[user + 1]):
@@ -162,45 +168,47 @@ def add_link(network: Network, state: State, link: int, gains: Floats) -> None:
 
 
 @inline
-def remove_link(network: Network, state: State, link: int, gains: Floats) -> None:
+def remove_link(couplings: Couplings, state: State, link: int, gains: Floats) -> None:
     """Take a link away. Its station's other beams get stronger, so others may lose by it."""
-    state.link[network.user[link]] = -1
-    _switch_beam(network, state, network.channel.station[link], gains, -1)
+    state.link[couplings.user[link]] = -1
+    _switch_beam(couplings, state, couplings.channel.station[link], gains, -1)
 
 
 @inline
 def heard_after(
-    network: Network, state: State, pair: int, gains: Floats, change: int
+    couplings: Couplings, state: State, pair: int, gains: Floats, change: int
 ) -> tuple[float, float]:
     """Return a served user's `own_gain` and `inter_mw` with a beam more (1) or less (-1)."""
-    first, end = network.pair_paths[pair, 0], network.pair_paths[pair, 1]
-    user, station = network.user[first], network.channel.station[first]
+    first, end = couplings.pair_paths[pair, 0], couplings.pair_paths[pair, 1]
+    user, station = couplings.user[first], couplings.channel.station[first]
     before = beam = 0.0
     for path in range(first, end):
         before += state.weight[path] * state.load[path]
         beam += state.weight[path] * gains[path]
     after = before + change * beam
-    if network.channel.station[state.link[user]] == station:
+    if couplings.channel.station[state.link[user]] == station:
         return after, state.inter_mw[user]
-    after_mw = after * _beam_mw(network, station, state.beams[station] + change)
+    after_mw = after * _beam_mw(couplings, station, state.beams[station] + change)
     return state.own_gain[user], state.inter_mw[user] + after_mw - before * state.beam_mw[station]
 
 
 @inline
-def _switch_beam(network: Network, state: State, station: int, gains: Floats, change: int) -> None:
-    for pair in range(network.pair_start[station], network.pair_start[station + 1]):
-        user = network.user[network.pair_paths[pair, 0]]
+def _switch_beam(
+    couplings: Couplings, state: State, station: int, gains: Floats, change: int
+) -> None:
+    for pair in range(couplings.pair_start[station], couplings.pair_start[station + 1]):
+        user = couplings.user[couplings.pair_paths[pair, 0]]
         if state.link[user] >= 0:
             state.own_gain[user], state.inter_mw[user] = heard_after(
-                network, state, pair, gains, change
+                couplings, state, pair, gains, change
             )
-        for path in range(network.pair_paths[pair, 0], network.pair_paths[pair, 1]):
+        for path in range(couplings.pair_paths[pair, 0], couplings.pair_paths[pair, 1]):
             state.load[path] += change * gains[path]
     state.beams[station] += change
-    state.beam_mw[station] = _beam_mw(network, station, state.beams[station])
+    state.beam_mw[station] = _beam_mw(couplings, station, state.beams[station])
 
 
 @inline
-def _beam_mw(network: Network, station: int, beams: int) -> float:
-    power_mw: float = network.power_mw[station]
+def _beam_mw(couplings: Couplings, station: int, beams: int) -> float:
+    power_mw: float = couplings.power_mw[station]
     return power_mw / beams if beams else 0.0

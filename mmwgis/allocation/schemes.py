@@ -1,6 +1,8 @@
 """Give users their links under SU, TDMA or SDMA, and work out what each then gets."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +14,14 @@ from mmwgis.allocation.channel import (
     beams_of,
     heard,
     link_snr,
+    mean_beam_mw,
     path_loads,
     users_antenna,
 )
 from mmwgis.allocation.greedy import greedy
-from mmwgis.allocation.interference import build_network
+from mmwgis.allocation.heatmaps import one_more_user
+from mmwgis.allocation.interference import build_couplings
+from mmwgis.allocation.refined import refine
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas
 from mmwgis.radio.link import link_rates_mbps, to_db
@@ -52,19 +57,72 @@ class Allocation:
     beams: Beams
 
 
-def allocate(radio: Radio, channel: Channel, mac: Mac, settings: AllocationSettings) -> Allocation:
-    """Allocate links to the channel's receivers."""
-    candidates = candidate_links(radio, channel)
-    if mac == "su":
-        return evaluate(radio, channel, mac, _first_of_each_user(channel, candidates))
-    network = build_network(radio, channel, sdma=mac == "sdma")
-    state = greedy(network, candidates)
-    if settings.allocator == "greedy":
-        return evaluate(radio, channel, mac, state.link)
-    from mmwgis.allocation.refined import refine
+@dataclass(frozen=True)
+class Scheme:
+    """A way for a station to serve its users.
 
-    link = refine(network, state, candidates, fair=settings.objective == "fairness")
+    Attributes:
+        about: What it does, in a sentence.
+        colour: Of its lines in charts.
+        allocate: Gives the channel's receivers their links.
+        one_more_user: Gives the SINR and rate that each receiver of another channel could get
+            beside an allocation. None where users do not affect each other.
+    """
+
+    about: str
+    colour: str
+    allocate: Callable[[Radio, Channel, AllocationSettings], Allocation]
+    one_more_user: Callable[[Radio, Channel, Allocation], tuple[Floats, Floats]] | None
+
+
+def _single_user(radio: Radio, channel: Channel, _settings: AllocationSettings) -> Allocation:
+    link = _first_of_each_user(channel, candidate_links(radio, channel))
+    return evaluate(radio, channel, "su", link)
+
+
+def _multi_user(
+    mac: Mac, radio: Radio, channel: Channel, settings: AllocationSettings
+) -> Allocation:
+    candidates = candidate_links(radio, channel)
+    couplings = build_couplings(radio, channel, sdma=mac == "sdma")
+    state = greedy(couplings, candidates)
+    link = state.link
+    if settings.allocator == "refined":
+        link = refine(couplings, state, candidates, fair=settings.objective == "fairness")
     return evaluate(radio, channel, mac, link)
+
+
+SCHEMES = {
+    "su": Scheme(
+        "Single user: each as if alone in the network",
+        "#0072b2",
+        _single_user,
+        None,
+    ),
+    "tdma": Scheme(
+        "Time division: a station serves its users in turn",
+        "#e69f00",
+        partial(_multi_user, "tdma"),
+        lambda radio, channel, used: one_more_user(radio, channel, used.beams, sdma=False),
+    ),
+    "sdma": Scheme(
+        "Space division: a station serves its users at once, sharing its power",
+        "#009e73",
+        partial(_multi_user, "sdma"),
+        lambda radio, channel, used: one_more_user(radio, channel, used.beams, sdma=True),
+    ),
+}
+"""By the names in the settings' `Mac`, from the simplest to the most capable."""
+
+
+def allocate(radio: Radio, channel: Channel, mac: str, settings: AllocationSettings) -> Allocation:
+    """Allocate links to the channel's receivers."""
+    return SCHEMES[mac].allocate(radio, channel, settings)
+
+
+def leading_scheme(macs: Iterable[str]) -> str:
+    """Return the most capable of these schemes: maps open on it, and plans seek capacity in it."""
+    return max(macs, key=list(SCHEMES).index)
 
 
 def candidate_links(radio: Radio, channel: Channel) -> Ints:
@@ -118,11 +176,6 @@ def evaluate(radio: Radio, channel: Channel, mac: Mac, link: Ints) -> Allocation
         air_time=by_user(air_time),
         beams=beams,
     )
-
-
-def mean_beam_mw(radio: Radio, beams: Beams) -> Floats:
-    """Return each station's power over its links: SDMA divides the power, TDMA the time."""
-    return radio.power_mw / np.maximum(np.diff(beams.start), 1)
 
 
 def _first_of_each_user(channel: Channel, candidates: Ints) -> Ints:

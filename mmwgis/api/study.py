@@ -99,7 +99,7 @@ def study(
 def _headlines(outcome: StudyOutcome) -> str:
     """Return the size of the study, and each site's baseline under each scheme."""
     from mmwgis.export.study.wording import conditions
-    from mmwgis.radio.equipment import caveat
+    from mmwgis.radio.losses import caveat
 
     drops = int(outcome.summary["drops"].max())
     parts = [f"{counted(len(outcome.cases), 'case')}, {counted(drops, 'drop')} each."]

@@ -7,7 +7,7 @@ from geopandas import GeoDataFrame
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.options import File, Options
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.path_table import trace_users
+from mmwgis.simulation.tables import trace_users
 
 
 def trace(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> GeoDataFrame:

@@ -54,7 +54,7 @@ def default_folder(source: str | None, scenario: "Scenario") -> Path:
 def show_result(result: "Result", folder: Path, *more: str) -> None:
     """Print the table of schemes, `more`, where the files are, and how optimistic the model is."""
     from mmwgis.api.headlines import headlines
-    from mmwgis.radio.equipment import caveat
+    from mmwgis.radio.losses import caveat
 
     argument = f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))
     show("\n\n".join([headlines(result.summary), *more]))

@@ -1,38 +1,22 @@
-"""Where the stations stand: as a table says, or on the corners nearest to an even lattice."""
+"""Where stations stand: on the corners nearest to a lattice, or as listed and clear of walls."""
 
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from shapely import Geometry, Point
 
-from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._arrays import Floats, Ints
 from mmwgis._report import warn
-from mmwgis._wording import listed, source_name
+from mmwgis._wording import listed
 from mmwgis.deploy.spread import even_spots, nearest_free
 from mmwgis.deploy.streets import STAND_OFF_M, find_corners
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
-from mmwgis.readers.points import read_points
 from mmwgis.scenario.limits import MAX_STATIONS
-from mmwgis.scenario.settings import StationSettings
 
 _TOUCHING_M = 1e-3
 _PROBE_M = 0.1  # Six decimals of a degree can put a point on a wall 7 cm inside it.
 _ROUNDING_M = 1e-6
-
-
-def place_stations(
-    site: Site, settings: StationSettings, *, what: str = "stations"
-) -> GeoDataFrame:
-    """Return the stations as points with `id`, `height_m` and what else their table gives.
-
-    With `what="candidates"` a table's `cost` is read too, and rows indoors are left out.
-    """
-    if settings.file is not None:
-        stations = read_points(settings, site, what=what)
-        name = source_name(settings.file, what)
-        return clear_of_buildings(stations, site, name, drop_indoors=what == "candidates")
-    return lattice(site, station_count(site, settings.density_per_km2), settings.height_m)
 
 
 def station_count(site: Site, density_per_km2: float) -> int:
@@ -102,10 +86,10 @@ def clear_of_buildings(
         drop_indoors: Leave out those inside a building, unless that is all of them.
     """
     points = stations.geometry.to_numpy().copy()
-    station, building = _under_roofs(stations, site, _TOUCHING_M)
+    station, building = _level_with(stations, site, _TOUCHING_M)
     if not len(station):
         return stations
-    near_station, near_building = _under_roofs(stations, site, 2 * STAND_OFF_M)
+    near_station, near_building = _level_with(stations, site, 2 * STAND_OFF_M)
     footprints = site.buildings.geometry.to_numpy()
     for row in np.unique(station):
         obstacles = shapely.union_all(footprints[near_building[near_station == row]])
@@ -127,20 +111,18 @@ def clear_of_buildings(
     return stations.set_geometry(points, crs=stations.crs)[outdoors].reset_index(drop=True)
 
 
-def _roofs_m(site: Site) -> Array:
-    roofs_m: Array = (site.buildings["ground_m"] + site.buildings["height_m"]).to_numpy()
-    return roofs_m
-
-
-def _under_roofs(stations: GeoDataFrame, site: Site, within_m: float) -> tuple[Ints, Ints]:
-    """Pair each station with the buildings this near whose roofs it is not above."""
+def _level_with(stations: GeoDataFrame, site: Site, within_m: float) -> tuple[Ints, Ints]:
+    """Pair each station with the buildings this near that it is neither above nor under."""
     points = stations.geometry.to_numpy()
     station, building = site.buildings.sindex.query(
         points, predicate="dwithin", distance=within_m, sort=True
     )
     antenna_m = site.ground_m(*shapely.get_coordinates(points).T) + stations["height_m"].to_numpy()
-    under = antenna_m[station] <= _roofs_m(site)[building] + _ROUNDING_M
-    return station[under], building[under]
+    base_m, roof_m = site.building_spans_m[building].T
+    beside = (antenna_m[station] >= base_m - _ROUNDING_M) & (
+        antenna_m[station] <= roof_m + _ROUNDING_M
+    )
+    return station[beside], building[beside]
 
 
 def _stand_off(point: Point, obstacles: Geometry) -> Point | None:
@@ -163,15 +145,15 @@ def _stand_off(point: Point, obstacles: Geometry) -> Point | None:
 
 def _indoors(stations: GeoDataFrame, site: Site, station: Ints, building: Ints) -> str:
     """Describe the first station that is indoors with its highest building, and list the rest."""
-    own = building[station == station[0]]
-    highest = own[_roofs_m(site)[own].argmax()]
+    own, roofs_m = building[station == station[0]], site.building_spans_m[:, 1]
+    highest = own[roofs_m[own].argmax()]
     first, host = stations.iloc[station[0]], site.buildings.iloc[highest]
     ground_m = site.ground_m(*shapely.get_coordinates(first.geometry).T)[0]
     assumed = ", the default height" if host["height_source"] == "default" else ""
     others = stations["id"].iloc[np.unique(station)[1:]]
     return (
         f"station {first['id']!r}, {first['height_m']:g} m high, is inside building {host['id']!r} "
-        f"and not above its roof ({_roofs_m(site)[highest] - ground_m:.4g} m{assumed}). "
+        f"and not above its roof ({roofs_m[highest] - ground_m:.4g} m{assumed}). "
         "Move it outside, or give it a height above the roof: heights count from the ground."
         + (f" Also indoors: {listed(others)}." if len(others) else "")
     )

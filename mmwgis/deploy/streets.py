@@ -45,19 +45,21 @@ class Blocks:
     courtyards: Array
 
 
-_known_blocks: WeakKeyDictionary[Site, Blocks] = WeakKeyDictionary()
+_known_blocks: WeakKeyDictionary[Site, dict[int, Blocks]] = WeakKeyDictionary()
 
 
-def blocks_of(site: Site) -> Blocks:
-    """Return the site's merged buildings, worked out on first use."""
-    if site not in _known_blocks:
-        _known_blocks[site] = _merge(site.buildings.geometry.to_numpy())
-    return _known_blocks[site]
+def blocks_of(site: Site, height_m: float = 0) -> Blocks:
+    """Return the buildings that start no higher than this, merged on first use."""
+    low = site.buildings.geometry.to_numpy()[site.buildings["base_m"].to_numpy() <= height_m]
+    known = _known_blocks.setdefault(site, {})
+    if len(low) not in known:
+        known[len(low)] = _merge(low)
+    return known[len(low)]
 
 
-def in_street(site: Site, points: Floats) -> Bools:
+def in_street(site: Site, points: Floats, height_m: float = 0) -> Bools:
     """Tell which of the (n, 2) points lie in a street: not in a building, slit or courtyard."""
-    off_street = blocks_of(site).off_street
+    off_street = blocks_of(site, height_m).off_street
     spots = shapely.points(points)
     block, spot = shapely.STRtree(spots).query(off_street, predicate="contains")
     outlines = shapely.get_exterior_ring(off_street)
@@ -113,13 +115,13 @@ def find_corners(site: Site, height_m: float) -> Floats:
     A corner is a convex vertex of the merged built area that faces the street, on a building
     whose roof is at least as high as the station. Its spot lies 0.5 m out along the bisector.
     """
-    vertices, outward = _convex_vertices(blocks_of(site).built)
+    vertices, outward = _convex_vertices(blocks_of(site, height_m).built)
     spots = vertices + STAND_OFF_M * outward
     usable = shapely.intersects_xy(site.area, *spots.T)
     vertices, spots = vertices[usable], spots[usable]
     station_m = site.ground_m(*spots.T) + height_m
-    spots = spots[_roof_reaches(site, vertices, station_m)]
-    spots = spots[in_street(site, spots)]
+    spots = spots[_has_wall(site, vertices, station_m)]
+    spots = spots[in_street(site, spots, height_m)]
     west_to_east: Floats = spots[np.lexsort(spots.round(3).T[::-1])]
     return west_to_east
 
@@ -145,12 +147,12 @@ def _unit(vectors: Floats) -> Floats:
     return units
 
 
-def _roof_reaches(site: Site, vertices: Floats, elevation_m: Floats) -> Bools:
-    """Tell at which vertices some building's roof is at least at the given elevation."""
+def _has_wall(site: Site, vertices: Floats, elevation_m: Floats) -> Bools:
+    """Tell at which vertices some building has a wall at the given elevation."""
     buildings = site.buildings
     building, vertex = shapely.STRtree(shapely.points(vertices)).query(
         buildings.geometry.to_numpy(), predicate="dwithin", distance=_ON_WALL_M
     )
-    roof_m = (buildings["ground_m"] + buildings["height_m"]).to_numpy()
-    reaches = roof_m[building] >= elevation_m[vertex] - _ROUNDING
+    base_m, roof_m = site.building_spans_m[building].T
+    reaches = (roof_m >= elevation_m[vertex] - _ROUNDING) & (base_m <= elevation_m[vertex])
     return np.isin(np.arange(len(vertices)), vertex[reaches])

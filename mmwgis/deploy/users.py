@@ -6,23 +6,16 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Bools, Ints
 from mmwgis._report import warn
-from mmwgis._wording import listed, source_name
+from mmwgis._wording import listed
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
-from mmwgis.readers.points import read_points
 from mmwgis.scenario.limits import MAX_USERS
-from mmwgis.scenario.settings import UserSettings
 
 
-def place_users(site: Site, settings: UserSettings, seed: int) -> GeoDataFrame:
-    """Return the users as points with `id` and `indoors`, each in a cell of the area.
-
-    Without a table they are `u1`, `u2` …, a Poisson count on the centres of random outdoor cells.
-    """
-    if settings.file is not None:
-        return _listed_users(site, settings)
+def scattered_users(site: Site, density_per_km2: float, seed: int) -> GeoDataFrame:
+    """Return users `u1`, `u2` …, a Poisson count on the centres of random outdoor cells."""
     random = np.random.default_rng(seed)
-    count = random.poisson(mean_user_count(site, settings.density_per_km2))
+    count = random.poisson(mean_user_count(site, density_per_km2))
     points = shapely.points(*site.grid.centres(_draw_cells(site.outdoors, count, random)))
     ids = np.array([f"u{number}" for number in range(1, count + 1)], dtype=str)
     return GeoDataFrame(
@@ -30,17 +23,23 @@ def place_users(site: Site, settings: UserSettings, seed: int) -> GeoDataFrame:
     )
 
 
-def _listed_users(site: Site, settings: UserSettings) -> GeoDataFrame:
-    users = read_points(settings, site, what="users")
+def marked_indoors(users: GeoDataFrame, site: Site, name: str) -> GeoDataFrame:
+    """Return the users of the table called `name` with a column `indoors`."""
     cells = site.grid.cells_at(*shapely.get_coordinates(users.geometry.to_numpy()).T)
     indoors = ~site.outdoors[np.divmod(cells, site.grid.columns)]
     users.insert(1, "indoors", indoors)
     if indoors.any():
         warn(
-            f"{source_name(settings.file, 'users')}: {indoors.sum():,} of {len(users):,} users "
+            f"{name}: {indoors.sum():,} of {len(users):,} users "
             f"are indoors, get no link and count in no statistic: {listed(users['id'][indoors])}."
         )
     return users
+
+
+def user_cells(site: Site, users: GeoDataFrame) -> Ints:
+    """Return the cell of each user, or -1 for one indoors."""
+    cells = site.grid.cells_at(*shapely.get_coordinates(users.geometry.to_numpy()).T)
+    return np.where(users["indoors"].to_numpy(bool), -1, cells)
 
 
 def mean_user_count(site: Site, density_per_km2: float) -> float:

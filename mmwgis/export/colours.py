@@ -11,7 +11,7 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.outcome import LOS_DIRECT, LOS_NO_PATH, LOS_REFLECTED_ONLY
+from mmwgis.simulation.rasters import LOS_DIRECT, LOS_INDIRECT_ONLY, LOS_NO_PATH
 
 GROUND = "#f7f6f3"
 BUILDING = "#c9ccd1"
@@ -139,7 +139,7 @@ def raster_style(
     if stem == "los":
         classes = (
             (LOS_DIRECT, "#56b4e9", "Line of sight"),
-            (LOS_REFLECTED_ONLY, "#f0c04a", "Reflections only"),
+            (LOS_INDIRECT_ONLY, "#f0c04a", "Reflections only"),
             (LOS_NO_PATH, NO_LINK, "No path"),
         )
         return Classes("Line of sight", classes)

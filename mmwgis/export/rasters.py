@@ -20,13 +20,13 @@ from mmwgis.export.colours import raster_style
 from mmwgis.export.markup import render
 from mmwgis.export.safety.gdal import check_room, gdal_failure
 from mmwgis.geometry.grid import Grid
-from mmwgis.simulation.outcome import LOS_NODATA, SERVER_NODATA, Outcome
+from mmwgis.simulation.outcome import Outcome
 
 _BLOCK_CELLS = 256
 _CACHE_BYTES = 64 << 20
 _TYPES = {
-    "uint8": ("Byte", LOS_NODATA),
-    "int32": ("Int32", SERVER_NODATA),
+    "uint8": ("Byte", 255),
+    "int32": ("Int32", -1),
     "float32": ("Float32", math.nan),
     "float64": ("Float64", math.nan),
 }

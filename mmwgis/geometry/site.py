@@ -51,6 +51,16 @@ class Site:
         """One row for each building: that of its highest part."""
         return highest_parts(self.buildings)
 
+    @property
+    def building_spans_m(self) -> Floats:
+        """(buildings, 2) elevations of each base and roof. What stands on the ground has -inf."""
+        ground_m, base_m, height_m = (
+            self.buildings[["ground_m", "base_m", "height_m"]].to_numpy(float).T
+        )
+        return np.column_stack(
+            [np.where(base_m > 0, ground_m + base_m, -np.inf), ground_m + height_m]
+        )
+
     def ground_m(self, x: Floats, y: Floats) -> Floats:
         """Return the ground's elevation at points of the working CRS."""
         return np.zeros(np.shape(x)) if self.ground is None else self.ground.at(x, y)

@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._report import muted, note, warn
 from mmwgis._wording import listed, quoted, source_name
-from mmwgis.deploy.stations import place_stations, street_corners
+from mmwgis.deploy.stations import street_corners
 from mmwgis.deploy.streets import STAND_OFF_M
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
@@ -20,6 +20,7 @@ from mmwgis.planning.goal import cost_option
 from mmwgis.readers.vectors import label_of
 from mmwgis.readers.zones import read_zones
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.prepared import place_stations
 
 _DECIMALS_OF_DEGREES = 9
 
@@ -146,11 +147,13 @@ def _usable(
             usable[near] = False
             reasons += [f"{len(near):,} are {reason}"] * bool(len(near))
     kind = "street corners" if scenario.candidates.file is None else "candidates"
-    tally = f"Of {len(usable):,} {kind}, {' and '.join(reasons)}"
+    counts = f"Of {len(usable):,} {kind}, {' and '.join(reasons)}"
     if not usable.any():
-        raise SettingError(f"{tally}, so none is left. Relax those rules or give other candidates.")
+        raise SettingError(
+            f"{counts}, so none is left. Relax those rules or give other candidates."
+        )
     if reasons:
-        note(f"{tally}; {usable.sum():,} are left.")
+        note(f"{counts}; {usable.sum():,} are left.")
     return usable
 
 

@@ -1,4 +1,4 @@
-"""Move stations for throughput: a seeded local search, judged on fixed drops of users."""
+"""Move stations for throughput: a seeded local search, tried on fixed drops of users."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,23 +9,22 @@ from mmwgis._arrays import Floats, Ints
 from mmwgis._report import muted, progress
 from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
-from mmwgis.allocation.schemes import allocate
-from mmwgis.deploy.users import mean_user_count, place_users
+from mmwgis.allocation.schemes import allocate, leading_scheme
+from mmwgis.deploy.users import mean_user_count, user_cells
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.planning.candidates import Places
-from mmwgis.planning.coverage import Judge
+from mmwgis.planning.coverage import Coverage
 from mmwgis.planning.problem import Cells, Limits, Problem
 from mmwgis.planning.search import Selection
-from mmwgis.scenario.settings import AllocationSettings, Mac, Scenario
-from mmwgis.simulation.layout import user_cells
-from mmwgis.tracing.patches import Findings
-from mmwgis.tracing.tracer import joined_trace, trace_station
+from mmwgis.scenario.settings import AllocationSettings, Scenario
+from mmwgis.simulation.prepared import place_users
+from mmwgis.tracing.tracer import KeptTraces
 
 _NEAR_CANDIDATES = 12
-_DROPS_PER_HEAT = 2
+_DROPS_A_ROUND = 2
 _HOPELESS = 0.005
-"""A move is given up if it trails by this share after a heat."""
+"""A move is given up if it trails by this share after a round."""
 
 
 class Drops:
@@ -33,48 +32,44 @@ class Drops:
 
     def __init__(
         self,
-        judge: Judge,
+        coverage: Coverage,
         places: Places,
         cells: Sequence[Ints],
         settings: AllocationSettings,
         threads: int | None,
     ) -> None:
         """Take the outdoor cells of each drop's users."""
-        self._judge, self._places, self._settings, self._threads = judge, places, settings, threads
+        self._coverage, self._places, self._settings, self._threads = (
+            coverage,
+            places,
+            settings,
+            threads,
+        )
         wanted = np.unique(np.concatenate(cells))
-        self._receivers = judge.scene.receivers(wanted)
+        scene = coverage.network.scene
+        self._traces = KeptTraces(scene, scene.receivers(wanted), threads)
         self._users = [np.searchsorted(wanted, own) for own in cells]
-        self._found: dict[int, Findings] = {}
 
     def rates_mbps(self, chosen: Ints) -> Floats:
         """Return the mean rate in each drop."""
-        return list(self.heats(chosen))[-1]
+        return list(self.running_rates_mbps(chosen))[-1]
 
-    def heats(self, chosen: Ints) -> Iterator[Floats]:
+    def running_rates_mbps(self, chosen: Ints) -> Iterator[Floats]:
         """Yield the mean rates of the first drops, with a few more drops each time."""
-        scene, radio = self._judge.scene, self._judge.radio
-        launches = [self._judge.launches[row] for row in self._places.rows(np.sort(chosen))]
-        self._found = {
-            one.station: self._found.get(one.station) or trace_station(scene, one, self._receivers)
-            for one in launches
-        }
-        traced = joined_trace(scene, launches, self._receivers, list(self._found.values()))
-        paths, mac = traced.paths(points=radio.needs_points), chosen_scheme(self._settings)
+        network = self._coverage.network
+        launches = [network.launches[row] for row in self._places.rows(np.sort(chosen))]
+        traced, radio = self._traces.trace(launches), network.radio
+        paths, mac = traced.paths(points=radio.needs_points), leading_scheme(self._settings.macs)
 
         def mean_mbps(users: Ints) -> float:
             channel = build_channel(radio, paths.of_receivers(users))
             return float(allocate(radio, channel, mac, self._settings).rate_mbps.mean())
 
         rates_mbps: list[float] = []
-        for first in range(0, len(self._users), _DROPS_PER_HEAT):
-            heat = self._users[first : first + _DROPS_PER_HEAT]
-            rates_mbps += thread_map(mean_mbps, heat, self._threads)
+        for first in range(0, len(self._users), _DROPS_A_ROUND):
+            some = self._users[first : first + _DROPS_A_ROUND]
+            rates_mbps += thread_map(mean_mbps, some, self._threads)
             yield np.array(rates_mbps)
-
-
-def chosen_scheme(settings: AllocationSettings) -> Mac:
-    """Return the scheme that capacity is sought under: the most capable of those asked for."""
-    return max(settings.macs, key=("su", "tdma", "sdma").index)
 
 
 def draw_users(scenario: Scenario, site: Site, cells: Cells, *, checking: bool) -> list[Ints]:
@@ -130,7 +125,7 @@ def capacity_figures(scenario: Scenario, drops: Drops, before: Ints, after: Ints
     count = len(after_mbps)
     error_mbps = (after_mbps - before_mbps).std(ddof=1) / count**0.5 if count > 1 else None
     return {
-        "mac": chosen_scheme(scenario.allocation),
+        "mac": leading_scheme(scenario.allocation.macs),
         "moved": len(np.setdiff1d(after, before)),
         "drops": count,
         "held_out": scenario.users.file is None,
@@ -153,7 +148,7 @@ def _draw_move(
 
 
 def _if_better(drops: Drops, chosen: Ints, best_mbps: Floats) -> Floats | None:
-    for rates_mbps in drops.heats(chosen):
+    for rates_mbps in drops.running_rates_mbps(chosen):
         if rates_mbps.sum() < (1 - _HOPELESS) * best_mbps[: len(rates_mbps)].sum():
             return None
     return rates_mbps if rates_mbps.sum() > best_mbps.sum() else None

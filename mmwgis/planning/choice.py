@@ -14,10 +14,10 @@ from mmwgis.geometry.site import Site
 from mmwgis.planning import search
 from mmwgis.planning.candidates import Places
 from mmwgis.planning.capacity import Drops, capacity_figures, draw_users, moved_for_capacity
-from mmwgis.planning.coverage import Judge, Shares, count_shares, pose_problem
+from mmwgis.planning.coverage import Coverage, Shares, count_shares, pose_problem
 from mmwgis.planning.goal import criterion
 from mmwgis.planning.problem import Cells, Limits, Problem, search_cells
-from mmwgis.planning.solve import Answer, judged, solve
+from mmwgis.planning.solve import Answer, solve, with_bound
 from mmwgis.scenario.settings import PlanSettings, Scenario
 
 _BOUNDED = {"count": "new_stations", "cost": "cost"}
@@ -35,7 +35,7 @@ class Choice:
 
 
 def choose_stations(
-    scenario: Scenario, site: Site, places: Places, judge: Judge, weight: Array
+    scenario: Scenario, site: Site, places: Places, coverage: Coverage, weight: Array
 ) -> Choice:
     """Seek the best candidates on all cells of a raster of whole weights, or on a sample."""
     plan = scenario.plan
@@ -46,7 +46,7 @@ def choose_stations(
             f"Searching on a sample of {len(cells.number):,} of {np.count_nonzero(weight):,} cells "
             "(plan.search_cells). The plan's shares are then counted on all."
         )
-    problem, whole = pose_problem(judge, places, cells, scenario), float(cells.weight.sum())
+    problem, whole = pose_problem(coverage, places, cells, scenario), float(cells.weight.sum())
     if not problem.reachable:
         raise SettingError(
             f"No cell can get {criterion(plan)}, even with every candidate. Ask for less, or check "
@@ -65,14 +65,14 @@ def choose_stations(
         )
 
     def counted(chosen: Ints) -> Shares:
-        return count_shares(judge, places.rows(chosen), weight, scenario)
+        return count_shares(coverage, places.rows(chosen), weight, scenario)
 
     chosen, capacity = answer.chosen, None
     if plan.objective == "capacity":
         if plan.minimize == "cost":
             limits = Limits(budget=float(problem.cost[chosen].sum()))
         floor = 0 if wanted is None else min(wanted, problem.value(chosen))
-        drops = _drops(scenario, site, places, judge, cells, checking=False)
+        drops = _drops(scenario, site, places, coverage, cells, checking=False)
         chosen = moved_for_capacity(problem, chosen, limits, floor, drops, plan.moves)
     chosen = search.build_order(problem, chosen)
     shares = counted(chosen)
@@ -80,7 +80,7 @@ def choose_stations(
         chosen, shares = _topped_up(problem, chosen, shares, target / whole, whole, counted)
     if plan.objective == "capacity":
         with progress("Checking the throughput on new users"):
-            drops = _drops(scenario, site, places, judge, cells, checking=True)
+            drops = _drops(scenario, site, places, coverage, cells, checking=True)
             capacity = capacity_figures(scenario, drops, answer.chosen, chosen)
 
     figures = {
@@ -89,7 +89,7 @@ def choose_stations(
         "target_met": None if wanted is None else bool(shares.covered[-1] >= wanted / whole),
         "sampled_cells": len(cells.number) if cells.sampled else None,
         **_bound_figures(
-            plan, problem, cells, target, judged(problem, target, chosen, answer.bound)
+            plan, problem, cells, target, with_bound(problem, target, chosen, answer.bound)
         ),
         "timed_out": timed_out,
         "capacity": capacity,
@@ -108,13 +108,19 @@ def _check_enough_stations(plan: PlanSettings, places: Places) -> None:
 
 
 def _drops(
-    scenario: Scenario, site: Site, places: Places, judge: Judge, cells: Cells, *, checking: bool
+    scenario: Scenario,
+    site: Site,
+    places: Places,
+    coverage: Coverage,
+    cells: Cells,
+    *,
+    checking: bool,
 ) -> Drops:
     """Return users to check on, with the run's allocator, or to search on, with the quick one."""
     settings = scenario.allocation
     settings = settings if checking else settings.model_copy(update={"allocator": "greedy"})
     users = draw_users(scenario, site, cells, checking=checking)
-    return Drops(judge, places, users, settings, scenario.compute.threads)
+    return Drops(coverage, places, users, settings, scenario.compute.threads)
 
 
 def _topped_up(
@@ -159,7 +165,7 @@ def _warn_of_shortfalls(
 ) -> None:
     plan, reachable = scenario.plan, figures["reachable_share"]
     if plan.count is not None and plan.budget is None and chosen < plan.count:
-        why = f"a spacing of {plan.spacing_m:g} m leaves room for no more beside them"
+        why = f"a spacing of {plan.spacing_m:g} m allows no more beside them"
         why = "there are no more candidates" if chosen == candidates else why
         warn(f"The plan has {chosen:,} new stations and not {plan.count:,}: {why}.")
     if (capacity := figures["capacity"]) and capacity["after_mbps"] < capacity["before_mbps"]:

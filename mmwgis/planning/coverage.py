@@ -14,21 +14,17 @@ from mmwgis._threads import thread_map
 from mmwgis._workers import map_jobs
 from mmwgis.allocation.channel import build_channel, link_snr, row, users_antenna
 from mmwgis.errors import SettingError
-from mmwgis.geometry.site import Site
 from mmwgis.planning.candidates import Places
 from mmwgis.planning.goal import cost_option
 from mmwgis.planning.problem import Cells, Lists, Problem, merge_cells
-from mmwgis.radio.equipment import Radio, build_radio
 from mmwgis.radio.gain import Antennas, best_sector, gain, pick, view
 from mmwgis.radio.link import RateModel, from_db, link_rates_mbps
 from mmwgis.scenario.limits import MAX_COVERED_PAIRS
 from mmwgis.scenario.settings import PlanSettings, Scenario
-from mmwgis.simulation.layout import launch_stations
-from mmwgis.simulation.tiles import reaching
-from mmwgis.tracing.paths import Paths
+from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.tracing.paths import LOS, Paths
 from mmwgis.tracing.receivers import Receivers
-from mmwgis.tracing.tracer import Scene, trace, trace_station
-from mmwgis.tracing.wedges import Launch
+from mmwgis.tracing.tracer import reaching, trace, trace_station
 
 _CLEARLY = 1 + 1e-9
 
@@ -37,45 +33,42 @@ _BATCH = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class Coverage:
     """All that it takes to tell what stations cover. It pickles.
 
     Attributes:
-        scene: Where they stand.
-        launches: One for each station.
-        radio: Their radio model.
+        network: The stations.
         min_snr: As a ratio; a station covers a cell that it can give a link this good.
         los_only: Whether that link must be the direct path.
     """
 
-    scene: Scene
-    launches: list[Launch]
-    radio: Radio
+    network: Network
     min_snr: float
     los_only: bool
 
     def reach(self, station: int, receivers: Receivers) -> tuple[Ints, Ints]:
         """Return the receivers that a station covers, and those that it sees."""
-        traced = trace(self.scene, [self.launches[station]], receivers)
+        network = self.network
+        traced = trace(network.scene, [network.launches[station]], receivers)
         covered, seen = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         rows = np.flatnonzero(traced.row_paths)
         for whole_band in traced.bands() if len(rows) else []:
             band = range(max(whole_band.start, rows[0]), min(whole_band.stop, rows[-1] + 1))
             if band:
-                paths = traced.paths(band, points=self.radio.needs_points)
-                good, direct = self._judge(station, paths)
+                paths = traced.paths(band, points=self.network.radio.needs_points)
+                good, direct = self._covered_and_seen(station, paths)
                 covered.append(traced.receivers_in(band).start + np.flatnonzero(good))
                 seen.append(traced.receivers_in(band).start + np.flatnonzero(direct))
         return np.concatenate(covered, dtype=np.int32), np.concatenate(seen, dtype=np.int32)
 
-    def _judge(self, station: int, paths: Paths) -> tuple[Bools, Bools]:
+    def _covered_and_seen(self, station: int, paths: Paths) -> tuple[Bools, Bools]:
         """Sum equation 5 only for the receivers that no path settles by itself."""
-        radio = self.radio
+        radio = self.network.radio
         good, doubtful, direct = np.zeros((3, paths.receiver_count), bool)
-        _judge_alone(
+        _cover_by_single_paths(
             radio.antennas,
             station,
-            (paths.start, paths.bounces, paths.departure, paths.arrival, radio.path_gain(paths)),
+            (paths.start, paths.kind, paths.departure, paths.arrival, radio.losses.gain(paths)),
             _CLEARLY * self.min_snr * radio.noise_mw / radio.power_mw[station],
             self.los_only,
             (good, doubtful, direct),
@@ -85,17 +78,18 @@ class Judge:
             paths = paths.of_receivers(receivers)
             enough = link_snr(radio, build_channel(radio, paths)) >= self.min_snr
             if self.los_only:
-                enough &= paths.bounces == 0
+                enough &= paths.kind == LOS
             good[receivers[paths.receiver[enough]]] = True
         return good, direct
 
 
-def build_judge(scenario: Scenario, site: Site, stations: GeoDataFrame, scene: Scene) -> Judge:
-    """Return the judge of a table of stations."""
-    with muted():  # The run of the chosen stations warns of what matters.
-        radio = build_radio(scenario, site, stations)
-    min_snr = _least_snr(scenario.plan, radio.rate)
-    return Judge(scene, launch_stations(scene, stations), radio, min_snr, scenario.plan.los_only)
+def build_coverage(prepared: PreparedSite, stations: GeoDataFrame) -> Coverage:
+    """Return the coverage of a table of stations under the plan's criterion."""
+    prepared.losses  # noqa: B018  Its warnings hold for any stations.
+    with muted():  # The run of the chosen stations warns of their radios.
+        network = prepared.network(stations)
+    plan = prepared.scenario.plan
+    return Coverage(network, _least_snr(plan, network.radio.rate), plan.los_only)
 
 
 def _least_snr(settings: PlanSettings, rate: RateModel) -> float:
@@ -116,22 +110,22 @@ def _least_snr(settings: PlanSettings, rate: RateModel) -> float:
 
 
 @kernel
-def _judge_alone(
+def _cover_by_single_paths(
     antennas: Antennas,
     row_number: int,
     paths: tuple[Ints, Ints, Floats, Floats, Floats],
     least_gain: float,
     los_only: bool,
-    verdicts: tuple[Bools, Bools, Bools],
+    results: tuple[Bools, Bools, Bools],
 ) -> None:
-    """Judge receivers by each link's own term of equation 5, to which the others only add."""
-    start, bounces, departure, arrival, path_gain = paths
-    good, doubtful, direct = verdicts
+    """Settle receivers by each link's own term of equation 5, to which the others only add."""
+    start, kind, departure, arrival, path_gain = paths
+    good, doubtful, direct = results
     station, user = pick(antennas, row_number), users_antenna(antennas)
     for receiver in range(len(good)):
         for link in range(start[receiver], start[receiver + 1]):
-            direct[receiver] |= bounces[link] == 0
-            if not good[receiver] and (bounces[link] == 0 or not los_only):
+            direct[receiver] |= kind[link] == LOS
+            if not good[receiver] and (kind[link] == LOS or not los_only):
                 along = row(departure, link)
                 steer = view(station, best_sector(station, along), along)
                 look = view(user, 0, row(arrival, link))
@@ -147,12 +141,12 @@ class Shares(NamedTuple):
     los: Floats
 
 
-def pose_problem(judge: Judge, places: Places, cells: Cells, scenario: Scenario) -> Problem:
+def pose_problem(coverage: Coverage, places: Places, cells: Cells, scenario: Scenario) -> Problem:
     """Find what each candidate covers, and what the existing stations leave to do."""
     plan, compute = scenario.plan, scenario.compute
     count, existing = len(places.table), places.existing
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
-    common = judge, judge.scene.receivers(cells.number)
+    common = coverage, coverage.network.scene.receivers(cells.number)
     covered: list[Ints] = []
     pairs = 0
     with progress(f"Tracing {count - existing:,} candidates", len(batches)) as advance:
@@ -184,18 +178,21 @@ def pose_problem(judge: Judge, places: Places, cells: Cells, scenario: Scenario)
     )
 
 
-def count_shares(judge: Judge, rows: Ints, weight: Array, scenario: Scenario) -> Shares:
+def count_shares(coverage: Coverage, rows: Ints, weight: Array, scenario: Scenario) -> Shares:
     """Count, on every cell of the grid and tile by tile, what these stations cover."""
-    scene, compute = judge.scene, scenario.compute
-    launches, nobody = [judge.launches[row] for row in rows], scene.receivers(np.empty(0, np.int64))
-    found = thread_map(lambda one: trace_station(scene, one, nobody), launches, compute.threads)
+    scene, compute = coverage.network.scene, scenario.compute
+    launches, nobody = (
+        [coverage.network.launches[row] for row in rows],
+        scene.receivers(np.empty(0, np.int64)),
+    )
+    found = thread_map(lambda one: trace_station(scene, nobody, one), launches, compute.threads)
     lit = np.array([one.lit for one in found])
     windows = list(scene.grid.windows(compute.tile_cells))
     added = np.zeros((2, len(rows)))
     with progress("Counting the covered cells", len(windows)) as advance:
         for part in map_jobs(
             _count_tile,
-            (judge, rows, lit, scenario.plan.stations_per_cell),
+            (coverage, rows, lit, scenario.plan.stations_per_cell),
             ((window, weight[window]) for window in windows),
             threads=compute.threads,
             scheduler=compute.scheduler,
@@ -205,23 +202,26 @@ def count_shares(judge: Judge, rows: Ints, weight: Array, scenario: Scenario) ->
     return Shares(*added.cumsum(axis=1) / weight.sum(dtype=np.int64))
 
 
-def _cover(common: tuple[Judge, Receivers], batch: range) -> list[Ints]:
-    judge, receivers = common
-    return [judge.reach(station, receivers)[0] for station in batch]
+def _cover(common: tuple[Coverage, Receivers], batch: range) -> list[Ints]:
+    coverage, receivers = common
+    return [coverage.reach(station, receivers)[0] for station in batch]
 
 
 def _count_tile(
-    common: tuple[Judge, Ints, Floats, int], tile: tuple[tuple[slice, slice], Array]
+    common: tuple[Coverage, Ints, Floats, int], tile: tuple[tuple[slice, slice], Array]
 ) -> Floats:
     """Return the weight that each station in turn is the first to cover, and to see."""
-    judge, rows, lit, stations_per_cell = common
+    coverage, rows, lit, stations_per_cell = common
     window, raster = tile
     cells = np.flatnonzero(raster)
-    receivers, weight = judge.scene.receivers(cells, window), raster.ravel()[cells].astype(float)
+    receivers, weight = (
+        coverage.network.scene.receivers(cells, window),
+        raster.ravel()[cells].astype(float),
+    )
     lacking = np.repeat([[stations_per_cell], [1]], len(cells), axis=1)
     added = np.zeros((2, len(rows)))
     for turn in reaching(lit, receivers):
-        for kind, reached in enumerate(judge.reach(rows[turn], receivers)):
+        for kind, reached in enumerate(coverage.reach(rows[turn], receivers)):
             lacking[kind, reached] -= 1
             added[kind, turn] = weight[reached[lacking[kind, reached] == 0]].sum()
     return added

@@ -15,16 +15,14 @@ from mmwgis.deploy.stations import lattice
 from mmwgis.deploy.streets import find_corners
 from mmwgis.planning.candidates import Places, find_places
 from mmwgis.planning.choice import Choice, choose_stations
-from mmwgis.planning.coverage import Shares, build_judge, count_shares
+from mmwgis.planning.coverage import Shares, build_coverage, count_shares
 from mmwgis.planning.goal import check_goal, criterion
 from mmwgis.planning.problem import whole_weights
-from mmwgis.readers.site import load_site
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.layout import trace_cells, user_cells
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.prepared import PreparedSite, prepare
 from mmwgis.simulation.simulate import serve_users, simulate_stations
 from mmwgis.simulation.summary import scheme_figures
-from mmwgis.tracing.tracer import Scene, build_scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,8 @@ def make_plan(scenario: Scenario) -> Planned:
     with collecting_warnings() as warnings:
         check_goal(scenario)
         check_cluster(scenario.compute.scheduler)
-        site = load_site(scenario)
+        prepared = prepare(scenario)
+        site = prepared.site
         places = find_places(scenario, site)
         demand, weight = None, site.outdoors
         if scenario.demand.file is not None:
@@ -64,13 +63,12 @@ def make_plan(scenario: Scenario) -> Planned:
 
             demand = read_demand(scenario.demand, site)
             weight = whole_weights(demand)
-        scene = build_scene(site, scenario)
-        judge = build_judge(scenario, site, places.table, scene)
-        choice = choose_stations(scenario, site, places, judge, weight)
+        coverage = build_coverage(prepared, places.table)
+        choice = choose_stations(scenario, site, places, coverage, weight)
         stations = places.stations(choice.chosen)
         stations = stations[list(dict.fromkeys(["id", "lon", "lat", *stations]))]
         radios = stations.drop(columns=["lon", "lat", "cost"], errors="ignore")
-        outcome = simulate_stations(scenario, site, radios, warnings, scene)
+        outcome = simulate_stations(prepared, radios, warnings)
     stations = stations.assign(
         new=np.arange(len(stations)) >= places.existing,
         added_share=np.diff(choice.shares.covered, prepend=0),
@@ -80,7 +78,7 @@ def make_plan(scenario: Scenario) -> Planned:
     summary = _summary(scenario, places, choice) | {
         "comparison": {
             "plan": figures(choice.shares, outcome.summary["macs"]),
-            "lattice": lattice_figures(outcome, scene, weight),
+            "lattice": lattice_figures(prepared, outcome, weight),
         }
     }
     outcome = replace(outcome, summary={**outcome.summary, "plan": summary})
@@ -102,18 +100,19 @@ def _summary(scenario: Scenario, places: Places, choice: Choice) -> dict[str, An
     }
 
 
-def lattice_figures(outcome: Outcome, scene: Scene, weight: Array) -> dict[str, Any] | None:
+def lattice_figures(
+    prepared: PreparedSite, outcome: Outcome, weight: Array
+) -> dict[str, Any] | None:
     """Return what the lattice achieves; None if the area has too few corners for one."""
     scenario, site, count = outcome.scenario, outcome.site, len(outcome.stations)
     if len(find_corners(site, scenario.stations.height_m)) < count:
         return None
     with progress("Comparing with the lattice"), muted():
         stations = lattice(site, count, scenario.stations.height_m)
-        judge = build_judge(scenario, site, stations, scene)
-        shares = count_shares(judge, np.arange(count), weight, scenario)
-        cells = user_cells(site, outcome.users)
-        paths = trace_cells(scene, judge.launches, cells, scenario.compute.threads)[0]
-        links = serve_users(scenario, judge.radio, stations, outcome.users, paths)[1]
+        coverage = build_coverage(prepared, stations)
+        shares = count_shares(coverage, np.arange(count), weight, scenario)
+        paths, _ = prepared.user_paths(coverage.network, outcome.users)
+        _, links = serve_users(coverage.network, outcome.users, paths, scenario.allocation)
     return figures(shares, {mac: scheme_figures(table) for mac, table in links.items()})
 
 

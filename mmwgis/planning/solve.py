@@ -87,13 +87,13 @@ def best_within(problem: Problem, limits: Limits, effort: Effort | None) -> Answ
     """Return the candidates that cover most within the limits."""
     with progress("Choosing stations"):
         chosen = search.most_coverage(problem, limits)
-        answer = judged(problem, None, chosen, coverage_bound(problem, limits, chosen))
+        answer = with_bound(problem, None, chosen, coverage_bound(problem, limits, chosen))
     answer = _proven(problem, limits, None, answer, effort)
     if limits.budget == np.inf and limits.stations < np.inf:
         chosen = search.padded(problem, answer.chosen, limits)
     else:
         chosen = search.pruned(problem, answer.chosen, problem.value(answer.chosen))
-    return judged(problem, None, chosen, answer.bound)
+    return with_bound(problem, None, chosen, answer.bound)
 
 
 def cheapest_for(problem: Problem, target: float, effort: Effort | None) -> tuple[Answer, bool]:
@@ -104,13 +104,13 @@ def cheapest_for(problem: Problem, target: float, effort: Effort | None) -> tupl
     with progress("Choosing stations"):
         chosen = search.least_cost(problem, target)
     if problem.value(chosen) < target:
-        most = judged(problem, None, chosen, problem.reachable)
+        most = with_bound(problem, None, chosen, problem.reachable)
         most = _proven(problem, Limits(), None, most, effort)
         value = problem.value(most.chosen)
         chosen = search.pruned(problem, most.chosen, min(value, target))
         if value < target:
-            return judged(problem, None, chosen, most.bound), False
-    answer = judged(problem, target, chosen, cost_bound(problem, target, chosen))
+            return with_bound(problem, None, chosen, most.bound), False
+    answer = with_bound(problem, target, chosen, cost_bound(problem, target, chosen))
     return _proven(problem, Limits(), target, answer, effort), True
 
 
@@ -127,7 +127,7 @@ def _proven(
         return answer
 
 
-def judged(problem: Problem, target: float | None, chosen: Ints, bound: float) -> Answer:
+def with_bound(problem: Problem, target: float | None, chosen: Ints, bound: float) -> Answer:
     """Return the answer, optimal if the plan attains the bound."""
     if target is None:
         own = problem.value(chosen)
@@ -151,7 +151,7 @@ def prove(
             break
         # An unfinished linear programme bounds nothing.
         least = result.mip_dual_bound if whole else result.fun if result.success else math.inf
-        answer = _with_bound(problem, target, answer, model, least)
+        answer = _tightened(problem, target, answer, model, least)
         shares, claimed = result.x[:count], result.x[count:]
         if not whole:
             relaxed_rounds += 1
@@ -180,7 +180,7 @@ def _rounded(problem: Problem, limits: Limits, shares: Floats) -> Ints:
     return np.array(sorted(selection.chosen), np.int64)
 
 
-def _with_bound(
+def _tightened(
     problem: Problem, target: float | None, answer: Answer, model: Model, least: float
 ) -> Answer:
     if not math.isfinite(least):
@@ -191,7 +191,7 @@ def _with_bound(
         )
     else:
         bound = max(answer.bound, rounded_up(problem, least * model.cost_unit))
-    return judged(problem, target, answer.chosen, bound)
+    return with_bound(problem, target, answer.chosen, bound)
 
 
 def _with_plan(
@@ -209,4 +209,4 @@ def _with_plan(
         chosen = search.pruned(problem, search.extended(problem, chosen, target), target)
         cheaper = problem.cost[chosen].sum() < problem.cost[answer.chosen].sum()
         better = cheaper and problem.value(chosen) >= target
-    return judged(problem, target, chosen, answer.bound) if better else answer
+    return with_bound(problem, target, chosen, answer.bound) if better else answer

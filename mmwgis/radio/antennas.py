@@ -18,7 +18,6 @@ from mmwgis.errors import SettingError
 from mmwgis.geometry.patterns import Pattern
 from mmwgis.radio.gain import ARRAY, CURVES, IDEAL, ROW, SECTORS, STEERED, Antennas
 from mmwgis.radio.link import from_db
-from mmwgis.readers.antennas import read_pattern
 from mmwgis.scenario.load import names_a_file
 from mmwgis.tracing.paths import directions
 
@@ -33,6 +32,8 @@ _SAMPLES_PER_QUARTER_TURN = 1800
 
 
 MAX_ELEMENTS_A_SIDE = 512
+
+Patterns = Callable[[Path], Pattern]
 
 _ARRAY_NAME = re.compile(r"(panel-)?([0-9]{1,9}) ?[x×] ?([0-9]{1,9})")
 _IDEAL_WIDTHS_DEG = {f"ideal-{width_deg}": width_deg for width_deg in IDEAL_GAINS_DBI}
@@ -166,19 +167,22 @@ def _by_diamond_angle(level_db: Callable[[Floats], Floats]) -> Sampled:
     return Sampled(from_db(level_db(angle_deg)), _SAMPLES_PER_QUARTER_TURN)
 
 
-def design_named(text: str, where: str, frequency_ghz: float, *, is_fixed: bool) -> Design:
+def design_named(
+    text: str, where: str, frequency_ghz: float, patterns: Patterns, *, is_fixed: bool
+) -> Design:
     """Return an antenna's design.
 
     Args:
         text: Its name, or that of its pattern file.
         where: The setting or station that asks for it, for messages.
         frequency_ghz: The carrier, which a pattern file should be meant for.
+        patterns: Gives the content of a pattern file.
         is_fixed: Whether a pattern file stays as mounted, or else is steered.
     """
     file = pattern_file(text)
     if file is None:
         return _built_in(text, where)
-    pattern = read_pattern(file)
+    pattern = patterns(file)
     if pattern.frequency_ghz and not 0.8 <= pattern.frequency_ghz / frequency_ghz <= 1.25:
         _report.warn(
             f"{file.name} is a pattern for {pattern.frequency_ghz:g} GHz; "

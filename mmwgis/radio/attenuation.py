@@ -1,6 +1,7 @@
 """What gases, rain and leaves take from a path: one function for each published model."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ _ALPHA_VERTICAL = _RainFit(
 # fmt: on
 
 
+@lru_cache
 def gas_db_per_km(
     frequency_ghz: float, temperature_c: float, pressure_hpa: float, water_vapour_g_m3: float
 ) -> float:

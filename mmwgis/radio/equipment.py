@@ -12,14 +12,18 @@ from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
-from mmwgis.radio.antennas import Design, Mounts, design_named, pack_antennas, pattern_file
+from mmwgis.radio.antennas import (
+    Design,
+    Mounts,
+    Patterns,
+    design_named,
+    pack_antennas,
+    pattern_file,
+)
 from mmwgis.radio.gain import SECTORS, Antennas
 from mmwgis.radio.link import RateModel, from_db, noise_dbm, rate_model, station_power_dbm, to_db
-from mmwgis.radio.losses import Losses, build_losses
-from mmwgis.radio.walls import material_named
-from mmwgis.scenario.section import Section
+from mmwgis.radio.losses import Losses
 from mmwgis.scenario.settings import Scenario, StationSettings
-from mmwgis.tracing.paths import Paths
 
 UNLIMITED_BEAMS = 2**31 - 1
 
@@ -57,27 +61,12 @@ class Radio:
         """Whether paths must carry their `points` and `building`."""
         return self.losses.walls is not None
 
-    def path_gain(self, paths: Paths) -> Floats:
-        """Return 1 / L of each path, with every loss and the margin."""
-        return self.losses.gain(paths)
 
-    def losses_db(self, paths: Paths) -> dict[str, Floats]:
-        """Return the parts of L that are in use, each named `*_loss_db`."""
-        losses_db = self.losses.losses_db(paths)
-        if self.losses.margin_db:
-            losses_db["margin_loss_db"] = np.full(len(paths), float(self.losses.margin_db))
-        return losses_db
-
-    def propagation_loss_db(self, paths: Paths) -> Floats:
-        """Return each path's loss without the margin: the path table's `loss_db`."""
-        return sum(self.losses.losses_db(paths).values(), np.zeros(len(paths)))
-
-
-def build_radio(scenario: Scenario, site: Site, stations: GeoDataFrame) -> Radio:
+def build_radio(
+    scenario: Scenario, site: Site, stations: GeoDataFrame, losses: Losses, patterns: Patterns
+) -> Radio:
     """Return the radio model of these stations, and warn of settings that do nothing."""
-    antennas = mount_antennas(scenario, stations, site.convergence_deg)
-    losses = build_losses(scenario, site)
-    _warn_of_idle_losses(scenario, losses)
+    antennas = _mount_antennas(scenario, stations, site.convergence_deg, patterns)
     uplink_dbm = scenario.users.power_dbm
     return Radio(
         antennas=antennas,
@@ -90,51 +79,9 @@ def build_radio(scenario: Scenario, site: Site, stations: GeoDataFrame) -> Radio
     )
 
 
-def caveat(scenario: Scenario) -> str:
-    """Return one line on how optimistic the model in use is."""
-    if scenario.tracing.paths is not None:
-        return "The losses are those of the imported paths, and beams are perfectly aligned."
-    walls, kind = scenario.walls, []
-    if not (material_named(walls.material or "") or walls.material_column):
-        kind.append(f"{walls.loss_db:g} dB walls")
-    if not scenario.air.gases:
-        kind.append("no oxygen loss")
-    if len(kind) == 2:
-        return (
-            f"The paper's model is a best case ({', '.join(kind)}). "
-            "For real radios, try --preset nr-28ghz or wigig-60ghz."
-        )
-    if scenario.trees.file is None:
-        kind.append("no trees")
-    assumed = ", ".join([*kind, "smooth walls", "no vehicles"])
-    return f"Still optimistic ({assumed}), and not checked against field measurements."
-
-
-def _warn_of_idle_losses(scenario: Scenario, losses: Losses) -> None:
-    air = _changed("air", scenario.air)
-    polarization = [key for key in _changed("radio", scenario.radio) if "polarization" in key]
-    if scenario.tracing.paths is not None:
-        trees = [] if scenario.trees.file is None else ["trees.file"]
-        idle = [*_changed("walls", scenario.walls), *air, *trees, *polarization]
-        _warn_idle(idle, "imported paths bring their own loss_db.")
-        return
-    if not scenario.air.gases:
-        _warn_idle([key for key in air if key != "air.rain_mm_h"], "set air.gases = true.")
-    if losses.walls is None and not losses.rain_mm_h:
-        _warn_idle(polarization, "only wall materials and rain depend on it.")
-
-
-def _changed(name: str, section: Section) -> list[str]:
-    fields = type(section).model_fields
-    return [f"{name}.{key}" for key in fields if getattr(section, key) != fields[key].default]
-
-
-def _warn_idle(keys: list[str], why: str) -> None:
-    if keys:
-        _report.warn(f"{' and '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect: {why}")
-
-
-def mount_antennas(scenario: Scenario, stations: GeoDataFrame, convergence_deg: float) -> Antennas:
+def _mount_antennas(
+    scenario: Scenario, stations: GeoDataFrame, convergence_deg: float, patterns: Patterns
+) -> Antennas:
     """Return the antennas of the stations and the users."""
     settings, frequency_ghz = scenario.stations, scenario.radio.frequency_ghz
     choice, names = pd.factorize(_antenna_names(settings, stations))
@@ -143,7 +90,7 @@ def mount_antennas(scenario: Scenario, stations: GeoDataFrame, convergence_deg: 
         where = "stations.antenna"
         if name != settings.antenna:
             where = f"Station {quoted(stations['id'].iloc[np.argmax(choice == code)])}"
-        designs.append(design_named(name, where, frequency_ghz, is_fixed=fixed))
+        designs.append(design_named(name, where, frequency_ghz, patterns, is_fixed=fixed))
     if fixed and len(names) and not any(map(pattern_file, names)):
         _report.warn("stations.steering has no effect: it is for pattern files, and none is used.")
 
@@ -155,7 +102,7 @@ def mount_antennas(scenario: Scenario, stations: GeoDataFrame, convergence_deg: 
     )
     mounts = Mounts(sectors.astype(np.int64), azimuth_deg - convergence_deg, tilt_deg)
     choice = np.append(choice, len(designs))
-    return pack_antennas([*designs, _user_design(scenario)], choice, mounts)
+    return pack_antennas([*designs, _user_design(scenario, patterns)], choice, mounts)
 
 
 def _power_mw(settings: StationSettings, stations: GeoDataFrame, antennas: Antennas) -> Floats:
@@ -186,9 +133,11 @@ def antenna_files(scenario: Scenario, stations: GeoDataFrame) -> dict[str, Path]
     return {name: file for name in names if (file := pattern_file(name))}
 
 
-def _user_design(scenario: Scenario) -> Design:
+def _user_design(scenario: Scenario, patterns: Patterns) -> Design:
     name = scenario.users.antenna
-    design = design_named(name, "users.antenna", scenario.radio.frequency_ghz, is_fixed=False)
+    design = design_named(
+        name, "users.antenna", scenario.radio.frequency_ghz, patterns, is_fixed=False
+    )
     if design.kind == SECTORS:
         raise SettingError(
             f"users.antenna: {name} is a panel, which faces a fixed way, and nothing says which "

@@ -9,8 +9,9 @@ from mmwgis._arrays import Floats
 from mmwgis.geometry.site import Site
 from mmwgis.radio import attenuation
 from mmwgis.radio.link import free_space_gain, from_db, to_db
-from mmwgis.radio.walls import Walls, wall_gain, wall_permittivities
-from mmwgis.scenario.settings import Scenario
+from mmwgis.radio.walls import Walls, material_named, wall_gain, wall_permittivities
+from mmwgis.scenario.section import Section
+from mmwgis.scenario.settings import AirSettings, RadioSettings, Scenario
 from mmwgis.tracing.paths import Paths
 
 
@@ -19,47 +20,52 @@ class Losses:
     """What lies between two antennas.
 
     Attributes:
-        frequency_ghz: The carrier.
+        radio: The scenario's table of that name.
+        air: Likewise.
         bounce_loss_db: Of a wall without a material.
         walls: None where no wall has one.
-        gas_db_per_km: 0 where gases are left out.
-        rain_mm_h: 0 in dry weather.
-        vertical: The polarisation.
-        margin_db: The allowance on every path.
     """
 
-    frequency_ghz: float
+    radio: RadioSettings
+    air: AirSettings
     bounce_loss_db: float
     walls: Walls | None
-    gas_db_per_km: float
-    rain_mm_h: float
-    vertical: bool
-    margin_db: float
 
     def gain(self, paths: Paths) -> Floats:
-        """Return 1 / L, with the margin. It takes no logarithm, unlike `losses_db`."""
+        """Return 1 / L, with the margin. Unlike `parts_db`, it spares logarithms where it can."""
         if paths.loss_db is not None:
-            return from_db(-self.margin_db - paths.loss_db)
-        gain = free_space_gain(paths.length_m, self.frequency_ghz)
+            return from_db(-self.radio.margin_db - paths.loss_db)
+        gain = free_space_gain(paths.length_m, self.radio.frequency_ghz)
         gain *= self._wall_gain(paths)
-        if along_db := self._along_db(paths):
-            gain *= from_db(-self.margin_db - np.sum(list(along_db.values()), axis=0))
-        elif self.margin_db:
-            gain *= from_db(-self.margin_db)
+        if further_db := self._further_db(paths):
+            gain *= from_db(-self.radio.margin_db - np.sum(list(further_db.values()), axis=0))
+        elif self.radio.margin_db:
+            gain *= from_db(-self.radio.margin_db)
         return gain
 
-    def losses_db(self, paths: Paths) -> dict[str, Floats]:
-        """Return each loss that is in use, but for the margin."""
+    def parts_db(self, paths: Paths) -> dict[str, Floats]:
+        """Return the parts of L that are in use, each named `*_loss_db`."""
+        parts_db = self._propagation_db(paths)
+        if self.radio.margin_db:
+            parts_db["margin_loss_db"] = np.full(len(paths), float(self.radio.margin_db))
+        return parts_db
+
+    def path_loss_db(self, paths: Paths) -> Floats:
+        """Return each path's loss without the margin: the path table's `loss_db`."""
+        return sum(self._propagation_db(paths).values(), np.zeros(len(paths)))
+
+    def _propagation_db(self, paths: Paths) -> dict[str, Floats]:
         if paths.loss_db is not None:
             return {"imported_loss_db": paths.loss_db}
+        free_space = free_space_gain(paths.length_m, self.radio.frequency_ghz)
         return {
-            "free_space_loss_db": to_db(1 / free_space_gain(paths.length_m, self.frequency_ghz)),
+            "free_space_loss_db": to_db(1 / free_space),
             "wall_loss_db": (
                 paths.bounces.astype(np.float64) * self.bounce_loss_db
                 if self.walls is None
                 else to_db(1 / self._wall_gain(paths))
             ),
-            **self._along_db(paths),
+            **self._further_db(paths),
         }
 
     def _wall_gain(self, paths: Paths) -> Floats:
@@ -68,47 +74,57 @@ class Losses:
         counts = np.arange(paths.bounces.max(initial=0) + 1.0)
         return from_db(-self.bounce_loss_db * counts).take(paths.bounces)
 
-    def _along_db(self, paths: Paths) -> dict[str, Floats]:
-        """Return the losses that build up along a path."""
-        losses_db: dict[str, Floats] = {}
-        if self.gas_db_per_km:
-            losses_db["gas_loss_db"] = paths.length_m * (self.gas_db_per_km / 1000)
-        if self.rain_mm_h:
-            # Vertical walls keep a path's slope, so its departure speaks for all of it.
-            rain_db_km = attenuation.rain_db_per_km(
-                self.frequency_ghz, self.rain_mm_h, paths.departure[:, 3], vertical=self.vertical
-            )
-            losses_db["rain_loss_db"] = rain_db_km * paths.length_m / 1000
-        if paths.foliage_m is not None:
-            losses_db["foliage_loss_db"] = attenuation.foliage_loss_db(
-                self.frequency_ghz, paths.foliage_m
-            )
-        return losses_db
+    def _further_db(self, paths: Paths) -> dict[str, Floats]:
+        found = {name: loss(self, paths) for name, loss in FURTHER_LOSSES.items()}
+        return {name: loss_db for name, loss_db in found.items() if loss_db is not None}
+
+
+def _gases(losses: Losses, paths: Paths) -> Floats | None:
+    air = losses.air
+    if not air.gases:
+        return None
+    gas_db_km = attenuation.gas_db_per_km(
+        losses.radio.frequency_ghz, air.temperature_c, air.pressure_hpa, air.water_vapour_g_m3
+    )
+    return paths.length_m * (gas_db_km / 1000)
+
+
+def _rain(losses: Losses, paths: Paths) -> Floats | None:
+    radio, rain_mm_h = losses.radio, losses.air.rain_mm_h
+    if not rain_mm_h:
+        return None
+    # Vertical walls keep a path's slope, so its departure speaks for all of it.
+    rain_db_km = attenuation.rain_db_per_km(
+        radio.frequency_ghz,
+        rain_mm_h,
+        paths.departure[:, 3],
+        vertical=radio.polarization == "vertical",
+    )
+    return rain_db_km * paths.length_m / 1000
+
+
+def _foliage(losses: Losses, paths: Paths) -> Floats | None:
+    if paths.foliage_m is None:
+        return None
+    return attenuation.foliage_loss_db(losses.radio.frequency_ghz, paths.foliage_m)
+
+
+FURTHER_LOSSES = {"gas_loss_db": _gases, "rain_loss_db": _rain, "foliage_loss_db": _foliage}
+"""The losses beyond free space and walls, by column. Each gives decibels, or None if it is off."""
 
 
 def build_losses(scenario: Scenario, site: Site) -> Losses:
-    """Return the scenario's losses, and warn of any model used outside its range."""
-    radio, air, bounce_loss_db = scenario.radio, scenario.air, float(scenario.walls.loss_db)
-    frequency_ghz, vertical = radio.frequency_ghz, radio.polarization == "vertical"
-    walls, gas_db_per_km = None, 0.0
+    """Return the scenario's losses. Warn of idle settings and of models outside their range."""
+    radio, bounce_loss_db, walls = scenario.radio, float(scenario.walls.loss_db), None
     if scenario.tracing.paths is None:
         _check_ranges(scenario, site)
-        permittivities = wall_permittivities(scenario.walls, site.buildings, frequency_ghz)
+        permittivities = wall_permittivities(scenario.walls, site.buildings, radio.frequency_ghz)
         if permittivities is not None:
+            vertical = radio.polarization == "vertical"
             walls = Walls(permittivities, from_db(-bounce_loss_db / 2), vertical)
-    if air.gases:
-        gas_db_per_km = attenuation.gas_db_per_km(
-            frequency_ghz, air.temperature_c, air.pressure_hpa, air.water_vapour_g_m3
-        )
-    return Losses(
-        frequency_ghz,
-        bounce_loss_db,
-        walls,
-        gas_db_per_km,
-        air.rain_mm_h,
-        vertical,
-        radio.margin_db,
-    )
+    losses = Losses(radio, scenario.air, bounce_loss_db, walls)
+    _warn_of_idle_losses(scenario, losses)
+    return losses
 
 
 def _check_ranges(scenario: Scenario, site: Site) -> None:
@@ -123,3 +139,47 @@ def _check_ranges(scenario: Scenario, site: Site) -> None:
                 f"{model} holds from {low_ghz:g} to {high_ghz:,g} GHz; "
                 f"it is extrapolated to {frequency_ghz:g} GHz."
             )
+
+
+def caveat(scenario: Scenario) -> str:
+    """Return one line on how optimistic the model in use is."""
+    if scenario.tracing.paths is not None:
+        return "The losses are those of the imported paths, and beams are perfectly aligned."
+    walls, kind = scenario.walls, []
+    if not (material_named(walls.material or "") or walls.material_column):
+        kind.append(f"{walls.loss_db:g} dB walls")
+    if not scenario.air.gases:
+        kind.append("no oxygen loss")
+    if len(kind) == 2:
+        return (
+            f"The paper's model is a best case ({', '.join(kind)}). "
+            "For real radios, try --preset nr-28ghz or wigig-60ghz."
+        )
+    if scenario.trees.file is None:
+        kind.append("no trees")
+    assumed = ", ".join([*kind, "smooth walls", "no vehicles"])
+    return f"Still optimistic ({assumed}), and not checked against field measurements."
+
+
+def _warn_of_idle_losses(scenario: Scenario, losses: Losses) -> None:
+    air = _changed("air", scenario.air)
+    polarization = [key for key in _changed("radio", scenario.radio) if "polarization" in key]
+    if scenario.tracing.paths is not None:
+        trees = [] if scenario.trees.file is None else ["trees.file"]
+        idle = [*_changed("walls", scenario.walls), *air, *trees, *polarization]
+        _warn_idle(idle, "imported paths bring their own loss_db.")
+        return
+    if not scenario.air.gases:
+        _warn_idle([key for key in air if key != "air.rain_mm_h"], "set air.gases = true.")
+    if losses.walls is None and not scenario.air.rain_mm_h:
+        _warn_idle(polarization, "only wall materials and rain depend on it.")
+
+
+def _changed(name: str, section: Section) -> list[str]:
+    fields = type(section).model_fields
+    return [f"{name}.{key}" for key in fields if getattr(section, key) != fields[key].default]
+
+
+def _warn_idle(keys: list[str], why: str) -> None:
+    if keys:
+        _report.warn(f"{' and '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect: {why}")

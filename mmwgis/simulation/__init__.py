@@ -1,1 +1,1 @@
-"""The rooms joined up: a scenario in, its outcome out."""
+"""A scenario in, its outcome out: the prepared site, the table of rasters and a run."""

@@ -13,7 +13,7 @@ from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.readers.paths import read_path_table
 from mmwgis.scenario.settings import Source
-from mmwgis.tracing.paths import Paths, directions
+from mmwgis.tracing.paths import LOS, REFLECTED, Paths, directions
 
 
 def import_paths(source: Source, site: Site, stations: GeoDataFrame, users: GeoDataFrame) -> Paths:
@@ -38,6 +38,7 @@ def import_paths(source: Source, site: Site, stations: GeoDataFrame, users: GeoD
     return Paths(
         start=np.searchsorted(user, np.arange(len(users) + 1)),
         station=station.astype(np.int32),
+        kind=np.where(table["bounces"], REFLECTED, LOS).astype(np.int8),
         bounces=np.array(table["bounces"], np.int32),
         length_m=np.array(table["length_m"], float),
         departure=direction("aod"),

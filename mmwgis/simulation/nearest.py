@@ -8,42 +8,42 @@ from mmwgis._arrays import Array, Ints
 from mmwgis._jit import kernel
 
 
-class Crowd(NamedTuple):
+class UserIndex(NamedTuple):
     """Users from south to north: their places (complex) and their rows in the users' table."""
 
     place: Array
     row: Ints
 
 
-def crowd_of(place: Array, row: Ints) -> Crowd:
+def index_users(place: Array, row: Ints) -> UserIndex:
     """Index users."""
     order = np.argsort(place.imag, kind="stable")
-    return Crowd(place[order], row[order])
+    return UserIndex(place[order], row[order])
 
 
-def nearest_rows(crowd: Crowd, places: Array) -> Ints:
+def nearest_rows(users: UserIndex, places: Array) -> Ints:
     """Return the row of the user nearest to each place: the lowest in a tie, -1 if none."""
     rows = np.full(len(places), -1, np.int64)
-    if len(crowd.row):
-        _fill_nearest(crowd, places, np.searchsorted(crowd.place.imag, places.imag), rows)
+    if len(users.row):
+        _fill_nearest(users, places, np.searchsorted(users.place.imag, places.imag), rows)
     return rows
 
 
 @kernel
-def _fill_nearest(crowd: Crowd, places: Array, level: Ints, rows: Ints) -> None:
+def _fill_nearest(users: UserIndex, places: Array, level: Ints, rows: Ints) -> None:
     """Look north and south from each place's `level` for as long as a user could be nearer."""
     best = 0
     for index in range(len(places)):
-        way = crowd.place[best] - places[index]
+        way = users.place[best] - places[index]
         least = way.real**2 + way.imag**2
         for step in (1, -1):
             user = level[index] + min(step, 0)
-            while 0 <= user < len(crowd.row):
-                way = crowd.place[user] - places[index]
+            while 0 <= user < len(users.row):
+                way = users.place[user] - places[index]
                 if way.imag**2 > least:
                     break
                 squared = way.real**2 + way.imag**2
-                if squared < least or (squared == least and crowd.row[user] < crowd.row[best]):
+                if squared < least or (squared == least and users.row[user] < users.row[best]):
                     best, least = user, squared
                 user += step
-        rows[index] = crowd.row[best]
+        rows[index] = users.row[best]

@@ -15,9 +15,6 @@ LINK_COLUMNS = (
     "snr_db", "sinr_db", "rate_mbps", "intra_dbm", "inter_dbm",
 )  # fmt: skip
 
-LOS_NO_PATH, LOS_DIRECT, LOS_REFLECTED_ONLY, LOS_NODATA = 0, 1, 2, 255
-SERVER_NONE, SERVER_NODATA = 0, -1
-
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -31,15 +28,12 @@ class Outcome:
         users: Points with `id` and `indoors`.
         links: By scheme, a row for each user in the order of `users`: `LINK_COLUMNS`, then the
             budget (`power_dbm` of the beam, `air_time`, `station_gain_dbi`, `user_gain_dbi`,
-            `loss_db`, and the parts of that loss that are in use, each named `*_loss_db`), and a
-            line from the station through the bounces to the user. Without a link, `rate_mbps`
+            `loss_db`, and the parts of that loss that are in use, each named `*_loss_db`), `kind`
+            (of `KINDS`), and a line along the path. Without a link, `rate_mbps`
             is 0 (missing indoors) and the rest is missing, but for the `snr_db` of a dropped
             user's best link. Interference that does not exist is missing too.
-        rasters: By file stem, arrays of the grid's shape, on disk for large areas, so read them
-            by windows. `los` is uint8 with the `LOS_*` values; `best_server` is int32, the
-            station's row counted from 1 or a `SERVER_*` value; the rest (`snr_db`,
-            `<mac>_[allocated_]sinr_db`, `<mac>_[allocated_]rate_mbps` and perhaps
-            `uplink_snr_db`) are float32 with NaN for nodata. Empty for imported paths.
+        rasters: By their names in `RASTERS`, arrays of the grid's shape. Those of large areas lie
+            on disk, so read them by windows. Empty for imported paths.
         summary: The content of `summary.json`, less its format version.
     """
 

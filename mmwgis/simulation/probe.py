@@ -5,25 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
-from geopandas import GeoDataFrame
 
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.allocation.schemes import by_falling_snr
-from mmwgis.deploy.stations import place_stations
-from mmwgis.deploy.users import place_users
+from mmwgis.deploy.users import user_cells
 from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import CENTRE_NUDGE_M
 from mmwgis.geometry.site import Site
-from mmwgis.radio.equipment import build_radio
 from mmwgis.radio.link import link_rates_mbps, to_db
-from mmwgis.readers.site import load_site
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.budgets import angle_columns, budget_columns
-from mmwgis.simulation.imported import import_paths
-from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.prepared import Network, PreparedSite, prepare
+from mmwgis.simulation.tables import angle_columns, budget_columns, kind_names
 from mmwgis.tracing.paths import Paths
-from mmwgis.tracing.tracer import build_scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +31,26 @@ class Spot:
     building: str | None
 
 
-def explain_spot(scenario: Scenario, lat: float, lon: float) -> Spot:
-    """Trace the scenario's stations to the cell that holds a spot."""
-    site = load_site(scenario)
+def explain_spot(run: Scenario | Outcome, lat: float, lon: float) -> Spot:
+    """Trace the stations of a scenario, or of a finished run, to the cell that holds a spot."""
+    prepared = PreparedSite(run.scenario, run.site) if isinstance(run, Outcome) else prepare(run)
+    site = prepared.site
     x, y, cell = _find(site, lat, lon)
     building = None if site.outdoors.ravel()[cell] else _building_at(site, cell)
     if building is None and not site.outdoors.ravel()[cell]:
         raise _outside(site, lat, lon)
-    stations = place_stations(site, scenario.stations)
-    radio = build_radio(scenario, site, stations)
-    paths = _paths_to(scenario, site, stations, cell if building is None else -1)
+    network = prepared.network(run.stations if isinstance(run, Outcome) else prepared.stations())
+    paths = _paths_to(prepared, network, cell if building is None else -1)
+    return Spot(x, y, budget_table(site, network, paths), building)
 
+
+def budget_table(site: Site, network: Network, paths: Paths) -> pd.DataFrame:
+    """Return the paths to one spot, best first, each with its angles and link budget."""
+    radio = network.radio
     channel = build_channel(radio, paths)
     snr = link_snr(radio, channel)
     columns = {
-        "station": stations["id"].array.take(paths.station),
+        "station": network.stations["id"].array.take(paths.station),
         "bounces": paths.bounces,
         "length_m": paths.length_m,
         **angle_columns(site, paths),
@@ -59,9 +59,9 @@ def explain_spot(scenario: Scenario, lat: float, lon: float) -> Spot:
         "noise_dbm": np.full(len(paths), to_db(radio.noise_mw)),
         "snr_db": to_db(snr),
         "rate_mbps": link_rates_mbps(radio.rate, snr),
+        "kind": kind_names(paths.kind),
     }
-    table = pd.DataFrame(columns).iloc[by_falling_snr(snr, channel.path_gain)]
-    return Spot(x, y, table.reset_index(drop=True), building)
+    return pd.DataFrame(columns).iloc[by_falling_snr(snr, channel.path_gain)].reset_index(drop=True)
 
 
 def _find(site: Site, lat: float, lon: float) -> tuple[float, float, int]:
@@ -89,16 +89,19 @@ def _building_at(site: Site, cell: int) -> str | None:
     return str(there["id"][there["height_m"].idxmax()]) if len(there) else None
 
 
-def _paths_to(scenario: Scenario, site: Site, stations: GeoDataFrame, cell: int) -> Paths:
+def _paths_to(prepared: PreparedSite, network: Network, cell: int) -> Paths:
+    scenario = prepared.scenario
     if scenario.tracing.paths is None:
-        scene = build_scene(site, scenario)
-        launches = launch_stations(scene, stations)
-        return trace_cells(scene, launches, np.array([cell]), scenario.compute.threads)[0]
-    users = place_users(site, scenario.users, scenario.seed)
-    there = np.flatnonzero(user_cells(site, users) == cell)[:1] if cell >= 0 else np.array([-1])
+        return network.trace_cells(np.array([cell]), scenario.compute.threads)[0]
+    users = prepared.users()
+    there = (
+        np.flatnonzero(user_cells(prepared.site, users) == cell)[:1]
+        if cell >= 0
+        else np.array([-1])
+    )
     if not len(there):
         raise SettingError(
             "This run's paths were imported and reach its users only, and none is in that cell. "
             "Give a user's position."
         )
-    return import_paths(scenario.tracing.paths, site, stations, users).of_receivers(there)
+    return prepared.user_paths(network, users)[0].of_receivers(there)

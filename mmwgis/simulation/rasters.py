@@ -1,78 +1,239 @@
-"""Paint the rasters tile by tile, so that only a few tiles' paths are ever in memory."""
+"""Every raster that a run can have: its name, values, nodata, colours and caption.
 
-import os
-import tempfile
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import Any
+To add one, add a row to `RASTERS`. Its GeoTIFF, QGIS layer, web map layer and place in
+`Result.rasters` and `probe` all follow from that row.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
-import shapely
-from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array
-from mmwgis._report import progress
-from mmwgis._threads import core_count
-from mmwgis._workers import map_jobs
-from mmwgis.allocation.schemes import Allocation
-from mmwgis.errors import OutputError
-from mmwgis.geometry.site import Site
+from mmwgis._arrays import Array, Floats, Ints
+from mmwgis.allocation.channel import build_channel
+from mmwgis.allocation.heatmaps import strongest
+from mmwgis.allocation.schemes import SCHEMES, Allocation
 from mmwgis.radio.equipment import Radio
-from mmwgis.scenario.settings import ComputeSettings
-from mmwgis.simulation.layout import Layout
-from mmwgis.simulation.nearest import crowd_of
-from mmwgis.simulation.tiles import Painter, paint_tile
+from mmwgis.radio.link import link_rates_mbps, to_db
+from mmwgis.scenario.settings import Scenario
+from mmwgis.tracing.paths import LOS, Paths
 
-_CELLS_IN_MEMORY = 4_000_000
-
-
-def paint_rasters(
-    site: Site,
-    layout: Layout,
-    radio: Radio,
-    users: GeoDataFrame,
-    allocations: Mapping[str, Allocation],
-    compute: ComputeSettings,
-) -> tuple[dict[str, Array], dict[str, float | None]]:
-    """Return the rasters by file stem, and the shares of the outdoor area for the summary."""
-    rows = np.flatnonzero(~users["indoors"].to_numpy(bool))
-    places = shapely.get_coordinates(users.geometry.to_numpy()[rows]).view(complex).ravel()
-    crowd = crowd_of(places - layout.scene.mesh.origin, rows)
-    painter = Painter(layout, radio, allocations, crowd, compute.threads)
-    windows = list(site.grid.windows(compute.tile_cells))
-    tiles = ((window, site.outdoors[window]) for window in windows)
-    if compute.scheduler is None and len(windows) < 4 * (compute.threads or core_count()):
-        # Too few tiles to keep the cores busy, so the cores share each tile.
-        painted: Iterator[Any] = (paint_tile(painter, tile) for tile in tiles)
-    else:
-        painted = map_jobs(
-            paint_tile, painter, tiles, threads=compute.threads, scheduler=compute.scheduler
-        )
-    rasters = {
-        stem: _canvas(site.grid.shape, blank.dtype) for stem, blank in painter.nodata.items()
-    }
-    counts: Counter[str] = Counter()
-    with progress("Tracing and painting the rasters", len(windows)) as advance:
-        for window, (tile, tile_counts) in zip(windows, painted, strict=True):
-            for stem, raster in rasters.items():
-                raster[window] = tile[stem]
-            counts.update(tile_counts)
-            advance()
-    outdoor = int(np.count_nonzero(site.outdoors))
-    return rasters, {name: count / outdoor if outdoor else None for name, count in counts.items()}
+ALLOCATED, ONE_MORE_USER = "as allocated", "for one more user"
+LOS_NO_PATH, LOS_DIRECT, LOS_INDIRECT_ONLY = range(3)
+SERVER_NONE = 0
 
 
-def _canvas(shape: tuple[int, int], dtype: np.dtype[np.generic]) -> Array:
-    """Return an empty raster; a large one lies in a temporary file that goes when it does."""
-    if shape[0] * shape[1] <= _CELLS_IN_MEMORY:
-        return np.empty(shape, dtype)
-    try:
-        with tempfile.TemporaryFile(prefix="mmwgis-") as file:
-            if hasattr(os, "posix_fallocate"):  # Or a full disk would kill the process later.
-                os.posix_fallocate(file.fileno(), 0, shape[0] * shape[1] * dtype.itemsize)
-            return np.memmap(file, dtype, "w+", shape=shape)
-    except OSError as error:
-        raise OutputError(
-            f"{tempfile.gettempdir()}: cannot hold the rasters of this large area "
-            f"({error.strerror}). Free some space, or set TMPDIR to a folder that has it."
-        ) from None
+class Cells:
+    """Some outdoor cells with their paths: what a raster's values are worked out from.
+
+    Attributes:
+        radio: Of the network.
+        allocations: What the users got, by scheme.
+        paths: To these cells, which are their receivers.
+        channel: Those paths, weighed by the losses and antennas.
+        reached: By cell, whether it has a path.
+        snr: By cell, of the best link at full power, as a ratio; 0 without a path.
+        server: By cell, the row of that link's station; -1 without a path.
+        covered: By cell, whether that link reaches the floor.
+        rate_mbps: By cell, of that link to a lone user.
+        nearest_user: By cell, the row of the nearest outdoor user; -1 without a path.
+    """
+
+    def __init__(
+        self, radio: Radio, allocations: Mapping[str, Allocation], paths: Paths, nearest_user: Ints
+    ) -> None:
+        self.radio, self.allocations, self.paths = radio, allocations, paths
+        self.channel = build_channel(radio, paths)
+        self.reached = np.diff(paths.start) > 0
+        self.snr, self.server = strongest(self.channel, radio.power_mw / radio.noise_mw)
+        self.covered = self.snr >= radio.rate.sinr_min
+        self.rate_mbps = link_rates_mbps(radio.rate, self.snr)
+        self.nearest_user = np.where(self.reached, nearest_user, -1)
+        self._one_more_user: dict[str, tuple[Floats, Floats]] = {}
+
+    def one_more_user(self, mac: str) -> tuple[Floats, Floats]:
+        """Return the SINR, as a ratio, and the rate that a newcomer could get under a scheme."""
+        if (work := SCHEMES[mac].one_more_user) is None:
+            return np.where(self.covered, self.snr, np.nan), self.rate_mbps
+        if mac not in self._one_more_user:
+            self._one_more_user[mac] = work(self.radio, self.channel, self.allocations[mac])
+        return self._one_more_user[mac]
+
+
+class Scale(NamedTuple):
+    """A ramp of colours over a fixed range, so that schemes and runs compare.
+
+    Attributes:
+        low: The value of the first colour.
+        high: That of the last. None stands for the radio's highest rate: the ramp then follows
+            the square root, since shared air time puts most rates in the lowest tenth, and 0
+            means no link.
+        palette: Both suit readers with a colour vision deficiency.
+    """
+
+    low: float
+    high: float | None
+    palette: Literal["viridis", "plasma"] = "viridis"
+
+
+class Class(NamedTuple):
+    """One value of a raster of classes. The colour None is that of cells with no link."""
+
+    value: int
+    colour: str | None
+    label: str
+
+
+@dataclass(frozen=True)
+class Raster:
+    """One raster.
+
+    Attributes:
+        name: Its file's stem, ending in its unit.
+        title: For legends.
+        caption: A sentence on what it shows.
+        unit: As legends spell it.
+        colours: A ramp, classes, or `stations` for a colour for each station's number.
+        values: Gives a value for each cell. In a raster of floats, NaN means no link.
+        nodata: The value indoors and outside the area. Its type is the raster's.
+        wanted: Tells whether a scenario has this raster.
+        mac: The scheme that it belongs to, if any.
+        figure: Whether it gets a map of its own in `figures/`.
+    """
+
+    name: str
+    title: str
+    caption: str
+    unit: str
+    colours: Scale | tuple[Class, ...] | Literal["stations"]
+    values: Callable[[Cells], Array]
+    nodata: np.generic = np.float32(np.nan)  # noqa: RUF009
+    wanted: Callable[[Scenario], bool] = lambda _: True
+    mac: str | None = None
+    figure: bool = False
+
+
+SINR_SCALE = Scale(-10, 50)
+RATE_SCALE = Scale(0, None, "plasma")
+
+
+def _decibels(ratio: Floats) -> Floats:
+    return np.where(ratio > 0, to_db(ratio), np.nan)
+
+
+def _uplink_snr_db(cells: Cells) -> Floats:
+    radio = cells.radio
+    assert radio.uplink_power_mw is not None
+    power = np.full(len(radio.power_mw), radio.uplink_power_mw / radio.noise_mw)
+    return _decibels(strongest(cells.channel, power)[0])
+
+
+def _los(cells: Cells) -> Ints:
+    return np.select([cells.paths.reach(LOS), cells.reached], [LOS_DIRECT, LOS_INDIRECT_ONLY])
+
+
+def _scheme_rasters(mac: str) -> list[Raster]:
+    """Return a scheme's SINR and throughput, as allocated and for one more user."""
+
+    def allocated(cells: Cells) -> tuple[Floats, Floats]:
+        used, user = cells.allocations[mac], cells.nearest_user
+        return np.append(used.sinr, np.nan)[user], np.append(used.rate_mbps, 0)[user]
+
+    def pair(
+        prefix: str, kind: str, caption: str, values: Callable[[Cells], tuple[Floats, Floats]]
+    ) -> list[Raster]:
+        return [
+            Raster(
+                name=f"{prefix}_sinr_db",
+                title=f"{mac.upper()} SINR {kind}",
+                caption=caption,
+                unit="dB",
+                colours=SINR_SCALE,
+                values=lambda cells: to_db(values(cells)[0]),
+                mac=mac,
+            ),
+            Raster(
+                name=f"{prefix}_rate_mbps",
+                title=f"{mac.upper()} throughput {kind}",
+                caption=caption,
+                unit="Mbit/s",
+                colours=RATE_SCALE,
+                values=lambda cells: values(cells)[1],
+                mac=mac,
+            ),
+        ]
+
+    nearest = "Each spot shows its nearest user's result."
+    newcomer = "What a newcomer could get, ignoring harm to others."
+    return [
+        *pair(f"{mac}_allocated", ALLOCATED, nearest, allocated),
+        *pair(mac, ONE_MORE_USER, newcomer, lambda cells: cells.one_more_user(mac)),
+    ]
+
+
+RASTERS = (
+    Raster(
+        name="snr_db",
+        title="SNR",
+        caption="The best link at full power, with no interference.",
+        unit="dB",
+        colours=SINR_SCALE,
+        values=lambda cells: _decibels(cells.snr),
+        figure=True,
+    ),
+    Raster(
+        name="uplink_snr_db",
+        title="Uplink SNR",
+        caption="The best link from a user at full power, with no interference.",
+        unit="dB",
+        colours=SINR_SCALE,
+        values=_uplink_snr_db,
+        wanted=lambda scenario: scenario.users.power_dbm is not None,
+        figure=True,
+    ),
+    Raster(
+        name="los",
+        title="Line of sight",
+        caption="Whether any station sees the spot directly.",
+        unit="",
+        colours=(
+            Class(LOS_DIRECT, "#56b4e9", "Line of sight"),
+            Class(LOS_INDIRECT_ONLY, "#f0c04a", "Indirect paths only"),
+            Class(LOS_NO_PATH, None, "No path"),
+        ),
+        values=_los,
+        nodata=np.uint8(255),
+        figure=True,
+    ),
+    Raster(
+        name="best_server",
+        title="Best server",
+        caption="The station with the highest SNR.",
+        unit="",
+        colours="stations",
+        values=lambda cells: np.where(cells.covered, cells.server + 1, SERVER_NONE),
+        nodata=np.int32(-1),
+        figure=True,
+    ),
+    *(raster for mac in SCHEMES for raster in _scheme_rasters(mac)),
+)
+"""In the order in which maps list them."""
+
+BY_NAME = {raster.name: raster for raster in RASTERS}
+
+AREA_SHARES: dict[str, Callable[[Cells], Array]] = {
+    "covered_share": lambda cells: cells.covered,
+    "los_share": lambda cells: cells.paths.reach(LOS),
+    "share_100_mbps": lambda cells: cells.rate_mbps >= 100,
+    "share_1_gbps": lambda cells: cells.rate_mbps >= 1000,
+}
+"""The summary's shares of the outdoor area, each with the cells that count towards it."""
+
+
+def rasters_of(scenario: Scenario) -> list[Raster]:
+    """Return the rasters that a run of this scenario has. Imported paths give none."""
+    if scenario.tracing.paths is not None:
+        return []
+    macs = (None, *scenario.allocation.macs)
+    return [raster for raster in RASTERS if raster.mac in macs and raster.wanted(scenario)]

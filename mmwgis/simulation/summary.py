@@ -11,9 +11,10 @@ from mmwgis.deploy.streets import courtyard_share
 from mmwgis.geometry.crs import WGS84, crs_name, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.rasters import AREA_SHARES
+from mmwgis.tracing.paths import KINDS, LOS
 
 _PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
-_AREA_SHARES = ("covered_share", "los_share", "share_100_mbps", "share_1_gbps")
 
 
 def summarise(
@@ -50,7 +51,7 @@ def summarise(
         "area": {
             "outdoor_m2": float(np.count_nonzero(site.outdoors)) * site.grid.cell_m**2,
             "courtyard_share": courtyard_share(site),
-            **{name: area_shares.get(name) for name in _AREA_SHARES},
+            **{name: area_shares.get(name) for name in AREA_SHARES},
         },
     }
 
@@ -67,7 +68,7 @@ def scheme_figures(links: GeoDataFrame) -> dict[str, float | None]:
         "mean_rate_mbps": _mean(rate_mbps),
         **{f"{name}_rate_mbps": _percentile(rate_mbps, at) for name, at in _PERCENTILES.items()},
         **{f"{name}_sinr_db": _percentile(sinr_db, at) for name, at in _PERCENTILES.items()},
-        "los_share": _mean(links["bounces"].dropna().to_numpy(int) == 0),
+        "los_share": _mean(links["kind"].dropna().to_numpy() == KINDS[LOS]),
         "served_users": int(served.sum()),
         "dropped_users": int((status == "dropped").sum()),
         "uncovered_users": int((status == "no_coverage").sum()),

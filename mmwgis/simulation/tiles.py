@@ -1,130 +1,126 @@
-"""One tile of the rasters. It needs no other tile and no file, so any machine can paint it."""
+"""Compute the rasters tile by tile, so that only a few tiles' paths are ever in memory.
 
-from collections.abc import Mapping
+A tile needs no other tile and no file, so any machine can compute it.
+"""
+
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import shapely
+from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Bools, Floats, Ints
-from mmwgis._threads import thread_map
-from mmwgis.allocation.channel import build_channel
-from mmwgis.allocation.heatmaps import one_more_user, strongest
+from mmwgis._arrays import Array, Bools, Floats
+from mmwgis._report import progress
+from mmwgis._threads import core_count, thread_map
+from mmwgis._workers import map_jobs
 from mmwgis.allocation.schemes import Allocation
-from mmwgis.radio.equipment import Radio
-from mmwgis.radio.link import link_rates_mbps, to_db
-from mmwgis.simulation.layout import Layout
-from mmwgis.simulation.nearest import Crowd, nearest_rows
-from mmwgis.simulation.outcome import (
-    LOS_DIRECT,
-    LOS_NO_PATH,
-    LOS_NODATA,
-    LOS_REFLECTED_ONLY,
-    SERVER_NODATA,
-    SERVER_NONE,
-)
-from mmwgis.tracing.paths import Paths
-from mmwgis.tracing.receivers import Receivers
-from mmwgis.tracing.tracer import trace
+from mmwgis.errors import OutputError
+from mmwgis.simulation.nearest import UserIndex, index_users, nearest_rows
+from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.simulation.rasters import AREA_SHARES, BY_NAME, Cells, rasters_of
+from mmwgis.tracing.tracer import reaching, trace
+
+_CELLS_IN_MEMORY = 4_000_000
 
 Tile = tuple[tuple[slice, slice], Bools]
 """A window of the grid, and which of its cells are outdoors."""
 
 
 @dataclass(frozen=True, eq=False)
-class Painter:
+class TileJob:
     """What all tiles have in common.
 
     Attributes:
-        layout: The stations.
-        radio: Their radio model.
+        names: Of the rasters to compute.
+        network: The stations.
+        lit: As in `Trace`, for the whole grid.
         allocations: By scheme.
         users: Those outdoors, in the mesh's plane.
         threads: For the work within a tile.
     """
 
-    layout: Layout
-    radio: Radio
+    names: list[str]
+    network: Network
+    lit: Floats
     allocations: Mapping[str, Allocation]
-    users: Crowd
+    users: UserIndex
     threads: int | None
 
-    @property
-    def nodata(self) -> dict[str, np.generic]:
-        """Each raster's value indoors, which has that raster's type, by file stem."""
-        kinds = ("sinr_db", "rate_mbps", "allocated_sinr_db", "allocated_rate_mbps")
-        stems = [f"{mac}_{kind}" for mac in self.allocations for kind in kinds]
-        if self.radio.uplink_power_mw is not None:
-            stems.append("uplink_snr_db")
-        return {
-            "snr_db": np.float32(np.nan),
-            "los": np.uint8(LOS_NODATA),
-            "best_server": np.int32(SERVER_NODATA),
-            **dict.fromkeys(stems, np.float32(np.nan)),
-        }
+
+def compute_rasters(
+    prepared: PreparedSite,
+    network: Network,
+    lit: Floats,
+    users: GeoDataFrame,
+    allocations: Mapping[str, Allocation],
+) -> tuple[dict[str, Array], dict[str, float]]:
+    """Return the rasters by name, and the shares of the outdoor area for the summary."""
+    site, compute = prepared.site, prepared.scenario.compute
+    rows = np.flatnonzero(~users["indoors"].to_numpy(bool))
+    places = shapely.get_coordinates(users.geometry.to_numpy()[rows]).view(complex).ravel()
+    index = index_users(places - network.scene.mesh.origin, rows)
+    names = [raster.name for raster in rasters_of(prepared.scenario)]
+    job = TileJob(names, network, lit, allocations, index, compute.threads)
+    windows = list(site.grid.windows(compute.tile_cells))
+    tiles = ((window, site.outdoors[window]) for window in windows)
+    if compute.scheduler is None and len(windows) < 4 * (compute.threads or core_count()):
+        # Too few tiles to keep the cores busy, so the cores share each tile.
+        done: Iterator[Any] = (compute_tile(job, tile) for tile in tiles)
+    else:
+        done = map_jobs(
+            compute_tile, job, tiles, threads=compute.threads, scheduler=compute.scheduler
+        )
+    rasters = {name: _empty(site.grid.shape, BY_NAME[name].nodata.dtype) for name in names}
+    counts: Counter[str] = Counter()
+    with progress("Tracing the rasters", len(windows)) as advance:
+        for window, (tile, tile_counts) in zip(windows, done, strict=True):
+            for name, raster in rasters.items():
+                raster[window] = tile[name]
+            counts.update(tile_counts)
+            advance()
+    outdoor = int(np.count_nonzero(site.outdoors))
+    return rasters, {name: counts[name] / outdoor for name in AREA_SHARES}
 
 
-def paint_tile(painter: Painter, tile: Tile) -> tuple[dict[str, Array], dict[str, int]]:
-    """Return a tile's share of each raster, and how many of its cells count towards each share."""
+def compute_tile(job: TileJob, tile: Tile) -> tuple[dict[str, Array], Counter[str]]:
+    """Return a tile's part of each raster, and how many of its cells count towards each share."""
     window, outdoors = tile
-    scene = painter.layout.scene
+    scene, radio = job.network.scene, job.network.radio
     receivers = scene.receivers(np.flatnonzero(outdoors), window)
-    reach = reaching(painter.layout.lit, receivers)
-    launches = [painter.layout.launches[station] for station in reach]
-    traced = trace(scene, launches, receivers, painter.threads)
-    rasters = {stem: np.full(outdoors.shape, value) for stem, value in painter.nodata.items()}
+    launches = [job.network.launches[station] for station in reaching(job.lit, receivers)]
+    traced = trace(scene, launches, receivers, job.threads)
+    rasters = {name: np.full(outdoors.shape, BY_NAME[name].nodata) for name in job.names}
 
-    def paint_band(band: range) -> dict[str, int]:
+    def compute_band(band: range) -> Counter[str]:
         chosen = traced.receivers_in(band)
-        paths = traced.paths(band, points=painter.radio.needs_points)
-        values = _cell_values(painter, paths, receivers.place[chosen])
-        for stem, raster in rasters.items():
-            raster.ravel()[receivers.cell[chosen]] = values[stem]
-        return {
-            "covered_share": int(np.count_nonzero(values["best_server"] != SERVER_NONE)),
-            "los_share": int(np.count_nonzero(values["los"] == LOS_DIRECT)),
-            "share_100_mbps": int(np.count_nonzero(values["su_rate_mbps"] >= 100)),
-            "share_1_gbps": int(np.count_nonzero(values["su_rate_mbps"] >= 1000)),
-        }
+        paths = traced.paths(band, points=radio.needs_points)
+        nearest_user = nearest_rows(job.users, receivers.place[chosen])
+        cells = Cells(radio, job.allocations, paths, nearest_user)
+        for name, raster in rasters.items():
+            raster.ravel()[receivers.cell[chosen]] = BY_NAME[name].values(cells)
+        return Counter(
+            {name: int(np.count_nonzero(test(cells))) for name, test in AREA_SHARES.items()}
+        )
 
-    counts = list(thread_map(paint_band, traced.bands(), painter.threads))
-    return rasters, {name: sum(band[name] for band in counts) for name in counts[0]}
+    return rasters, sum(thread_map(compute_band, traced.bands(), job.threads), Counter())
 
 
-def reaching(lit: Floats, receivers: Receivers) -> Ints:
-    """Return the stations that light a box that meets the receivers' window."""
-    west, north = receivers.north_west.real, receivers.north_west.imag
-    cell_m = receivers.cell_m
-    low = west - cell_m, north - receivers.rows * cell_m
-    high = west + receivers.columns * cell_m, north + cell_m
-    return np.flatnonzero(((lit[:, :2] <= high) & (lit[:, 2:] >= low)).all(axis=1))
-
-
-def _cell_values(painter: Painter, paths: Paths, place: Array) -> dict[str, Array]:
-    radio = painter.radio
-    channel = build_channel(radio, paths)
-    reached = np.diff(paths.start) > 0
-    direct = np.zeros(len(place), bool)
-    direct[np.searchsorted(paths.start, np.flatnonzero(paths.bounces == 0), "right") - 1] = True
-    snr, server = strongest(channel, radio.power_mw / radio.noise_mw)
-    covered = snr >= radio.rate.sinr_min
-    snr_db = np.where(snr > 0, to_db(snr), np.nan)
-    values = {
-        "snr_db": snr_db,
-        "los": np.where(direct, LOS_DIRECT, np.where(reached, LOS_REFLECTED_ONLY, LOS_NO_PATH)),
-        "best_server": np.where(covered, server + 1, SERVER_NONE),
-        "su_sinr_db": np.where(covered, snr_db, np.nan),
-        "su_rate_mbps": link_rates_mbps(radio.rate, snr),
-    }
-    if radio.uplink_power_mw is not None:
-        power = np.full(len(radio.power_mw), radio.uplink_power_mw / radio.noise_mw)
-        uplink = strongest(channel, power)[0]
-        values["uplink_snr_db"] = np.where(uplink > 0, to_db(uplink), np.nan)
-
-    nearest = np.where(reached, nearest_rows(painter.users, place), -1)
-    for mac, allocation in painter.allocations.items():
-        values[f"{mac}_allocated_sinr_db"] = to_db(np.append(allocation.sinr, np.nan)[nearest])
-        values[f"{mac}_allocated_rate_mbps"] = np.append(allocation.rate_mbps, 0)[nearest]
-        if mac != "su":
-            sinr, rate_mbps = one_more_user(radio, channel, allocation.beams, sdma=mac == "sdma")
-            values[f"{mac}_sinr_db"], values[f"{mac}_rate_mbps"] = to_db(sinr), rate_mbps
-    return values
+def _empty(shape: tuple[int, int], dtype: np.dtype[np.generic]) -> Array:
+    """Return an empty raster; a large one lies in a temporary file that goes when it does."""
+    if shape[0] * shape[1] <= _CELLS_IN_MEMORY:
+        return np.empty(shape, dtype)
+    try:
+        with tempfile.TemporaryFile(prefix="mmwgis-") as file:
+            if hasattr(os, "posix_fallocate"):  # Or a full disk would kill the process later.
+                os.posix_fallocate(file.fileno(), 0, shape[0] * shape[1] * dtype.itemsize)
+            return np.memmap(file, dtype, "w+", shape=shape)
+    except OSError as error:
+        raise OutputError(
+            f"{tempfile.gettempdir()}: cannot hold the rasters of this large area "
+            f"({error.strerror}). Free some space, or set TMPDIR to a folder that has it."
+        ) from None

@@ -8,10 +8,11 @@ from pandas import DataFrame
 
 from mmwgis._arrays import Floats
 from mmwgis.allocation.channel import beams_of, build_channel, path_loads
-from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import free_space_gain, to_db
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.studies.setups import Deployment, Setup
 from mmwgis.tracing.paths import Paths, directions
 
@@ -82,7 +83,7 @@ def link_budgets(cases: DataFrame, setups: Sequence[Setup]) -> DataFrame:
 def _lone_radio(scenario: Scenario, deployment: Deployment) -> Radio:
     """Return the radio of one station that has no equipment of its own."""
     station = deployment.stations[["id", "height_m", "geometry"]].iloc[:1]
-    return build_radio(scenario, deployment.site, station)
+    return PreparedSite(scenario, deployment.prepared.site).radio(station)
 
 
 def _cut(antenna: str, steering: str, deployment: Deployment) -> Cut:
@@ -92,9 +93,9 @@ def _cut(antenna: str, steering: str, deployment: Deployment) -> Cut:
     # Half a step off, so that no sample lies on the edge of an ideal beam. The beam goes last.
     azimuth_deg = np.append((np.arange(count) + 0.5) * _STEP_DEG - 180, 0)
     zeros = np.zeros(count + 1)
-    around = directions(azimuth_deg - deployment.site.convergence_deg, zeros)
+    around = directions(azimuth_deg - deployment.prepared.site.convergence_deg, zeros)
     none = zeros.astype(np.int32)
-    paths = Paths(np.arange(count + 2), none, none, zeros + 1, around, around, loss_db=zeros)
+    paths = Paths(np.arange(count + 2), none, none, none, zeros + 1, around, around, loss_db=zeros)
     channel = build_channel(radio, paths)
     gain = path_loads(radio, channel, beams_of(channel, np.array([count]), 1))
     return Cut(azimuth_deg[:-1], to_db(gain[:-1]), float(to_db(radio.antennas.rows["peak"])[0]))

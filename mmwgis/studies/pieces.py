@@ -12,13 +12,12 @@ from geopandas import GeoDataFrame
 
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate
+from mmwgis.deploy.users import user_cells
 from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.settings import AllocationSettings
-from mmwgis.simulation.budgets import link_table
-from mmwgis.simulation.layout import launch_stations, trace_cells, user_cells
+from mmwgis.simulation.tables import link_table
 from mmwgis.studies.setups import Deployment, Drop, Setup, code_key, digest
 from mmwgis.tracing.paths import Paths
-from mmwgis.tracing.tracer import build_scene
 
 _CASES_A_PIECE = 6
 _USERS_A_TRACE = 50_000
@@ -104,13 +103,11 @@ def _batches(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
 def _paths_by_drop(deployment: Deployment, pieces: Sequence[Piece]) -> dict[Drop, Paths]:
     if pieces[0].setups[0].imported is not None:
         return {pieces[0].drop: pieces[0].setups[0].imported}
-    site, scenario = deployment.site, deployment.scenario
-    cells = {piece.drop: user_cells(site, piece.drop.users) for piece in pieces}
-    scene = build_scene(site, scenario)
-    launches = launch_stations(scene, deployment.stations)
-    paths, _ = trace_cells(
-        scene, launches, np.concatenate([*cells.values()]), scenario.compute.threads
-    )
+    prepared = deployment.prepared
+    cells = {piece.drop: user_cells(prepared.site, piece.drop.users) for piece in pieces}
+    network = prepared.network(deployment.stations, pieces[0].setups[0].radio)
+    threads = prepared.scenario.compute.threads
+    paths, _ = network.trace_cells(np.concatenate([*cells.values()]), threads)
     if not any(setup.radio.needs_points for piece in pieces for setup in piece.setups):
         paths = replace(paths, points=None, building=None)
     ends = np.cumsum([len(some) for some in cells.values()])

@@ -15,15 +15,14 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from mmwgis._workers import _code_digest
-from mmwgis.deploy.stations import place_stations
-from mmwgis.deploy.users import place_users
 from mmwgis.geometry.site import Site
-from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.radio.equipment import Radio
 from mmwgis.readers.site import load_site
 from mmwgis.scenario.section import fields
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study import Case, plain_settings
 from mmwgis.simulation.imported import import_paths
+from mmwgis.simulation.prepared import PreparedSite, place_users
 from mmwgis.tracing.paths import Paths
 
 Made = TypeVar("Made")
@@ -47,11 +46,11 @@ _RADIO = _keys(
     "users.power_dbm", "stations.antenna", "stations.power_dbm", "stations.eirp_dbm",
     "stations.steering", "stations.sectors", "stations.azimuth_deg", "stations.tilt_deg",
 )  # fmt: skip
-_PLACING = _keys("stations") - {"stations.height_m"}  # It decides which raised parts block.
+_PLACING = _keys("stations")
 _NOT_OF_RADIO = _NO_EFFECT | _ALLOCATING | _DROPPING
 _NOT_OF_LAYOUT = _NO_EFFECT | _RADIO | _DROPPING
 _NOT_OF_DROPS = _NO_EFFECT | _RADIO | _PLACING
-_NOT_OF_SITE = _NOT_OF_LAYOUT | _PLACING | _keys("users", "tracing")
+_NOT_OF_SITE = _NOT_OF_LAYOUT | _PLACING | (_keys("users", "tracing") - {"users.height_m"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +58,12 @@ class Deployment:
     """Stations on a site: what is traced once.
 
     Attributes:
-        scenario: Of the first case that has it.
-        site: The place.
+        prepared: The place, under the settings of the first case that has it.
         stations: As in `Outcome`.
         key: A digest of the content of the site and the stations.
     """
 
-    scenario: Scenario
-    site: Site
+    prepared: PreparedSite
     stations: GeoDataFrame
     key: str
 
@@ -122,15 +119,17 @@ class SetupCache:
 
         site = once("site", _NOT_OF_SITE, lambda: load_site(scenario))
         site_key = once("site key", _NOT_OF_SITE, lambda: digest(site))
-        deployment = once("stations", _NOT_OF_LAYOUT, lambda: _deploy(scenario, site, site_key))
+        own = PreparedSite(scenario, site)
+        traced = once("scene", _NOT_OF_LAYOUT | _PLACING, lambda: own)
+        deployment = once("stations", _NOT_OF_LAYOUT, lambda: _deploy(traced, own, site_key))
         stations = deployment.stations
-        radio = once("radio", _NOT_OF_RADIO, lambda: build_radio(scenario, site, stations))
+        radio = once("radio", _NOT_OF_RADIO, lambda: own.radio(stations))
         drops = once("drops", _NOT_OF_DROPS, lambda: self._drop(scenario, site))
         imported, source = None, scenario.tracing.paths
         if source is not None:
             users = drops[0].users
             imported = once("paths", _RADIO, lambda: import_paths(source, site, stations, users))
-        key = digest(_other_than(values, _NO_EFFECT), deployment.key, radio, imported)
+        key = digest(_other_than(values, _NO_EFFECT), deployment.key, radio.antennas, imported)
         return Setup(case, deployment, radio, drops, imported, key)
 
     def _drop(self, scenario: Scenario, site: Site) -> list[Drop]:
@@ -146,9 +145,9 @@ def has_fixed_users(scenario: Scenario) -> bool:
     return scenario.users.file is not None or scenario.tracing.paths is not None
 
 
-def _deploy(scenario: Scenario, site: Site, site_key: str) -> Deployment:
-    stations = place_stations(site, scenario.stations)
-    return Deployment(scenario, site, stations, digest(site_key, stations))
+def _deploy(traced: PreparedSite, own: PreparedSite, site_key: str) -> Deployment:
+    stations = own.stations()
+    return Deployment(traced, stations, digest(site_key, stations))
 
 
 def _other_than(values: Mapping[str, Hashable], ignored: set[str]) -> dict[str, Hashable]:

@@ -18,6 +18,7 @@ from mmwgis.scenario.settings import ComputeSettings
 from mmwgis.scenario.study import Case, Study, plain_settings
 from mmwgis.scenario.values import several
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import simulate_stations
 from mmwgis.studies import tables
 from mmwgis.studies.antennas import Cut, antenna_cuts, link_budgets
@@ -126,7 +127,7 @@ def run_study(study: Study, checkpoints: Checkpoints, version: str) -> StudyOutc
     results = tables.results_table(cases, setups, unlimited, links)
 
     examples = {}
-    with progress("Painting the heatmaps", len(baselines)) as advance:
+    with progress("Computing the heatmaps", len(baselines)) as advance:
         for site, baseline in baselines.items():
             with listener.about(_label(study, site)):
                 examples[site] = _example([setups[case] for case in baseline])
@@ -225,9 +226,8 @@ def _example(setups: Sequence[Setup]) -> Outcome:
         "allocation": scenario.allocation.model_copy(update={"macs": macs}),
         "site": scenario.site.model_copy(update={"name": scenario.site.name or case.site}),
     }
-    return simulate_stations(
-        scenario.model_copy(update=changes), deployment.site, deployment.stations, []
-    )
+    prepared = PreparedSite(scenario.model_copy(update=changes), deployment.prepared.site)
+    return simulate_stations(prepared, deployment.stations, [])
 
 
 def _label(study: Study, site: str) -> str:

@@ -4,7 +4,7 @@ import math
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis.tracing.mesh import Mesh, next_edge
+from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
 
 
@@ -85,7 +85,11 @@ def select_paths(
             way = place[receiver] - wedge.apex
             rise_m = elevation_m[receiver] - station_m[wedge.station]
             length = math.sqrt(dot(way, way) + rise_m * rise_m)
-            if length <= max_length_m and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way):
+            if (
+                length <= max_length_m
+                and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way)
+                and elevation_m[receiver] < wedge.top_m
+            ):
                 patch[kept], length_m[kept] = patch[listed], length
                 kept += 1
         start[receiver + 1], begin = kept, end
@@ -151,11 +155,22 @@ def unfold_paths(
                     point = apex + scaled(point - apex, share)
                     point_m = apex_m + (point_m - apex_m) * share
                     apex += corner - mirrored(corner, mirror_of(wall))
-                    building[path, bounce] = mesh.building[mesh.twin[edge] // 3]
+                    building[path, bounce] = _building_at(mesh, mesh.twin[edge] // 3, point_m)
                 elif bounce < building.shape[1]:
                     building[path, bounce] = -1
                 _put(points, path, bounce + 1, mesh.origin + point, point_m)
             _put(points, path, 0, mesh.origin + apex, apex_m)
+
+
+@inline
+def _building_at(mesh: Mesh, triangle: int, elevation_m: float) -> int:
+    """Return the building of a wall. Rounding may put a bounce just off its top or its base."""
+    level = layer_at(mesh, triangle, elevation_m)
+    if mesh.building[level] < 0:
+        under_m, over_m = mesh.level_m[level], mesh.level_m[level + 1]
+        level += 1 if over_m - elevation_m < elevation_m - under_m else -1
+    building: int = mesh.building[level]
+    return building
 
 
 @inline

@@ -1,4 +1,14 @@
-"""The site as triangles, each under one roof or on open ground, linked across their edges."""
+"""The site as triangles, linked across their edges, each with one stack of solid and air.
+
++inf ┆             ┆
+     ┆  air        ┆      Layers lie between rising levels, and alternate from
+ top ├─────────────┤      solid to air. Most triangles have just two: a building
+     │  solid      │      and the sky. Open ground counts as a building whose
+base ├─────────────┤      roof is far below everything. Each raised block adds
+     ┆  air        ┆      two more.
+roof ├─────────────┤
+-inf │  solid      │
+"""
 
 import math
 from typing import NamedTuple
@@ -27,8 +37,11 @@ class Mesh(NamedTuple):
         origin: Where the mesh's (0, 0) lies in the working CRS.
         start: (edges,) complex; where each edge starts.
         twin: (edges,) int32; the same edge in the next triangle, or -1 on the rim.
-        roof_m: (triangles,) elevation.
-        building: (triangles,) int32 row of the highest building there, or -1.
+        stack: (triangles,) int32; where its levels start in `level_m`.
+        profile: (triangles,) int32; the same for triangles whose levels are.
+        level_m: Elevations, each stack from -inf to +inf.
+        building: By level, the int32 row of the highest building in the layer above it, or -1.
+        most_layers: Of any stack.
         south_west: The corner from which blocks are counted, row by row.
         block_m: A block's side.
         block_columns: Blocks in a row.
@@ -38,8 +51,11 @@ class Mesh(NamedTuple):
     origin: complex
     start: Array
     twin: Ints
-    roof_m: Floats
+    stack: Ints
+    profile: Ints
+    level_m: Floats
     building: Ints
+    most_layers: int
     south_west: complex
     block_m: float
     block_columns: int
@@ -52,6 +68,15 @@ def next_edge(edge: int) -> int:
     return edge - 2 if edge % 3 == 2 else edge + 1
 
 
+@inline
+def layer_at(mesh: Mesh, triangle: int, elevation_m: float) -> int:
+    """Return the level under the layer that holds an elevation."""
+    level: int = mesh.stack[triangle]
+    while mesh.level_m[level + 1] < elevation_m:
+        level += 1
+    return level
+
+
 def build_mesh(site: Site, threads: int | None = None) -> Mesh:
     """Overlay the footprints and triangulate the result. No vertex is moved or dropped."""
     origin = complex(site.grid.west_m, site.grid.north_m)
@@ -60,10 +85,10 @@ def build_mesh(site: Site, threads: int | None = None) -> Mesh:
     bounds = shapely.total_bounds(
         [*footprints, shapely.transform(site.extent, lambda xy: xy - shift)]
     )
-    roofs_m = (site.buildings["ground_m"] + site.buildings["height_m"]).to_numpy(float)
+    spans_m = site.building_spans_m
     for block_m in _BLOCK_SIDES_M:
         try:
-            return _build(footprints, roofs_m, origin, bounds, block_m, threads)
+            return _build(footprints, spans_m, origin, bounds, block_m, threads)
         except shapely.errors.GEOSException as error:
             failure = error
     raise InputError(
@@ -87,7 +112,7 @@ def locate(mesh: Mesh, points: Array) -> Ints:
 
 def _build(
     footprints: Array,
-    roofs_m: Floats,
+    spans_m: Floats,
     origin: complex,
     bounds: Floats,
     block_m: float,
@@ -105,7 +130,7 @@ def _build(
     by_size = np.lexsort((-areas, face))
     largest = by_size[np.searchsorted(face[by_size], np.arange(len(faces)))]
     middles = corners[largest].mean(axis=1)
-    building = _highest_building(middles, footprints, roofs_m)[face]
+    stack, profile, level_m, building = _stacks(middles, footprints, spans_m)
 
     south_west = complex(xs[0], ys[0])
     block = _blocks(middles, south_west, block_m, len(xs))[face]
@@ -115,8 +140,11 @@ def _build(
         origin=origin,
         start=start,
         twin=_twins(start, south_west, complex(xs[-1], ys[-1])),
-        roof_m=np.append(roofs_m, OPEN_GROUND)[building[order]],
-        building=building[order],
+        stack=stack[face[order]],
+        profile=profile[face[order]],
+        level_m=level_m,
+        building=building,
+        most_layers=int(np.diff(np.flatnonzero(level_m == np.inf), prepend=-1).max()) - 1,
         south_west=south_west,
         block_m=block_m,
         block_columns=len(xs),
@@ -149,14 +177,49 @@ def _triangulate(faces: Array, threads: int | None) -> tuple[Array, Ints]:
     return corners, np.repeat(np.arange(len(faces)), np.concatenate(counts))
 
 
-def _highest_building(points: Array, footprints: Array, roofs_m: Floats) -> Ints:
+def _stacks(points: Array, footprints: Array, spans_m: Floats) -> tuple[Ints, Ints, Floats, Ints]:
+    """Return the `stack` and `profile` at each point, then `level_m` and `building`."""
     tree = shapely.STRtree(shapely.points(points.real, points.imag))
-    building, point = tree.query(footprints, predicate="intersects")
-    order = np.lexsort((building, -roofs_m[building]))
-    covered, first = np.unique(point[order], return_index=True)
-    highest = np.full(len(points), -1, np.int32)
-    highest[covered] = building[order][first]
-    return highest
+    rows, point = tree.query(footprints, predicate="intersects")
+    order = np.lexsort((rows, -spans_m[rows, 1], point))
+    rows, point = rows[order], point[order]
+
+    # A plain stack for each building, and a last one for open ground.
+    roofs_m = np.append(spans_m[:, 1], OPEN_GROUND)
+    level_m = np.column_stack(np.broadcast_arrays(-np.inf, roofs_m, np.inf)).ravel().tolist()
+    building = [layer for row in (*range(len(spans_m)), -1) for layer in (row, -1, -1)]
+    highest = np.full(len(points), len(spans_m))
+    covered, first = np.unique(point, return_index=True)
+    highest[covered] = rows[first]
+    stack, profile = 3 * highest, np.unique(roofs_m, return_inverse=True)[1][highest]
+
+    known: dict[tuple[int, ...], int] = {}
+    for at in np.unique(point[spans_m[rows, 0] > -np.inf]):
+        there = tuple(rows[slice(*np.searchsorted(point, [at, at + 1]))].tolist())
+        if there not in known:
+            known[there] = len(level_m)
+            for base_m, top_m, row in _solids(there, spans_m):
+                level_m += [base_m, top_m]
+                building += [row, -1]
+            level_m.append(np.inf)
+            building.append(-1)
+        stack[at] = profile[at] = known[there]
+    stack, profile, owner = (np.array(one, np.int32) for one in (stack, profile, building))
+    return stack, profile, np.array(level_m), owner
+
+
+def _solids(rows: tuple[int, ...], spans_m: Floats) -> list[tuple[float, float, int]]:
+    """Return the base, top and highest building of each solid that prisms make, lowest first."""
+    solids: list[tuple[float, float, int]] = []
+    for row in rows:  # The highest comes first.
+        base_m, top_m = spans_m[row]
+        if solids and top_m >= solids[-1][0]:
+            solids[-1] = min(base_m, solids[-1][0]), *solids[-1][1:]
+        else:
+            solids.append((base_m, top_m, row))
+    if solids[-1][0] > -np.inf:
+        solids.append((-np.inf, OPEN_GROUND, -1))
+    return solids[::-1]
 
 
 def _twins(start: Array, south_west: complex, north_east: complex) -> Ints:

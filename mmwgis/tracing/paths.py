@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mmwgis._arrays import Floats, Ints
+from mmwgis._arrays import Bools, Floats, Ints
+
+KINDS = ("los", "reflected")
+"""The kinds of path, as tables name them. `Paths.kind` has their places in this list."""
+LOS, REFLECTED = range(len(KINDS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,7 @@ class Paths:
     Attributes:
         start: (receivers + 1,) int64; receiver r has the paths `start[r]:start[r + 1]`.
         station: (n,) int32 row of the station table.
+        kind: (n,) int8; `LOS` or `REFLECTED`.
         bounces: (n,) int32.
         length_m: (n,) in three dimensions.
         departure: (n, 4) direction at the station.
@@ -33,6 +38,7 @@ class Paths:
 
     start: Ints
     station: Ints
+    kind: Ints
     bounces: Ints
     length_m: Floats
     departure: Floats
@@ -54,6 +60,12 @@ class Paths:
     def receiver(self) -> Ints:
         """The receiver of each path."""
         return np.repeat(np.arange(self.receiver_count), np.diff(self.start))
+
+    def reach(self, kind: int) -> Bools:
+        """Tell which receivers have a path of this kind."""
+        reached = np.zeros(self.receiver_count, bool)
+        reached[np.searchsorted(self.start, np.flatnonzero(self.kind == kind), "right") - 1] = True
+        return reached
 
     def of_receivers(self, receivers: Ints) -> "Paths":
         """Return the paths of these receivers, in this order. Receiver -1 has none."""

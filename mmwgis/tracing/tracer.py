@@ -1,7 +1,9 @@
 """The tracer's front: a scene, stations placed in it, and their paths to any set of cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +12,13 @@ from mmwgis._threads import thread_map
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.site import Site
-from mmwgis.scenario.settings import Scenario
 from mmwgis.tracing import gather
+from mmwgis.tracing.foliage import Foliage, build_foliage, foliage_depth_m
 from mmwgis.tracing.hills import Hills, build_hills, mark_clear
 from mmwgis.tracing.mesh import Mesh, build_mesh, locate
-from mmwgis.tracing.patches import SPAN, Findings
-from mmwgis.tracing.paths import Paths
-from mmwgis.tracing.receivers import Receivers, index_receivers
-from mmwgis.tracing.wedges import WEDGE, Launch, first_wedges, push_wedges
-
-if TYPE_CHECKING:
-    from mmwgis.tracing.foliage import Foliage
+from mmwgis.tracing.paths import LOS, REFLECTED, Paths
+from mmwgis.tracing.receivers import SPAN, Receivers, StationTrace, index_receivers
+from mmwgis.tracing.wedges import WEDGE, WEDGES_A_LAYER, Launch, first_wedges, push_wedges
 
 # A micrometre takes a station off every wall and line of vertices that round numbers put it on.
 _STATION_NUDGE_M = complex(-0.5772157e-6, 0.9159656e-6)
@@ -32,6 +30,22 @@ _BAND_PATHS = 100_000
 np.empty(30_000_000, np.uint8)
 
 
+class Rules(NamedTuple):
+    """Which paths count, and where they end.
+
+    Attributes:
+        user_height_m: Of a cell's antenna, above ground.
+        max_bounces: On a path.
+        max_length_m: Of a path.
+        terrain_step_m: A path is tested against the ground this often.
+    """
+
+    user_height_m: float
+    max_bounces: int
+    max_length_m: float
+    terrain_step_m: float
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     """All that tracing needs of a site and its settings. It holds no stations, and pickles."""
@@ -40,43 +54,36 @@ class Scene:
     grid: Grid
     ground: Ground | None
     hills: Hills | None
-    foliage: "Foliage | None"
-    user_height_m: float
-    max_bounces: int
-    max_length_m: float
+    foliage: Foliage | None
+    rules: Rules
 
     def launches(self, x: Floats, y: Floats, height_m: Floats) -> list[Launch]:
         """Place stations, given in the working CRS and above ground. They are numbered in order."""
         places = np.asarray(x) + 1j * np.asarray(y) - self.mesh.origin + _STATION_NUDGE_M
         ground_m = np.zeros(len(places)) if self.ground is None else self.ground.at(x, y)
+        rules = self.rules
         rows = zip(places, ground_m + height_m, locate(self.mesh, places), strict=True)
         return [
-            Launch(row, complex(place), float(z), int(home), self.max_bounces, self.max_length_m)
+            Launch(row, complex(place), float(z), int(home), rules.max_bounces, rules.max_length_m)
             for row, (place, z, home) in enumerate(rows)
         ]
 
     def receivers(self, cells: Ints, window: tuple[slice, slice] | None = None) -> Receivers:
         """Index rising numbers of outdoor cells, counted within `window` or the whole grid."""
         window = window or (slice(0, self.grid.rows), slice(0, self.grid.columns))
-        return index_receivers(self.grid, window, cells, self.ground, self.user_height_m)
+        return index_receivers(self.grid, window, cells, self.ground, self.rules.user_height_m)
 
 
-def build_scene(site: Site, scenario: Scenario) -> Scene:
+def build_scene(site: Site, rules: Rules, threads: int | None = None) -> Scene:
     """Prepare a site for tracing."""
-    ground, foliage = site.ground, None
-    if site.trees is not None:
-        from mmwgis.tracing.foliage import build_foliage
-
-        foliage = build_foliage(site)
+    ground = site.ground
     return Scene(
-        mesh=build_mesh(site, scenario.compute.threads),
+        mesh=build_mesh(site, threads),
         grid=site.grid,
         ground=ground,
-        hills=None if ground is None else build_hills(ground, scenario.terrain.step_m),
-        foliage=foliage,
-        user_height_m=float(scenario.users.height_m),
-        max_bounces=scenario.tracing.max_bounces,
-        max_length_m=float(scenario.tracing.max_length_m),
+        hills=None if ground is None else build_hills(ground, rules.terrain_step_m),
+        foliage=None if site.trees is None else build_foliage(site),
+        rules=rules,
     )
 
 
@@ -130,14 +137,14 @@ class Trace:
         start = np.zeros(len(place) + 2, np.int64)
         patch, length_m = np.empty(most, np.int32), np.empty(most)
         gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
-        gather.select_paths(*ends, scene.max_length_m, start, patch, length_m)
+        gather.select_paths(*ends, scene.rules.max_length_m, start, patch, length_m)
         start, count = start[:-1], start[-2]
         patch, length_m = patch[:count], length_m[:count]
 
         corners = building = foliage_m = None
         if points or scene.hills is not None or scene.foliage is not None:
-            corners = np.empty((count, scene.max_bounces + 2, 3))
-            building = np.empty((count, scene.max_bounces), np.int32)
+            corners = np.empty((count, scene.rules.max_bounces + 2, 3))
+            building = np.empty((count, scene.rules.max_bounces), np.int32)
             gather.unfold_paths(scene.mesh, *ends, start, patch, corners, building)
             if scene.hills is not None:
                 clear = np.empty(count, bool)
@@ -152,11 +159,19 @@ class Trace:
         departure, arrival = np.empty((count, 4)), np.empty((count, 4))
         gather.describe_paths(*ends, start, patch, length_m, station, bounces, departure, arrival)
         if scene.foliage is not None and corners is not None:
-            from mmwgis.tracing.foliage import foliage_depth_m
-
             foliage_m = foliage_depth_m(scene.foliage, corners, bounces)
+        kind = np.where(bounces, np.int8(REFLECTED), np.int8(LOS))
         return Paths(
-            start, station, bounces, length_m, departure, arrival, corners, building, foliage_m
+            start,
+            station,
+            kind,
+            bounces,
+            length_m,
+            departure,
+            arrival,
+            corners,
+            building,
+            foliage_m,
         )
 
 
@@ -164,18 +179,47 @@ def trace(
     scene: Scene, launches: list[Launch], receivers: Receivers, threads: int | None = None
 ) -> Trace:
     """Trace stations, given in the order of their numbers, on `threads` threads."""
-    threads = threads if len(launches) > 1 else 1
-    found = thread_map(lambda one: trace_station(scene, one, receivers), launches, threads)
-    return joined_trace(scene, launches, receivers, list(found))
+    return KeptTraces(scene, receivers, threads).trace(launches)
 
 
-def joined_trace(
-    scene: Scene, launches: list[Launch], receivers: Receivers, found: list[Findings]
+class KeptTraces:
+    """Traces to fixed receivers. It keeps each station's share, so only new ones cost time."""
+
+    def __init__(self, scene: Scene, receivers: Receivers, threads: int | None = None) -> None:
+        self._scene, self._receivers, self._threads = scene, receivers, threads
+        self._kept: dict[Launch, StationTrace] = {}
+
+    def trace(self, launches: list[Launch], advance: Callable[[], None] = lambda: None) -> Trace:
+        """Trace stations as `trace` does, and forget all others. Each new one calls `advance`."""
+        spots = [launch._replace(station=0) for launch in launches]
+        kept = {spot: self._kept[spot] for spot in spots if spot in self._kept}
+        new = [spot for spot in spots if spot not in kept]
+        work = partial(trace_station, self._scene, self._receivers)
+        found = thread_map(work, new, self._threads if len(new) > 1 else 1)
+        for spot, one in zip(new, found, strict=True):
+            kept[spot] = one
+            advance()
+        self._kept = kept
+        return _joined_trace(self._scene, launches, self._receivers, [kept[spot] for spot in spots])
+
+
+def reaching(lit: Floats, receivers: Receivers) -> Ints:
+    """Return the stations whose box, as in `Trace.lit`, meets the receivers' window."""
+    west, north = receivers.north_west.real, receivers.north_west.imag
+    cell_m = receivers.cell_m
+    low = west - cell_m, north - receivers.rows * cell_m
+    high = west + receivers.columns * cell_m, north + cell_m
+    return np.flatnonzero(((lit[:, :2] <= high) & (lit[:, 2:] >= low)).all(axis=1))
+
+
+def _joined_trace(
+    scene: Scene, launches: list[Launch], receivers: Receivers, found: list[StationTrace]
 ) -> Trace:
     """Join what `trace_station` found for each of the stations."""
     patches = _joined([one.patches for one in found], WEDGE)
     spans = _joined([one.spans for one in found], SPAN)
     patch_start, span_start = np.cumsum([(0, 0), *(one.used for one in found)], axis=0).T.copy()
+    patches["station"] = np.repeat([one.station for one in launches], np.diff(patch_start))
     row_paths = np.zeros(receivers.rows, np.int64)
     gather.renumber_spans(spans, span_start, patch_start, row_paths)
 
@@ -185,25 +229,25 @@ def joined_trace(
     return Trace(scene, receivers, station_m, patches, spans, span_start, row_paths, lit)
 
 
-def trace_station(scene: Scene, launch: Launch, receivers: Receivers) -> Findings:
+def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> StationTrace:
     """Trace one station, growing the buffers as often as it takes."""
     mesh = scene.mesh
     stack, patches, spans = map(np.empty, _FIRST_BUFFERS, (WEDGE, WEDGE, SPAN))
     used, lit = np.zeros(2, np.int64), np.array([np.inf, np.inf, -np.inf, -np.inf])
     size = first_wedges(mesh, launch, stack)
     while size := push_wedges(
-        mesh, receivers, launch, stack, size, Findings(patches, spans, used, lit)
+        mesh, receivers, launch, stack, size, StationTrace(patches, spans, used, lit)
     ):
-        stack = _with_room(stack, size + 8)
-        patches = _with_room(patches, used[0] + 1)
-        spans = _with_room(spans, used[1] + receivers.rows)
+        stack = _grown(stack, size + WEDGES_A_LAYER * (mesh.most_layers + 1))
+        patches = _grown(patches, used[0] + 1)
+        spans = _grown(spans, used[1] + receivers.rows)
     patches, spans = _joined([patches[: used[0]]], WEDGE), spans[: used[1]]
     # No tiling changes the order of walls, so sums over a cell's paths round alike in any tile.
     order = np.lexsort((*patches["walls"].T[: launch.max_bounces], patches["bounces"]))
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order))
     spans = _sorted(spans, rank[spans["patch"]], len(rank))
-    return Findings(patches, _sorted(spans, spans["row"].copy(), receivers.rows), used, lit)
+    return StationTrace(patches, _sorted(spans, spans["row"].copy(), receivers.rows), used, lit)
 
 
 def _sorted(spans: Array, keys: Ints, count: int) -> Array:
@@ -213,7 +257,7 @@ def _sorted(spans: Array, keys: Ints, count: int) -> Array:
     return by_key
 
 
-def _with_room(buffer: Array, needed: int) -> Array:
+def _grown(buffer: Array, needed: int) -> Array:
     """Return the buffer, or a longer copy if it is more than half full."""
     if 2 * needed <= len(buffer):
         return buffer

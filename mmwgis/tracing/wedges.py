@@ -14,6 +14,9 @@ A line is kept as the vector q for which q·(p - apex) = 1 on it. Height is line
 path, so a ray that rises by `rise` on its way to p passes above a wall of elevation H on that line
 when rise > (H - station) q·(p - apex). Each wall thus gives one plane through the apex. A wedge
 keeps only its highest `floor` and lowest `ceiling`, and is split where two such planes cross.
+
+A wedge travels in one layer of air. Where the layers change, it goes on into each layer of air that
+it faces, and is reflected by each solid one.
 """
 
 import math
@@ -23,9 +26,8 @@ import numpy as np
 
 from mmwgis._arrays import Array
 from mmwgis._jit import inline, kernel, subroutine
-from mmwgis.tracing.mesh import OPEN_GROUND, Mesh, next_edge
-from mmwgis.tracing.patches import Findings, scan_patch
-from mmwgis.tracing.receivers import Receivers
+from mmwgis.tracing.mesh import OPEN_GROUND, Mesh, layer_at, next_edge
+from mmwgis.tracing.receivers import Receivers, StationTrace, scan_patch
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
 
 MOST_BOUNCES = 6
@@ -34,6 +36,8 @@ WEDGE = np.dtype(
     [
         *((name, complex) for name in ("apex", "right", "left", "near", "floor", "ceiling")),
         ("turn", complex),  # Turns the direction of arrival back into that of departure.
+        ("bottom_m", float),  # The levels of its layer of air.
+        ("top_m", float),
         ("edge", np.int32),  # The edge that it is about to enter a triangle by.
         ("steps", np.int32),
         ("station", np.int32),
@@ -46,7 +50,7 @@ Wedge = Any
 
 _ENDLESS = 1e30
 _SAME_HEIGHT_M = 1e-8
-_STACK_ROOM = 8  # One step leaves at most 1 + 2 + 4 wedges in place of one.
+WEDGES_A_LAYER = 4  # A floor and a ceiling may each split a wedge in two.
 
 
 class Launch(NamedTuple):
@@ -68,7 +72,10 @@ def first_wedges(mesh: Mesh, launch: Launch, stack: Array) -> int:
     outward = -1j * (left - right) * _ENDLESS
     stack[:3] = 0
     wedges = stack[:3]
-    wedges["apex"], wedges["turn"], wedges["station"] = launch.place, 1, launch.station
+    wedges["apex"], wedges["turn"] = launch.place, 1
+    levels_m = mesh.level_m[mesh.stack[launch.triangle] :]
+    above = np.argmax(levels_m[: mesh.most_layers + 1] > launch.elevation_m)
+    wedges["bottom_m"], wedges["top_m"] = levels_m[above - 1 : above + 1]
     wedges["right"], wedges["left"] = right, left
     wedges["near"], wedges["floor"], wedges["ceiling"] = outward, -outward, outward
     # Entering by the edge before, a wedge finds the far vertex on its left and leaves by its own.
@@ -78,12 +85,12 @@ def first_wedges(mesh: Mesh, launch: Launch, stack: Array) -> int:
 
 @kernel
 def push_wedges(
-    mesh: Mesh, receivers: Receivers, launch: Launch, stack: Array, size: int, found: Findings
+    mesh: Mesh, receivers: Receivers, launch: Launch, stack: Array, size: int, found: StationTrace
 ) -> int:
     """Work off the stack until it is empty or a buffer is nearly full; return the stack's size."""
     most_steps = len(mesh.twin) * (launch.max_bounces + 1)
     while (
-        0 < size <= len(stack) - _STACK_ROOM
+        0 < size <= len(stack) - WEDGES_A_LAYER * (mesh.most_layers + 1)
         and found.used[0] < len(found.patches)
         and found.used[1] + receivers.rows <= len(found.spans)
     ):
@@ -93,7 +100,7 @@ def push_wedges(
         beyond = mesh.twin[edge]
         if wedge.steps > most_steps:  # Only rounding can send a wedge, of no width, in circles.
             size -= 1
-        elif beyond >= 0 and mesh.roof_m[beyond // 3] == mesh.roof_m[edge // 3]:
+        elif beyond >= 0 and mesh.profile[beyond // 3] == mesh.profile[edge // 3]:
             wedge.edge = beyond
         else:
             size = _meet_wall(mesh, receivers, launch, stack, size, edge, found)
@@ -124,9 +131,9 @@ def _meet_wall(
     stack: Array,
     size: int,
     edge: int,
-    found: Findings,
+    found: StationTrace,
 ) -> int:
-    """Replace the top wedge, which has come to a step in the roofs, by those that go on."""
+    """Replace the top wedge, which has come to a change of layers, by those that go on."""
     top = size - 1
     wedge = stack[top]
     corner = mesh.start[edge] - wedge.apex
@@ -135,41 +142,44 @@ def _meet_wall(
     if not (0 < dot(far, wedge.right) < _ENDLESS and 0 < dot(far, wedge.left) < _ENDLESS):
         return top  # It runs along the wall and has no width.
     station_m = launch.elevation_m
-    here_m = mesh.roof_m[edge // 3]
-    if here_m == OPEN_GROUND:
+    if wedge.bottom_m == OPEN_GROUND:
         scan_patch(wedge, far, receivers, station_m, found)
     beyond = mesh.twin[edge]
     if beyond < 0:
         return top
-    beyond_m = mesh.roof_m[beyond // 3]
-    # Every path stays between these two, so a roof outside them needs no plane.
+    # Every path stays between these two, so a level outside them needs no plane.
     lowest_m, highest_m = min(station_m, receivers.lowest_m), max(station_m, receivers.highest_m)
-    reflects = beyond_m > max(here_m, lowest_m) and wedge.bounces < launch.max_bounces
-    passes = max(here_m, beyond_m) < highest_m
     wedge.near = far
-    if not passes:
-        size = top
-    else:
-        stack[top + 2] = wedge  # Clear of the two wedges that the floor may make of this one.
-        wedge.edge = beyond
-        if max(here_m, beyond_m) > lowest_m:
-            size = _tighten(stack, top, size, scaled(far, max(here_m, beyond_m) - station_m), True)
+    stack[len(stack) - 1] = wedge
+    arriving, size = stack[len(stack) - 1], top
+    level = layer_at(mesh, beyond // 3, max(arriving.bottom_m, lowest_m))
+    while mesh.level_m[level] < min(arriving.top_m, highest_m):
+        under_m, over_m = mesh.level_m[level], mesh.level_m[level + 1]
+        bottom_m, top_m = max(under_m, arriving.bottom_m), min(over_m, arriving.top_m)
+        is_solid = mesh.building[level] >= 0
+        level += 1
+        if top_m <= max(bottom_m, lowest_m) or (
+            is_solid and arriving.bounces == launch.max_bounces
+        ):
+            continue
+        stack[size] = arriving
+        top, size, wedge = size, size + 1, stack[size]
+        if is_solid:
+            _reflect(wedge, edge, corner, wall)
+        else:
+            wedge.edge, wedge.bottom_m, wedge.top_m = beyond, under_m, over_m
+        near = wedge.near
+        if bottom_m > lowest_m:
+            size = _tighten(stack, top, size, scaled(near, bottom_m - station_m), True)
+        if top_m < highest_m:
+            size = _tighten(stack, top, size, scaled(near, top_m - station_m), False)
         size = _keep_useful(stack, top, size, receivers, launch)
-        stack[size] = stack[top + 2]
-    if not reflects:
-        return size
-    top, size = size, size + 1
-    near = _reflect(stack[top], edge, corner, wall)
-    if here_m > lowest_m:
-        size = _tighten(stack, top, size, scaled(near, here_m - station_m), True)
-    if beyond_m < highest_m:
-        size = _tighten(stack, top, size, scaled(near, beyond_m - station_m), False)
-    return _keep_useful(stack, top, size, receivers, launch)
+    return size
 
 
 @inline
-def _reflect(wedge: Wedge, edge: int, corner: complex, wall: complex) -> complex:
-    """Mirror a wedge in the wall that it has reached; return that wall's line."""
+def _reflect(wedge: Wedge, edge: int, corner: complex, wall: complex) -> None:
+    """Mirror a wedge in the wall that it has reached."""
     mirror = mirror_of(wall)
     wedge.apex += corner - mirrored(corner, mirror)
     wedge.right, wedge.left = mirrored(wedge.left, mirror), mirrored(wedge.right, mirror)
@@ -177,8 +187,7 @@ def _reflect(wedge: Wedge, edge: int, corner: complex, wall: complex) -> complex
     wedge.turn *= complex(mirror.real, -mirror.imag if wedge.bounces % 2 else mirror.imag)
     wedge.walls[wedge.bounces] = wedge.edge = edge
     wedge.bounces += 1
-    wedge.near = near = mirrored(wedge.near, mirror)
-    return near
+    wedge.near = mirrored(wedge.near, mirror)
 
 
 @subroutine

@@ -7,9 +7,10 @@ from shapely import Point, box
 from shapely.affinity import rotate
 
 from mmwgis.deploy.spread import even_spots, nearest_free
-from mmwgis.deploy.stations import lattice, place_stations
+from mmwgis.deploy.stations import lattice
 from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.settings import StationSettings
+from mmwgis.simulation.prepared import place_stations
 from tests.support.plots import ORIGIN, UTM, ground_of, local, site_of
 
 SQUARE = box(0, 0, 400, 400)

@@ -4,9 +4,9 @@ import shapely
 from geopandas import GeoDataFrame
 from shapely import Point, box
 
-from mmwgis.deploy.users import place_users
 from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.settings import UserSettings
+from mmwgis.simulation.prepared import place_users
 from tests.support.plots import ORIGIN, UTM, local, site_of
 
 

@@ -20,8 +20,8 @@ from mmwgis.export.run_folder import write_run
 from mmwgis.export.tables import write_table
 from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.path_table import trace_users
 from mmwgis.simulation.simulate import simulate
+from mmwgis.simulation.tables import trace_users
 from tests.support import small_town as town
 from tests.support.exports import snapshot
 

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 
 import mmwgis
 from mmwgis.planning import coverage
-from mmwgis.simulation.outcome import LOS_DIRECT, LOS_NODATA
+from mmwgis.simulation.rasters import LOS_DIRECT
 from tests.support.cities import ORIGIN, UTM
 from tests.support.district import assert_same_result, district
 from tests.support.planning import layer, plan, poles, site_options, squares
@@ -60,7 +60,7 @@ def alone():
     """The SNR and LOS rasters of a run with each pole alone, and the outdoor cells."""
     runs = [mmwgis.run(**site_options(stations=poles()[row : row + 1])) for row in range(7)]
     snr_db, los = (np.array([run.rasters[stem] for run in runs]) for stem in ("snr_db", "los"))
-    return snr_db, los == LOS_DIRECT, los[0] != LOS_NODATA
+    return snr_db, los == LOS_DIRECT, los[0] != 255
 
 
 MODES = {
@@ -91,23 +91,23 @@ def test_a_tiny_plan_equals_exhaustive_search_over_runs(mode, alone, in_process_
     free = [row for row in range(7) if row not in fixed + [0, 1, 6] * (mode == "keep-out")]
     places = shapely.get_coordinates(poles().geometry)
 
-    def judge(new):
+    def coverage(new):
         covered = covers[[*fixed, *new]].sum(axis=0) >= options.get("stations_per_cell", 1)
         return weight[covered].sum() / weight.sum(), sum(COSTS[row] for row in new), len(new)
 
     allowed = {
-        new: judge(new)
+        new: coverage(new)
         for count in range(1, options.get("count", 7) + 1)
         for new in combinations(free, count)
         if (pdist(places[list(new)]) >= options.get("spacing", 0)).all()
-        and judge(new)[1] <= options.get("budget", np.inf)
+        and coverage(new)[1] <= options.get("budget", np.inf)
     }
     chosen = tuple(sorted(map("abcdefg".index, result.stations.query("new")["id"])))
     figures = result.summary["plan"]
     assert (figures["covered_share"], figures["cost"], figures["new_stations"]) == allowed[chosen]
     assert figures["optimal"]
     if "target" in options:
-        target, spent = 0.6 if mode != "target of reachable" else judge(free)[0], 2
+        target, spent = 0.6 if mode != "target of reachable" else coverage(free)[0], 2
         spent -= mode == "least cost"
         least = min(one[spent] for one in allowed.values() if one[0] >= target)
         assert allowed[chosen][0] >= target
@@ -130,7 +130,7 @@ def test_stations_come_in_build_order_beside_the_lattice_that_run_places():
     assert (np.diff(stations["added_share"]) <= 1e-12).all()
     assert stations["added_share"].sum() == pytest.approx(own["covered_share"])
     run = mmwgis.run(**district(ue_density=2000))
-    outdoors = (run.rasters["los"] != LOS_NODATA).sum()
+    outdoors = (run.rasters["los"] != 255).sum()
     assert lattice["covered_share"] == (run.rasters["snr_db"] >= 40).sum() / outdoors
     assert lattice["sdma_mean_rate_mbps"] == run.summary["macs"]["sdma"]["mean_rate_mbps"]
     assert own["covered_share"] > lattice["covered_share"]

@@ -10,7 +10,7 @@ from mmwgis.planning import integer_model, search
 from mmwgis.planning.bounds import cost_bound, coverage_bound
 from mmwgis.planning.highs import solve_here
 from mmwgis.planning.problem import Limits, Lists, Problem, merge_cells, search_cells, whole_weights
-from mmwgis.planning.solve import Effort, best_within, cheapest_for, judged, prove
+from mmwgis.planning.solve import Effort, best_within, cheapest_for, prove, with_bound
 
 CANDIDATES, GROUPS = 8, 24
 SUBSETS = [
@@ -97,10 +97,10 @@ def test_highs_reaches_the_optimum_from_a_poor_plan_with_pooled_groups(kind, mon
         monkeypatch.setattr(search, move, lambda _, chosen, __: chosen)
     case, limits = Case(7, **KINDS[kind]), Limits(4)
     problem, target = case.problem, math.ceil(0.7 * case.most(Limits()))
-    poor = judged(problem, None, np.empty(0, int), problem.reachable)
+    poor = with_bound(problem, None, np.empty(0, int), problem.reachable)
     answer = prove(problem, limits, None, poor, HIGHS)
     assert (answer.optimal, case.of(answer.chosen)[0]) == (True, case.most(limits))
-    poor = judged(problem, target, np.array(max(case.plans, key=case.plans.get)), 0)
+    poor = with_bound(problem, target, np.array(max(case.plans, key=case.plans.get)), 0)
     answer = prove(problem, Limits(), target, poor, HIGHS)
     assert (answer.optimal, case.of(answer.chosen)[1]) == (True, case.least(target))
 

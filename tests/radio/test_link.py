@@ -5,9 +5,10 @@ import pytest
 from mmwgis._jit import kernel
 from mmwgis._report import collecting_warnings
 from mmwgis.errors import MmwgisWarning, SettingError
-from mmwgis.radio.equipment import build_radio, caveat
 from mmwgis.radio.link import from_db, link_rate_mbps, link_rates_mbps, to_db
+from mmwgis.radio.losses import caveat
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.prepared import PreparedSite
 from tests.support.radio import gains_dbi, make_radio, make_site, make_stations, paths_through
 
 NAN = float("nan")
@@ -36,7 +37,9 @@ def compiled_rates(model, sinr, rate_mbps):
 def test_table_3(station, user, budget_dbm):
     radio = make_radio(stations={"antenna": station}, users={"antenna": user})
     antennas_db = sum(gains_dbi(radio, (90, 0), (90, 0), row) for row in (0, 1))
-    received_dbm = to_db(radio.power_mw * radio.path_gain(paths_through(TEN_METRES))) + antennas_db
+    received_dbm = (
+        to_db(radio.power_mw * radio.losses.gain(paths_through(TEN_METRES))) + antennas_db
+    )
     assert received_dbm == pytest.approx(budget_dbm, abs=0.07)
 
 
@@ -63,18 +66,18 @@ def test_highest_rate_follows_bandwidth_and_ceiling():
 
 def test_loss_is_free_space_and_3_db_a_bounce():
     paths = paths_through([[(0, 0, 6), (100, 0, 6)], [(0, 0, 6), (30, 40, 6), (60, 0, 6)]])
-    assert make_radio().propagation_loss_db(paths) == pytest.approx([108.011, 111.011], abs=1e-3)
+    assert make_radio().losses.path_loss_db(paths) == pytest.approx([108.011, 111.011], abs=1e-3)
 
 
 def test_a_path_of_no_length_is_no_gain():
-    assert make_radio().path_gain(paths_through([[(0, 0, 6), (0, 0, 6)]])) == 1
+    assert make_radio().losses.gain(paths_through([[(0, 0, 6), (0, 0, 6)]])) == 1
 
 
 def test_loss_matches_the_reference(shared):
     table = pd.read_csv(shared / "reference/frankfurt-street/paths.csv")
     rows = zip(table["length_m"], table["bounces"], strict=True)
     lines = [[(0, 0, 0)] * (bounces + 1) + [(length_m, 0, 0)] for length_m, bounces in rows]
-    found_db = -to_db(make_radio().path_gain(paths_through(lines)))
+    found_db = -to_db(make_radio().losses.gain(paths_through(lines)))
     assert found_db == pytest.approx(table["loss_db"].to_numpy(), abs=1e-3)
 
 
@@ -131,7 +134,7 @@ def test_a_setting_that_cannot_do_its_job_warns(given, said):
 @pytest.mark.parametrize("preset", ["paper", "nr-28ghz", "wigig-60ghz"])
 def test_presets_build_without_a_warning(preset):
     with collecting_warnings() as said:
-        build_radio(Scenario(preset=preset), make_site(), make_stations())
+        PreparedSite(Scenario(preset=preset), make_site()).radio(make_stations())
     assert said == []
 
 

@@ -12,7 +12,7 @@ AT_28_GHZ = {"frequency_ghz": 28}
 
 
 def wall_loss_db(radio, lines, buildings=None):
-    return radio.losses_db(paths_through(lines, buildings))["wall_loss_db"]
+    return radio.losses.parts_db(paths_through(lines, buildings))["wall_loss_db"]
 
 
 # The ITU's validation examples for P.676-13 and P.838-3, as ITU-Rpy's test data lists them.
@@ -48,14 +48,14 @@ def test_rain_matches_the_itu_examples(
 )
 def test_a_kilometre_of_air(frequency_ghz, part, loss_db):
     radio = make_radio(radio={"frequency_ghz": frequency_ghz}, air={"gases": True, "rain_mm_h": 25})
-    losses_db = radio.losses_db(paths_through([[(0, 0, 2), (1000, 0, 2)]]))
+    losses_db = radio.losses.parts_db(paths_through([[(0, 0, 2), (1000, 0, 2)]]))
     assert losses_db[f"{part}_loss_db"] == pytest.approx(loss_db, abs=0.05)
 
 
 def test_weather_settings_move_the_gas_loss():
     def loss_db_km(frequency_ghz, **air):
         radio = make_radio(radio={"frequency_ghz": frequency_ghz}, air={"gases": True, **air})
-        return radio.losses.gas_db_per_km
+        return radio.losses.parts_db(paths_through([[(0, 0, 2), (1000, 0, 2)]]))["gas_loss_db"][0]
 
     assert loss_db_km(60, temperature_c=-10) > loss_db_km(60) > loss_db_km(60, pressure_hpa=800)
     assert loss_db_km(22, water_vapour_g_m3=15) > 1.7 * loss_db_km(22)
@@ -191,16 +191,16 @@ def test_the_parts_sum_to_the_whole():
         radio={"margin_db": 4}, walls={"material": "wood"}, air={"gases": True, "rain_mm_h": 10}
     )
     paths = paths_through(sloping_lines(2), foliage_m=np.linspace(0, 30, 200))
-    parts = radio.losses_db(paths)
+    parts = radio.losses.parts_db(paths)
     names = ["free_space", "wall", "gas", "rain", "foliage", "margin"]
     assert list(parts) == [f"{name}_loss_db" for name in names]
-    assert sum(parts.values()) == pytest.approx(-to_db(radio.path_gain(paths)))
-    assert sum(parts.values()) == pytest.approx(radio.propagation_loss_db(paths) + 4)
+    assert sum(parts.values()) == pytest.approx(-to_db(radio.losses.gain(paths)))
+    assert sum(parts.values()) == pytest.approx(radio.losses.path_loss_db(paths) + 4)
 
 
 def test_imported_paths_gain_only_the_margin():
     radio = make_radio(radio={"margin_db": 4}, tracing={"paths": "paths.csv"})
     paths = paths_through([HEAD_ON], loss_db=np.array([96.0]))
-    assert radio.path_gain(paths) * 1e10 == pytest.approx(1)
-    assert radio.propagation_loss_db(paths) == 96
-    assert sum(radio.losses_db(paths).values()) == 100
+    assert radio.losses.gain(paths) * 1e10 == pytest.approx(1)
+    assert radio.losses.path_loss_db(paths) == 96
+    assert sum(radio.losses.parts_db(paths).values()) == 100

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mmwgis.simulation.nearest import crowd_of, nearest_rows
+from mmwgis.simulation.nearest import index_users, nearest_rows
 
 
 @pytest.mark.parametrize("count", [1, 5, 200])
@@ -11,4 +11,4 @@ def test_the_nearest_user_is_that_of_all_distances_and_ties_go_to_the_first(coun
     rows = 3 * np.arange(count)
     ways = places[:, None] - users
     expected = rows[(ways.real**2 + ways.imag**2).argmin(axis=1)]
-    assert np.array_equal(nearest_rows(crowd_of(users, rows), places), expected)
+    assert np.array_equal(nearest_rows(index_users(users, rows), places), expected)

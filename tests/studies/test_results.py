@@ -5,6 +5,7 @@ from distributed import LocalCluster
 from scipy import stats
 
 import mmwgis
+from mmwgis.simulation.prepared import Network
 from mmwgis.studies import pieces
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
@@ -53,15 +54,15 @@ def test_a_drop_equals_the_run_with_its_seed_whatever_is_swept(town):
 
 
 def test_each_layout_is_traced_once(lasting_town, monkeypatch):
-    traced, trace_cells = [], pieces.trace_cells
+    traced, trace_cells = [], Network.trace_cells
 
-    def counting(scene, launches, *rest):
-        traced.append(len(launches))
-        return trace_cells(scene, launches, *rest)
+    def counting(network, *rest):
+        traced.append(len(network.launches))
+        return trace_cells(network, *rest)
 
-    monkeypatch.setattr(pieces, "trace_cells", counting)
+    monkeypatch.setattr(Network, "trace_cells", counting)
     mmwgis.study(lasting_town.study(SWEEP | {"ue_density": [1000, 2000]}), mac="sdma")
-    assert traced == [2, 4]
+    assert traced[:-1] == [2, 4]  # The last is the run that the heatmaps show.
 
 
 def test_all_cases_see_the_same_drops(swept):

@@ -20,16 +20,16 @@ class BruteForce:
         self.origin = complex(site.grid.west_m, site.grid.north_m)
         shift = np.array([self.origin.real, self.origin.imag])
         self.shapes = shapely.transform(site.buildings.geometry.to_numpy(), lambda xy: xy - shift)
-        self.roofs_m = (site.buildings.ground_m + site.buildings.height_m).to_numpy()
+        self.spans_m = site.building_spans_m
         walls = [
-            (complex(*a), complex(*b), roof_m)
-            for shape, roof_m in zip(
-                shapely.orient_polygons(self.shapes), self.roofs_m, strict=True
+            (complex(*a), complex(*b), *span_m)
+            for shape, span_m in zip(
+                shapely.orient_polygons(self.shapes), self.spans_m, strict=True
             )
             for ring in shapely.get_rings(shapely.get_parts(shape))
             for a, b in itertools.pairwise(ring.coords)
         ]
-        self.tail, self.head, self.top_m = map(np.array, zip(*walls, strict=True))
+        self.tail, self.head, self.base_m, self.top_m = map(np.array, zip(*walls, strict=True))
 
     def paths(self, station, station_m, cells, height_m=1.5, max_bounces=2, max_length_m=1500):
         """Return sorted rows of (receiver, bounces, length, x, y and z of the first turn)."""
@@ -69,7 +69,8 @@ class BruteForce:
                 place = cross(tail - image, ray) / cross(ray, side)
                 height = station_m + share * (heights[0] - station_m)
                 hit = (share > 0) & (share < 1) & (place > 0) & (place < 1)
-                hit &= (height < self.top_m[wall]) & ((1 - share) * np.abs(ray) > TOUCH_M)
+                hit &= (height < self.top_m[wall]) & (height > self.base_m[wall])
+                hit &= (1 - share) * np.abs(ray) > TOUCH_M
                 points, heights = [image + share * ray, *points], [height, *heights]
             if not hit.any():
                 return np.empty((0, 6))
@@ -86,16 +87,28 @@ class BruteForce:
         return np.column_stack([*columns, heights[1]])[clear]
 
     def over_buildings(self, a, a_m, b, b_m):
-        """A leg is blocked if it crosses a wall under its top, or starts inside a building."""
+        """A leg is blocked if it crosses a wall between its base and top, goes through a
+        roof or an underside, or starts inside a building.
+        """
         ray, side, gap = (b - a)[:, None], self.head - self.tail, self.tail - a[:, None]
         with np.errstate(all="ignore"):
             share, place = cross(gap, side) / cross(ray, side), cross(gap, ray) / cross(ray, side)
-            under = a_m[:, None] + share * (b_m - a_m)[:, None] < self.top_m
+            at_m = a_m[:, None] + share * (b_m - a_m)[:, None]
+            under = (at_m < self.top_m) & (at_m > self.base_m)
             inner = np.minimum(share, 1 - share) * np.abs(ray) > TOUCH_M
         blocked = (inner & (place > 0) & (place < 1) & under).any(axis=1)
         start = a + (b - a) / np.abs(b - a) * np.minimum(np.abs(b - a) / 2, 1e-7)
-        for shape, roof_m in zip(self.shapes, self.roofs_m, strict=True):
-            blocked |= shapely.contains_xy(shape, start.real, start.imag) & (a_m < roof_m)
+        for shape, (base_m, roof_m) in zip(self.shapes, self.spans_m, strict=True):
+            inside = shapely.contains_xy(shape, start.real, start.imag)
+            blocked |= inside & (a_m < roof_m) & (a_m > base_m)
+            for level_m in base_m, roof_m:
+                through = (a_m - level_m) * (b_m - level_m) < 0
+                at = (
+                    (a + (b - a) * (level_m - a_m) / (b_m - a_m))[through]
+                    if through.any()
+                    else a[:0]
+                )
+                blocked[through] |= shapely.contains_xy(shape, at.real, at.imag)
         return ~blocked
 
     def over_ground(self, a, a_m, b, b_m):

@@ -10,17 +10,21 @@ from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.load import load_scenario
-from mmwgis.tracing.tracer import build_scene, trace
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.tracing.tracer import trace
 
 UTM = CRS.from_epsg(32632)
 ORIGIN = np.array([500_000.0, 5_550_000.0])
 
 
-def make_site(footprints, heights_m, side_m=40, *, cell_m=1.0, ground=None, origin=ORIGIN):
+def make_site(
+    footprints, heights_m, side_m=40, *, cell_m=1.0, ground=None, origin=ORIGIN, bases_m=0
+):
     """Return a site whose area runs from (0, 0) to (side_m, side_m), counted from `origin`."""
     footprints = shapely.transform(np.array(footprints, dtype=object), lambda xy: xy + origin)
     area = shapely.box(*origin, *(origin + side_m))
     grid = Grid.covering(area.bounds, cell_m)
+    bases_m = np.broadcast_to(bases_m, len(footprints)).astype(float)
     ground_m = [
         0.0 if ground is None else ground.at(*shapely.get_coordinates(shape).T).min()
         for shape in footprints
@@ -29,6 +33,7 @@ def make_site(footprints, heights_m, side_m=40, *, cell_m=1.0, ground=None, orig
         "id": [f"b{row}" for row in range(len(footprints))],
         "height_m": np.array(heights_m, float),
         "height_source": "height",
+        "base_m": bases_m,
         "ground_m": ground_m,
     }
     return Site(
@@ -36,7 +41,7 @@ def make_site(footprints, heights_m, side_m=40, *, cell_m=1.0, ground=None, orig
         area=area,
         extent=area.buffer(15, join_style="mitre"),
         grid=grid,
-        outdoors=outdoor_cells(grid, area, footprints),
+        outdoors=outdoor_cells(grid, area, footprints[bases_m <= 1.5]),
         buildings=GeoDataFrame(columns, geometry=footprints, crs=UTM),
         convergence_deg=0.0,
         ground=ground,
@@ -52,7 +57,7 @@ def make_ground(elevation_m, spacing_m=2.0, side_m=40):
 
 def trace_site(site, stations, settings=None, *, cells=None, threads=1, origin=ORIGIN):
     """Return the paths from rows of (x, y, height) to `cells` (or all outdoors), and the cells."""
-    scene = build_scene(site, load_scenario(settings=settings or {}))
+    scene = PreparedSite(load_scenario(settings=settings or {}), site).scene
     x, y, height_m = np.array(stations, float).T
     cells = np.flatnonzero(site.outdoors) if cells is None else np.array(cells)
     launches = scene.launches(x + origin[0], y + origin[1], height_m)

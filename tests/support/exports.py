@@ -35,7 +35,13 @@ def made_up_outcome(macs=("su", "sdma"), crs="EPSG:32635", users=USERS, rasters=
     grid = Grid.covering(area.bounds)
     outdoors = ~_cells(BUILDING)
     buildings = GeoDataFrame(
-        {"id": ["b1"], "height_m": [20.0], "height_source": ["height"], "ground_m": [0.0]},
+        {
+            "id": ["b1"],
+            "height_m": [20.0],
+            "height_source": ["height"],
+            "base_m": [0.0],
+            "ground_m": [0.0],
+        },
         geometry=[shapely.box(*_placed(BUILDING))],
         crs=crs,
     )
@@ -104,6 +110,7 @@ def _links(users, statuses, stations):
     for name, value in values.items():
         links[name] = np.where(served, value, np.nan)
     links.loc[~served & (statuses != "indoors"), "rate_mbps"] = 0.0
+    links["kind"] = links["bounces"].map({0: "los", 1: "reflected"})
     lines = [None] * len(users)
     for row in rows:
         start, end = stations.geometry[row].coords[0], users.geometry[row].coords[0]

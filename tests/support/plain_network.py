@@ -29,6 +29,7 @@ def random_network(seed, users, stations, paths, *, bs="8x8", ue="4x4", max_beam
     return radio, Paths(
         start=np.searchsorted(user[order], np.arange(users + 1)),
         station=station[order].astype(np.int32),
+        kind=np.zeros(paths, np.int8),
         bounces=np.zeros(paths, np.int32),
         length_m=np.ones(paths),
         departure=direction(),

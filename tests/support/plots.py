@@ -44,6 +44,7 @@ def site_of(shapes=(), heights_m=15.0, *, area=None, ground=None, crs=UTM, origi
         id=[f"b{number}" for number in range(len(shapes))],
         height_m=heights_m,
         height_source="height",
+        base_m=0.0,
         ground_m=0.0,
     )
     grid = Grid.covering(area.bounds)

@@ -8,9 +8,9 @@ from pyproj import CRS
 from mmwgis._jit import kernel
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.site import Site
-from mmwgis.radio.equipment import build_radio
 from mmwgis.radio.gain import best_sector, gain, pick, view
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.tracing.paths import Paths, directions
 
 UTM = CRS.from_epsg(32632)
@@ -20,7 +20,12 @@ def make_site(*, materials=None, convergence_deg=0.0, trees=None):
     """A 100 m site with one building for each material."""
     count = 1 if materials is None else len(materials)
     buildings = gpd.GeoDataFrame(
-        {"id": [f"b{row}" for row in range(count)], "height_m": 15.0, "ground_m": 0.0},
+        {
+            "id": [f"b{row}" for row in range(count)],
+            "height_m": 15.0,
+            "base_m": 0.0,
+            "ground_m": 0.0,
+        },
         geometry=[shapely.box(row, 0, row + 1, 1) for row in range(count)],
         crs=UTM,
     )
@@ -39,7 +44,7 @@ def make_stations(**columns):
 
 def make_radio(site=None, table=None, **sections):
     scenario = Scenario.model_validate(sections)
-    return build_radio(scenario, site or make_site(), make_stations(**(table or {})))
+    return PreparedSite(scenario, site or make_site()).radio(make_stations(**(table or {})))
 
 
 def paths_through(lines, buildings=None, **more):
@@ -53,6 +58,7 @@ def paths_through(lines, buildings=None, **more):
     return Paths(
         start=np.arange(len(lines) + 1),
         station=np.zeros(len(lines), np.int32),
+        kind=np.sign(bounces),
         bounces=bounces,
         length_m=np.linalg.norm(np.diff(points, axis=1), axis=2).sum(axis=1),
         departure=_along(points[:, 1] - points[:, 0]),

@@ -4,7 +4,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from mmwgis.scenario.load import load_scenario
-from mmwgis.tracing.tracer import build_scene, trace
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.tracing.tracer import trace
 from tests.support.brute_force import BruteForce
 from tests.support.cities import ORIGIN, make_ground, make_site, random_city
 
@@ -18,7 +19,8 @@ def awkward_stations(random, site):
     for x, y in centre, lattice, corner:
         under = site.buildings[site.buildings.distance(shapely.Point(x, y)) < 1e-3]
         roof_m = max([0, *(under.ground_m + under.height_m - site.ground_m(np.array(x), y))])
-        rows.append((x, y, roof_m + random.choice([1.2, 3.0, 6.0, 20.0])))
+        height_m = roof_m + random.choice([1.2, 3.0, 6.0, 20.0])
+        rows.append((x, y, 1.2 if len(under) and under.base_m.min() > 3 else height_m))
     return np.array(rows).T
 
 
@@ -29,7 +31,7 @@ def compare(random, site, max_bounces=2, height_m=1.5, max_length_m=1500):
         "tracing.max_length_m": max_length_m,
         "users.height_m": height_m,
     }
-    scene, brute = build_scene(site, load_scenario(settings=settings)), BruteForce(site)
+    scene, brute = PreparedSite(load_scenario(settings=settings), site).scene, BruteForce(site)
     cells = np.flatnonzero(site.outdoors)
     launches = scene.launches(*awkward_stations(random, site))
     paths = trace(scene, launches, scene.receivers(cells)).paths(points=True)
@@ -58,6 +60,17 @@ def test_slopes_and_hills(seed):
     random = np.random.default_rng(seed)
     ground = make_ground(lambda x, y: 400 + 0.15 * x + 2.5 * np.sin(x / 5 + seed) * np.cos(y / 7))
     assert compare(random, make_site(*random_city(random, "loose"), ground=ground)) > 0
+
+
+@pytest.mark.parametrize("kind", ["blocks", "loose"])
+@pytest.mark.parametrize("seed", range(4))
+def test_raised_blocks(kind, seed):
+    random = np.random.default_rng(seed)
+    footprints, heights_m = random_city(random, kind, count=9)
+    bases_m = heights_m * random.choice([0, 0.3, 0.55, 0.8], len(heights_m))
+    ground = make_ground(lambda x, y: 0.05 * x) if seed == 3 else None
+    site = make_site(footprints, heights_m, bases_m=bases_m, ground=ground)
+    assert compare(random, site) > 0
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from mmwgis.export.markup import render
 from mmwgis.export.plan_file import PLAN, layer_names, leading_mac
 from mmwgis.export.qgis.styles import Style, heatmap_style, layer_style
 from mmwgis.geometry.site import Site
-from mmwgis.radio.equipment import caveat
+from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
 
 _ID = "mmwgis_layer"  # QGIS replaces an id of ten letters or fewer.

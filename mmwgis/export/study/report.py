@@ -10,7 +10,7 @@ from mmwgis.export.markup import render
 from mmwgis.export.study import tables
 from mmwgis.export.study.exhibits import Exhibit, baseline_words
 from mmwgis.export.study.plots import credit
-from mmwgis.radio.equipment import caveat
+from mmwgis.radio.losses import caveat
 from mmwgis.studies.sweep import StudyOutcome
 
 Picture = tuple[bytes, tuple[int, int]]

@@ -11,8 +11,8 @@ from mmwgis.export.webmap import shapes
 from mmwgis.export.webmap.heatmaps import pack_heatmaps
 from mmwgis.export.webmap.network import figures, numbers, pack_network
 from mmwgis.geometry.site import Site
-from mmwgis.radio.equipment import caveat
 from mmwgis.radio.link import noise_dbm
+from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
 
 MOST_BYTES = 23_000_000

@@ -4,14 +4,24 @@ import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
+from pandas.api.extensions import ExtensionArray
 
-from mmwgis._arrays import Array, Floats
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis.allocation.channel import Channel, aligned_gains
 from mmwgis.allocation.schemes import Allocation
+from mmwgis.errors import SettingError
+from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import to_db
-from mmwgis.tracing.paths import Paths, angles_deg
+from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.prepared import prepare
+from mmwgis.tracing.paths import KINDS, Paths, angles_deg
+
+
+def kind_names(kind: Ints) -> ExtensionArray:
+    """Return the kinds of paths as text; -1 is missing."""
+    return pd.Series(KINDS).array.take(kind, allow_fill=True)
 
 
 def angle_columns(site: Site, paths: Paths) -> dict[str, Floats]:
@@ -27,7 +37,7 @@ def angle_columns(site: Site, paths: Paths) -> dict[str, Floats]:
 def budget_columns(radio: Radio, paths: Paths, channel: Channel) -> dict[str, Floats]:
     """Return each link's antenna gains, its path's whole loss and the parts of that loss."""
     gains_dbi = to_db(aligned_gains(radio, channel))
-    losses_db = radio.losses_db(paths)
+    losses_db = radio.losses.parts_db(paths)
     return {
         "station_gain_dbi": gains_dbi[:, 0],
         "user_gain_dbi": gains_dbi[:, 1],
@@ -84,5 +94,45 @@ def link_table(
         "power_dbm": to_db(allocation.power_mw),
         "air_time": allocation.air_time,
         **{name: of_link(values) for name, values in budget.items()},
+        "kind": kind_names(np.append(paths.kind, -1)[link]),
     }
     return GeoDataFrame(columns, geometry=lines, crs=users.crs)
+
+
+def trace_users(scenario: Scenario) -> GeoDataFrame:
+    """Return the path table in WGS 84, by station, then user, then length."""
+    if scenario.tracing.paths is not None:
+        raise SettingError("trace makes paths and cannot take them. Leave out --paths.")
+    prepared = prepare(scenario)
+    site, stations, users = prepared.site, prepared.stations(), prepared.users()
+    by_user, _ = prepared.user_paths(prepared.network(stations), users)
+
+    order = np.lexsort((by_user.length_m, by_user.receiver, by_user.station))
+    paths, user = by_user.rows(order), by_user.receiver[order]
+    assert paths.points is not None
+    ends = shapely.get_coordinates(users.geometry.to_numpy())[user]
+    columns = {
+        "station": stations["id"].array.take(paths.station),
+        "user": users["id"].array.take(user),
+        "bounces": paths.bounces,
+        "length_m": paths.length_m,
+        "loss_db": prepared.losses.path_loss_db(paths),
+        **angle_columns(site, paths),
+    }
+    for bounce in range(1, scenario.tracing.max_bounces + 1):
+        values = np.full((len(paths), 3), np.nan)
+        there = paths.bounces >= bounce
+        values[there] = _on_earth(site, paths.points[there, bounce])
+        for name, column in zip(("lon", "lat", "height_m"), values.T, strict=True):
+            columns[f"bounce{bounce}_{name}"] = column
+    columns["kind"] = kind_names(paths.kind)
+    table = GeoDataFrame(columns, geometry=path_lines(paths.points, ends), crs=site.crs)
+    table = table.to_crs(WGS84)
+    table.attrs["credit"] = site.credit
+    return table
+
+
+def _on_earth(site: Site, points: Floats) -> Floats:
+    """Return longitude, latitude and height above ground."""
+    x, y, elevation_m = points.T
+    return np.column_stack([*project_xy(x, y, site.crs, WGS84), elevation_m - site.ground_m(x, y)])

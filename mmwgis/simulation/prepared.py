@@ -1,0 +1,139 @@
+"""The prepared site, which every command starts from.
+
+It holds all that does not depend on where the stations stand. Give it stations and it gives a
+`Network`; give that receivers and it gives paths.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._arrays import Floats, Ints
+from mmwgis._report import progress
+from mmwgis._wording import source_name
+from mmwgis.deploy.stations import clear_of_buildings, lattice, station_count
+from mmwgis.deploy.users import marked_indoors, scattered_users, user_cells
+from mmwgis.geometry.site import Site
+from mmwgis.radio.antennas import Patterns
+from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.radio.losses import Losses, build_losses
+from mmwgis.readers.antennas import read_pattern
+from mmwgis.readers.points import read_points
+from mmwgis.readers.site import load_site
+from mmwgis.scenario.settings import Scenario, StationSettings, UserSettings
+from mmwgis.simulation.imported import import_paths
+from mmwgis.tracing.paths import Paths
+from mmwgis.tracing.tracer import KeptTraces, Rules, Scene, build_scene
+from mmwgis.tracing.wedges import Launch
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Stations on a prepared site. It pickles, and needs no file.
+
+    Attributes:
+        scene: Where they stand.
+        stations: As in `Outcome`.
+        launches: One for each station.
+        radio: Their radio model.
+    """
+
+    scene: Scene
+    stations: GeoDataFrame
+    launches: list[Launch]
+    radio: Radio
+
+    def trace_cells(self, cells: Ints, threads: int | None = None) -> tuple[Paths, Floats]:
+        """Return the paths, with their points, to outdoor cells in any order; cell -1 gets none.
+
+        Also return `Trace.lit`: a box round all that each station reaches on the whole grid.
+        """
+        wanted = np.unique(cells[cells >= 0])
+        traces = KeptTraces(self.scene, self.scene.receivers(wanted), threads)
+        with progress("Tracing paths to the users", len(self.launches)) as advance:
+            traced = traces.trace(self.launches, advance)
+        order = np.where(cells >= 0, np.searchsorted(wanted, cells), -1)
+        return traced.paths(points=True).of_receivers(order), traced.lit
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedSite:
+    """A site under a scenario's settings. Each part is worked out once, when it is first needed."""
+
+    scenario: Scenario
+    site: Site
+
+    @cached_property
+    def scene(self) -> Scene:
+        """The mesh, ground and crowns, as the tracer takes them."""
+        scenario = self.scenario
+        rules = Rules(
+            user_height_m=float(scenario.users.height_m),
+            max_bounces=scenario.tracing.max_bounces,
+            max_length_m=float(scenario.tracing.max_length_m),
+            terrain_step_m=float(scenario.terrain.step_m),
+        )
+        return build_scene(self.site, rules, scenario.compute.threads)
+
+    @cached_property
+    def losses(self) -> Losses:
+        """What lies between any two antennas."""
+        return build_losses(self.scenario, self.site)
+
+    @cached_property
+    def _patterns(self) -> Patterns:
+        return cache(read_pattern)
+
+    def stations(self) -> GeoDataFrame:
+        """Return the scenario's own stations."""
+        return place_stations(self.site, self.scenario.stations)
+
+    def users(self) -> GeoDataFrame:
+        """Return the scenario's own users."""
+        return place_users(self.site, self.scenario.users, self.scenario.seed)
+
+    def radio(self, stations: GeoDataFrame) -> Radio:
+        """Return the radio model of a table of stations."""
+        return build_radio(self.scenario, self.site, stations, self.losses, self._patterns)
+
+    def network(self, stations: GeoDataFrame, radio: Radio | None = None) -> Network:
+        """Place a table of stations in the scene. `radio` is theirs, if it is at hand."""
+        radio = radio or self.radio(stations)
+        x, y = shapely.get_coordinates(stations.geometry.to_numpy()).T
+        launches = self.scene.launches(x, y, stations["height_m"].to_numpy(float))
+        return Network(self.scene, stations, launches, radio)
+
+    def user_paths(self, network: Network, users: GeoDataFrame) -> tuple[Paths, Floats | None]:
+        """Return what `Network.trace_cells` does for users. Imported paths come with no boxes."""
+        if (source := self.scenario.tracing.paths) is not None:
+            return import_paths(source, self.site, network.stations, users), None
+        return network.trace_cells(user_cells(self.site, users), self.scenario.compute.threads)
+
+
+def prepare(scenario: Scenario) -> PreparedSite:
+    """Read the scenario's site."""
+    return PreparedSite(scenario, load_site(scenario))
+
+
+def place_stations(
+    site: Site, settings: StationSettings, *, what: str = "stations"
+) -> GeoDataFrame:
+    """Return the stations as points with `id`, `height_m` and what else their table gives.
+
+    With `what="candidates"` a table's `cost` is read too, and rows indoors are left out.
+    """
+    if settings.file is None:
+        return lattice(site, station_count(site, settings.density_per_km2), settings.height_m)
+    stations, name = read_points(settings, site, what=what), source_name(settings.file, what)
+    return clear_of_buildings(stations, site, name, drop_indoors=what == "candidates")
+
+
+def place_users(site: Site, settings: UserSettings, seed: int) -> GeoDataFrame:
+    """Return the users as points with `id` and `indoors`, each in a cell of the area."""
+    if settings.file is None:
+        return scattered_users(site, settings.density_per_km2, seed)
+    users = read_points(settings, site, what="users")
+    return marked_indoors(users, site, source_name(settings.file, "users"))
