@@ -1,4 +1,4 @@
-"""Coordinate systems: reading one, choosing the working one, and true north."""
+"""Coordinate systems: changing between them, choosing the working one, and true north."""
 
 import math
 from functools import lru_cache
@@ -6,31 +6,19 @@ from functools import lru_cache
 import numpy as np
 import shapely
 from pyproj import CRS, Geod, Transformer
-from pyproj.exceptions import CRSError, ProjError
+from pyproj.exceptions import ProjError
 
 from mmwgis._arrays import Array, Floats
-from mmwgis._report import warn
-from mmwgis.errors import InputError, SettingError
+from mmwgis.errors import InputError
 
 WGS84 = CRS.from_epsg(4326)
 GEOD = Geod(ellps="WGS84")
 
-_TRUE_SCALE = 0.001
-_WORST_SCALE = 0.01
+DEGREE_M = math.radians(GEOD.a)
+TRUE_SCALE = 0.001
+"""A CRS whose lengths are wrong by less than this share counts as true."""
+
 _STEP_M = 100.0
-
-
-def parse_crs(text: str, setting: str) -> CRS:
-    """Return the CRS that a setting names."""
-    try:
-        crs = CRS.from_user_input(text.strip())
-    except CRSError:
-        crs = None
-    if crs is None or not is_on_earth(crs):
-        raise SettingError(
-            f"{setting}: {text!r} is not a map's coordinate system. Give a code such as EPSG:25832."
-        )
-    return crs
 
 
 def is_on_earth(crs: CRS) -> bool:
@@ -97,12 +85,10 @@ def utm_crs(lat: float, lon: float) -> CRS:
     return CRS.from_epsg((32600 if lat >= 0 else 32700) + zone)
 
 
-def working_crs(chosen: str | None, data_crs: CRS, lat: float, lon: float) -> CRS:
-    """Return the chosen CRS, else the data's own if it is fit for the place, else UTM."""
-    if chosen is not None:
-        return _checked(horizontal(parse_crs(chosen, "--crs")), lat, lon)
+def working_crs(data_crs: CRS, lat: float, lon: float) -> CRS:
+    """Return the data's own CRS if it is fit to work in at a place, else the UTM zone."""
     own = horizontal(data_crs)
-    if _flaw(own) is None and scale_error(own, lat, lon) <= _TRUE_SCALE:
+    if flaw_of(own) is None and scale_error(own, lat, lon) <= TRUE_SCALE:
         code = own.to_epsg()
         return own if code is None else CRS.from_epsg(code)
     return utm_crs(lat, lon)
@@ -126,7 +112,8 @@ def convergence_deg(crs: CRS, x: float, y: float) -> float:
     return float(GEOD.inv(lons[0], lats[0], lons[1], lats[1])[0])
 
 
-def _flaw(crs: CRS) -> str | None:
+def flaw_of(crs: CRS) -> str | None:
+    """Return, as the end of a sentence, why a CRS is nowhere fit to work in."""
     if not crs.is_projected:
         return "is in degrees"
     if any(axis.unit_conversion_factor != 1 for axis in crs.axis_info):
@@ -140,16 +127,13 @@ def _flaw(crs: CRS) -> str | None:
     return None
 
 
-def _checked(crs: CRS, lat: float, lon: float) -> CRS:
-    flaw = _flaw(crs)
-    error = 0.0 if flaw else scale_error(crs, lat, lon)
-    if error > _WORST_SCALE:
-        flaw = f"is not made for {lat:.4f},{lon:.4f}: lengths there are over 1 % wrong"
-    if flaw:
-        raise SettingError(
-            f"--crs: {crs_name(crs)} {flaw}. Leave --crs out, or give one in true metres such as "
-            f"{utm_crs(lat, lon).srs}. To say what CRS a file is in, use --input-crs."
-        )
-    if error > _TRUE_SCALE:
-        warn(f"Lengths in {crs_name(crs)} are {error * 100:.2f} % wrong at this site.")
-    return crs
+def distances_m(lons: Floats, lats: Floats, lat: float, lon: float) -> Floats:
+    """Return how far points are from a place; infinite for one that is nowhere."""
+    count = len(lons)
+    away_m = GEOD.inv([lon] * count, [lat] * count, lons.tolist(), lats.tolist())[2]
+    return np.where(np.isnan(away_m), np.inf, away_m)
+
+
+def unit_m(crs: CRS) -> float:
+    """Return roughly how long one unit of a CRS's map axes is."""
+    return DEGREE_M if crs.is_geographic else float(crs.axis_info[0].unit_conversion_factor)

@@ -1,1 +1,1 @@
-"""Users' files in; GeoDataFrames in a metric CRS and the grid out. Only this room reads."""
+"""Users' files and downloads: `formats` gives rows and shapes, and the rest says what they mean."""

@@ -4,7 +4,6 @@ Horizontal angles run clockwise from boresight, seen from above. Vertical ones r
 horizon ahead: 90 is the ground, 180 the horizon behind and 270 the sky.
 """
 
-import codecs
 import re
 import unicodedata
 from dataclasses import dataclass, field
@@ -14,20 +13,21 @@ import numpy as np
 
 from mmwgis import _report
 from mmwgis._arrays import Floats
+from mmwgis._encodings import foreign_cells, likely_encodings, marked_encoding
 from mmwgis._wording import quoted
 from mmwgis.errors import InputError
 from mmwgis.geometry.patterns import Pattern
+from mmwgis.readers.numbers import NUMBER, parse_number
 
 DIPOLE_GAIN_DBI = 2.15
 
 _MOST_BYTES = 4 * 2**20
 _WIDEST_GAP_DEG = 45
 _DEEPEST_DB = 200  # Far under the floor of any gain, and far over the smallest float.
-_NUMBER = r"[-+]?(?:[0-9]{1,20}(?:[.,][0-9]{0,30})?|[.,][0-9]{1,30})(?:e[-+]?[0-9]{1,3})?"
-_ROW = re.compile(rf"({_NUMBER})°?(?: ?; ?| ?, | )({_NUMBER})(?: ?db)?")
+_ROW = re.compile(rf"({NUMBER})°?(?: ?; ?| ?, | )({NUMBER})(?: ?db)?")
 _COMMA_ROW = re.compile(r"([-+]?[0-9.]{1,30}),([-+]?[0-9.]{1,30})")
 _KEY = re.compile(r"(gain|frequency|horizontal|vertical)(?![a-z])[ :=;,_]*(.*)")
-_GAIN = re.compile(rf"[(\[]?(db[id])?[)\]]?[ :=;]*({_NUMBER})[ ;,]*[(\[]?(db[id]?)?[)\]]?")
+_GAIN = re.compile(rf"[(\[]?(db[id])?[)\]]?[ :=;]*({NUMBER})[ ;,]*[(\[]?(db[id]?)?[)\]]?")
 _REMEDY = "Export the pattern again in MSI Planet format."
 
 
@@ -75,21 +75,8 @@ def _read_text(file: Path) -> str:
         raise InputError(f"{file}: this is an archive. Unpack it and name one pattern in it.")
     if data.startswith(b"\xd0\xcf\x11\xe0") or len(data) > _MOST_BYTES:
         raise InputError(f"{file}: this is no antenna pattern. Name an MSI Planet text file.")
-    return data.decode(_encoding(data), errors="replace")
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if 0 in data[:2]:
-        return "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"  # Only keys and numbers are read, so any code page will do.
-    return "utf-8"
+    encoding = marked_encoding(data) or likely_encodings(foreign_cells(data))[0]
+    return data.decode(encoding, errors="replace")
 
 
 def _parse(file: Path, text: str) -> tuple[dict[str, str], dict[str, _Cut]]:
@@ -127,15 +114,8 @@ def _tidy(line: str) -> str:
 
 def _row(line: str) -> tuple[float, float] | None:
     found = _ROW.fullmatch(line) or _COMMA_ROW.fullmatch(line)
-    try:
-        row = (_number(found[1]), _number(found[2])) if found else None
-    except ValueError:
-        return None
+    row = (parse_number(found[1]), parse_number(found[2])) if found else None
     return row if row and abs(row[0]) <= 360 and np.isfinite(row[1]) else None
-
-
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
 
 
 def _gain_dbi(file: Path, text: str | None) -> float:
@@ -143,7 +123,7 @@ def _gain_dbi(file: Path, text: str | None) -> float:
     if not found:
         problem = "there is no GAIN" if text is None else f"the GAIN {quoted(text)} is unclear"
         raise InputError(f"{file}: {problem}. Give it in a line such as GAIN 17.5 dBi.")
-    gain, unit = _number(found[2]), found[1] or found[3]
+    gain, unit = parse_number(found[2]), found[1] or found[3]
     if not -30 <= gain <= 70:
         raise InputError(f"{file}: no antenna has a GAIN of {gain:g}. Give it in dBi or dBd.")
     if unit not in ("dbi", "dbd"):

@@ -1,4 +1,4 @@
-"""Where the network is: a square about a centre, or a polygon of the user's."""
+"""Where the network is, a square about a centre or a polygon, and the CRS to work in."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,25 @@ import shapely
 from pyproj import CRS
 
 from mmwgis._arrays import Floats
+from mmwgis._report import warn
 from mmwgis.errors import InputError, SettingError
-from mmwgis.geometry.crs import GEOD, WGS84, project, project_xy, utm_crs
-from mmwgis.readers.footprints.repair import are_polygons, fill_rings, repair
+from mmwgis.geometry.crs import (
+    DEGREE_M,
+    TRUE_SCALE,
+    WGS84,
+    crs_name,
+    distances_m,
+    flaw_of,
+    horizontal,
+    project,
+    project_xy,
+    scale_error,
+    utm_crs,
+    working_crs,
+)
+from mmwgis.geometry.shapes import are_polygons, fill_rings, repair
+from mmwgis.readers.formats.request import Request, Window, parse_crs
 from mmwgis.readers.vectors import label_of, read_layer
-from mmwgis.readers.window import Window
 from mmwgis.scenario import limits
 from mmwgis.scenario.settings import SiteSettings
 
@@ -20,6 +34,7 @@ _MITRE_LIMIT = 2.0
 _STRAY_SPREADS = 4
 _SPARSE = 0.2
 _SLACK_M = 5.0
+_WORST_SCALE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +47,27 @@ class Place:
     polygon: shapely.Geometry | None = None
     polygon_crs: CRS = WGS84
 
+    def working_crs(self, data_crs: CRS) -> CRS:
+        """Return the CRS that the settings choose, else one that suits the data and the place."""
+        if self.settings.crs is None:
+            return working_crs(data_crs, self.lat, self.lon)
+        crs = horizontal(parse_crs(self.settings.crs, "--crs"))
+        flaw = flaw_of(crs)
+        error = 0.0 if flaw else scale_error(crs, self.lat, self.lon)
+        if error > _WORST_SCALE:
+            flaw = (
+                f"is not made for {self.lat:.4f},{self.lon:.4f}: lengths there are over 1 % wrong"
+            )
+        if flaw:
+            raise SettingError(
+                f"--crs: {crs_name(crs)} {flaw}. Leave --crs out, or give one in true metres such "
+                f"as {utm_crs(self.lat, self.lon).srs}. To say what CRS a file is in, use "
+                "--input-crs."
+            )
+        if error > TRUE_SCALE:
+            warn(f"Lengths in {crs_name(crs)} are {error * 100:.2f} % wrong at this site.")
+        return crs
+
     def area(self, crs: CRS) -> shapely.Geometry:
         """Return the area in a working CRS."""
         if self.polygon is not None:
@@ -41,10 +77,9 @@ class Place:
         half_m = self.settings.size_m / 2
         return shapely.normalize(shapely.box(x - half_m, y - half_m, x + half_m, y + half_m))
 
-    def extent(self, crs: CRS) -> shapely.Geometry:
-        """Return the area and its margin in a working CRS."""
-        margin_m = self.settings.margin_m
-        return self.area(crs).buffer(margin_m, join_style="mitre", mitre_limit=_MITRE_LIMIT)
+    def with_margin(self, area: shapely.Geometry) -> shapely.Geometry:
+        """Return the site's extent: the area and its margin."""
+        return area.buffer(self.settings.margin_m, join_style="mitre", mitre_limit=_MITRE_LIMIT)
 
     def window(self) -> Window:
         """Return a window that holds the extent whichever way the working CRS is turned."""
@@ -70,17 +105,17 @@ def stated_place(settings: SiteSettings) -> Place | None:
     return Place(lat, lon, settings)
 
 
-def middle(lons: Floats, lats: Floats, reach_m: float) -> tuple[float, float]:
-    """Return the latitude and longitude of the middle of some points, strays aside.
+def middle(positions: Floats, reach_m: float) -> tuple[float, float]:
+    """Return the latitude and longitude of the middle of (2, n) degrees, strays aside.
 
     Where little lies within `reach_m` of that, return the middle of the densest square.
     """
+    lons, lats = positions
     lons = (lons - lons[0] + 180) % 360 - 180 + lons[0]  # In one piece across the antimeridian.
     away_m = distances_m(lons, lats, float(np.median(lats)), float(np.median(lons)))
     near = away_m <= _STRAY_SPREADS * np.median(away_m) + 2 * reach_m
     lat, lon = (float(axis[near].min() + axis[near].max()) / 2 for axis in (lats, lons))
-    degree_m = math.radians(GEOD.a)
-    offsets_m = np.array([(lons - lon) * math.cos(math.radians(lat)), lats - lat]) * degree_m
+    offsets_m = np.array([(lons - lon) * math.cos(math.radians(lat)), lats - lat]) * DEGREE_M
     column, row = np.round(offsets_m / (2 * reach_m))
     _, square, counts = np.unique(column + 1j * row, return_inverse=True, return_counts=True)
     if np.sum((column == 0) & (row == 0)) <= _SPARSE * counts.max():
@@ -89,15 +124,9 @@ def middle(lons: Floats, lats: Floats, reach_m: float) -> tuple[float, float]:
     return lat, (lon + 180) % 360 - 180
 
 
-def distances_m(lons: Floats, lats: Floats, lat: float, lon: float) -> Floats:
-    """Return how far points are from a place."""
-    count = len(lons)
-    return np.array(GEOD.inv([lon] * count, [lat] * count, lons.tolist(), lats.tolist())[2])
-
-
 def _drawn_place(settings: SiteSettings) -> Place:
     label = label_of(settings.area, "area")
-    frame = read_layer(settings.area, what="area")
+    frame = read_layer(settings.area, Request("area", label))
     shapes = shapely.force_2d(frame.geometry.to_numpy())
     shapes = repair(shapes if are_polygons(shapes).any() else fill_rings(shapes))[0]
     polygons = shapes[are_polygons(shapes)]
@@ -110,9 +139,8 @@ def _drawn_place(settings: SiteSettings) -> Place:
         raise InputError(f"{label} has coordinates outside its CRS. Save it with the right one.")
     lons = (lons - lons[0] + 180) % 360 - 180 + lons[0]
     lat, lon = float(lats.min() + lats.max()) / 2, float(lons.min() + lons.max()) / 2
-    degree_m = math.radians(GEOD.a)
-    width_m = float(np.ptp(lons)) * degree_m * math.cos(math.radians(lat))
-    _check_size(width_m, float(np.ptp(lats)) * degree_m, settings, f"The area {label}")
+    width_m = float(np.ptp(lons)) * DEGREE_M * math.cos(math.radians(lat))
+    _check_size(width_m, float(np.ptp(lats)) * DEGREE_M, settings, f"The area {label}")
     return Place(lat, (lon + 180) % 360 - 180, settings, polygon, frame.crs)
 
 

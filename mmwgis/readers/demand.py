@@ -1,35 +1,30 @@
 """How much each cell matters, from a layer of polygons or a raster."""
 
-import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import rasterio
 import shapely
 from geopandas import GeoDataFrame
 from pandas.api.types import is_numeric_dtype
-from pyproj import CRS
-from rasterio.enums import ColorInterp
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.vrt import WarpedVRT
 
 from mmwgis._arrays import Array, Floats
 from mmwgis._report import note, warn
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError, SettingError
-from mmwgis.geometry.crs import is_on_earth, parse_crs
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
-from mmwgis.readers.tables.columns import key, keys, words
-from mmwgis.readers.tables.ids import may_name
-from mmwgis.readers.tables.numbers import blanks, cell_text, parse_numbers
+from mmwgis.readers.columns import key, keys, named_column, words
+from mmwgis.readers.formats import raster
+from mmwgis.readers.formats.raster import open_raster
+from mmwgis.readers.formats.request import Request
+from mmwgis.readers.numbers import blanks, cell_text, parse_numbers
+from mmwgis.readers.points import may_name
 from mmwgis.readers.vectors import label_of
 from mmwgis.readers.zones import read_zones
 from mmwgis.scenario.settings import DemandSettings
 
-_RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".asc", ".img", ".bil", ".flt", ".nc", ".jp2")
 _TOTALS = keys("pop population people persons residents inhabitants einwohner households users")
 _DENSITIES = keys("density dens dichte per km ha")
 _WEIGHTS = keys("weight weights demand priority gewicht poids peso") | _TOTALS | {"density"}
@@ -40,7 +35,7 @@ _CHOOSE = "--set demand.weight_column=NAME"
 def read_demand(settings: DemandSettings, site: Site) -> Array:
     """Return the weight of each cell of the grid as float32; 0 unless it is outdoors."""
     label, file = label_of(settings.file, "demand"), settings.file
-    if isinstance(file, Path) and file.suffix.lower() in _RASTER_SUFFIXES:
+    if isinstance(file, Path) and file.suffix.lower() in raster.SUFFIXES:
         weight, origin = _from_raster(settings, site), "its first band"
     else:
         weight, origin = _from_polygons(settings, site, label)
@@ -70,48 +65,22 @@ def _from_raster(settings: DemandSettings, site: Site) -> Array:
             f"{file} is a raster, and demand.weight_column, .per and .layer are for polygons. "
             "Leave them out."
         )
-    if not file.exists():
-        raise InputError(f"{file}: there is no such file. Check --demand.")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with (
-                rasterio.open(file.resolve()) as raster,
-                WarpedVRT(
-                    raster,
-                    src_crs=_raster_crs(raster, settings).to_wkt(),
-                    crs=site.crs.to_wkt(),
-                    transform=grid.transform,
-                    width=grid.columns,
-                    height=grid.rows,
-                    dtype="float32",
-                    nodata=np.nan,
-                    tolerance=1e-4,
-                ) as warped,
-            ):
-                weight: Array = warped.read(1) * raster.scales[0] + raster.offsets[0]
-    except RasterioError as error:
-        raise InputError(
-            f"{file} is not a raster that GDAL can read, or is damaged or cut short. "
-            "Give --demand a GeoTIFF or a layer of polygons."
-        ) from error
+    with open_raster(file, Request("demand", str(file), None, settings.input_crs)) as (source, crs):
+        if source.count > 1:
+            warn(f"{file} has {source.count} bands, and only the first is used.")
+        with WarpedVRT(
+            source,
+            src_crs=crs.to_wkt(),
+            crs=site.crs.to_wkt(),
+            transform=grid.transform,
+            width=grid.columns,
+            height=grid.rows,
+            dtype="float32",
+            nodata=np.nan,
+            tolerance=1e-4,
+        ) as warped:
+            weight: Array = warped.read(1) * source.scales[0] + source.offsets[0]
     return weight
-
-
-def _raster_crs(raster: Any, settings: DemandSettings) -> CRS:
-    if not raster.count or ColorInterp.red in raster.colorinterp:
-        raise InputError(f"{settings.file} has no band of weights. Save one as a GeoTIFF.")
-    if raster.transform.is_identity or raster.transform.is_degenerate:
-        raise InputError(f"{settings.file} does not say where it lies. Georeference it.")
-    if raster.count > 1:
-        warn(f"{settings.file} has {raster.count} bands, and only the first is used.")
-    if raster.crs and is_on_earth(own := CRS.from_user_input(raster.crs)):
-        return own
-    if settings.input_crs is None:
-        raise InputError(
-            f"{settings.file} states no CRS. Give it with --set demand.input_crs=EPSG:CODE."
-        )
-    return parse_crs(settings.input_crs, "demand.input_crs")
 
 
 def _from_polygons(settings: DemandSettings, site: Site, label: str) -> tuple[Array, str]:
@@ -156,17 +125,12 @@ def _cells_in(
 
 def _weight_column(zones: GeoDataFrame, wanted: str | None, label: str) -> str | None:
     columns = [str(name) for name in zones.columns if name != zones.geometry.name]
-    names = {key(wanted)} if wanted else _WEIGHTS
-    found = [wanted] if wanted in columns else [name for name in columns if key(name) in names]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(f"{label}: {listed(found)} could hold the weights. Choose with {_CHOOSE}.")
     if wanted:
-        raise InputError(
-            f"{label} has no column {quoted(wanted)}. It has {listed(columns, 12) or 'none'}: "
-            f"choose with {_CHOOSE}."
-        )
+        return named_column(columns, wanted, "demand.weight_column", label)
+    if len(found := [name for name in columns if key(name) in _WEIGHTS]) > 1:
+        raise InputError(f"{label}: {listed(found)} could hold the weights. Choose with {_CHOOSE}.")
+    if found:
+        return found[0]
     numbers = [name for name in columns if is_numeric_dtype(zones[name]) and not may_name(name)]
     if numbers:
         warn(

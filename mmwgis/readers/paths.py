@@ -10,9 +10,9 @@ from mmwgis._arrays import Floats
 from mmwgis._report import warn
 from mmwgis._wording import listed
 from mmwgis.errors import InputError
-from mmwgis.readers.tables.columns import key
-from mmwgis.readers.tables.numbers import blanks, parse_numbers
-from mmwgis.readers.tables.table import Table, open_table
+from mmwgis.readers.columns import key
+from mmwgis.readers.numbers import blanks, parse_numbers
+from mmwgis.readers.tables import Table, open_table
 from mmwgis.scenario.settings import TableSettings
 
 _AZIMUTH = (-360, 360, "an azimuth in degrees, clockwise from true north")

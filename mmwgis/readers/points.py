@@ -1,30 +1,61 @@
-"""Stations, users and candidates from a table or a point layer."""
+"""Stations, users and candidates from a table or a point layer: their places, ids and heights."""
 
-from collections.abc import Callable
+from collections import Counter
 from typing import Any
 
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Bools, Floats
+from mmwgis._arrays import Array, Bools, Floats
 from mmwgis._report import note, warn
-from mmwgis._wording import counted, quoted
+from mmwgis._wording import counted, listed, quoted
 from mmwgis.errors import InputError
 from mmwgis.geometry.site import Site
-from mmwgis.readers.heights import parse_heights_m
-from mmwgis.readers.tables.axes import may_locate
-from mmwgis.readers.tables.columns import HEIGHTS, key
-from mmwgis.readers.tables.equipment import may_be_equipment, read_equipment
-from mmwgis.readers.tables.ids import find_id_column, may_name, read_ids
-from mmwgis.readers.tables.lengths import length_key
-from mmwgis.readers.tables.locating import Region, locate
-from mmwgis.readers.tables.masts import may_be_height, read_heights_m
-from mmwgis.readers.tables.numbers import are_known
-from mmwgis.readers.tables.positions import describe, find_positions
-from mmwgis.readers.tables.table import Table, open_table
+from mmwgis.readers.columns import HEIGHTS, NAMES, key, keys
+from mmwgis.readers.equipment import may_be_equipment, read_equipment
+from mmwgis.readers.numbers import UNIT_WORDS, blanks, parse_heights_m
+from mmwgis.readers.positions import (
+    Positions,
+    Region,
+    are_known,
+    describe,
+    find_positions,
+    locate,
+    may_locate,
+)
+from mmwgis.readers.tables import (
+    Table,
+    find_length_column,
+    length_key,
+    open_table,
+    read_lengths_m,
+    worth_keeping,
+)
 from mmwgis.scenario.limits import MAX_STATIONS, MAX_USERS
-from mmwgis.scenario.settings import MastTableSettings, TableSettings
+from mmwgis.scenario.settings import MastTableSettings, StationSettings, TableSettings
+
+_THINGS = keys("station site bs cell node candidate user ue client customer pole mast")
+_OWN_IDS = keys("id identifier identifiant kennung ид")
+_COUNTERS = keys("fid oid gid objectid ogc_fid uuid globalid")
+_ASSETS = keys("facilityid assetid osm_id ref")
+_NOT_A_NAME = 6
+_HIGHEST_M = 1000
+_UNUSUAL_MEDIAN_M = 90
+
+
+def _heights_of(things: str) -> frozenset[str]:
+    pairs = [(thing, height) for thing in keys(things) for height in HEIGHTS]
+    return frozenset(name for pair in pairs for name in ("".join(pair), "".join(pair[::-1])))
+
+
+_OF_ANTENNAS = HEIGHTS | keys("h agl agl_m agl_ft hagl rad_center radiation_center")
+_OF_ANTENNAS |= _heights_of(
+    "antenna antenne antennen antena ant tx bs station mount mounting montage install "
+    "installation 안테나 설치"
+)
+_OF_MASTS = _heights_of("pole mast mât tower structure support column lamp light lichtpunkt site")
+_LOOKALIKES = keys("z alt altitude elev elevation asl amsl")
 
 
 def read_points(settings: TableSettings, site: Site, *, what: str) -> GeoDataFrame:
@@ -37,7 +68,8 @@ def read_points(settings: TableSettings, site: Site, *, what: str) -> GeoDataFra
             `height_m` and whichever of `power_dbm`, `antenna`, `azimuth_deg`, `tilt_deg`,
             `sectors`, `max_beams` and, for candidates, `cost` the table gives.
     """
-    whole = open_table(settings, what, keep=_worth_keeping(settings))
+    keep = worth_keeping(settings, may_locate, may_name, may_be_height, may_be_equipment)
+    whole = open_table(settings, what, keep=keep)
     if not len(whole) and what == "users" and whole.shapes is not None:
         # The copy that a run without users keeps.
         warn(f"{whole.name} holds no users.")
@@ -69,12 +101,6 @@ def read_points(settings: TableSettings, site: Site, *, what: str) -> GeoDataFra
             "and were left out."
         )
     return GeoDataFrame(columns, geometry=shapely.points(*xy[:, inside]), crs=site.crs)
-
-
-def _worth_keeping(settings: TableSettings) -> Callable[[str], bool]:
-    named = {key(value) for name, value in settings if name.endswith("_column") and value}
-    tests = (may_locate, may_name, may_be_height, may_be_equipment)
-    return lambda column: key(column) in named or any(test(column) for test in tests)
 
 
 def _region(site: Site, what: str) -> Region:
@@ -110,3 +136,117 @@ def _warn_of_own_heights(table: Table, height_m: float) -> None:
                 f"{table.name}: the column {quoted(column)} is not used. All {table.what} of a run "
                 f"have one height, {table.what}.height_m."
             )
+
+
+def _id_rank(column: str) -> int:
+    """Say how surely a column names the rows: 0 is surest."""
+    name = key(column)
+    thing = next((thing for thing in _THINGS if name.startswith(thing)), None)
+    rest = None if thing is None else name.removeprefix(thing)
+    tests = (name in _OWN_IDS, rest == "id", rest == "" or rest in NAMES, name in NAMES)
+    ranks = (*tests, name in _ASSETS, name in _COUNTERS)
+    return ranks.index(True) if any(ranks) else _NOT_A_NAME
+
+
+def may_name(column: str) -> bool:
+    """Tell whether a column may name the rows."""
+    return _id_rank(column) < _NOT_A_NAME
+
+
+def find_id_column(table: Table, wanted: str | None) -> str | None:
+    """Return the named column, else `id`, else the likeliest one, preferably without repeats."""
+    if wanted is not None:
+        return table.named(wanted, "id_column") if wanted else None
+    likely = [
+        c for c in sorted(filter(may_name, table.columns), key=_id_rank) if any(table.text(c))
+    ]
+    for column in likely:
+        cells = table.text(column)
+        if _id_rank(column) <= 1 or (all(cells) and len(set(cells)) == len(cells)):
+            return column
+    return likely[0] if likely else None
+
+
+def read_ids(table: Table, column: str | None, numbers: list[int]) -> list[str]:
+    """Return an id for each row. A row without one gets a letter and its number, such as `s7`."""
+    made_up = [f"{table.what[0]}{number}" for number in numbers]
+    if column is None:
+        return made_up
+    typed = table.labels(column)
+    unclaimed, taken, uses = set(typed) - {""}, set(typed), Counter[str]()
+    ids, changed = [], []
+    for label, fallback in zip(typed, made_up, strict=True):
+        name = stem = label or fallback
+        if label in unclaimed:
+            unclaimed.remove(label)
+        else:
+            while name in taken:
+                uses[stem] += 1
+                name = f"{stem}#{uses[stem] + 1}"
+            taken.add(name)
+            changed.append(name)
+        ids.append(name)
+    if changed:
+        warn(
+            f"{table.name}: empty or repeated ids in column {quoted(column)} became "
+            f"{listed(changed)}. Name another column with --set {table.what}.id_column=NAME."
+        )
+    return ids
+
+
+def may_be_height(column: str) -> bool:
+    """Tell whether a column's name is that of a height, or could be taken for it."""
+    name = length_key(column)
+    alike = name in _LOOKALIKES or any(word in name for word in HEIGHTS if len(word) > 3)
+    return alike or name in _OF_ANTENNAS | _OF_MASTS
+
+
+def read_heights_m(
+    table: Table, settings: MastTableSettings, positions: Positions
+) -> tuple[Floats, str]:
+    """Return each station's height above ground, and a few words on where it comes from."""
+    default_m = getattr(settings, "height_m", StationSettings.model_fields["height_m"].default)
+    choose = f"--set {table.what}.height_column=NAME"
+    column = _height_column(table, settings.height_column, positions.shapes, choose)
+    if column is None:
+        return np.full(len(table), float(default_m)), f"all {default_m:g} m high"
+    heights_m, unit = read_lengths_m(table, column, settings.height_unit, positions.crs)
+    given = ~blanks(table.text(column))
+    table.refuse_any(
+        given & ~((heights_m > 0) & (heights_m <= _HIGHEST_M)),
+        column,
+        f"is not a height above ground (over 0, up to {_HIGHEST_M} m). Correct it, leave it empty "
+        f"for {default_m:g} m, or name another column with {choose}.",
+    )
+    heights_m[~given] = default_m
+    median_m = np.median(heights_m)
+    if median_m > _UNUSUAL_MEDIAN_M and column not in ("height_m", settings.height_column):
+        warn(
+            f"{table.name}: the median of {quoted(column)} is {median_m:.0f} m. Heights must be "
+            f"above ground, not sea level. Confirm it or name another column with {choose}."
+        )
+    defaulted = "" if given.all() else f", {(~given).sum():,} empty and so {default_m:g} m"
+    in_unit = "" if unit in ("", "m") else f" in {UNIT_WORDS[unit]}"
+    return heights_m, f"height from {quoted(column)}{in_unit} (median {median_m:.3g} m{defaulted})"
+
+
+def _height_column(
+    table: Table, wanted: str | None, shapes: Array | None, choose: str
+) -> str | None:
+    if wanted is not None:
+        return table.named(wanted, "height_column") if wanted else None
+    tiers = (_OF_ANTENNAS, _OF_MASTS)
+    column = find_length_column(table, tiers, f"Choose one with {choose}.")
+    if column is None:
+        alike = [c for c in table.columns if may_be_height(c) and table.has_values(c)]
+        if alike:
+            warn(
+                f"{table.name}: {listed(alike)} may not be the antenna's height above ground, so "
+                f"it is not used. If it is, say so with {choose}."
+            )
+        elif shapes is not None and (np.abs(shapely.get_z(shapes)) > 0).any():
+            warn(
+                f"{table.name}: the points' Z may count from sea level, so it is not used. "
+                "Put heights above ground in a column height_m."
+            )
+    return column

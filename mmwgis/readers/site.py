@@ -9,7 +9,7 @@ from mmwgis.geometry.crs import convergence_deg
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
-from mmwgis.readers.footprints import tally
+from mmwgis.readers.footprints import report
 from mmwgis.readers.footprints.collect import Footprints, from_files, from_openstreetmap
 from mmwgis.scenario.settings import Scenario
 
@@ -19,8 +19,8 @@ def load_site(scenario: Scenario) -> Site:
     found = from_files(scenario) if scenario.buildings.files else from_openstreetmap(scenario)
     buildings = _table(found, scenario).drop(columns="levels").assign(ground_m=0.0)
     crs, shapes = buildings.crs, buildings.geometry.to_numpy()
-    area, extent = found.place.area(crs), found.place.extent(crs)
-    tally.warn_if_partly_covered(buildings, extent)
+    area, extent = found.area, found.extent
+    report.warn_if_partly_covered(buildings, extent)
     grid = Grid.covering(area.bounds, scenario.site.cell_m)
     low = shapes[buildings["base_m"].to_numpy() <= scenario.users.height_m]
     outdoors = outdoor_cells(grid, area, low) if min(grid.shape) else np.zeros((0, 0), bool)

@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 import shapely
 from pyproj import CRS
+from rasterio.enums import Resampling
 from rasterio.fill import fillnodata
 from rasterio.windows import Window
 
 from mmwgis._arrays import Array, Bools, Floats
 from mmwgis._report import note, warn
 from mmwgis.errors import InputError
-from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.geometry.crs import WGS84, height_unit_of, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
-from mmwgis.readers.elevation_file import LAND_RANGE_M, crs_of, opened, read_window_m, unit_of
-from mmwgis.readers.window import Box
+from mmwgis.readers.formats.raster import open_raster
+from mmwgis.readers.formats.request import Box, Request
+from mmwgis.readers.numbers import UNIT_M
 from mmwgis.scenario.settings import TerrainSettings
 
+LAND_RANGE_M = (-500, 9000)
+"""Other values, such as -9999 and 32767, mark gaps even where the file does not say so."""
 MAX_GROUND_CELLS = 25_000_000
 """A finer ground is thinned to this."""
 
@@ -83,9 +87,11 @@ def read_ground(settings: TerrainSettings, crs: CRS, bounds: Box) -> Ground:
     resampled bilinearly. Gaps are filled from their rims, and the ground is level past the edge.
     """
     assert settings.file is not None
-    with opened(settings.file) as raster:
-        source_crs = crs_of(raster, settings)
-        unit = unit_of(raster, source_crs, settings)
+    request = Request("terrain", str(settings.file), input_crs=settings.input_crs)
+    with open_raster(settings.file, request) as (raster, source_crs):
+        if raster.dtypes[0] == "uint8" and raster.scales[0] == 1:
+            warn(f"{settings.file} holds only whole numbers up to 255. Is it a hillshade?")
+        unit = _unit_of(raster, source_crs, settings)
         own_grid = _own_grid(raster, source_crs, crs, bounds)
         pixels = _find_pixels(raster, source_crs, crs, bounds)
         probes = pixels.at(*_probes(bounds))
@@ -197,7 +203,7 @@ def _read_patch(raster: Any, pixels: _Pixels, unit: str, own_grid: Grid | None) 
     window = Window(left, top, right - left, bottom - top)
     excess = 1 if own_grid else window.width * window.height / MAX_GROUND_CELLS
     # An odd step picks the pixel in the very middle of each group.
-    elevation_m = read_window_m(raster, window, unit, math.ceil(math.sqrt(excess)) | 1)
+    elevation_m = _read_window_m(raster, window, unit, math.ceil(math.sqrt(excess)) | 1)
     known = np.isfinite(elevation_m)
     return _Patch(window, _filled(elevation_m, known), known) if known.any() else None
 
@@ -252,3 +258,39 @@ def _why_missed(
         f"{settings.file} does not reach the site: in {source_crs.name}, its middle lies at "
         f"{lat:.4f},{lon:.4f}. Give a raster that covers the site, and check its CRS."
     )
+
+
+def _unit_of(raster: Any, crs: CRS, settings: TerrainSettings) -> str:
+    """Return the elevations' unit: the chosen one, else the band's, else that of the CRS."""
+    stated = (raster.units[0] or "").lower()
+    if settings.height_unit is not None:
+        return settings.height_unit
+    if any(word in stated for word in ("ft", "foot", "feet")):
+        return "ft"
+    if stated == "m" or stated.startswith(("meter", "metre")):
+        return "m"
+    if stated not in ("", "unknown", "unspecified", "1"):
+        raise InputError(
+            f"{settings.file} gives its unit as {stated!r}, and elevations must be in metres or "
+            "feet. If they are, say which with --set terrain.height_unit=m or =ft."
+        )
+    if height_unit_of(crs) == "ft" and len(crs.axis_info) == 2:
+        warn(
+            f"{settings.file}: its CRS is in feet, so its elevations are read in feet too. "
+            "If they are in metres, add --set terrain.height_unit=m."
+        )
+    return height_unit_of(crs)
+
+
+def _read_window_m(raster: Any, window: Window, unit: str, thinning: int) -> Floats:
+    """Return elevations, NaN in the gaps, with one in `thinning` pixels each way."""
+    shape = (math.ceil(window.height / thinning), math.ceil(window.width / thinning))
+    # Averaging would mix undeclared gaps into their neighbours.
+    band = raster.read(
+        1, window=window, out_shape=shape, masked=True, resampling=Resampling.nearest
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = band.astype(np.float64).filled(np.nan)
+        elevation_m = (values * raster.scales[0] + raster.offsets[0]) * UNIT_M[unit]
+    on_land = (elevation_m >= LAND_RANGE_M[0]) & (elevation_m <= LAND_RANGE_M[1])
+    return np.where(on_land & ~np.isin(values, (-999, -9999, 9999)), elevation_m, np.nan)

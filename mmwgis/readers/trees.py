@@ -1,7 +1,5 @@
 """Tree crowns, from canopy polygons, rows of trees or tree points."""
 
-from dataclasses import replace
-
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
@@ -10,20 +8,32 @@ from shapely import Geometry
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import note, warn
-from mmwgis._wording import listed, quoted, source_name
+from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.crs import project
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
-from mmwgis.readers.osm_trees import TREE_TAGS, is_osm_file, read_osm_trees, tagged_as_trees
-from mmwgis.readers.tables.axes import may_locate
-from mmwgis.readers.tables.columns import HEIGHTS, key, keys
-from mmwgis.readers.tables.lengths import find_length_column, length_key, read_lengths_m
-from mmwgis.readers.tables.locating import Region, ask_for_crs, why_none
-from mmwgis.readers.tables.numbers import are_known
-from mmwgis.readers.tables.positions import Positions, find_positions
-from mmwgis.readers.tables.table import Table, open_table
-from mmwgis.readers.window import Window
+from mmwgis.geometry.shapes import are_polygons
+from mmwgis.readers.columns import HEIGHTS, key, keys
+from mmwgis.readers.formats import osm
+from mmwgis.readers.formats.request import Window
+from mmwgis.readers.positions import (
+    Positions,
+    Region,
+    are_known,
+    ask_for_crs,
+    find_positions,
+    may_locate,
+    why_none,
+)
+from mmwgis.readers.tables import (
+    Table,
+    find_length_column,
+    length_key,
+    open_table,
+    read_lengths_m,
+    worth_keeping,
+)
 from mmwgis.scenario.settings import TreeSettings
 
 MAX_TREES = 2_000_000
@@ -78,21 +88,21 @@ def read_trees(
 
 
 def _open(settings: TreeSettings, window: Window) -> Table:
-    name = source_name(settings.file, "trees")
-    if settings.file is not None and is_osm_file(settings.file):
-        settings = settings.model_copy(update={"file": read_osm_trees(settings.file, window)})
-    named = {key(value) for field, value in settings if field.endswith("_column") and value}
-    named |= {tag for tag, _ in TREE_TAGS}
-
-    def keep(column: str) -> bool:
+    def is_wanted(column: str) -> bool:
         is_length = length_key(column) in _BASES | _DIAMETERS | _RADII | _TOPS | _CANOPY_TOPS
-        return is_length or key(column) in named or may_locate(column)
+        return is_length or column in dict(osm.TREE_TAGS)
 
-    table = replace(open_table(settings, "trees", keep=keep, window=window), name=name)
-    is_tree = tagged_as_trees(table)
-    if not is_tree.all():
-        note(f"{name}: left out {(~is_tree).sum():,} features that are not tagged as trees.")
-    return table.only(is_tree)
+    keep = worth_keeping(settings, may_locate, is_wanted)
+    table = open_table(settings, "trees", keep=keep, window=window)
+    # An export of OpenStreetMap holds other things too.
+    tagged = np.zeros(len(table), dtype=bool)
+    for tag, value in osm.TREE_TAGS:
+        if tag in table.columns:
+            tagged |= np.array(table.text(tag), dtype=object) == value
+    if tagged.all() or not tagged.any():
+        return table
+    note(f"{table.name}: left out {(~tagged).sum():,} features that are not tagged as trees.")
+    return table.only(tagged)
 
 
 def _shapes(table: Table, positions: Positions, region: Region) -> Array:
@@ -118,8 +128,7 @@ def _shapes(table: Table, positions: Positions, region: Region) -> Array:
 def _crowns(shapes: Array, diameter_m: Floats) -> Array:
     """Return polygons as they are, and the ground that points and lines overhang."""
     crowns = shapes.copy()
-    kinds = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
-    other = ~np.isin(shapely.get_type_id(shapes), kinds)
+    other = ~are_polygons(shapes)
     radius_m = np.where(shapely.area(shapes) > 0, 0, diameter_m / 2)
     crowns[other] = shapely.buffer(shapes[other], radius_m[other], quad_segs=4)
     return crowns

@@ -1,61 +1,90 @@
-"""Any vector file, or a GeoDataFrame, as a GeoDataFrame with a CRS."""
+"""Any vector file, table or frame as one layer: which of several is meant, and its features."""
 
-import tempfile
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis.errors import InputError
-from mmwgis.readers.formats import gdal
-from mmwgis.readers.formats.archives import Unpacker
-from mmwgis.readers.formats.layers import Layer, choose
-from mmwgis.readers.formats.request import Request, gather, settle_crs
-from mmwgis.readers.formats.sniff import identify
-from mmwgis.readers.window import Window
+from mmwgis.readers.columns import without_accents
+from mmwgis.readers.formats.detect import identify, likely_data
+from mmwgis.readers.formats.files import unpacked
+from mmwgis.readers.formats.request import Request, Window, gather
 
-# Each module has `read(path, request)`, and is imported only when its format turns up.
-_READERS = {
-    "parquet": "parquet",
-    "table": "wkt_table",
-    "pbf": "osm_pbf",
-    "osm_xml": "osm_xml",
-    "overpass": "overpass_json",
-    "cityjson": "cityjson",
-    "citygml": "citygml",
-}
+_BUILDINGS = (
+    r"buildings?|bldgs?|footprints?|geb(a|ae)ude|bauwerke?|bati(ments?)?|edifici(os?)?|pand(en)?"
+    r"|gebouw(en)?|budov[ay]|budyn(ek|ki)|byggnad(er)?|bygning(er)?|rakennu(s|kset)|здани[ея]"
+    r"|buld|edificacion(es)?|construccion(es)?|constru|edificato|hausumringe?|immeubles?"
+    r"|건물|건축물|建物|建築物|建筑物?"
+)
+_NAMES = {"buildings": _BUILDINGS, "area": "area|aoi|boundary"}
+_NOT_QUITE = re.compile(r"parts?\b|point|label|line\b|entrance|address|zone|plot|parcel|block")
+_MOST_LISTED = 30
 _SHAPEFILE_PARTS = {".dbf", ".shx", ".prj", ".cpg"}
 _MOST_PROBED = 50  # Each probe parses the file again.
 
 
-def read_layer(
-    source: Any,
-    *,
-    what: str,
-    layer: str | None = None,
-    input_crs: str | None = None,
-    window: Window | None = None,
-) -> GeoDataFrame:
-    """Read a file, an archive, a folder or a GeoDataFrame.
+@dataclass(frozen=True)
+class Layer:
+    """A layer of one of the files that a source holds.
 
-    Args:
-        source: A path or a GeoDataFrame.
-        what: The section of the settings that names it, such as `stations`. It picks among
-            several layers and words the messages.
-        layer: A layer's name, or a pattern with `*`.
-        input_crs: The CRS of a source that states none.
-        window: Features far from it are left out.
-
-    Returns:
-        The features on a range index. A shape that cannot be read is None.
+    Attributes:
+        name: What the user calls it.
+        path: The file.
+        format: The module of `formats` that reads it.
+        inner: Its name within the file, where GDAL needs one.
+        geometry: GDAL's name for its geometry type; None for a plain table.
     """
-    request = Request(what, label_of(source, what), layer, input_crs, window)
-    return read_source(source, request).reset_index(drop=True)
+
+    name: str
+    path: Path
+    format: str
+    inner: str | None = None
+    geometry: str | None = "Unknown"
+
+
+@dataclass(frozen=True)
+class Source:
+    """The chosen layers of an opened input, which can be read more than once.
+
+    Attributes:
+        request: What was asked of the input.
+        readers: For each layer, a function that reads it and the request that it is called with.
+        layer_name: Which layer was taken, if there was a choice.
+    """
+
+    request: Request
+    readers: list[tuple[Callable[[Request], GeoDataFrame], Request]]
+    layer_name: str = ""
+
+    def read(self, window: Window | None = None, *, sample: bool = False) -> GeoDataFrame:
+        """Return the features near a window, or a sample, indexed by their number in the file."""
+        frames = []
+        for read, request in self.readers:
+            request.window, request.sample = window, sample
+            frames.append(read(request))
+        mapped = all(isinstance(frame, GeoDataFrame) for frame in frames)
+        if not (mapped or self.request.tabular):
+            raise InputError(f"{self.request.label} is a table without shapes. Give a map layer.")
+        if len(frames) == 1:
+            return frames[0]
+        joined = gather(frames, request) if mapped else pd.concat(frames)
+        return joined.reset_index(drop=True)
+
+
+def read_layer(source: Any, request: Request) -> GeoDataFrame:
+    """Return the features near the request's window. A shape that cannot be read is None."""
+    with open_source(source, request) as opened:
+        return opened.read(request.window)
 
 
 def label_of(source: Any, what: str) -> str:
@@ -63,28 +92,48 @@ def label_of(source: Any, what: str) -> str:
     return f"The {what} frame" if hasattr(source, "columns") else str(source)
 
 
-def read_source(source: Any, request: Request, *, lone_layer_will_do: bool = False) -> GeoDataFrame:
-    """Return features indexed by their number in the file.
+@contextmanager
+def open_source(
+    source: Any, request: Request, *, lone_layer_will_do: bool = False
+) -> Iterator[Source]:
+    """Open a file, an archive, a folder or a frame, and choose among its layers.
 
     With `lone_layer_will_do`, a source of one layer is read whatever layer the request names.
     """
     if hasattr(source, "columns"):
-        return _from_frame(source, request)
-    with _opened(Path(source), request) as layers:
-        if lone_layer_will_do and len(layers) == 1:
-            request = replace(request, layer=None)
-        chosen = choose(layers, request)
-        frames = [_read(layer, request) for layer in chosen]
-    if len(frames) > 1:
-        return gather(frames, request).reset_index(drop=True)
-    if sum(layer.geometry is not None for layer in layers) > 1:
-        frames[0].attrs["layer"] = chosen[0].name
-    return frames[0]
+        yield Source(request, [(partial(_from_frame, source), replace(request))])
+        return
+    path = Path(source)
+    if path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix(".shp").exists():
+        path = path.with_suffix(".shp")
+    with unpacked(path, request) as (files, scratch):
+        layers = _layers(likely_data(files), scratch, request)
+        unnamed = lone_layer_will_do and len(layers) == 1
+        chosen = _choose(layers, replace(request, layer=None) if unnamed else request)
+        # A workbook's reader looks for the sheet itself.
+        sheet = request.layer if len(layers) == 1 and not unnamed else None
+        readers = [
+            (
+                partial(_module(one.format).read, one.path),
+                replace(request, layer=one.inner or sheet),
+            )
+            for one in chosen
+        ]
+        choice = len(chosen) == 1 and sum(layer.geometry is not None for layer in layers) > 1
+        yield Source(request, list(readers), chosen[0].name if choice else "")
+
+
+def _module(name: str) -> Any:
+    """Import a format's reader, and so its libraries, only when the format turns up."""
+    return import_module(f"mmwgis.readers.formats.{name}")
 
 
 def _from_frame(frame: Any, request: Request) -> GeoDataFrame:
-    if getattr(frame, "active_geometry_name", None) not in frame.columns:
+    has_shapes = getattr(frame, "active_geometry_name", None) in frame.columns
+    if not (has_shapes or request.tabular):
         raise InputError(f"{request.label} has no geometry. Give a GeoDataFrame.")
+    if not has_shapes:
+        return pd.DataFrame(frame)
     shapes = frame.geometry.to_numpy()
     others = frame.drop(columns=[frame.geometry.name, "geometry"], errors="ignore")
     others = others.loc[:, ~others.columns.duplicated()].rename(columns=str)
@@ -92,28 +141,10 @@ def _from_frame(frame: Any, request: Request) -> GeoDataFrame:
     copy = GeoDataFrame(
         others.reset_index(drop=not named),
         geometry=shapes,
-        crs=settle_crs(frame.crs, shapes, request),
+        crs=request.decide_crs(frame.crs, shapes),
     )
     copy.attrs["credit"] = frame.attrs.get("credit", "")
     return gather([copy], request)
-
-
-@contextmanager
-def _opened(path: Path, request: Request) -> Iterator[list[Layer]]:
-    try:
-        if not path.exists():
-            remedy = "Download it first." if path.parts[0].endswith(":") else "Check the path."
-            raise InputError(f"{request.label}: there is no such file of {request.what}. {remedy}")
-        if path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix(".shp").exists():
-            path = path.with_suffix(".shp")
-        with tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder:
-            files = Unpacker(Path(folder), request).datasets(path.absolute())
-            yield _layers(files, Path(folder), request)
-    except OSError as error:
-        raise InputError(
-            f"{request.label} cannot be read: {error.strerror or error}. Check the file, its "
-            "permissions and, if it is an archive, the room in the temporary folder."
-        ) from error
 
 
 def _layers(files: list[Path], scratch: Path, request: Request) -> list[Layer]:
@@ -122,11 +153,9 @@ def _layers(files: list[Path], scratch: Path, request: Request) -> list[Layer]:
     for file in files:
         try:
             kind, path = identify(file, scratch, request)
-            if kind == "gdal":
-                found = gdal.list_layers(path, request)
-                inner = [Layer(name, path, kind, name, shape) for name, shape in found]
-            else:
-                inner = [Layer(file.stem, path, kind)]
+            inner = [Layer(file.stem, path, kind)]
+            if list_layers := getattr(_module(kind), "layers", None):
+                inner = [Layer(n, path, kind, n, shape) for n, shape in list_layers(path, request)]
             rivals = len(files) + len(inner) > 2 and len(inner) <= _MOST_PROBED
             layers += [_probed(layer, request) for layer in inner] if rivals else inner
         except InputError as error:
@@ -141,9 +170,9 @@ def _layers(files: list[Path], scratch: Path, request: Request) -> list[Layer]:
 
 def _probed(layer: Layer, request: Request) -> Layer:
     """Find out what a layer holds where its format does not say, as in KML and GeoJSON."""
-    if layer.format in _READERS or layer.geometry != "Unknown":
+    if layer.format != "gdal" or layer.geometry != "Unknown":
         return layer
-    return replace(layer, geometry=gdal.shape_type(layer.path, layer.inner, request))
+    return replace(layer, geometry=_module("gdal").shape_type(layer.path, layer.inner, request))
 
 
 def _named_apart(layers: list[Layer]) -> list[Layer]:
@@ -158,8 +187,75 @@ def _named_apart(layers: list[Layer]) -> list[Layer]:
     return [replace(one, name=name(one)) if names[one.name] > 1 else one for one in layers]
 
 
-def _read(layer: Layer, request: Request) -> GeoDataFrame:
-    if layer.format in _READERS:
-        reader = import_module(f"mmwgis.readers.formats.{_READERS[layer.format]}")
-        return reader.read(layer.path, request)
-    return gdal.read(layer.path, layer.inner, request)
+def _choose(layers: list[Layer], request: Request) -> list[Layer]:
+    """Return the layers that the request names, or else the one that is plainly meant."""
+    mapped = [layer for layer in layers if layer.geometry is not None]
+    if not (mapped := mapped or (layers if request.tabular else [])):
+        raise InputError(f"{request.label} holds no map layer. Give a file of {request.what}.")
+    if request.layer is not None:
+        return _named(mapped, request.layer, request)
+    fitting = [layer for layer in mapped if _fits(layer, request.what)] or mapped
+    if len(fitting) == 1:
+        return fitting
+    # Spain's cadastre gives storeys only for the parts, which cover its buildings.
+    parts = [layer for layer in fitting if layer.path.name.lower().endswith(".buildingpart.gml")]
+    if parts and request.what == "buildings":
+        return parts
+    words = _NAMES.get(request.what, request.what.removesuffix("s") + "s?")
+    plain = [(layer, _plain(layer.name)) for layer in fitting]
+    # A KML's folders are named freely: "Main building" is not all of them.
+    folders = all(layer.path.suffix.lower() == ".kml" for layer in fitting)
+    for match in (re.fullmatch,) if folders else (re.fullmatch, re.search):
+        found = [one for one, name in plain if match(words, name) and not _NOT_QUITE.search(name)]
+        if len(found) == 1 and not _are_tiles(fitting):
+            return found
+        if _are_tiles(found) and all("_bldg" in layer.name for layer in found):
+            return found  # Japan's PLATEAU has tiles of roads and terrain beside them.
+    if _are_tiles(fitting):
+        return fitting
+    remedy = (
+        f"Choose with {request.option('layer')}NAME; a * in the name takes several, and '*' all."
+    )
+    if request.what == "area":
+        remedy = "Name the layer `area`, or save it as a file of its own."
+    raise InputError(
+        f"{request.label} has several layers and none is plainly the {request.what}: "
+        f"{_listed(fitting)}. {remedy}"
+    )
+
+
+def _are_tiles(layers: list[Layer]) -> bool:
+    return {layer.format for layer in layers} == {"city_model"}
+
+
+def _named(layers: list[Layer], wanted: str, request: Request) -> list[Layer]:
+    found = [layer for layer in layers if layer.name == wanted] or [
+        layer
+        for layer in layers
+        for names in [(layer.name, layer.name.rpartition("/")[2], layer.path.name)]
+        if any(fnmatchcase(name.lower(), wanted.lower()) for name in names)
+    ]
+    if not found and len(layers) == 1 and layers[0].format == "text_table":
+        return layers
+    if not found:
+        raise InputError(
+            f"{request.label} has no layer {wanted!r}. Give {request.option('layer').rstrip(' =')} "
+            f"one of: {_listed(layers)}."
+        )
+    return found
+
+
+def _fits(layer: Layer, what: str) -> bool:
+    kind = layer.geometry or ""
+    if what in _NAMES:
+        return "Point" not in kind and "Line" not in kind
+    return "Line" not in kind and (what == "trees" or "Polygon" not in kind)
+
+
+def _listed(layers: list[Layer]) -> str:
+    names = ", ".join(layer.name for layer in layers[:_MOST_LISTED])
+    return names + (f" and {len(layers) - _MOST_LISTED} more" if layers[_MOST_LISTED:] else "")
+
+
+def _plain(name: str) -> str:
+    return without_accents(name.rpartition("/")[2]).lower().replace("_", " ")

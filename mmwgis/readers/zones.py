@@ -6,23 +6,19 @@ from geopandas import GeoDataFrame
 from mmwgis._report import warn
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import project
+from mmwgis.geometry.shapes import are_polygons, fill_rings, repair
 from mmwgis.geometry.site import Site
-from mmwgis.readers.footprints.repair import are_polygons, fill_rings, repair
+from mmwgis.readers.formats.request import Request, Window
 from mmwgis.readers.vectors import label_of, read_layer
-from mmwgis.readers.window import Window
 from mmwgis.scenario.settings import LayerSettings
 
 
 def read_zones(settings: LayerSettings, site: Site, *, what: str) -> GeoDataFrame:
     """Return the valid polygons that touch the site, in the working CRS, with their columns."""
     label = label_of(settings.file, what)
-    frame = read_layer(
-        settings.file,
-        what=what,
-        layer=settings.layer,
-        input_crs=settings.input_crs,
-        window=Window.over(site.extent, site.crs),
-    )
+    window = Window.over(site.extent, site.crs)
+    request = Request(what, label, settings.layer, settings.input_crs, window=window)
+    frame = read_layer(settings.file, request)
     shapes = project(shapely.force_2d(frame.geometry.to_numpy()), frame.crs, site.crs)
     shapes = repair(fill_rings(shapes))[0]
     usable = are_polygons(shapes)
@@ -31,6 +27,6 @@ def read_zones(settings: LayerSettings, site: Site, *, what: str) -> GeoDataFram
             f"{label} holds no polygon in the site. Draw polygons, or buffer its points or lines."
         )
     if not usable.all():
-        warn(f"{label}: {(~usable).sum():,} of {len(frame):,} shapes are no polygons and are idle.")
+        warn(f"{label}: {(~usable).sum():,} of {len(frame):,} shapes are no polygons: left out.")
     zones = frame.set_geometry(shapes, crs=site.crs)[usable]
     return zones[zones.intersects(site.extent)].reset_index(drop=True)

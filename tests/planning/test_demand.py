@@ -69,7 +69,7 @@ def test_what_is_not_used_is_said(columns, message):
         (squares((0, 0), population=["1.200"]), {}, "could be 1.2 or 1200"),
         (squares((0, 0), weight=[0]), {}, "a weight of 0"),
         (squares((0, 0), weight=[1], demand=[2]), {}, "could hold the weights"),
-        (squares((0, 0), weight=[1]), {"weight_column": "w"}, "no column 'w'. It has 'weight'"),
+        (squares((0, 0), weight=[1]), {"weight_column": "w"}, "no column 'w'.* 'weight'"),
         (squares((9000, 0)), {}, "gives no outdoor cell a weight"),
     ],
 )

@@ -8,12 +8,11 @@ import shapely
 from pyproj import CRS, Transformer
 from rasterio.transform import Affine
 
-from mmwgis._report import listening
 from mmwgis.errors import InputError
 from mmwgis.readers import terrain
 from mmwgis.readers.terrain import lowest_ground_m, read_ground
 from mmwgis.scenario.settings import TerrainSettings
-from tests.support.plots import ORIGIN, UTM, Heard, ground_of, placed, to_crs
+from tests.support.plots import ORIGIN, UTM, ground_of, placed, to_crs
 
 BOUNDS = (*ORIGIN, *(ORIGIN + 100))
 SPOTS = np.random.default_rng(0).uniform(0, 100, (2, 300))
@@ -24,10 +23,7 @@ def slope(x, y):
     return 100 + 0.1 * x - 0.05 * y
 
 
-@pytest.fixture(autouse=True)
-def heard():
-    with listening(listener := Heard()):
-        yield listener
+pytestmark = pytest.mark.usefixtures("heard")
 
 
 @pytest.fixture

@@ -4,20 +4,16 @@ import shapely
 from geopandas import GeoDataFrame
 from shapely import LineString, Point, box
 
-from mmwgis._report import listening
 from mmwgis.errors import InputError, SettingError
 from mmwgis.readers.trees import read_trees
 from mmwgis.scenario.settings import TreeSettings
-from tests.support.plots import UTM, Heard, ground_of, placed, to_crs
+from tests.support.plots import UTM, ground_of, placed, to_crs
 
 EXTENT = placed(box(0, 0, 100, 100))
 LON, LAT = to_crs(50, 50)
 
 
-@pytest.fixture(autouse=True)
-def heard():
-    with listening(listener := Heard()):
-        yield listener
+pytestmark = pytest.mark.usefixtures("heard")
 
 
 def layer(shapes, **columns):

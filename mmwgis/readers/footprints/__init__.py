@@ -1,1 +1,1 @@
-"""From the rows of a file to prisms that block the street."""
+"""Buildings: from a layer's shapes and attributes to prisms on the site."""

@@ -1,23 +1,25 @@
 """All of a scenario's footprints, from its files or from OpenStreetMap, as one table."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from mmwgis._arrays import Floats
 from mmwgis._report import note
 from mmwgis.errors import InputError, SettingError
-from mmwgis.geometry.crs import WGS84, working_crs
+from mmwgis.geometry.crs import WGS84, distances_m, project_xy
+from mmwgis.geometry.shapes import are_polygons
 from mmwgis.readers.area import Place, middle, stated_place
-from mmwgis.readers.footprints import cadastres, names, parts, survey, tags, tally
-from mmwgis.readers.footprints.measure import named_column, own_columns, possible_heights
+from mmwgis.readers.columns import find_column
+from mmwgis.readers.footprints import parts, report, tags
 from mmwgis.readers.footprints.rows import standard_rows
-from mmwgis.readers.formats.request import Request, check_vertices
-from mmwgis.readers.heights import unit_in_name
-from mmwgis.readers.vectors import label_of, read_source
-from mmwgis.readers.window import Window
+from mmwgis.readers.formats.request import Request, Window, check_vertices
+from mmwgis.readers.vectors import label_of, open_source
 from mmwgis.scenario.settings import Scenario
 
 DUPLICATE = "repeated in another file"
@@ -25,43 +27,48 @@ DUPLICATE = "repeated in another file"
 
 @dataclass(frozen=True, eq=False)
 class Footprints:
-    """What blocks the street, in the working CRS, with the columns that `rows` describes."""
+    """What blocks the street, with the columns that `rows` describes, all in the working CRS."""
 
     rows: GeoDataFrame
-    place: Place
+    area: shapely.Geometry
+    extent: shapely.Geometry
     credit: str
 
 
 def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footprints:
     """Read the scenario's files. Without a centre or area, the site is in their middle."""
-    place = stated_place(scenario.site)
-    inputs = [(source, _request(source, scenario)) for source in scenario.buildings.files]
-    labels = [_short(request.label) for _, request in inputs]
+    place, files = stated_place(scenario.site), scenario.buildings.files
+    labels = [_short(label_of(file, "buildings")) for file in files]
     label = labels[0] if len(labels) == 1 else f"{labels[0]} and {len(labels) - 1} more"
     reach_m = scenario.site.size_m / 2
-    if place is None and not whole_if_unplaced:
-        lons, lats = survey.survey(inputs, label)
-        place = Place(*middle(lons, lats, reach_m), scenario.site)
-        note(f"No --center given: using {place.lat:.5f},{place.lon:.5f}, amid the buildings.")
-    window = place.window() if place else None
-    frames = [
-        read_source(source, replace(request, window=window), lone_layer_will_do=len(inputs) > 1)
-        for source, request in inputs
-    ]
-    if place is None:
-        lons, lats = survey.positions(frames, label)
-        place = Place(*middle(lons, lats, reach_m), scenario.site)
-    if len(frames) == 1 and (layer := frames[0].attrs.get("layer")):
-        label = f"{label} (layer {layer})"
-    found = _assemble(frames, labels, label, place, scenario, clip=window is not None)
-    if found is None:
-        raise survey.explain_empty(inputs, label, place)
+    with ExitStack() as stack:
+        opened = (
+            open_source(file, _request(file, scenario), lone_layer_will_do=len(files) > 1)
+            for file in files
+        )
+        sources = [stack.enter_context(one) for one in opened]
+
+        def sample() -> Floats:
+            return _positions([source.read(sample=True) for source in sources], label)
+
+        if place is None and not whole_if_unplaced:
+            place = Place(*middle(sample(), reach_m), scenario.site)
+            note(f"No --center given: using {place.lat:.5f},{place.lon:.5f}, amid the buildings.")
+        window = place.window() if place else None
+        frames = [source.read(window) for source in sources]
+        place = place or Place(*middle(_positions(frames, label), reach_m), scenario.site)
+        layer = sources[0].layer_name if len(sources) == 1 else ""
+        layers = [pair for pair in zip(frames, labels, strict=True) if len(pair[0])]
+        named = f"{label} (layer {layer})" if layer else label
+        found = _assemble(layers, named, place, scenario, clip=window is not None)
+        if found is None:
+            raise _why_empty(sample(), named, place)
     return found
 
 
 def from_openstreetmap(scenario: Scenario) -> Footprints:
     """Download the site's footprints, or take them from the cache."""
-    from mmwgis.readers.overpass.download import download_buildings
+    from mmwgis.readers.overpass import download_buildings
 
     place = stated_place(scenario.site)
     if place is None:
@@ -69,12 +76,11 @@ def from_openstreetmap(scenario: Scenario) -> Footprints:
             "There is no place to plan. Give --center LAT,LON or --area FILE to download its "
             "buildings, give --buildings FILE, or try `mmwgis run helsinki`."
         )
-    crs = working_crs(scenario.site.crs, WGS84, place.lat, place.lon)
-    label = "OpenStreetMap"
-    window = Window.over(place.extent(crs), crs)
+    crs, label = place.working_crs(WGS84), "OpenStreetMap"
+    window = Window.over(place.with_margin(place.area(crs)), crs)
     request = replace(_request(label, scenario), window=window)
     frame = download_buildings(scenario.fetch.endpoint, window, request)
-    found = _assemble([frame], [label], label, place, scenario, clip=True)
+    found = _assemble([(frame, label)] if len(frame) else [], label, place, scenario, clip=True)
     if found is None:
         swapped = f" ({place.lon:.8g},{place.lat:.8g} if swapped)" if abs(place.lon) <= 90 else ""
         raise InputError(
@@ -97,8 +103,7 @@ def _short(label: str) -> str:
 
 
 def _assemble(
-    frames: list[GeoDataFrame],
-    labels: list[str],
+    layers: list[tuple[GeoDataFrame, str]],
     label: str,
     place: Place,
     scenario: Scenario,
@@ -106,17 +111,14 @@ def _assemble(
     clip: bool,
 ) -> Footprints | None:
     """Return the footprints on the site, or None if the layers have nothing there."""
-    columns = _request(label, scenario).columns
-    layers = [
-        (cadastres.translate(tags.unpack_tags(frame, columns)), name)
-        for frame, name in zip(frames, labels, strict=True)
-        if len(frame)
-    ]
     if not layers:
         return None
-    vertices = sum(int(frame.count_coordinates().sum()) for frame, _ in layers)
-    check_vertices(vertices, Request("buildings", label))
-    crs = working_crs(scenario.site.crs, layers[0][0].crs, place.lat, place.lon)
+    columns = _request(label, scenario).columns
+    layers = [(tags.with_usual_columns(frame, columns), name) for frame, name in layers]
+    check_vertices(sum(int(frame.count_coordinates().sum()) for frame, _ in layers), label)
+    crs = place.working_crs(layers[0][0].crs)
+    area = place.area(crs)
+    extent = place.with_margin(area)
     tables = [
         standard_rows(frame, crs, _for_layer(scenario, frame, layers), name)
         for frame, name in layers
@@ -125,22 +127,22 @@ def _assemble(
     placed = ~(rows.geometry.isna() | rows.is_empty)
     on_site = placed.to_numpy()
     if clip:
-        shapely.prepare(extent := place.extent(crs))
+        shapely.prepare(extent)
         on_site = shapely.intersects(extent, rows.geometry.to_numpy())
     if not on_site.any():
         return None
     rows = rows[on_site | ~placed]
     if (rows["left_out"] != "").all():
         raise InputError(
-            f"{label} has no buildings on the site, only {tally.left_out(rows)}. "
+            f"{label} has no buildings on the site, only {report.left_out(rows)}. "
             "Give a layer of building footprints as polygons."
         )
-    tally.report(rows, label)
+    report.note_buildings(rows, label)
     for (frame, name), table in zip(layers, tables, strict=True):
-        _warn_of_doubts(frame, table, name, scenario)
+        report.warn_of_doubts(frame, table, name, scenario.buildings)
     credit = "; ".join(dict.fromkeys(filter(None, (tags.credit(frame) for frame, _ in layers))))
     kept = rows[rows["left_out"] == ""].reset_index(drop=True)
-    return Footprints(kept, place, credit)
+    return Footprints(kept, area, extent, credit)
 
 
 def _for_layer(
@@ -154,9 +156,9 @@ def _for_layer(
     ):
         settings = getattr(scenario, section)
         wanted = getattr(settings, key)
-        if wanted is None or named_column(frame, wanted):
+        if wanted is None or find_column(frame, wanted):
             continue
-        if any(named_column(other, wanted) for other, _ in layers):
+        if any(find_column(other, wanted) for other, _ in layers):
             unset = settings.model_copy(update={key: None})
             scenario = scenario.model_copy(update={section: unset})
     return scenario
@@ -177,15 +179,39 @@ def _joined(tables: list[GeoDataFrame]) -> GeoDataFrame:
     return joined
 
 
-def _warn_of_doubts(frame: GeoDataFrame, rows: GeoDataFrame, name: str, scenario: Scenario) -> None:
-    columns = [column for column in own_columns(frame) if frame[column].notna().any()]
-    if "height_source" in columns:
-        return
-    tally.warn_if_no_heights(rows, name, possible_heights(frame))
-    if tags.is_from_osm(frame) or tags.is_overture(frame):
-        return
-    rules = scenario.buildings
-    if rules.height_column is None and tally.warn_if_like_elevations(rows, name):
-        return
-    if not (rules.height_unit or any(map(unit_in_name, names.suggestive(columns)))):
-        tally.warn_if_like_feet(rows, name, names.find(columns, names.OFTEN_FEET))
+def _positions(frames: list[GeoDataFrame], label: str) -> Floats:
+    """Return (2, n) longitudes and latitudes, one for each footprint."""
+    found = []
+    for frame in frames:
+        shapes = frame.geometry.to_numpy()
+        polygonal = are_polygons(shapes)
+        west, south, east, north = shapely.bounds(shapes[polygonal | ~polygonal.any()]).T
+        found.append(project_xy((west + east) / 2, (south + north) / 2, frame.crs, WGS84))
+    points = np.concatenate(found, axis=1)
+    points = points[:, np.isfinite(points[0]) & (np.abs(points[1]) <= 90)]
+    if not points.size:
+        raise InputError(f"{label} holds no building footprints. Give a layer of polygons.")
+    return points
+
+
+def _why_empty(positions: Floats, label: str, place: Place) -> InputError:
+    """Return the error for a site on which the files have nothing."""
+    lons, lats = positions
+    where = f"{place.lat:.8g},{place.lon:.8g}"
+    away_m = distances_m(lons, lats, place.lat, place.lon).min()
+    start = f"{label} has no buildings on the site at {where}."
+    if abs(place.lon) <= 90:
+        swapped_m = distances_m(lons, lats, place.lon, place.lat).min()
+        if swapped_m < min(away_m / 10, 20_000):
+            remedy = f"--center takes LAT,LON: try --center {place.lon:.8g},{place.lat:.8g}"
+            if place.polygon is not None:
+                remedy = "In the area's file, longitude comes first"
+            return InputError(
+                f"{start} Latitude and longitude seem swapped. {remedy}. "
+                "If the centre is right, the file has its own coordinates swapped."
+            )
+    lat, lon = middle(positions, place.settings.size_m / 2)
+    return InputError(
+        f"{start} The nearest is {away_m / 1000:,.1f} km away, and most lie around "
+        f"{lat:.5f},{lon:.5f}. Move --center or --area there, or check the file's CRS."
+    )

@@ -1,10 +1,13 @@
 """The usual names of a footprint's columns. A name that is not listed is never guessed at."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
-# Written as `key` gives them, best first. A shapefile cuts names to ten letters.
+from geopandas import GeoDataFrame
+
+from mmwgis.readers.columns import key, without_accents
+
+# Written as `bare_key` gives them, best first. A shapefile cuts names to ten letters.
 HEIGHT = """
     height buildingheight bldgheight bldheight bldghgt bldght bldhgt buildinght buildhgt
     heightroof hgt heightagl hgtagl aglheight agl measuredheight renderheight heightaboveground
@@ -50,18 +53,7 @@ OFTEN_FEET = ["heightroof", "heightroo"]
 """New York publishes these in feet, also in files whose CRS is in degrees."""
 MIN_HEIGHT = ["minheight", "buildingminheight", "renderminheight"]
 MIN_LEVEL = ["buildingminlevel", "minlevel", "minfloor"]
-ID = [
-    "id",
-    "osmid",
-    "buildingid",
-    "bldgid",
-    "gmlid",
-    "toid",
-    "identificatie",
-    "objectid",
-    "uid",
-    "bin",
-]
+ID = "id osmid buildingid bldgid gmlid toid identificatie objectid uid bin".split()  # noqa: SIM905
 
 _UNIT = re.compile(r"([\W_]+(in[\W_]+)?(m|ft)|[\W_]*(in[\W_]+)?(cm|feet|met(er|re)s?))\W*$")
 _YEAR = re.compile(r"[\W_]+(19|20)\d\d$")
@@ -69,26 +61,28 @@ _STATISTIC = re.compile(r"(max|mean|avg|average|median)h|(height|hgt|h)(max|mean
 _LIKE_A_HEIGHT = re.compile(r"heig|hgt|hoh|hoeh|haut|altu|hoog|floor|stor(ey|ie)|levels|elev|^h$")
 
 
-def key(name: str) -> str:
+def bare_key(name: str) -> str:
     """Return a column's name without case, accents, punctuation, year or unit."""
-    letters = unicodedata.normalize("NFKD", name.strip().lower().replace("ø", "o"))
-    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
-    return re.sub(
-        r"(?<=height)(m|ft)$", "", re.sub(r"[\W_]", "", _UNIT.sub("", _YEAR.sub("", plain)))
-    )
+    plain = _UNIT.sub("", _YEAR.sub("", without_accents(name).strip().lower()))
+    return re.sub(r"(?<=height)(m|ft)$", "", key(plain))
 
 
 def find(columns: Iterable[str], names: list[str]) -> list[str]:
     """Return the columns that bear one of the names, best first."""
-    keyed = [(key(column), column) for column in columns]
+    keyed = [(bare_key(column), column) for column in columns]
     return [column for name in names for plain, column in keyed if plain == name]
 
 
 def has_statistics(columns: Iterable[str]) -> bool:
     """Tell whether the columns sum up a scan of each roof, as `mean_height` does."""
-    return any(_STATISTIC.match(key(column)) for column in columns)
+    return any(_STATISTIC.match(bare_key(column)) for column in columns)
 
 
 def suggestive(columns: Iterable[str]) -> list[str]:
     """Return the columns whose names hint at a height."""
-    return [column for column in columns if _LIKE_A_HEIGHT.search(key(column))]
+    return [column for column in columns if _LIKE_A_HEIGHT.search(bare_key(column))]
+
+
+def own_columns(frame: GeoDataFrame) -> list[str]:
+    """Return the columns that came from the file."""
+    return [c for c in frame.columns if c != "geometry" and not c.startswith("_")]

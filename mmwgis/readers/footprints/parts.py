@@ -12,7 +12,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Ints
-from mmwgis.readers.footprints.repair import are_polygons, repair
+from mmwgis.geometry.shapes import are_polygons, repair
 from mmwgis.readers.footprints.tags import OPEN
 
 _SLIVER_M2 = 0.5
@@ -30,12 +30,14 @@ def refine(rows: GeoDataFrame, storey_m: float) -> GeoDataFrame:
     prisms = _Prisms(rows)
     is_part = rows["part"].to_numpy()
     parts = np.flatnonzero(is_part & (solid | (rows["left_out"] == OPEN).to_numpy()))
-    for outline, members in _families(prisms.shapes, np.flatnonzero(solid & ~is_part), parts):
+    for outline, members in _parts_by_outline(
+        prisms.shapes, np.flatnonzero(solid & ~is_part), parts
+    ):
         prisms.join(outline, members)
         parts = np.setdiff1d(parts, members)
     # A row tagged as both that is part of nothing is a building, and stands whole under its parts.
     bodies = parts[rows["outline"].to_numpy()[parts] & solid[parts]]
-    for body, members in _families(prisms.shapes, bodies, np.setdiff1d(parts, bodies)):
+    for body, members in _parts_by_outline(prisms.shapes, bodies, np.setdiff1d(parts, bodies)):
         prisms.adopt(body, members)
     rows = _fill_down(prisms.to_rows())
     too_low = (rows["base_m"] > 0) & (rows["height_m"] <= rows["base_m"])
@@ -63,7 +65,7 @@ def _fill_down(rows: GeoDataFrame) -> GeoDataFrame:
     return split.set_geometry(list(outlines), crs=rows.crs)
 
 
-def _families(shapes: Array, outlines: Ints, parts: Ints) -> list[tuple[int, Ints]]:
+def _parts_by_outline(shapes: Array, outlines: Ints, parts: Ints) -> list[tuple[int, Ints]]:
     """Return each outline with the parts that lie mostly in it, and in no better one."""
     part, outline = shapely.STRtree(shapes[outlines]).query(shapes[parts], "intersects")
     part, outline = parts[part], outlines[outline]

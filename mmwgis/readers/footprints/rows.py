@@ -17,18 +17,26 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from mmwgis._arrays import Array
-from mmwgis.geometry.crs import project
-from mmwgis.readers.footprints import cadastres, names, tags, z_values
-from mmwgis.readers.footprints.measure import Ruler, missing_column, named_column
-from mmwgis.readers.footprints.repair import are_polygons, fill_rings, repair, without_wild
-from mmwgis.readers.formats import osm, solids, wkb
+from mmwgis.geometry.crs import project, unit_m
+from mmwgis.geometry.shapes import (
+    are_polygons,
+    are_solids,
+    fill_rings,
+    flatten,
+    repair,
+    without_wild,
+)
+from mmwgis.readers.columns import named_column
+from mmwgis.readers.footprints import names, tags
+from mmwgis.readers.footprints.heights import HeightReader
+from mmwgis.readers.formats import osm, wkb
 from mmwgis.readers.formats.city_model import MODEL_HEIGHT
-from mmwgis.readers.heights import parse_heights_m, parse_levels
+from mmwgis.readers.numbers import cell_text, parse_heights_m, parse_levels
 from mmwgis.scenario.settings import BuildingSettings, Scenario
 
 NO_SHAPE = "without a usable shape"
 NOT_A_POLYGON = "points or lines"
-INCOMPLETE = "with a broken or incomplete outline"
+BROKEN = "with a broken or incomplete outline"
 
 _LONGEST_M = 50_000
 _WRITTEN_COLUMNS = {"id", "height_m", "height_source"}
@@ -42,14 +50,13 @@ def standard_rows(frame: GeoDataFrame, crs: CRS, scenario: Scenario, label: str)
     if written:
         rows = _as_written(frame, rules).assign(part=False, outline=True, left_out="")
     else:
-        rows = Ruler(frame, rules, label).measure()
+        rows = HeightReader(frame, rules, label).read()
         rows["part"] = tags.are_parts(frame)
         rows["outline"] = ~rows["part"] | tags.are_tagged_whole(frame)
         has_height = (rows["height_source"] != "default").to_numpy()
-        reasons = tags.reasons_to_leave_out(frame, has_height)
-        rows["left_out"] = np.where(reasons == "", cadastres.reasons_to_leave_out(frame), reasons)
+        rows["left_out"] = tags.reasons_to_leave_out(frame, has_height)
     rows["written"] = written
-    in_parts = written or MODEL_HEIGHT in frame or cadastres.are_spanish_parts(frame)
+    in_parts = written or MODEL_HEIGHT in frame or tags.are_spanish_parts(frame)
     rows["id"] = _ids(frame, may_repeat=in_parts)
     rows["material"] = _materials(frame, scenario.walls.material_column, label)
     plans = _plans(frame)
@@ -57,7 +64,7 @@ def standard_rows(frame: GeoDataFrame, crs: CRS, scenario: Scenario, label: str)
     rows["repaired"] = invalid | _flag(frame, wkb.MENDED)
     unusable = np.select(
         [_flag(frame, osm.INCOMPLETE), np.isin(shapely.get_dimensions(plans), [0, 1])],
-        [INCOMPLETE, NOT_A_POLYGON],
+        [BROKEN, NOT_A_POLYGON],
         NO_SHAPE,
     )
     west, south, east, north = shapely.bounds(shapes).T
@@ -92,9 +99,9 @@ def _as_written(frame: GeoDataFrame, rules: BuildingSettings) -> pd.DataFrame:
 def _plans(frame: GeoDataFrame) -> Array:
     """Return the shapes as seen from above."""
     shapes: Array = frame.geometry.to_numpy().copy()
-    scale_m = solids.unit_m(frame.crs)
-    for row in np.flatnonzero(z_values.are_solids(shapes, scale_m)):
-        if solid := solids.flatten(shapely.get_parts(shapely.get_parts(shapes[row])), scale_m):
+    scale_m = unit_m(frame.crs)
+    for row in np.flatnonzero(are_solids(shapes, scale_m)):
+        if solid := flatten(shapely.get_parts(shapely.get_parts(shapes[row])), scale_m):
             shapes[row] = solid.levels[0][0]
     return fill_rings(shapes) if "building" in frame or not are_polygons(shapes).any() else shapes
 
@@ -102,7 +109,7 @@ def _plans(frame: GeoDataFrame) -> Array:
 def _ids(frame: GeoDataFrame, *, may_repeat: bool) -> list[str]:
     """Return the first column that names every row once, else the rows' numbers in the file."""
     for column in names.find(frame.columns, names.ID):
-        ids = _as_text(frame[column])
+        ids = [cell_text(cell) for cell in frame[column]]
         if all(ids) and (may_repeat or len(set(ids)) == len(ids)):
             return ids
     return [str(number) for number in (frame.index if frame.index.is_unique else range(len(frame)))]
@@ -111,18 +118,8 @@ def _ids(frame: GeoDataFrame, *, may_repeat: bool) -> list[str]:
 def _materials(frame: GeoDataFrame, wanted: str | None, label: str) -> pd.Series:
     if wanted is None:
         return pd.Series([None] * len(frame), dtype=object)
-    column = named_column(frame, wanted)
-    if column is None:
-        raise missing_column(frame, wanted, "walls.material_column", label)
-    return pd.Series([text or None for text in _as_text(frame[column])], dtype=object)
-
-
-def _as_text(column: pd.Series) -> list[str]:
-    cells = column.astype(object).where(column.notna(), "")
-    return [
-        str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
-        for cell in cells
-    ]
+    column = named_column(names.own_columns(frame), wanted, "walls.material_column", label)
+    return pd.Series([cell_text(cell) or None for cell in frame[column]], dtype=object)
 
 
 def _flag(frame: GeoDataFrame, column: str) -> Array:

@@ -1,4 +1,4 @@
-"""One set of rules for OpenStreetMap's tags, and for the layers made from them."""
+"""What a footprint's attributes say it is: the tags of OpenStreetMap, Overture and cadastres."""
 
 import json
 import re
@@ -11,20 +11,24 @@ from geopandas import GeoDataFrame
 from mmwgis._arrays import Array, Bools, Floats
 from mmwgis.readers.footprints import names
 from mmwgis.readers.formats import osm
-from mmwgis.readers.heights import parse_levels
+from mmwgis.readers.numbers import parse_levels
 
 NOT_A_BUILDING = "not tagged as buildings"
 OPEN = "roofs or canopies"
 UNDERGROUND = "underground"
+NO_STOREY = "with no storey above ground"
 
 _OPEN_KINDS = {"roof", "canopy", "carport", "awning"}
 _GONE_KINDS = {"no", "demolished", "destroyed", "razed", "proposed", "planned"}
 _OSM_COLUMNS = {"@id", "osm_id", "osmid", "osm_way_id", "building:levels", "building:part"}
 _CELLS = re.compile(r"<t[dh]>([^<]+)</t[dh]>\s*<td>([^<]*)</td>", re.IGNORECASE)
 _PAIR = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
+_SPANISH_PART = r"^(ES\.SDGC\.BU\..+)_part\d+$"
+_BUILT = {"descriptivegroup": "building", "descgroup": "building", "theme": "buildings"}
+_ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50}
 
 
-def unpack_tags(frame: GeoDataFrame, wanted: tuple[str, ...]) -> GeoDataFrame:
+def with_usual_columns(frame: GeoDataFrame, wanted: tuple[str, ...]) -> GeoDataFrame:
     """Give columns of their own to the attributes that converters pack into one."""
     for column in ("other_tags", "tags", "properties"):
         tags = [_as_tags(cell) for cell in frame.get(column, ())]
@@ -41,6 +45,11 @@ def unpack_tags(frame: GeoDataFrame, wanted: tuple[str, ...]) -> GeoDataFrame:
         ]
         table = pd.DataFrame(cells, index=frame.index, dtype=object)
         frame = frame.join(table.drop(columns=frame.columns, errors="ignore"))
+    # Spain's cadastre has its own ways to give storeys, and a part's building.
+    if any(storeys := _roman_storeys(frame)):
+        return frame.assign(CONSTRU=storeys)
+    if are_spanish_parts(frame):
+        return frame.assign(building_id=frame["gml_id"].str.extract(_SPANISH_PART)[0])
     return frame
 
 
@@ -86,6 +95,11 @@ def are_bridges(frame: GeoDataFrame) -> Bools:
 
 def reasons_to_leave_out(frame: GeoDataFrame, has_height: Bools) -> Array:
     """Return why each row does not block the street; empty where it does."""
+    reasons = _osm_reasons(frame, has_height)
+    return np.where(reasons == "", _cadastre_reasons(frame), reasons)
+
+
+def _osm_reasons(frame: GeoDataFrame, has_height: Bools) -> Array:
     reasons = np.full(len(frame), "", dtype=object)
     building, part = text(frame, "building"), text(frame, "building:part")
     kind = np.where(building == "", part, building)
@@ -120,7 +134,7 @@ def _are_underground(frame: GeoDataFrame, has_height: Bools) -> Bools:
 
 
 def _column(frame: GeoDataFrame, tag: str) -> pd.Series | None:
-    found = [tag] if tag in frame else names.find(frame.columns, [names.key(tag)])
+    found = [tag] if tag in frame else names.find(frame.columns, [names.bare_key(tag)])
     return frame[found[0]] if found else None
 
 
@@ -145,3 +159,45 @@ def _as_tags(cell: object) -> dict[str, object]:
         if isinstance(cell, dict | list):
             return dict(cell)
     return {}
+
+
+def are_spanish_parts(frame: GeoDataFrame) -> bool:
+    """Tell whether the rows are the parts that make up the buildings of Spain's cadastre."""
+    return "gml_id" in frame and bool(frame["gml_id"].astype(str).str.match(_SPANISH_PART).all())
+
+
+def _cadastre_reasons(frame: GeoDataFrame) -> Array:
+    reasons = np.full(len(frame), "", dtype=object)
+    # Ordnance Survey's topographic areas cover roads and gardens too.
+    for column, word in _BUILT.items():
+        if (built := _mention(frame, column, word)).any():
+            reasons[~built & _mention(frame, column, ".")] = NOT_A_BUILDING
+    # Germany's ALKIS, in full and in its simplified form.
+    reasons[_mention(frame, "funktion", "^(überdachung|carport)$")] = OPEN
+    for column in ("rellage", "lagezurerdoberflaeche"):
+        reasons[_mention(frame, column, r"^(1200|unter der erdoberfl)")] = UNDERGROUND
+    # In Spain yards, pools and cellars are drawn like the rest.
+    reasons[text(frame, "constru") == "0"] = NO_STOREY
+    if are_spanish_parts(frame):
+        reasons[_mention(frame, "numberoffloorsaboveground", r"^0(\.0)?$")] = NO_STOREY
+    return reasons
+
+
+def _mention(frame: GeoDataFrame, column: str, pattern: str) -> Bools:
+    search = re.compile(pattern).search
+    return np.array([bool(search(cell)) for cell in text(frame, column)], dtype=bool)
+
+
+def _roman_storeys(frame: GeoDataFrame) -> list[int]:
+    """Read `-I+IV+TZA` as four storeys, above a cellar and under a terrace."""
+    if "CONSTRU" not in frame:
+        return []
+    return [
+        max((_roman(word) for word in cell.split("+") if set(word) <= _ROMAN.keys()), default=0)
+        for cell in text(frame, "CONSTRU")
+    ]
+
+
+def _roman(word: str) -> int:
+    values = [_ROMAN[letter] for letter in word]
+    return sum(-v if v < max(values[at:]) else v for at, v in enumerate(values))

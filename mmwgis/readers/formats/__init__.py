@@ -1,1 +1,1 @@
-"""One reader for each family of vector files."""
+"""File formats, read without regard to what the data is for. `detect` lists them."""

@@ -1,9 +1,11 @@
-"""What CityJSON and CityGML share: buildings made of 3D parts, turned into rows."""
+"""CityGML 1 to 3, CityJSON and CityJSONSeq: buildings made of 3D parts, turned into rows."""
 
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
@@ -12,11 +14,21 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from mmwgis._arrays import Floats
-from mmwgis.geometry.crs import WGS84, height_unit_of, project_xy
-from mmwgis.readers.formats import solids
-from mmwgis.readers.formats.request import Request, check_vertices, settle_crs
-from mmwgis.readers.heights import UNIT_M, parse_height_m
-from mmwgis.readers.window import meets_boxes
+from mmwgis._report import progress
+from mmwgis.geometry.crs import WGS84, height_unit_of, project_xy, unit_m
+from mmwgis.geometry.shapes import flatten
+from mmwgis.readers.formats.files import (
+    MALFORMED,
+    check_json_size,
+    is_json,
+    load_json,
+    local_name,
+    parse_json,
+    stream_elements,
+)
+from mmwgis.readers.formats.request import Request, check_vertices, meets_boxes
+from mmwgis.readers.numbers import UNIT_M, parse_height_m
+from mmwgis.scenario import limits
 
 MODEL_HEIGHT = "_model_height_m"
 """The column of heights worked out from the model. Rows with one `id` are one building."""
@@ -28,6 +40,22 @@ Face = list[Floats]
 _GERMAN_CODES = {f"ETRS89_UTM{zone}": 25800 + zone for zone in (31, 32, 33)}
 _GERMAN_CODES |= {f"DE_DHDN_3GK{zone}": 31464 + zone for zone in (2, 3, 4, 5)}
 _STOREY_M = 3.0
+
+Document = dict[str, Any]
+
+# How deep in a geometry's boundaries its faces lie.
+_JSON_DEPTHS = {"MultiSurface": 0, "CompositeSurface": 0, "Solid": 1}
+_JSON_DEPTHS |= {"MultiSolid": 2, "CompositeSolid": 2}
+_JSON_PARTS = {"BuildingPart", "BuildingConstructiveElement"}
+
+_LOD = re.compile(r"lod([0-4])(Solid|MultiSurface|FootPrint|RoofEdge)")
+_CORNER = r"Corner[^>]*>\s*(-?\d+\.?\d*)\s+(-?\d+\.?\d*)[\s<]"
+_ENVELOPE = re.compile(rf'(?s)Envelope[^>]*srsName="([^"]+)".*?lower{_CORNER}.*?upper{_CORNER}')
+_BEST_LODS = "23410"
+_FACES = {"Polygon", "PolygonPatch", "Triangle", "Rectangle"}
+_NOT_THE_SHELL = {"BuildingInstallation", "IntBuildingInstallation", "Room", "BuildingRoom"}
+_NOT_THE_SHELL |= {"Appearance", "Address", "Storey", "BuildingUnit"}
+_HREF = "{http://www.w3.org/1999/xlink}href"
 
 
 @dataclass(frozen=True)
@@ -48,7 +76,17 @@ class Building:
     crs_name: str | None
 
 
-def to_frame(buildings: Iterable[Building], request: Request) -> GeoDataFrame:
+def read(path: Path, request: Request) -> GeoDataFrame:
+    """Read the buildings of a city model, one at a time where its format allows."""
+    buildings = _json_buildings if is_json(path) else _gml_buildings
+    try:
+        with progress(f"Reading {path.name}"):
+            return _to_frame(buildings(path, request), request)
+    except (*MALFORMED, RecursionError) as error:
+        raise request.damaged(f"a building is malformed: {error!r}") from error
+
+
+def _to_frame(buildings: Iterable[Building], request: Request) -> GeoDataFrame:
     """Return a row for each step of each roof near the request's window."""
     rows: list[dict[str, Any]] = []
     crs, order, boxes, vertices = None, [0, 1, 2], None, 0
@@ -60,13 +98,13 @@ def to_frame(buildings: Iterable[Building], request: Request) -> GeoDataFrame:
         points = np.concatenate(rings)
         if crs is None:
             crs, order = _system(building.crs_name, points, request)
-            boxes = request.window.boxes(crs) if request.window else None
+            boxes = request.boxes(crs)
         bounds = np.concatenate([points.min(axis=0)[order[:2]], points.max(axis=0)[order[:2]]])
-        if request.survey:
+        if request.sample:
             rows.append({"geometry": shapely.box(*bounds)})
         elif boxes is None or meets_boxes(bounds[None], boxes)[0]:
             vertices += len(points)
-            check_vertices(vertices, request)
+            check_vertices(vertices, request.label)
             found = list(_rows(building, crs, order, request))
             rows += found or [{"id": building.id, "geometry": shapely.Point(bounds[:2])}]
     columns = dict.fromkeys(["id", MODEL_HEIGHT, *(key for row in rows for key in row), "geometry"])
@@ -79,7 +117,7 @@ def _rows(
     unit, bodies = height_unit_of(crs), []
     for part in building.parts:
         faces = [_polygon(face, order) for face in part.faces if len(face[0]) >= 3]
-        if solid := solids.flatten(np.array(faces, dtype=object), solids.unit_m(crs)):
+        if solid := flatten(np.array(faces, dtype=object), unit_m(crs)):
             bodies.append((part, solid))
     lowest_z = min((solid.bottom_z for _, solid in bodies), default=0.0)
     for part, solid in bodies:
@@ -108,12 +146,12 @@ def _polygon(face: Face, order: list[int]) -> shapely.Polygon:
 
 def _system(name: str | None, points: Floats, request: Request) -> tuple[CRS, list[int]]:
     """Return the CRS, and the order of columns that puts east first."""
-    stated = named_crs(name or "")
+    stated = _named_crs(name or "")
     order = [1, 0, 2] if stated and _is_north_first(stated, *points[0, :2]) else [0, 1, 2]
-    return settle_crs(stated, np.array([shapely.multipoints(points[:, order])]), request), order
+    return request.decide_crs(stated, np.array([shapely.multipoints(points[:, order])])), order
 
 
-def named_crs(name: str) -> CRS | None:
+def _named_crs(name: str) -> CRS | None:
     """Return the CRS behind a model's URN, address or German name."""
     german = [code for key, code in _GERMAN_CODES.items() if key in name]
     codes = german or re.findall(r"(?i)EPSG(?:\.xml#|[:/]+(?:[\d.]*[:/])?)(\d{4,6})", name)
@@ -136,3 +174,165 @@ def _is_north_first(crs: CRS, first: float, second: float) -> bool:
 
     as_given, swapped = fits(first, second), fits(second, first)
     return swapped if as_given != swapped else crs.axis_info[0].direction == "north"
+
+
+def _documents(path: Path, request: Request) -> Iterator[Document]:
+    with path.open("rb") as stream:
+        is_sequence = b'"CityJSONFeature"' in stream.read(1 << 20)
+        stream.seek(0)
+        if not is_sequence:
+            yield load_json(path, request)
+            return
+        while line := stream.readline(limits.MAX_JSON_BYTES + 1):
+            check_json_size(len(line), request)
+            if line.strip():
+                yield parse_json(line, request)
+
+
+def _json_buildings(path: Path, request: Request) -> Iterator[Building]:
+    header: Document = {}
+    for document in _documents(path, request):
+        header = header or document
+        transform = header.get("transform", {"scale": 1, "translate": 0})
+        vertices = np.array(document["vertices"], dtype=np.float64).reshape(-1, 3)
+        vertices = vertices * transform["scale"] + transform["translate"]
+        objects = document["CityObjects"]
+        crs_name = header.get("metadata", {}).get("referenceSystem")
+        for key, one in objects.items():
+            orphan = (
+                one["type"] == "BuildingPart" and not set(one.get("parents", ())) & objects.keys()
+            )
+            if one["type"] == "Building" or orphan:
+                try:
+                    parts = _json_parts(one, objects, vertices)
+                except (*MALFORMED, RecursionError):
+                    parts = []  # It is reported as having no shape.
+                yield Building(key, parts, one.get("attributes") or {}, crs_name)
+
+
+def _json_parts(one: Document, objects: Document, vertices: Floats) -> list[Part]:
+    children = [objects[key] for key in one.get("children", ()) if key in objects]
+    parts = [
+        part
+        for child in children
+        if child["type"] in _JSON_PARTS
+        for part in _json_parts(child, objects, vertices)
+    ]
+    drawn = [shape for shape in one.get("geometry") or () if shape["type"] in _JSON_DEPTHS]
+    best = min(drawn, key=lambda shape: _rank(float(shape["lod"])), default=None)
+    if best is None or (parts and float(best["lod"]) < 1):
+        return parts
+    faces = _json_faces(best["boundaries"], _JSON_DEPTHS[best["type"]], vertices)
+    return [Part(faces, one.get("attributes") or {}), *parts]
+
+
+def _rank(lod: float) -> tuple[bool, float]:
+    """Prefer the plainest level of detail that has true roofs, else the richest."""
+    return lod < 2, abs(lod - 2)
+
+
+def _json_faces(boundaries: list[Any], depth: int, vertices: Floats) -> list[Face]:
+    if depth:
+        return [face for inner in boundaries for face in _json_faces(inner, depth - 1, vertices)]
+    return [[vertices[np.array(r, int)] for r in face] for face in boundaries if face and face[0]]
+
+
+def _gml_buildings(path: Path, request: Request) -> Iterator[Building]:
+    crs_name = None
+    if _lies_elsewhere(path, request):
+        return
+    elements = stream_elements(path, {"Envelope", "Building"}, request)
+    for number, element in enumerate(elements):
+        crs_name = crs_name or next(filter(None, (e.get("srsName") for e in element.iter())), None)
+        if local_name(element) == "Building":
+            targets = {f"#{key}": e for e in element.iter() if (key := _id(e))}
+            parts = list(_gml_parts(element, targets))
+            drawn = [part for part in parts if part.faces]
+            solid = [part for part in drawn if np.ptp(_elevations(part)) > 0]
+            yield Building(
+                _id(element) or f"{path.stem}:{number}",
+                solid or drawn,
+                parts[0].attributes,
+                crs_name,
+            )
+
+
+def _lies_elsewhere(path: Path, request: Request) -> bool:
+    """Tell from a tile's envelope that it need not be read."""
+    with path.open("rb") as stream:
+        head = stream.read(1 << 16).decode(errors="replace").partition("Member")[0]
+    found = _ENVELOPE.search(head)
+    crs = _named_crs(found[1]) if found else None
+    if not (found and crs and request.window):
+        return False
+    bounds = np.array([found.groups()[1:]], dtype=float)
+    either_order = np.concatenate([bounds, bounds[:, [1, 0, 3, 2]]])
+    sound = (bounds[0, 2:] > bounds[0, :2]).all()
+    return bool(sound and not meets_boxes(either_order, request.window.boxes(crs)).any())
+
+
+def _elevations(part: Part) -> Floats:
+    return np.concatenate([face[0][:, 2] for face in part.faces])
+
+
+def _id(element: Element) -> str | None:
+    return next((value for key, value in element.items() if key.endswith("}id")), None)
+
+
+def _gml_parts(body: Element, targets: dict[str, Element]) -> Iterator[Part]:
+    """Yield a building's or part's own body, then those of its parts."""
+    by_lod: dict[str, list[Element]] = {}
+    inner, pending = [], list(body)
+    while pending:
+        element = pending.pop()
+        name = local_name(element)
+        if name == "BuildingPart":
+            inner.append(element)
+        elif lod := _LOD.fullmatch(name):
+            by_lod.setdefault(lod[1], []).append(element)
+        elif name not in _NOT_THE_SHELL:
+            pending += element
+    candidates = (_gml_faces(by_lod.get(lod, []), targets) for lod in _BEST_LODS)
+    yield Part(next(filter(None, candidates), []), _attributes(body))
+    for part in reversed(inner):
+        yield from _gml_parts(part, targets)
+
+
+def _gml_faces(roots: list[Element], targets: dict[str, Element]) -> list[Face]:
+    faces, seen, pending = [], set(), list(roots)
+    while pending:
+        element = pending.pop()
+        if element in seen:
+            continue
+        seen.add(element)
+        if local_name(element) in _FACES:
+            rings = [_ring(ring) for ring in element.iter() if local_name(ring) == "LinearRing"]
+            faces += [rings] if rings and len(rings[0]) and np.isfinite(rings[0]).all() else []
+        else:
+            target = targets.get(element.get(_HREF, ""))
+            pending += element if target is None else [target]
+    return faces
+
+
+def _ring(ring: Element) -> Floats:
+    lists = [e for e in ring if local_name(e) in {"posList", "pos", "coordinates"}]
+    words = " ".join(e.text or "" for e in lists).replace(",", " ").split()
+    try:
+        numbers = np.array(words, dtype=float)
+        if lists and lists[0].get("srsDimension") == "2":
+            return np.column_stack([numbers.reshape(-1, 2), np.zeros(len(numbers) // 2)])
+        return numbers.reshape(-1, 3)
+    except ValueError:
+        return np.empty((0, 3))
+
+
+def _attributes(body: Element) -> dict[str, Any]:
+    found = {}
+    for child in body:
+        text = (child.text or "").strip()
+        if child.get("name"):
+            found[child.attrib["name"]] = "".join(child.itertext()).strip()
+        elif text:
+            unit = child.get("uom", "").rpartition(":")[2].strip("#")
+            found[local_name(child)] = f"{text} {unit}" if unit in {"m", "ft"} else text
+    return found

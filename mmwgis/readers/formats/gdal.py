@@ -1,5 +1,6 @@
 """Whatever GDAL reads: GeoPackage, GeoJSON, shapefile, FlatGeobuf, KML, GML and more."""
 
+import codecs
 import re
 import struct
 import warnings
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyogrio
 import shapely
 from geopandas import GeoDataFrame
@@ -16,10 +18,11 @@ from pyogrio import errors
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from mmwgis._encodings import likely_encodings
 from mmwgis._report import warn
 from mmwgis.errors import InputError
-from mmwgis.readers.formats import code_pages, wkb
-from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather, settle_crs
+from mmwgis.readers.formats import wkb
+from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather
 
 WHOLE_BYTES = 8 << 20
 """A smaller file is read whole: that is quicker, and finds the features that have no shape."""
@@ -27,19 +30,20 @@ WHOLE_BYTES = 8 << 20
 _FAILURES = (errors.DataSourceError, errors.DataLayerError, CRSError, UnicodeError, ValueError)
 _GEOJSON = {".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson"}
 _SHAPEFILE_HEADER_BYTES = 100
+_DBF_SAMPLE_BYTES = 1 << 16
 
 
-def list_layers(path: Path, request: Request) -> list[tuple[str, str | None]]:
+def layers(path: Path, request: Request) -> list[tuple[str, str | None]]:
     """Return each layer's name and geometry type."""
     if path.suffix.lower() in {".gml", ".xml"}:  # Listing would leave a .gfs file beside it.
         return [(name, "Unknown") for name in _gml_layers(path, request)]
     with _reading(path, request):
         if path.suffix.lower() == ".shp":
             _check_shapefile(path, request)
-        layers = [(str(name), kind) for name, kind in pyogrio.list_layers(path)]
-    if not layers and path.suffix.lower() == ".fgb":
+        found = [(str(name), kind) for name, kind in pyogrio.list_layers(path)]
+    if not found and path.suffix.lower() == ".fgb":
         raise request.damaged("its header is incomplete")
-    return layers
+    return found
 
 
 def shape_type(path: Path, layer: str | None, request: Request) -> str | None:
@@ -54,30 +58,33 @@ def shape_type(path: Path, layer: str | None, request: Request) -> str | None:
     return ["Point", "LineString", "Polygon"][kinds.pop()] if len(kinds) == 1 else "Unknown"
 
 
-def read(path: Path, layer: str | None, request: Request) -> GeoDataFrame:
-    """Read one layer."""
+def read(path: Path, request: Request) -> GeoDataFrame:
+    """Read the layer that the request names."""
     with _reading(path, request):
+        options = {"layer": request.layer, **_options(path)}
         try:
-            return _read(path, {"layer": layer, **_options(path)}, request)
+            return _read(path, options, request)
         except UnicodeDecodeError:
-            return _read(path, {"layer": layer, **_options(path), "encoding": "latin1"}, request)
+            return _read(path, options | {"encoding": "latin1"}, request)
 
 
 def _read(path: Path, options: dict[str, Any], request: Request) -> GeoDataFrame:
-    if path.is_file() and path.stat().st_size <= WHOLE_BYTES:
-        whole = _features(path, options, request)
-        if path.suffix.lower() in _GEOJSON and not request.survey:
-            _warn_of_skipped(path.read_bytes(), len(whole), request)
-        frame = gather([whole], request)
-    elif request.survey:
-        frame = _survey(path, options, request)
-    elif request.window is None:
-        frame = gather([_features(path, options, request)], request)
+    is_small = path.is_file() and path.stat().st_size <= WHOLE_BYTES
+    whole = is_small or not (request.sample or request.window)
+    frame = _features(path, options if whole else options | {"max_features": 100}, request)
+    if not isinstance(frame, GeoDataFrame):
+        return frame if whole else _features(path, options, request)
+    if is_small and path.suffix.lower() in _GEOJSON and not request.sample:
+        _warn_of_skipped(path.read_bytes(), len(frame), request)
+    if whole:
+        frame = gather([frame], request)
+    elif (boxes := request.boxes(frame.crs)) is None:
+        _, bounds = pyogrio.read_bounds(path, layer=request.layer)
+        sample = bounds[:, :: bounds.shape[1] // SAMPLE_ROWS + 1]
+        return GeoDataFrame(geometry=shapely.box(*sample), crs=frame.crs)
     else:
-        first = _features(path, {**options, "max_features": 100}, request)
-        boxes = request.window.boxes(first.crs)
-        found = (_features(path, {**options, "bbox": box}, request, first.crs) for box in boxes)
-        frame = gather(found, request) if boxes else first.iloc[:0]
+        found = (_features(path, options | {"bbox": box}, request) for box in boxes)
+        frame = gather(found, request) if boxes else frame.iloc[:0]
         frame = frame[~frame.index.duplicated() | (len(boxes) < 2)].sort_index(kind="stable")
     if path.suffix.lower() in {".gpkg", ".fgb"}:
         info = pyogrio.read_info(path, **options)
@@ -85,6 +92,22 @@ def _read(path: Path, options: dict[str, Any], request: Request) -> GeoDataFrame
         if info["fid_column"] not in {"", "fid", *frame.columns}:
             frame.insert(0, info["fid_column"], frame.index)
     return frame
+
+
+def _features(path: Path, options: dict[str, Any], request: Request) -> GeoDataFrame:
+    """Return features, indexed by their number in the file."""
+    meta, numbers, blobs, fields = pyogrio.raw.read(
+        path, return_fids=True, datetime_as_string=True, **options
+    )
+    columns = dict(zip(meta["fields"], fields, strict=True))
+    if blobs is None:
+        return pd.DataFrame(columns)
+    shapes, mended = wkb.decode(blobs)
+    columns.pop("geometry", None)
+    if request.what == "buildings":
+        columns[wkb.MENDED] = mended
+    crs = request.decide_crs(CRS(meta["crs"]) if meta["crs"] else None, shapes)
+    return GeoDataFrame(columns, geometry=shapes, crs=crs).set_axis(numbers)
 
 
 def _warn_of_skipped(text: bytes, count: int, request: Request) -> None:
@@ -97,39 +120,42 @@ def _warn_of_skipped(text: bytes, count: int, request: Request) -> None:
         warn(f"{request.label}: {skipped:,} of its features could not be read as GeoJSON.")
 
 
-def _features(
-    path: Path, options: dict[str, Any], request: Request, crs: CRS | None = None
-) -> GeoDataFrame:
-    """Return features, indexed by their number in the file."""
-    meta, numbers, blobs, fields = pyogrio.raw.read(
-        path, return_fids=True, datetime_as_string=True, **options
-    )
-    if blobs is None:
-        raise InputError(f"{request.label} is a table without shapes. Give a map layer.")
-    shapes, mended = wkb.decode(blobs)
-    columns = dict(zip(meta["fields"], fields, strict=True))
-    columns.pop("geometry", None)
-    if request.what == "buildings":
-        columns[wkb.MENDED] = mended
-    crs = crs or settle_crs(CRS(meta["crs"]) if meta["crs"] else None, shapes, request)
-    return GeoDataFrame(columns, geometry=shapes, crs=crs).set_axis(numbers)
-
-
-def _survey(path: Path, options: dict[str, Any], request: Request) -> GeoDataFrame:
-    first = _features(path, {**options, "max_features": 100}, request)
-    _, bounds = pyogrio.read_bounds(path, layer=options["layer"])
-    sample = bounds[:, :: bounds.shape[1] // SAMPLE_ROWS + 1]
-    return GeoDataFrame(geometry=shapely.box(*sample), crs=first.crs)
-
-
 def _options(path: Path) -> dict[str, Any]:
     suffix = path.suffix.lower()
     if suffix in {".gml", ".xml"}:
         return {"WRITE_GFS": "NO", "DOWNLOAD_SCHEMA": "NO"}
     table = _beside(path, ".dbf") if suffix == ".shp" else None
-    if table and (encoding := code_pages.dbf_encoding(table, _beside(path, ".cpg"))):
+    if table and (encoding := _dbf_encoding(table, _beside(path, ".cpg"))):
         return {"encoding": encoding.replace("_", "-").upper()}
     return {}
+
+
+def _dbf_encoding(table: Path, code_page: Path | None) -> str | None:
+    """Return the encoding of a shapefile's table, or None if GDAL will get it right."""
+    stated = _stated_encoding(code_page) if code_page else None
+    # Programs write UTF-8 into a .cpg without looking, so that claim is checked.
+    if stated not in (None, "utf-8"):
+        return stated
+    with table.open("rb") as stream:
+        sample = stream.read(_DBF_SAMPLE_BYTES)
+    if len(sample) < 32:
+        return None
+    (header_bytes,) = struct.unpack_from("<H", sample, 8)
+    names = [sample[at : at + 11].split(b"\0")[0] for at in range(32, header_bytes - 1, 32)]
+    words = [word for word in names + sample[header_bytes:].split()[:-1] if not word.isascii()]
+    return likely_encodings(words[:200])[0] if words else None
+
+
+def _stated_encoding(code_page: Path) -> str | None:
+    name = code_page.read_bytes()[:64].decode("utf-8-sig", errors="replace").strip()
+    name = re.sub(r"(?i)^(?:ansi|oem)? ?(\d{3,4})$", r"cp\1", re.sub("^8859", "iso8859", name))
+    try:
+        found = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        return None
+    # Windows writes its larger code pages under the names of the standards that they extend.
+    wider = {"euc_kr": "cp949", "shift_jis": "cp932", "gb2312": "gb18030", "big5": "cp950"}
+    return wider.get(found, found.replace("iso8859", "iso-8859"))
 
 
 def _gml_layers(path: Path, request: Request) -> list[str]:

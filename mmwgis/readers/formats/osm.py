@@ -1,7 +1,10 @@
-"""OpenStreetMap's ways and relations as a table of shapes and tags, whatever file they came in."""
+"""OpenStreetMap's XML and Overpass JSON, and its ways and relations as shapes with tags."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,9 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
+from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84
+from mmwgis.readers.formats.files import MALFORMED, is_json, load_json, stream_elements
 from mmwgis.readers.formats.request import Request, gather
 from mmwgis.readers.formats.wkb import MENDED
 
@@ -30,6 +35,16 @@ Line = Floats
 
 _NEARLY_ALL = 0.8
 NO_LINE: Line = np.full((1, 2), np.nan)
+TREE_TAGS = (
+    ("natural", "tree"),
+    ("natural", "tree_row"),
+    ("natural", "wood"),
+    ("landuse", "forest"),
+    ("landcover", "trees"),
+)
+WHOLE_BYTES = 64 << 20
+"""Larger XML goes to libosmium, which is lean but knows neither JOSM's nor Overpass's ways."""
+_NOWHERE = (np.nan, np.nan)
 
 
 @dataclass
@@ -38,6 +53,45 @@ class Elements:
 
     ways: dict[int, tuple[Tags, Line]] = field(default_factory=dict)
     relations: dict[int, tuple[Tags, list[Line]]] = field(default_factory=dict)
+
+
+def read(path: Path, request: Request) -> GeoDataFrame:
+    """Read a saved Overpass reply, or XML from the website, JOSM or the Overpass API."""
+    if is_json(path):
+        return from_reply(load_json(path, request), request)
+    if path.stat().st_size > WHOLE_BYTES or request.what == "trees":
+        from mmwgis.readers.formats import osm_pbf
+
+        return osm_pbf.read(path, request, "osm")
+    reply: dict[str, Any] = {"elements": []}
+    try:
+        for element in stream_elements(path, {"node", "way", "relation", "remark"}, request):
+            if element.tag == "remark":
+                reply["remark"] = element.text
+            elif element.get("action") != "delete" and element.get("visible") != "false":
+                reply["elements"].append(_as_json(element))
+    except MALFORMED as error:
+        raise request.damaged(f"an element is malformed: {error!r}") from error
+    return from_reply(reply, request)
+
+
+def failure(reply: dict[str, Any]) -> str | None:
+    """Return the server's remark if it says that the reply is not whole."""
+    remark = " ".join(str(reply.get("remark", "")).split())[:300]
+    signs = ("error", "timed out", "timeout", "time-out", "out of memory")
+    return remark if any(sign in remark.lower() for sign in signs) else None
+
+
+def from_reply(reply: dict[str, Any], request: Request) -> GeoDataFrame:
+    """Return the buildings of a parsed reply."""
+    try:
+        if remark := failure(reply):
+            raise InputError(
+                f"{request.label} is a download that failed part way ({remark}). Download it again."
+            )
+        return to_frame(_buildings(reply["elements"]), request)
+    except MALFORMED as error:
+        raise request.damaged(f"an element is malformed: {error!r}") from error
 
 
 def is_building(tags: Tags) -> bool:
@@ -68,6 +122,51 @@ def to_frame(elements: Elements, request: Request) -> GeoDataFrame:
     frame[MENDED] = [np.isnan(line).any() for _, (_, line) in ways] + [False] * len(relations)
     frame.attrs["credit"] = CREDIT
     return gather([frame], request)
+
+
+def _buildings(elements: list[Any]) -> Elements:
+    nodes = {e["id"]: (e["lon"], e["lat"]) for e in elements if e["type"] == "node" and "lon" in e}
+    ways: dict[int, Any] = {}
+    for way in (element for element in elements if element["type"] == "way"):
+        ways.setdefault(way["id"], {}).update(way)  # A way may come again without its tags.
+
+    def line(way: Any) -> Line:
+        points = [(p["lon"], p["lat"]) if p else _NOWHERE for p in way.get("geometry", ())]
+        points = points or [nodes.get(node, _NOWHERE) for node in way.get("nodes", ())]
+        return np.array(points, dtype=np.float64) if points else NO_LINE
+
+    found = Elements()
+    for key, way in ways.items():
+        if is_building(way.get("tags", {})):
+            found.ways[key] = way["tags"], line(way)
+    for relation in (element for element in elements if element["type"] == "relation"):
+        tags, members = relation.get("tags", {}), relation.get("members", [])
+        rings = ring_members(tags, [(m["type"], m.get("role", "")) for m in members])
+        if lines := [line({**ways.get(members[at]["ref"], {}), **members[at]}) for at in rings]:
+            found.relations[relation["id"]] = tags, lines
+    return found
+
+
+def _as_json(element: Element) -> dict[str, Any]:
+    found: dict[str, Any] = {"type": element.tag, "id": int(element.attrib["id"])}
+    if element.tag == "node":
+        return found | _position(element)
+    found["tags"] = {tag.get("k"): tag.get("v") for tag in element.iterfind("tag")}
+    found["nodes"] = [int(node.get("ref", 0)) for node in element.iterfind("nd")]
+    found["members"] = [
+        {**member.attrib, "ref": int(member.attrib["ref"]), **_geometry(member)}
+        for member in element.iterfind("member")
+    ]
+    return found | _geometry(element)
+
+
+def _position(node: Element) -> dict[str, float]:
+    return {key: float(node.attrib[key]) for key in ("lon", "lat") if key in node.attrib}
+
+
+def _geometry(way: Element) -> dict[str, Any]:
+    points = [_position(node) for node in way.iterfind("nd")]
+    return {"geometry": points} if any(points) else {}
 
 
 def _known_points(lines: list[Line]) -> shapely.Geometry | None:

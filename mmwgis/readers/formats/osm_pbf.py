@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 import osmium
+import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._report import progress
 from mmwgis.geometry.crs import WGS84
 from mmwgis.readers.formats import osm
-from mmwgis.readers.formats.request import Request, check_vertices
+from mmwgis.readers.formats.request import Request, check_vertices, meets_boxes
 
 IN_MEMORY_BYTES = 32 << 20
 """The positions of a larger file's nodes are kept on disk."""
 
 _REACH_DEG = 0.02  # No building stretches this far from its first node.
-_SURVEY_BYTES = 8 << 20
+_SAMPLE_BYTES = 8 << 20
 _WKB_HEADER_BYTES = 9
 
 
 def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame:
-    """Read the buildings near the request's window."""
+    """Read the buildings, or the trees, near the request's window."""
     size = path.stat().st_size
     with (
         tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder,
@@ -31,12 +32,11 @@ def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame
     ):
         on_disk = f"sparse_file_array,{Path(folder) / 'nodes'}"
         try:
-            extract = _Extract(
-                osmium.io.File(str(path), file_format),
-                on_disk if size > IN_MEMORY_BYTES else "flex_mem",
-                request,
-            )
-            elements = extract.buildings(size // _SURVEY_BYTES + 1 if request.survey else 1)
+            file = osmium.io.File(str(path), file_format)
+            if request.what == "trees":
+                return _trees(file, request)
+            extract = _Extract(file, on_disk if size > IN_MEMORY_BYTES else "flex_mem", request)
+            elements = extract.buildings(size // _SAMPLE_BYTES + 1 if request.sample else 1)
         except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
             raise request.damaged(error) from error
         del extract
@@ -49,7 +49,7 @@ class _Extract:
     def __init__(self, file: Any, storage: str, request: Request) -> None:
         self._file, self._request = file, request
         self._keys = (*osm.TAGS, *request.columns)
-        self._boxes = request.window.boxes(WGS84) if request.window else None
+        self._boxes = request.boxes(WGS84)
         self._wkb = osmium.geom.WKBFactory()
         self._index = osmium.index.create_map(storage)
         self._positions = osmium.NodeLocationsForWays(self._index)
@@ -65,7 +65,7 @@ class _Extract:
                 line = self._line(way)
                 found.ways[way.id] = self._tags(way), line
                 vertices += len(line)
-                check_vertices(vertices, self._request)
+                check_vertices(vertices, self._request.label)
         relations = list(self._relations())[::stride]
         members = osmium.filter.IdFilter([way for _, _, ways in relations for way in ways])
         lines = {way.id: self._line(way) for way in self._ways(members) if self._is_near(way)}
@@ -113,3 +113,28 @@ class _Extract:
             points = [(n.lon, n.lat) if n.location.valid() else (np.nan,) * 2 for n in way.nodes]
             return np.array(points) if points else osm.NO_LINE
         return np.frombuffer(raw, np.float64, offset=_WKB_HEADER_BYTES).reshape(-1, 2)
+
+
+def _trees(file: Any, request: Request) -> GeoDataFrame:
+    """Return the trees, rows of trees and woods in the window, with their tags as columns."""
+    boxes, rows = request.boxes(WGS84), []
+    trees = osmium.filter.TagFilter(*osm.TREE_TAGS)
+    for item in osmium.FileProcessor(file).with_areas(trees).with_filter(trees):
+        shape = _tree_shape(item)
+        if shape is not None and (boxes is None or meets_boxes(np.array([shape.bounds]), boxes)[0]):
+            rows.append({**dict(item.tags), "geometry": shape})
+    return GeoDataFrame(rows or {"geometry": []}, geometry="geometry", crs=WGS84)
+
+
+def _tree_shape(item: Any) -> shapely.Geometry | None:
+    factory, kind = osmium.geom.WKBFactory(), item.tags.get("natural")
+    try:
+        if item.is_node() and kind == "tree":
+            return shapely.from_wkb(factory.create_point(item))
+        if item.is_way() and kind == "tree_row":
+            return shapely.from_wkb(factory.create_linestring(item))
+        if item.is_area() and kind != "tree_row":
+            return shapely.from_wkb(factory.create_multipolygon(item))
+    except (RuntimeError, osmium.InvalidLocationError):
+        return shapely.Point()  # Cut by the edge of the extract; counted as having no shape.
+    return None

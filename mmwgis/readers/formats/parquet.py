@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from geopandas import GeoDataFrame
@@ -15,8 +16,7 @@ from pyproj.exceptions import CRSError
 from mmwgis._arrays import Array, Floats
 from mmwgis.errors import InputError
 from mmwgis.readers.formats import wkb
-from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather, settle_crs
-from mmwgis.readers.window import meets_boxes
+from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather, meets_boxes
 
 _BATCH_ROWS = 32_768
 _EDGES = ("xmin", "ymin", "xmax", "ymax")
@@ -26,8 +26,10 @@ def read(path: Path, request: Request) -> GeoDataFrame:
     """Read a GeoParquet file, or plain Parquet with a WKB column named `geometry`."""
     try:
         with pq.ParquetFile(path) as file:
-            frame = gather(_batches(file, request), request)
             metadata = file.schema_arrow.metadata or {}
+            if request.tabular and b"geo" not in metadata:
+                return pd.read_parquet(path)
+            frame = gather(_batches(file, request), request)
             kept = json.loads(metadata.get(b"PANDAS_ATTRS", "{}")).get("credit", "")
             frame.attrs["credit"] = metadata.get(b"credit", b"").decode() or kept
             return frame
@@ -41,13 +43,13 @@ def _batches(file: pq.ParquetFile, request: Request) -> Iterator[GeoDataFrame]:
     stated = described.get("crs", "OGC:CRS84")
     stated = stated and CRS.from_user_input(stated)
     first = next(file.iter_batches(100), None) or pa.RecordBatch.from_pylist([], schema)
-    crs = settle_crs(stated, _shapes(first[name], described)[0], request)
+    crs = request.decide_crs(stated, _shapes(first[name], described))
     yield _frame(first.slice(0, 0), np.arange(0), name, described, crs)
-    boxes = request.window.boxes(crs) if request.window else None
+    boxes = request.boxes(crs)
     cover = described.get("covering", {}).get("bbox", {}).get("xmin", ["bbox"])[0]
     covered = cover in schema.names and pa.types.is_struct(schema.field(cover).type)
     covered = covered and set(_EDGES) <= {edge.name for edge in schema.field(cover).type}
-    stride = file.metadata.num_rows // SAMPLE_ROWS + 1 if request.survey else 1
+    stride = file.metadata.num_rows // SAMPLE_ROWS + 1 if request.sample else 1
     end = 0
     for index in range(file.num_row_groups):
         group = file.metadata.row_group(index)
@@ -79,14 +81,14 @@ def _group_bounds(group: pq.RowGroupMetaData, cover: str) -> Floats:
     return np.array([[getattr(s, end) if s and s.has_min_max else np.nan for s, end in edges]])
 
 
-def _shapes(column: pa.Array, described: dict[str, Any]) -> tuple[Array, Array]:
+def _shapes(column: pa.Array, described: dict[str, Any]) -> Array:
     column = getattr(column, "storage", column)
     encoding = described.get("encoding", "WKB").lower()
     if encoding == "wkb":
-        return wkb.decode(column.to_numpy(zero_copy_only=False))
+        return wkb.decode(column.to_numpy(zero_copy_only=False))[0]
     field = pa.field("g", column.type, metadata={"ARROW:extension:name": f"geoarrow.{encoding}"})
     frame = GeoDataFrame.from_arrow(pa.table([column], schema=pa.schema([field])))
-    return frame.geometry.to_numpy(), np.zeros(len(column), dtype=bool)
+    return np.asarray(frame.geometry)
 
 
 def _frame(
@@ -94,6 +96,7 @@ def _frame(
 ) -> GeoDataFrame:
     plain = [f.name for f in batch.schema if not pa.types.is_nested(f.type) or f.name == "tags"]
     table = batch.select([column for column in plain if column not in (name, "geometry")])
-    shapes, _ = _shapes(batch[name], described)
     columns = table.to_pandas(ignore_metadata=True)
-    return GeoDataFrame(columns, geometry=shapes, crs=crs).set_axis(numbers)
+    return GeoDataFrame(columns, geometry=_shapes(batch[name], described), crs=crs).set_axis(
+        numbers
+    )

@@ -1,6 +1,6 @@
-"""What is asked of a reader, and how it settles a layer's CRS."""
+"""What is asked of a format's reader: which layer, which part of the Earth, and in which CRS."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,39 +8,99 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
+from pyproj.exceptions import CRSError
 
-from mmwgis._arrays import Array
+from mmwgis._arrays import Array, Bools, Floats
 from mmwgis._report import note, warn
-from mmwgis.errors import InputError
-from mmwgis.geometry.crs import WGS84, crs_name, horizontal, is_on_earth, parse_crs
-from mmwgis.readers.window import Window
+from mmwgis.errors import InputError, SettingError
+from mmwgis.geometry.crs import GEOD, WGS84, crs_name, horizontal, is_on_earth, project_xy
 from mmwgis.scenario import limits
 
+Box = tuple[float, float, float, float]
+"""West, south, east and north."""
+
 SAMPLE_ROWS = 100_000
+"""About how many features a sample holds."""
+
 _LARGEST_FOOTPRINT_DEG = 0.02
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A region, given by close points on its rim in WGS 84."""
+
+    lons: Floats
+    lats: Floats
+
+    @classmethod
+    def around(cls, lat: float, lon: float, radius_m: float) -> "Window":
+        """Return a disc."""
+        azimuths = np.arange(0.0, 360, 5)
+        ones = np.ones_like(azimuths)
+        lons, lats, _ = GEOD.fwd(lon * ones, lat * ones, azimuths, radius_m * 1.001 * ones)
+        return cls(lons, lats)
+
+    @classmethod
+    def over(cls, geometry: shapely.Geometry, crs: CRS) -> "Window":
+        """Return the convex hull of a geometry."""
+        hull = geometry.convex_hull
+        x, y = shapely.get_coordinates(shapely.segmentize(hull, hull.length / 64)).T
+        lons, lats = project_xy(x, y, crs, WGS84)
+        return cls(lons, lats)
+
+    def boxes(self, crs: CRS) -> list[Box]:
+        """Return boxes of `crs` that hold the region: two across the antimeridian."""
+        x, y = project_xy(self.lons, self.lats, WGS84, crs)
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            return []
+        torn = np.ptp(x) > (180 if crs.is_geographic else 3e7)
+        sides = [x >= 0, x < 0] if torn else [np.ones(len(x), dtype=bool)]
+        south, north = float(y.min()), float(y.max())
+        boxes = [(float(x[s].min()), south, float(x[s].max()), north) for s in sides if s.any()]
+        if len(boxes) == 2:
+            edge = 180.0 if crs.is_geographic else float(np.abs(x).max()) * 1.001
+            return [(boxes[0][0], south, edge, north), (-edge, south, boxes[1][2], north)]
+        return boxes
+
+
+def meets_boxes(bounds: Floats, boxes: list[Box]) -> Bools:
+    """Tell which of (n, 4) bounds touch one of the boxes, or are unknown."""
+    found: Bools = np.isnan(bounds[:, 0])
+    for west, south, east, north in boxes:
+        across = (bounds[:, 0] <= east) & (bounds[:, 2] >= west)
+        found |= across & (bounds[:, 1] <= north) & (bounds[:, 3] >= south)
+    return found
+
+
+@dataclass
 class Request:
-    """What to read.
+    """What to read from one layer, and what has been decided about it so far.
 
     Attributes:
         what: The section of the settings that names the file, such as `buildings`.
         label: The file's name in messages.
         layer: A layer's name, or a pattern with `*`.
         input_crs: The CRS of a file that states none.
-        window: Features far from it may be left out.
-        survey: Only where the data lies is wanted, so an even sample will do.
         columns: Attributes that a reader must keep even if it does not know them.
+        tabular: Whether a table without shapes will do. It then comes as a plain DataFrame.
+        encoding: Of a text table without a byte-order mark; guessed if None.
+        keep: Says by its name whether a column of a text table is worth holding in memory.
+        window: Features far from it may be left out.
+        sample: Only where the data lies is wanted, so an even sample will do.
+        crs: The layer's CRS, once `decide_crs` has seen its first features.
     """
 
     what: str
     label: str = ""
     layer: str | None = None
     input_crs: str | None = None
-    window: Window | None = None
-    survey: bool = False
     columns: tuple[str, ...] = ()
+    tabular: bool = False
+    encoding: str | None = None
+    keep: Callable[[str], bool] | None = None
+    window: Window | None = None
+    sample: bool = False
+    crs: CRS | None = None
 
     def option(self, key: str) -> str:
         """Return how the user sets `layer` or `input_crs` for this input."""
@@ -55,12 +115,37 @@ class Request:
             f"{self.label} is damaged or was cut short ({text}). Download or export it again."
         )
 
+    def given_crs(self) -> CRS | None:
+        """Return the CRS that the settings give."""
+        setting = self.option("input_crs").removeprefix("--set ")[:-1]
+        return parse_crs(self.input_crs, setting) if self.input_crs else None
 
-def settle_crs(stated: CRS | None, geometries: Array, request: Request) -> CRS:
-    """Return the CRS of a layer, from what it states, the settings or its coordinates."""
-    bounds = shapely.bounds(geometries)
+    def decide_crs(self, stated: CRS | None, shapes: Array) -> CRS:
+        """Return the layer's CRS, from what it states, the settings or its first shapes."""
+        self.crs = self.crs or _crs_of(stated, shapely.bounds(shapes), self)
+        return self.crs
+
+    def boxes(self, crs: CRS) -> list[Box] | None:
+        """Return the window as boxes of a CRS; None if everything is wanted."""
+        return self.window.boxes(crs) if self.window else None
+
+
+def parse_crs(text: str, setting: str) -> CRS:
+    """Return the CRS that a setting names."""
+    try:
+        crs = CRS.from_user_input(text.strip())
+    except CRSError:
+        crs = None
+    if crs is None or not is_on_earth(crs):
+        raise SettingError(
+            f"{setting}: {text!r} is not a map's coordinate system. Give a code such as EPSG:25832."
+        )
+    return crs
+
+
+def _crs_of(stated: CRS | None, bounds: Floats, request: Request) -> CRS:
     bounds = bounds[np.isfinite(bounds).all(axis=1)]
-    given = request.input_crs and parse_crs(request.input_crs, request.option("input_crs")[:-1])
+    given = request.given_crs()
     degrees = not len(bounds) or _may_be_degrees(bounds, request.what == "buildings")
     # GeoJSON is said to be in degrees whatever it holds.
     if stated is not None and is_on_earth(stated) and (degrees or not stated.is_geographic):
@@ -73,8 +158,7 @@ def settle_crs(stated: CRS | None, geometries: Array, request: Request) -> CRS:
     if given and (degrees or not given.is_geographic):
         return given
     if degrees:
-        if not request.survey:
-            note(f"{request.label} states no CRS; its coordinates can only be degrees (WGS 84).")
+        note(f"{request.label} states no CRS; its coordinates can only be degrees (WGS 84).")
         return WGS84
     x, y = np.median(bounds[:, :2], axis=0)
     remedy = f"Name it with {request.option('input_crs')}EPSG:<code>."
@@ -99,25 +183,20 @@ def gather(batches: Iterable[GeoDataFrame], request: Request) -> GeoDataFrame:
     kept: list[GeoDataFrame] = []
     vertices = 0
     for batch in batches:
-        shapes = batch.geometry.to_numpy()
-        if request.window is not None:
-            wanted = request.window.meets(shapes, batch.crs)
-            kept.append(batch[wanted])
-            vertices += int(shapely.get_num_coordinates(shapes[wanted]).sum())
-        else:
-            kept.append(batch)
-            vertices += 0 if request.survey else int(shapely.get_num_coordinates(shapes).sum())
-        check_vertices(vertices, request)
+        boxes = request.boxes(batch.crs)
+        kept.append(batch if boxes is None else batch[meets_boxes(batch.bounds.to_numpy(), boxes)])
+        vertices += 0 if request.sample else int(kept[-1].count_coordinates().sum())
+        check_vertices(vertices, request.label)
     filled = [batch for batch in kept if len(batch)] or kept[:1]
     frame = filled[0] if len(filled) == 1 else pd.concat([b.to_crs(filled[0].crs) for b in filled])
     frame.attrs = dict(filled[0].attrs)
     return frame
 
 
-def check_vertices(count: int, request: Request) -> None:
+def check_vertices(count: int, label: str) -> None:
     """Refuse more vertices than the limit."""
     if count > limits.MAX_VERTICES:
         raise InputError(
-            f"{request.label} has over {limits.MAX_VERTICES:,} vertices where it is read, which "
+            f"{label} has over {limits.MAX_VERTICES:,} vertices where it is read, which "
             "is the limit. Choose a smaller site with --center and --size, or simplify the shapes."
         )

@@ -1,19 +1,27 @@
-"""Shapes from WKB, including those that GEOS refuses: open or short rings, TINs and solids."""
+"""Shapes from WKB and WKT, even those that GEOS refuses: open or short rings, TINs and solids."""
 
 import io
+import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
 from mmwgis._arrays import Array, Bools, Floats
+from mmwgis.readers.formats.request import parse_crs
 
 MENDED = "_mended"
 """A column that marks the shapes which could not be read as they stood."""
 
 _POLYGON, _TRIANGLE = 3, 17
 _COLLECTIONS = {6, 7, 15, 16}
+_SRID = re.compile(r"^\s*SRID=(\d+);", re.IGNORECASE)
+_HEX = re.compile("0[01][0-9A-Fa-f]{30}")
+_WKT = re.compile(r"\s*(MULTI)?(POINT|LINE|POLYGON|GEOMETRY)", re.IGNORECASE)  # No curves.
 
 
 def decode(blobs: Array) -> tuple[Array, Bools]:
@@ -28,6 +36,28 @@ def decode(blobs: Array) -> tuple[Array, Bools]:
             if isinstance(blobs[row], bytes):
                 shapes[row], mended[row] = _salvage(blobs[row])
     return shapes, mended
+
+
+def from_cells(cells: Sequence[object]) -> tuple[Array, CRS | None]:
+    """Return the shapes in cells of WKT, WKB or GeoJSON, and any CRS that PostGIS put there."""
+    values = np.fromiter((_SRID.sub("", c) if isinstance(c, str) else c for c in cells), object)
+    parsers = np.array([_parser(value) for value in values], dtype=object)
+    shapes = np.where(shapely.is_geometry(values), values, np.array(None))
+    with np.errstate(invalid="ignore"):
+        for parse in set(parsers) - {None}:
+            lenient = "ignore" if parse is shapely.from_geojson else "fix"
+            with suppress(NotImplementedError):  # Curves as WKB.
+                shapes[parsers == parse] = parse(values[parsers == parse], on_invalid=lenient)
+    prefixes = (_SRID.match(cell) for cell in cells[:200] if isinstance(cell, str))
+    codes = [int(found[1]) for found in prefixes if found] + shapely.get_srid(shapes[:200]).tolist()
+    code = max(codes, default=0)
+    return shapes, parse_crs(f"EPSG:{code}", "A shape's SRID") if code > 0 else None
+
+
+def _parser(cell: object) -> Any:
+    if isinstance(cell, str) and not _HEX.match(cell):
+        return shapely.from_geojson if cell[:1] == "{" else _WKT.match(cell) and shapely.from_wkt
+    return shapely.from_wkb if isinstance(cell, str | bytes) else None
 
 
 def _salvage(blob: bytes) -> tuple[shapely.Geometry | None, bool]:

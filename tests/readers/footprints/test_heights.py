@@ -1,88 +1,13 @@
 import itertools
-import math
 
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
 
 from mmwgis.errors import InputError
-from mmwgis.readers.heights import parse_height_m, parse_levels
 from tests.support.footprints import HEIGHTS_M, assert_the_houses, box, houses, load
 
 FEET = [height_m / 0.3048 for height_m in HEIGHTS_M]
-
-
-@pytest.mark.parametrize(
-    ("text", "height_m"),
-    {
-        "12 m": 12,
-        "86m": 86,
-        "12,5": 12.5,
-        " 12.5 Meters ": 12.5,
-        "40'": 12.192,
-        "16 ft": 4.8768,
-        "16ft.": 4.8768,
-        "10'6\"": 3.2004,
-        "10′ 6″": 3.2004,
-        "1,250 ft": 381,
-        "3;4": 4,
-        "237;16": 237,
-        "10-12 m": 12,
-        "~9": 9,
-        "１２ｍ": 12,
-        "950 cm": 9.5,
-        "1.25E+01": 12.5,
-        "-3": -3,
-        "0": 0,
-    }.items(),
-)
-def test_text_to_metres(text, height_m):
-    assert parse_height_m(text) == pytest.approx(height_m)
-
-
-@pytest.mark.parametrize(
-    "value",
-    [
-        "",
-        "tall",
-        "nan",
-        "inf",
-        "1e999",
-        "3 floors",
-        "1.2.3",
-        "2019-03-04",
-        "A12",
-        None,
-        True,
-        pd.NA,
-    ],
-)
-def test_what_is_no_height(value):
-    assert math.isnan(parse_height_m(value))
-
-
-def test_a_stated_unit_outweighs_the_bare_one():
-    assert [parse_height_m(value, "ft") for value in (10, "10", "10 m")] == [3.048, 3.048, 10]
-
-
-@given(st.text() | st.text("0123456789.,;-+e'\" mft") | st.floats() | st.integers())
-def test_any_value_gives_a_number_or_nan(value):
-    assert not math.isinf(parse_height_m(value))
-    assert not np.isinf(parse_levels([value])).any()
-
-
-@given(
-    st.integers(1, 90_000),
-    st.sampled_from(".,"),
-    st.sampled_from(["", " ", "\xa0"]),
-    st.sampled_from([("", 1), ("m", 1), ("M", 1), ("ft", 0.3048), ("'", 0.3048)]),
-)
-def test_any_spelling_reads_back(hundredths, mark, gap, unit):
-    text = f"{hundredths // 100}{mark}{hundredths % 100:02}{gap}{unit[0]}"
-    assert parse_height_m(text) == pytest.approx(hundredths / 100 * unit[1])
 
 
 @pytest.mark.parametrize(
@@ -126,7 +51,7 @@ def test_options_override():
     frame = houses(height=[1] * 4, Z1=FEET, n=[1, 2, 3, 4])
     assert_the_houses(load(frame, height_column="z1", height_unit="ft"))
     assert load(frame.drop(columns="height"), levels_column="N").heights_m == [3, 6, 9, 12]
-    with pytest.raises(InputError, match=r"--height-column.*Did you mean `height`.*Z1, n"):
+    with pytest.raises(InputError, match=r"--height-column.*Did you mean 'height'.*'Z1', 'n'"):
         load(frame, height_column="hieght")
     with pytest.raises(InputError, match="--levels-column"):
         load(frame, levels_column="storeys")

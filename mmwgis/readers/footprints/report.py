@@ -1,0 +1,145 @@
+"""Telling the user what was read, and what is doubtful about it."""
+
+import re
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._report import note, warn
+from mmwgis._wording import counted
+from mmwgis.geometry.site import highest_parts
+from mmwgis.readers.footprints import names, tags
+from mmwgis.readers.footprints.heights import possible_heights
+from mmwgis.readers.footprints.rows import BROKEN, NO_SHAPE, NOT_A_POLYGON
+from mmwgis.readers.footprints.tags import NOT_A_BUILDING, OPEN
+from mmwgis.readers.numbers import unit_in_name
+from mmwgis.scenario.settings import BuildingSettings
+
+_SINGULAR = {
+    OPEN: "roof or canopy",
+    NOT_A_POLYGON: "point or line",
+    NOT_A_BUILDING: "not tagged as a building",
+}
+_STREET_M = 60.0
+_ENOUGH_COVER = 0.85
+_SLENDER = 2.0  # Median height over median width.
+_NARROWEST_TOWER_M = 14.0
+_ENOUGH_TO_JUDGE = 20
+_HIGHEST_LOW_ROOF_M = 35.0
+
+
+def note_buildings(rows: GeoDataFrame, label: str) -> None:
+    """Say how many buildings there are, whence their heights, and what became of the others."""
+    kept = rows[rows["left_out"] == ""]
+    whole = highest_parts(kept)
+    heights_m, guessed = whole["height_m"], whole["height_source"] == "default"
+    origins = [
+        f"{n:,} from {words}" for words, n in whole["origin"][~guessed].value_counts().items()
+    ]
+    if guessed.any():
+        origins.append(f"{guessed.sum():,} at the default of {heights_m[guessed].median():g} m")
+    prisms = f" ({len(kept):,} prisms)" if len(kept) > len(whole) else ""
+    if raised := kept["id"][kept["base_m"] > 0].nunique():
+        prisms += f", {raised:,} with open space below,"
+    source = re.sub(r"^The (?=\w+ frame)", "the ", label)
+    note(
+        f"Read {counted(len(whole), 'building')}{prisms} from {source}. "
+        f"Heights: {', '.join(origins)}; median {heights_m.median():.1f} m, "
+        f"highest {heights_m.max():.1f} m."
+    )
+    repaired = int(kept["repaired"].sum())
+    remarks = [f"Repaired {counted(repaired, 'invalid shape')}."] if repaired else []
+    if len(kept) < len(rows):
+        remarks.append(f"Left out: {left_out(rows)}.")
+    if remarks:
+        say = warn if rows["left_out"].isin([NO_SHAPE, BROKEN]).any() else note
+        say(f"Footprints: {' '.join(remarks)}")
+    known_m = heights_m[~guessed]
+    many = len(known_m) >= _ENOUGH_TO_JUDGE and guessed.mean() > 0.25
+    if many and known_m.median() < heights_m[guessed].median() / 2:
+        note(
+            f"The known heights have a median of only {known_m.median():.1f} m, so the others "
+            "may be too high. See --default-height."
+        )
+
+
+def left_out(rows: GeoDataFrame) -> str:
+    """Return the count of each reason, with some ids where a building may be lost."""
+    lines = []
+    for reason, ids in rows[rows["left_out"] != ""].groupby("left_out")["id"]:
+        named = ", ".join(ids[:3]) + (" …" if len(ids) > 3 else "")
+        lost = reason in (NO_SHAPE, BROKEN)
+        words = _SINGULAR.get(str(reason), reason) if len(ids) == 1 else reason
+        lines.append(f"{len(ids):,} {words}" + (f" (id {named})" if lost else ""))
+    return ", ".join(lines)
+
+
+def warn_of_doubts(
+    frame: GeoDataFrame, rows: GeoDataFrame, name: str, rules: BuildingSettings
+) -> None:
+    """Warn where a layer's heights are missing, or look like elevations or feet."""
+    columns = [column for column in names.own_columns(frame) if frame[column].notna().any()]
+    if "height_source" in columns:
+        return
+    _warn_if_no_heights(rows, name, possible_heights(frame))
+    if tags.is_from_osm(frame) or tags.is_overture(frame):
+        return
+    if rules.height_column is None and _warn_if_like_elevations(rows, name):
+        return
+    if not (rules.height_unit or any(map(unit_in_name, names.suggestive(columns)))):
+        _warn_if_like_feet(rows, name, names.find(columns, names.OFTEN_FEET))
+
+
+def _warn_if_no_heights(rows: GeoDataFrame, label: str, hints: list[str]) -> None:
+    """Warn where every height of a file is the default."""
+    if len(rows) and (rows["height_source"] == "default").all():
+        unused = f" (not used: {', '.join(hints[:6])})" if hints else ""
+        warn(
+            f"{label} gives no heights{unused}, so every building is {rows['height_m'].iloc[0]:g} "
+            "m high. See --height-column, --levels-column and --default-height."
+        )
+
+
+def _warn_if_like_elevations(rows: GeoDataFrame, label: str) -> bool:
+    """Warn where a column gives no low building at all, and tell whether it did."""
+    measured = rows[rows["origin"].str.fullmatch(r"`[^`]*` in \w+") & (rows["left_out"] == "")]
+    # Mappers give heights to the towers first, but a survey gives every roof its elevation.
+    if len(measured) < max(_ENOUGH_TO_JUDGE / 2, 0.9 * (rows["left_out"] == "").sum()):
+        return False
+    low_m = measured["height_m"].quantile(0.05)
+    if low_m > _HIGHEST_LOW_ROOF_M:
+        warn(
+            f"{label}: by {measured['origin'].iloc[0]}, even the low buildings are {low_m:.0f} m "
+            "high. If that is above sea level, name a height with --height-column, or two "
+            "elevations with --height-column TOP-BASE."
+        )
+    return bool(low_m > _HIGHEST_LOW_ROOF_M)
+
+
+def _warn_if_like_feet(rows: GeoDataFrame, label: str, suspects: list[str]) -> None:
+    """Warn where heights that were taken as metres make a town of towers."""
+    measured = rows[rows["origin"].str.endswith("in metres") & (rows["left_out"] == "")]
+    if suspects and measured["origin"].str.contains(suspects[0], regex=False).any():
+        warn(
+            f"{label} states no unit for `{suspects[0]}`, which New York City publishes in feet. "
+            "If it is in feet, add --height-unit ft; if not, --height-unit m."
+        )
+    elif len(measured) >= _ENOUGH_TO_JUDGE:
+        height_m, width_m = measured["height_m"].median(), np.sqrt(measured.area.median())
+        if width_m < _NARROWEST_TOWER_M and height_m > _SLENDER * width_m:
+            warn(
+                f"{label}: the median building is {height_m:.0f} m high but only {width_m:.0f} m "
+                "wide. If the heights are in feet, add --height-unit ft; if not, --height-unit m."
+            )
+
+
+def warn_if_partly_covered(buildings: GeoDataFrame, extent: shapely.Geometry) -> None:
+    """Warn where a whole side of the site has no buildings."""
+    hull = shapely.geometrycollections(buildings.geometry.to_numpy()).convex_hull
+    share = (hull.buffer(_STREET_M) & extent).area / extent.area
+    if share < _ENOUGH_COVER:
+        warn(
+            f"The buildings cover only part of the site, about {share * 100:.0f} %. The rest is "
+            "taken as open ground; if the data just ends there, move --center or lower --size."
+        )

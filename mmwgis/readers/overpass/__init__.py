@@ -1,1 +1,0 @@
-"""Downloads from OpenStreetMap's Overpass API."""

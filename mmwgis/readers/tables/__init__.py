@@ -1,1 +1,0 @@
-"""Tables as people have them: encodings, separators, headers, numbers and column names."""
