@@ -1,22 +1,16 @@
 """Read TOML as people save and type it: any Unicode encoding, any line ends, Windows paths."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from mmwgis import _report
+from mmwgis._encodings import marked_encoding
 from mmwgis.errors import InputError
 
 MAX_BYTES = 2**22
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Comments and single-quoted strings are matched only to be stepped over.
 _STRINGS = re.compile(r"""#.*|'{3}(?s:.*?)'{3}|'.*?'|"{3}(?s:.*?)"{3}|"(?:\\.|[^"\\\n])*\"""")
 _DELIBERATE_ESCAPES = re.compile(r'\\(?:[\\"\n]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
@@ -87,7 +81,7 @@ def _keep_backslashes(match: re.Match[str]) -> str:
 
 def _decode(data: bytes, file: Path) -> str:
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError:
         text = re.sub("[\udc80-\udcff]", _as_cp1252, data.decode("utf-8-sig", "surrogateescape"))
         values = _STRINGS.sub(lambda match: "" if match[0][0] == "#" else match[0], text)
@@ -100,13 +94,6 @@ def _decode(data: bytes, file: Path) -> str:
 
 def _as_cp1252(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
 
 
 def _not_toml(file: Path) -> InputError:
