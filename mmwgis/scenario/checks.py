@@ -3,14 +3,17 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
+from functools import wraps
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from pydantic import ValidationError
 
+from mmwgis.errors import MmwgisError
 from mmwgis.scenario.options import declared_options
 from mmwgis.scenario.section import BadSettingError, Section, fields, flat, nested
 from mmwgis.scenario.shipped import DEFAULT_PRESET, preset_tables
+from mmwgis.scenario.values import is_frame
 
 Model = TypeVar("Model", bound=Section)
 
@@ -52,6 +55,22 @@ def validated(
         raise BadSettingError(invalid_value(key, first), (key,)) from None
     _check_together(flat(scenario))
     return scenario
+
+
+def raising_our_errors(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Undo pydantic's wrapping of what `validated` raises: it wraps every `ValueError`."""
+
+    @wraps(method)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return method(*arguments, **keywords)
+        except ValidationError as error:
+            cause = error.errors()[0].get("ctx", {}).get("error")
+            if isinstance(cause, MmwgisError):
+                raise cause from None
+            raise
+
+    return call
 
 
 def _as_given(table: Any) -> Any:
@@ -130,7 +149,7 @@ def invalid_value(key: str, error: Mapping[str, Any]) -> str:
 
 
 def _shown(value: Any) -> str:
-    if hasattr(value, "columns"):
+    if is_frame(value):
         return "a table"
     text = str(value).lower() if isinstance(value, bool) else str(value)
     return (text if len(text) <= 60 else f"{text[:57]}...") or "nothing"

@@ -7,6 +7,15 @@ from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
 from mmwgis.errors import SettingError
+from mmwgis.scenario.values import is_frame
+
+
+class BadSettingError(SettingError):
+    """A refusal that knows its settings, so that the loader can add where they were given."""
+
+    def __init__(self, message: str, keys: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.keys = keys
 
 
 class Section(BaseModel):
@@ -31,6 +40,39 @@ class Section(BaseModel):
         if isinstance(value, str) and not value and type(None) in get_args(annotation):
             return None
         return value
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Section):
+            return NotImplemented
+        return type(self) is type(other) and all(
+            same_value(value, getattr(other, name)) for name, value in self
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(_without_frames(value) for _, value in self))
+
+
+def same_value(one: Any, other: Any) -> bool:
+    """Compare two values of a setting; frames by their cells, labels, CRS and credit."""
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(same_value, one, other))
+    if not (is_frame(one) or is_frame(other)):
+        return bool(one == other)
+    return (
+        type(one) is type(other) and one.equals(other) and _description(one) == _description(other)
+    )
+
+
+def _description(frame: Any) -> tuple[Any, ...]:
+    """Return what mmwgis reads of a frame and `DataFrame.equals` leaves out."""
+    geometry = getattr(frame, "active_geometry_name", None)
+    return geometry, geometry and frame.crs, frame.attrs.get("credit")
+
+
+def _without_frames(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_without_frames, value))
+    return None if is_frame(value) else value
 
 
 def fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
@@ -64,11 +106,3 @@ def _leaves(tables: Mapping[str, Any] | BaseModel, prefix: str) -> Iterator[tupl
             yield from _leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
-
-
-class BadSettingError(SettingError):
-    """A refusal that knows its settings, so that the loader can add where they were given."""
-
-    def __init__(self, message: str, keys: tuple[str, ...] = ()) -> None:
-        super().__init__(message)
-        self.keys = keys

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from mmwgis.scenario import values
-from mmwgis.scenario.checks import validated
+from mmwgis.scenario.checks import raising_our_errors, validated
 from mmwgis.scenario.section import Section
 from mmwgis.scenario.shipped import DEFAULT_PRESET
 
@@ -317,7 +317,31 @@ class ComputeSettings(Section):
 
 
 class Scenario(Section):
-    """Everything that decides a run's result."""
+    """Everything that decides a run's result, frozen and validated.
+
+    It has an attribute for each table of a scenario file, and each table one for each setting.
+    `load_scenario` makes one from a file, from options or from another scenario.
+
+    Raises
+    ------
+    SettingError
+        A setting is unknown, impossible or at odds with another.
+
+    Notes
+    -----
+    Scenarios are equal if all their settings are. Files are compared by their paths, and frames
+    by their cells, labels, CRS and credit. Equal scenarios hash alike, so one can be the key of
+    a dict. The hash leaves frames out, and so takes no longer for a whole city.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> scenario = mmwgis.Scenario(preset="nr-28ghz", stations={"height_m": 8})
+    >>> scenario.radio.frequency_ghz, scenario.stations.height_m
+    (28.0, 8.0)
+    >>> scenario == mmwgis.load_scenario(preset="nr-28ghz", bs_height=8)
+    True
+    """
 
     format_version: int = Field(
         default=FORMAT_VERSION, ge=1, description="Version of the file format"
@@ -347,3 +371,11 @@ class Scenario(Section):
     @classmethod
     def _validated(cls, given: Any, build: ModelWrapValidatorHandler["Scenario"]) -> "Scenario":
         return validated(cls, given, build) if isinstance(given, Mapping) else build(given)
+
+    if not TYPE_CHECKING:
+        __init__ = raising_our_errors(Section.__init__)
+        model_validate = classmethod(raising_our_errors(Section.model_validate.__func__))
+        model_validate_json = classmethod(raising_our_errors(Section.model_validate_json.__func__))
+        model_validate_strings = classmethod(
+            raising_our_errors(Section.model_validate_strings.__func__)
+        )

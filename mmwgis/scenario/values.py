@@ -21,11 +21,16 @@ def position(value: Any) -> tuple[float, float]:
     return lat, lon
 
 
+def is_frame(value: Any) -> bool:
+    """Tell a (Geo)DataFrame from other values, without importing pandas."""
+    return hasattr(value, "columns")
+
+
 def source(value: Any) -> Any:
     """Return a path, or a copy of a frame so that the scenario stays frozen."""
     if isinstance(value, str | PathLike):
         return Path(value)
-    if hasattr(value, "columns"):
+    if is_frame(value):
         return value.copy()
     if hasattr(value, "to_frame") and hasattr(value, "crs"):
         return value.to_frame("geometry")

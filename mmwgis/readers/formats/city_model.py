@@ -15,6 +15,7 @@ from pyproj.exceptions import CRSError
 
 from mmwgis._arrays import Floats
 from mmwgis._report import progress
+from mmwgis.errors import MmwgisError
 from mmwgis.geometry.crs import WGS84, height_unit_of, project_xy, unit_m
 from mmwgis.geometry.shapes import flatten
 from mmwgis.readers.formats.files import (
@@ -82,6 +83,8 @@ def read(path: Path, request: Request) -> GeoDataFrame:
     try:
         with progress(f"Reading {path.name}"):
             return _to_frame(buildings(path, request), request)
+    except MmwgisError:
+        raise
     except (*MALFORMED, RecursionError) as error:
         raise request.damaged(f"a building is malformed: {error!r}") from error
 

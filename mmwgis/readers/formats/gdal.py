@@ -20,7 +20,7 @@ from pyproj.exceptions import CRSError
 
 from mmwgis._encodings import likely_encodings
 from mmwgis._report import warn
-from mmwgis.errors import InputError
+from mmwgis.errors import InputError, MmwgisError
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather
 
@@ -194,6 +194,8 @@ def _reading(path: Path, request: Request) -> Iterator[None]:
             warnings.simplefilter("ignore", RuntimeWarning)
             warnings.filterwarnings("ignore", module="pyogrio")
             yield
+    except MmwgisError:
+        raise
     except _FAILURES as error:
         if "not recognized as" in str(error):
             raise InputError(

@@ -12,7 +12,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
-from mmwgis.errors import InputError
+from mmwgis.errors import InputError, MmwgisError
 from mmwgis.geometry.crs import WGS84
 from mmwgis.readers.formats.files import MALFORMED, is_json, load_json, stream_elements
 from mmwgis.readers.formats.request import Request, gather
@@ -70,6 +70,8 @@ def read(path: Path, request: Request) -> GeoDataFrame:
                 reply["remark"] = element.text
             elif element.get("action") != "delete" and element.get("visible") != "false":
                 reply["elements"].append(_as_json(element))
+    except MmwgisError:
+        raise
     except MALFORMED as error:
         raise request.damaged(f"an element is malformed: {error!r}") from error
     return from_reply(reply, request)
@@ -90,6 +92,8 @@ def from_reply(reply: dict[str, Any], request: Request) -> GeoDataFrame:
                 f"{request.label} is a download that failed part way ({remark}). Download it again."
             )
         return to_frame(_buildings(reply["elements"]), request)
+    except MmwgisError:
+        raise
     except MALFORMED as error:
         raise request.damaged(f"an element is malformed: {error!r}") from error
 

@@ -11,6 +11,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._report import progress
+from mmwgis.errors import MmwgisError
 from mmwgis.geometry.crs import WGS84
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.request import Request, check_vertices, meets_boxes
@@ -37,6 +38,8 @@ def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame
                 return _trees(file, request)
             extract = _Extract(file, on_disk if size > IN_MEMORY_BYTES else "flex_mem", request)
             elements = extract.buildings(size // _SAMPLE_BYTES + 1 if request.sample else 1)
+        except MmwgisError:
+            raise
         except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
             raise request.damaged(error) from error
         del extract

@@ -14,7 +14,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from mmwgis._arrays import Array, Floats
-from mmwgis.errors import InputError
+from mmwgis.errors import InputError, MmwgisError
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather, meets_boxes
 
@@ -33,6 +33,8 @@ def read(path: Path, request: Request) -> GeoDataFrame:
             kept = json.loads(metadata.get(b"PANDAS_ATTRS", "{}")).get("credit", "")
             frame.attrs["credit"] = metadata.get(b"credit", b"").decode() or kept
             return frame
+    except MmwgisError:
+        raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, CRSError) as error:
         raise request.damaged(error) from error
 
