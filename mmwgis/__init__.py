@@ -2,9 +2,12 @@
 
 What this module exports is the public API. The rest of the package may change in any release.
 
-    result = mmwgis.run("helsinki", bs_density=32)
-    result.summary["macs"]["sdma"]["coverage"]
-    result.save("out")
+Examples
+--------
+>>> import mmwgis
+>>> result = mmwgis.run("helsinki", size=150, bs_density=180)
+>>> result.summary["macs"]["sdma"]["coverage"] > 0.5
+True
 """
 
 import importlib
@@ -13,15 +16,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mmwgis.api.buildings import fetch_buildings as fetch_buildings
     from mmwgis.api.buildings import read_buildings as read_buildings
-    from mmwgis.api.plan import PlanResult as PlanResult
-    from mmwgis.api.plan import plan as plan
-    from mmwgis.api.probe import Probe as Probe
-    from mmwgis.api.probe import probe as probe
-    from mmwgis.api.result import Result as Result
-    from mmwgis.api.run import run as run
-    from mmwgis.api.study import StudyResult as StudyResult
-    from mmwgis.api.study import study as study
-    from mmwgis.api.trace import trace as trace
+    from mmwgis.api.plans import PlanResult as PlanResult
+    from mmwgis.api.plans import plan as plan
+    from mmwgis.api.runs import Probe as Probe
+    from mmwgis.api.runs import Result as Result
+    from mmwgis.api.runs import probe as probe
+    from mmwgis.api.runs import run as run
+    from mmwgis.api.runs import trace as trace
+    from mmwgis.api.studies import StudyResult as StudyResult
+    from mmwgis.api.studies import study as study
     from mmwgis.errors import InputError as InputError
     from mmwgis.errors import MmwgisError as MmwgisError
     from mmwgis.errors import MmwgisWarning as MmwgisWarning
@@ -36,12 +39,9 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that `mmwgis --help` loads no GIS library.
 _EXPORTS = {
     "api.buildings": ("fetch_buildings", "read_buildings"),
-    "api.plan": ("PlanResult", "plan"),
-    "api.probe": ("Probe", "probe"),
-    "api.result": ("Result",),
-    "api.run": ("run",),
-    "api.study": ("StudyResult", "study"),
-    "api.trace": ("trace",),
+    "api.plans": ("PlanResult", "plan"),
+    "api.runs": ("Probe", "Result", "probe", "run", "trace"),
+    "api.studies": ("StudyResult", "study"),
     "errors": (
         "InputError", "MmwgisError", "MmwgisWarning", "OutputError", "ServiceError", "SettingError",
     ),

@@ -13,10 +13,23 @@ from mmwgis import __version__, _report
 from mmwgis.commands.terminal import TerminalListener, prepare_streams, tell
 from mmwgis.errors import MmwgisError
 
-COMMANDS = ("run", "trace", "probe", "plan", "study", "fetch", "view", "init")
-"""Each is the function of that name in the module of that name, which imports nothing slow."""
+COMMANDS = {
+    "run": "simulate",
+    "trace": "simulate",
+    "probe": "results",
+    "plan": "simulate",
+    "study": "simulate",
+    "fetch": "inputs",
+    "view": "results",
+    "init": "inputs",
+}
+"""Each command, in the order of the help, and its module in this folder.
 
-MENDABLE = 2
+The command is the function of that name there, with `_` for `-`. The module must import nothing
+slow at its top, since every start loads it.
+"""
+
+USER_ERROR = 2
 
 _OUT_OF_MEMORY = re.compile(
     r"bad_alloc|failed to map segment|can't start new thread|cannot allocate|out of memory",
@@ -41,7 +54,7 @@ def execute(arguments: Sequence[str]) -> int:
         if message is None:
             raise
         tell(f"error: {message}")
-        return MENDABLE
+        return USER_ERROR
     return 0
 
 
@@ -50,6 +63,8 @@ def _explanation(error: Exception, arguments: Sequence[str]) -> str | None:
     if isinstance(error, MmwgisError):
         return str(error)
     if isinstance(error, CycloptsError):
+        if isinstance(error.__cause__, MmwgisError):  # Cyclopts wraps a converter's ValueError.
+            return str(error.__cause__)
         command = f"{arguments[0]} " if arguments and arguments[0] in COMMANDS else ""
         return f"{_usage_problem(error)} See `mmwgis {command}--help`."
     if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
@@ -93,8 +108,9 @@ def _app() -> App:
         suppress_keyboard_interrupt=False,
         result_action="return_none",
     )
-    for place, name in enumerate(COMMANDS):
-        app.command(getattr(import_module(f"mmwgis.commands.{name}"), name), sort_key=place)
+    for place, (name, module) in enumerate(COMMANDS.items()):
+        function = getattr(import_module(f"mmwgis.commands.{module}"), name.replace("-", "_"))
+        app.command(function, name=name, sort_key=place)
     return app
 
 

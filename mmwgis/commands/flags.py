@@ -10,13 +10,13 @@ from typing import Annotated, Any
 from cyclopts import Group, Parameter, Token
 
 from mmwgis.errors import SettingError
-from mmwgis.scenario.options import Option, declared_options, flag
+from mmwgis.scenario.options import GROUPS, Option, flag, options_of
 from mmwgis.scenario.toml_file import parse_toml
 
 Command = Callable[..., None]
 
 ScenarioName = Annotated[
-    str | None, Parameter(help="A TOML file, or a site that ships, such as helsinki")
+    str | None, Parameter(help="A TOML file, a run's folder, or a shipped site such as helsinki")
 ]
 RunFolder = Annotated[Path, Parameter(name="DIR", help="The folder of a finished run")]
 Force = Annotated[
@@ -24,22 +24,12 @@ Force = Annotated[
 ]
 
 _REPEATABLE = ("buildings", "mac")
-_SITE, _BUILDINGS, _STATIONS, _USERS, _MODEL, _OTHER = (
-    Group(title, sort_key=(1, place))
-    for place, title in enumerate(("Site", "Buildings", "Stations", "Users", "Model", "Other"))
-)
-_PLAN = Group("Plan", sort_key=(1, -1))
-_GROUPS = {
-    "plan": _PLAN, "candidates": _PLAN, "keep_out": _PLAN, "demand": _PLAN,
-    "site": _SITE, "terrain": _SITE, "trees": _SITE, "buildings": _BUILDINGS,
-    "stations": _STATIONS, "users": _USERS, "seed": _USERS,
-    "preset": _MODEL, "tracing": _MODEL, "allocation": _MODEL,
-}  # fmt: skip
+_GROUPS = {title: Group(title, sort_key=(1, place)) for place, title in enumerate(GROUPS)}
 _SET = Parameter(
     name="--set",
     metavar="SECTION.KEY=VALUE",
     help="Any setting that `mmwgis init` lists; repeatable. No value unsets it",
-    group=_OTHER,
+    group=_GROUPS["Other"],
 )
 
 
@@ -48,20 +38,19 @@ def output(metavar: str, help_text: str) -> Parameter:
     return Parameter(name=("--output", "-o"), metavar=metavar, help=help_text, converter=_path)
 
 
-def with_options(
-    only: Collection[str] | None = None, *, planning: bool = False
-) -> Callable[[Command], Command]:
-    """Give a command's `**options` the shared flags: all, or `only` some, and `--set`.
+def with_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Give a command `--set`, and a flag for each option of its `**options: Unpack[...]`.
 
     The command receives the flags that were given, as keywords for `load_scenario`.
     """
-    hints = {
-        name: _hint(name, option)
-        for name, option in declared_options(planning=planning).items()
-        if only is None or name in only
-    } | {"settings": Annotated[list[str] | None, _SET]}
 
     def decorate(command: Command) -> Command:
+        hints = {
+            name: _hint(name, option)
+            for name, option in options_of(command).items()
+            if name not in without
+        } | {"settings": Annotated[list[str] | None, _SET]}
+
         @wraps(command)
         def parsed(*arguments: Any, settings: Collection[str] = (), **options: Any) -> None:
             command(*arguments, settings=dict(map(_assignment, settings)), **options)
@@ -86,11 +75,13 @@ def _path(_: Any, tokens: Sequence[Token]) -> Path:
 
 def _hint(name: str, option: Option) -> Any:
     """Take every value as text, so that the settings' own validation words all refusals."""
-    group = _GROUPS.get(option.key.partition(".")[0], _OTHER)
+    group = _GROUPS[option.group]
     if not option.metavar:
         return Annotated[bool | None, Parameter(name=flag(name), help=option.help, group=group)]
-    parameter = Parameter(name=flag(name), metavar=option.metavar, help=option.help, group=group)
-    return Annotated[list[str] | None if name in _REPEATABLE else str | None, parameter]
+    kind, more = (list[str], "; repeatable") if name in _REPEATABLE else (str, "")
+    text = option.help + more
+    parameter = Parameter(name=flag(name), metavar=option.metavar, help=text, group=group)
+    return Annotated[kind | None, parameter]
 
 
 def _assignment(text: str) -> tuple[str, Any]:

@@ -9,8 +9,16 @@ from typing import Any, Unpack
 from mmwgis import _report
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
-from mmwgis.scenario.options import File, Option, Options, PlanOptions, declared_options, flag
-from mmwgis.scenario.section import BadSettingError, flat
+from mmwgis.scenario.options import (
+    File,
+    Option,
+    Options,
+    PlanOptions,
+    declared_options,
+    flag,
+    listing_options,
+)
+from mmwgis.scenario.section import BadSettingError, flat, same_value
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.scenario.shipped import find_scenario, preset_tables, sites_folder
 from mmwgis.scenario.toml_file import is_file, path_from, read_toml
@@ -44,18 +52,36 @@ _WORKED_IN = {
 _PLACE = ("site.center", "site.area", "site.size_m", "site.margin_m")
 
 
+@listing_options
 def load_scenario(source: Scenario | File | None = None, **options: Unpack[Options]) -> Scenario:
-    """Return validated settings.
+    """Return validated settings: the defaults, then the preset, the source and the options.
 
-    Args:
-        source: A TOML file, a run's folder, the name of a shipped site or another scenario.
-        **options: The command line's options as keywords, such as `center=(60.168, 24.9446)`
-            or `bs_density=32`. `settings={"radio.frequency_ghz": 28}` sets anything else, and
-            None there unsets.
+    Parameters
+    ----------
+    source : Scenario, str or path, optional
+        A TOML file, a run's folder, the name of a shipped site or another scenario.
+    **options
+        The command line's options: `bs_density=32` is `--bs-density 32`. None means left out.
 
-    Raises:
-        SettingError: A setting is unknown, impossible or at odds with another.
-        InputError: The file is missing or is not TOML.
+    Returns
+    -------
+    Scenario
+        Frozen settings, for `run` and the other functions. No data is read yet.
+
+    Raises
+    ------
+    SettingError
+        A setting is unknown, impossible or at odds with another.
+    InputError
+        The file is missing or is not TOML.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> base = mmwgis.load_scenario("helsinki", preset="nr-28ghz", bs_height=8)
+    >>> wet = mmwgis.load_scenario(base, settings={"air.rain_mm_h": 25})
+    >>> wet.radio.frequency_ghz, wet.stations.height_m, wet.air.rain_mm_h
+    (28.0, 8.0, 25.0)
     """
     return _load(source, *_overrides(options, declared_options()))
 
@@ -103,6 +129,13 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Return a validated copy with just these `section.key` values changed, paths as given."""
     changes = flat(changes)
     return Scenario.model_validate(_for_preset(flat(scenario), changes) | changes)
+
+
+def given_settings(options: Mapping[str, Any]) -> dict[str, str]:
+    """Return the `section.key` of each setting that keyword options give, and its name there."""
+    declared = declared_options()
+    named = {declared[name].key: name for name in declared if options.get(name) is not None}
+    return named | {key: key for key in flat(options.get("settings") or {})}
 
 
 def _overrides(
@@ -220,7 +253,7 @@ def _is_set(value: Any) -> bool:
 def _same(given: Any, value: Any) -> bool:
     if not _is_set(given):
         return value is None
-    return bool((tuple(given) if isinstance(given, list) else given) == value)
+    return same_value(tuple(given) if isinstance(given, list) else given, value)
 
 
 def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:

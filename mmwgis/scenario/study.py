@@ -12,8 +12,8 @@ from typing import Any
 from mmwgis._report import note
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
-from mmwgis.scenario.load import load_scenario, names_a_file
-from mmwgis.scenario.options import File, declared_options
+from mmwgis.scenario.load import given_settings, load_scenario, names_a_file
+from mmwgis.scenario.options import File
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import BuildingSettings, Scenario
 from mmwgis.scenario.shipped import find_scenario
@@ -27,7 +27,7 @@ from mmwgis.scenario.study_file import (
     scenario_name,
 )
 from mmwgis.scenario.toml_file import is_file
-from mmwgis.scenario.values import several
+from mmwgis.scenario.values import is_frame, several
 
 MAX_CASES = 100_000
 
@@ -109,13 +109,11 @@ def plain_settings(scenario: Scenario) -> dict[str, Hashable]:
 def _plain(value: Any) -> Hashable:
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
-    return "a table in memory" if hasattr(value, "columns") else value
+    return "a table in memory" if is_frame(value) else value
 
 
 def _held_keys(options: Mapping[str, Any], scenario: Scenario) -> set[str]:
-    declared, values = declared_options(), flat(scenario)
-    held = {declared[name].key for name in declared if options.get(name) is not None}
-    held |= set(flat(options.get("settings") or {}))
+    held, values = set(given_settings(options)), flat(scenario)
     return held | {
         idle for key, idle in _MADE_IDLE.items() if key in held and values[key] is not None
     }
@@ -167,8 +165,7 @@ def site_scenarios(
     footprints = _footprints_by_site(options.pop("buildings", None))
     sources = [str(site) for site in several(sites)] or list(study.sites)
     settings = _for_other_sites(study) if sites else dict(study.settings)
-    given = {*flat(options.get("settings") or {})}
-    given |= {f"site.{name}" for name in ("center", "area") if options.get(name) is not None}
+    given = given_settings(options).keys()
     if len(sources) > 1 and (None in footprints or given & {*_PLACE, "buildings.files"}):
         if sites or footprints.keys() - {None}:
             raise SettingError(
@@ -209,7 +206,7 @@ def _scenario(
     try:
         scenario = load_scenario(source, settings=settings)
     except SettingError as error:
-        load_scenario(source, preset=options.get("preset"))  # type: ignore[arg-type]
+        load_scenario(source, preset=options.get("preset"))
         raise SettingError(f"{study.where}: {error}") from None
     scenario = load_scenario(scenario, **options)
     site = scenario.site

@@ -1,9 +1,14 @@
 import ast
 import json
 import math
+import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from pyproj import Transformer
+from rasterio.transform import rowcol, xy
 
 import mmwgis
 from tests.support import small_town
@@ -41,7 +46,7 @@ def test_a_result_holds_frames_and_rasters_that_agree(result):
     assert links.loc["su", "status"].tolist() == ["served", "served", "indoors"]
     assert list(result.links["mac"].unique()) == ["su", "sdma"]
     user = result.users.geometry[0]
-    column, row = map(math.floor, ~result.transform @ (user.x, user.y))
+    row, column = rowcol(result.transform, user.x, user.y)
     snr_db = links["snr_db"]["su", "east"]
     assert result.rasters["snr_db"][row, column] == pytest.approx(snr_db, abs=0.01)
     assert "4 buildings, 1 station" in repr(result)
@@ -59,6 +64,32 @@ def test_a_result_of_frames_saves_unchanged_by_the_caller_and_can_be_probed(resu
     assert found.paths.loc[0, ["station", "bounces"]].tolist() == ["mast", 0]
     assert found.building is None
     assert found.rasters["los"] == 1
+    for spot in ((20.5, 0.5), (0.5, -30.5), (20.5, 20.5)):
+        lat, lon = small_town.lat_lon(*spot)
+        saved, held = mmwgis.probe(folder=folder, lat=lat, lon=lon), mmwgis.probe(result, lat, lon)
+        pd.testing.assert_frame_equal(held.paths, saved.paths)
+        assert (held.building, repr(held.rasters)) == (saved.building, repr(saved.rasters))
+    assert (held.building, set(held.rasters.values())) == ("ne", {None})
+
+
+@pytest.mark.parametrize("goal", [{}, {"count": 1}], ids=["run", "plan"])
+def test_a_result_is_probed_without_its_files(tmp_path, goal):
+    options = small_town.options()
+    for name in ("buildings", "stations", "users"):
+        options[name].to_file(tmp_path / f"{name}.gpkg")
+        options[name] = tmp_path / f"{name}.gpkg"
+    result = (mmwgis.plan if goal else mmwgis.run)(**options, **goal, mac="su")
+    shutil.rmtree(tmp_path)
+    row, column = np.argwhere(result.rasters["best_server"] == len(result.stations))[0]
+    to_degrees = Transformer.from_crs(result.crs, 4326).transform
+    found = mmwgis.probe(result, *to_degrees(*xy(result.transform, row, column)))
+    assert found.paths["station"][0] == ("p1" if goal else "mast")
+    assert found.rasters["snr_db"] == pytest.approx(found.paths["snr_db"][0], abs=1e-3)
+
+
+def test_probe_refuses_what_is_no_finished_run(result):
+    with pytest.raises(mmwgis.SettingError, match="what run or plan returned"):
+        mmwgis.probe(result.scenario, *small_town.CENTER)
 
 
 def test_trace_returns_a_frame_that_run_takes_back(result):
@@ -73,8 +104,3 @@ def test_trace_returns_a_frame_that_run_takes_back(result):
 def test_a_run_without_users_still_prints():
     options = small_town.options() | {"users": None, "ue_density": 0}
     assert "0 users" in repr(mmwgis.run(**options))
-
-
-def test_read_buildings_takes_options():
-    buildings = mmwgis.read_buildings(small_town.blocks(), height_unit="ft")
-    assert buildings["height_m"].tolist() == pytest.approx([20 * 0.3048] * 4)

@@ -3,6 +3,7 @@ from typing import NamedTuple
 import pytest
 
 from mmwgis.commands.app import execute
+from tests.support.overpass import overpass  # noqa: F401
 
 
 class Ended(NamedTuple):

@@ -1,12 +1,16 @@
 import errno
+import re
+import sys
 import tomllib
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
 import mmwgis
-from mmwgis.commands.app import COMMANDS
-from mmwgis.commands.run import default_folder
+from mmwgis.commands.app import COMMANDS, _app
+from mmwgis.commands.simulate import default_folder
+from mmwgis.commands.terminal import show
 from mmwgis.scenario.options import declared_options, flag
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.shipped import checkout
@@ -32,6 +36,29 @@ def test_help_lists_every_option_and_the_version_is_the_packages(cli):
     assert cli("--version").out.strip() == mmwgis.__version__
 
 
+@pytest.mark.parametrize("command", ["run", "trace", "plan", "study", "fetch", "view", "init"])
+def test_every_released_flag_parses_in_each_of_its_spellings(command):
+    names = (Path(__file__).parents[1] / "stored" / "names.txt").read_text(encoding="utf-8")
+    released = re.findall(rf"(?m)^command {command} --(.*)", names)
+    spaced, joined = [], []
+    for number, name in enumerate(released):
+        value = [] if name in ("force", "los-only", "no-browser") else [str(number)]
+        spaced += [f"--{name}", *value]
+        underscored = "=".join([f"--{name.replace('-', '_')}", *value])
+        joined.append(f"-o{number}" if name == "output" else underscored)
+    one, other = (_app().parse_args([command, "a", *flags])[1] for flags in (spaced, joined))
+    assert len(one.kwargs) == len(released) > 1
+    assert one == other
+
+
+def test_a_command_takes_one_line_in_the_list(cli, monkeypatch):
+    module = ModuleType("mmwgis.commands.new")
+    module.say_hello = lambda: show("hello")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(COMMANDS, "say-hello", "new")
+    assert cli("say-hello") == (0, "hello\n", "")
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -53,6 +80,12 @@ def test_a_southern_centre_parses_however_it_is_typed(cli, arguments):
     [
         (["--buildings", "a,b.shp", "--buildings", "c"], "buildings.files", ["a,b.shp", "c"]),
         (["--buildings", "[1].shp"], "buildings.files", ["[1].shp"]),
+        (["--frequency", "28"], "radio.frequency_ghz", 28),
+        (["--preset", "nr-28ghz", "--bandwidth", "100"], "radio.bandwidth_mhz", 100),
+        (["--bs-height", "8", "--bs-height-column", "h"], "stations.height_m", 8),
+        (["--bs-height", "8", "--bs-height-column", "h"], "stations.height_column", "h"),
+        (["--ue-height", "2"], "users.height_m", 2),
+        (["--name", "007"], "site.name", "007"),
         (["--layer", "none"], "buildings.layer", "none"),
         (["--mac", "su", "--mac", "sdma"], "allocation.macs", ["su", "sdma"]),
         (["--set", "seed=2", "--seed", "1"], "seed", 2),
@@ -83,7 +116,8 @@ def test_flags_reach_their_settings(cli, arguments, key, value):
         (["run", "helsinki", "--seed", "1", "--seed", "2"], "--seed"),
         (["run", "helsinki", "--set", "seed"], "section.key=value"),
         (["run", "helsinki", "--set", "[red]x[/]=1"], "[red]x[/] is not a setting"),
-        (["run", "helsinki", "-o", ""], "--output is empty"),
+        (["run", "helsinki", "-o", ""], "error: --output is empty. Give it a name.\n"),
+        (["run", "helsinki", "--frequency", "28GHz"], "--frequency: radio.frequency_ghz must be"),
         (["trace", "helsinki"], "--output needs a value"),
         (["trace", "helsinki", "-o", "paths.docx"], ".csv"),
         (["probe", "nowhere", "-33.86,151.2"], "nowhere: not a finished run"),

@@ -93,7 +93,7 @@ def test_view_serves_the_map_until_interrupted(cli, finished, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("webbrowser.open", browse)
-    monkeypatch.setattr("mmwgis.commands.view.sleep", interrupt)
+    monkeypatch.setattr("mmwgis.commands.results.sleep", interrupt)
     ended = cli("view", finished)
     assert (ended.status, ended.out[:16]) == (0, "http://127.0.0.1")
     assert pages == [(finished / "map.html").read_bytes()]

@@ -44,7 +44,7 @@ def test_the_constructor_applies_the_preset_and_refuses_like_the_loader():
 
 
 def test_every_option_stands_for_a_setting_of_its_own():
-    keys = [option.key for option in declared_options().values()]
+    keys = [option.key for option in declared_options(planning=True).values()]
     assert len(set(keys)) == len(keys)
     assert set(keys) <= set(fields(Scenario))
 
@@ -212,6 +212,29 @@ def test_a_frame_is_copied_into_the_scenario_which_pickles():
     again = pickle.loads(pickle.dumps(changed(scenario, {"seed": 1})))
     assert again.buildings.files[0]["height"].tolist() == [9]
     assert again.site.area.crs == frame.crs
+
+
+def test_scenarios_that_hold_frames_compare_by_content_and_hash():
+    shapes = [box(0, 0, 1, 1), box(2, 0, 3, 1)]
+    frame = geopandas.GeoDataFrame({"height": [9, np.nan]}, geometry=shapes, crs=3067)
+    credited = frame.copy()
+    credited.attrs["credit"] = "The city"
+    others = [
+        frame.assign(height=[9, 3]),
+        frame.rename(columns={"height": "levels"}),
+        frame.set_geometry(frame.translate(1)),
+        frame.set_crs(3857, allow_override=True),
+        frame[:1],
+        credited,
+        "a.gpkg",
+    ]
+    for option in ("buildings", "area"):
+        scenario = load_scenario(**{option: frame})
+        assert scenario == load_scenario(**{option: frame.copy()})
+        assert {scenario: "found"}[pickle.loads(pickle.dumps(scenario))] == "found"
+        assert not any(scenario == load_scenario(**{option: other}) for other in others)
+        assert scenario not in (Scenario(), load_scenario(scenario, seed=1), scenario.site, None)
+    assert load_scenario(buildings=[frame, frame]) != load_scenario(buildings=frame)
 
 
 def test_changed_validates_and_leaves_paths_as_given():

@@ -1,4 +1,4 @@
-"""`mmwgis init`."""
+"""The commands that write the inputs of a run: `init` and `fetch`."""
 
 import io
 import sys
@@ -8,9 +8,10 @@ from typing import Annotated, Unpack
 from cyclopts import Parameter
 
 import mmwgis
-from mmwgis.commands.flags import Force, output, with_options
+from mmwgis._wording import counted
+from mmwgis.commands.flags import Force, ScenarioName, output, with_options
 from mmwgis.commands.terminal import show, tell
-from mmwgis.scenario.options import Options
+from mmwgis.scenario.options import FetchOptions, Options
 
 
 @with_options()
@@ -38,3 +39,22 @@ def init(
         sys.stdout.reconfigure(encoding="utf-8")  # TOML is UTF-8, whatever the console's code page.
     show(starter_toml(settings, Path.cwd().resolve()).rstrip())
     tell("Add -o FILE.toml to save this.")
+
+
+@with_options()
+def fetch(
+    scenario: ScenarioName = None,
+    /,
+    *,
+    file: Annotated[Path, output("FILE", "A .gpkg, .geojson, .parquet or .fgb file to write")],
+    force: Force = False,
+    **options: Unpack[FetchOptions],
+) -> None:
+    """Download a site's footprints from OpenStreetMap."""
+    from mmwgis.export.tables import check_buildings, write_buildings
+
+    check_buildings(file, force=force)
+    buildings = mmwgis.fetch_buildings(scenario, **options)
+    write_buildings(buildings, file, force=force)
+    count = counted(buildings["id"].nunique(), "building")
+    show(f"Wrote {file}: {count}. {buildings.attrs['credit']}")

@@ -1,17 +1,22 @@
-"""`mmwgis probe`."""
+"""The commands that look into a finished run: `probe` and `view`."""
 
+import threading
 from collections.abc import Mapping
+from contextlib import suppress
+from time import sleep
 from typing import Annotated, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
 
 import mmwgis
 from mmwgis._wording import counted
-from mmwgis.api.headlines import number, table
+from mmwgis.api.summary_text import number, table
 from mmwgis.commands.flags import RunFolder
-from mmwgis.commands.terminal import show
+from mmwgis.commands.terminal import show, tell
 from mmwgis.errors import SettingError
 from mmwgis.scenario.values import position
+
+_PORTS = validators.Number(gte=0, lte=65_535)
 
 Spot = Annotated[str, Parameter(name="LAT,LON", help="The spot, in degrees")]
 
@@ -40,8 +45,8 @@ def probe(folder: RunFolder, spot: Spot, /) -> None:
 
 
 def _route(path: Mapping[str, Any]) -> str:
-    bounces = int(path["bounces"])
-    kind = counted(bounces, "bounce") if bounces else "line of sight"
+    words = {"los": "line of sight", "reflected": counted(int(path["bounces"]), "bounce")}
+    kind = words.get(path["kind"], path["kind"])
     leaves, arrives = (
         f"azimuth {number(path[f'{end}_az_deg'], 1)}, elevation {number(path[f'{end}_el_deg'], 1)}"
         for end in ("aod", "aoa")
@@ -78,15 +83,41 @@ def _budget(path: Mapping[str, Any]) -> str:
 
 
 def _schemes(rasters: Mapping[str, float | None]) -> str:
-    kinds = {"allocated_": "as allocated", "": "for one more user"}
+    from mmwgis.allocation.schemes import SCHEMES
+    from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER
+
+    kinds = {"allocated_": ALLOCATED, "": ONE_MORE_USER}
     rows = [
         (
             f"{mac.upper()} {kind}",
             number(rasters[f"{mac}_{infix}sinr_db"], 1),
             number(rasters[f"{mac}_{infix}rate_mbps"]),
         )
-        for mac in ("su", "tdma", "sdma")
+        for mac in SCHEMES
         for infix, kind in kinds.items()
         if f"{mac}_{infix}sinr_db" in rasters
     ]
     return table([("", "SINR dB", "Mbit/s"), *rows]) if rows else ""
+
+
+def view(
+    folder: RunFolder,
+    /,
+    *,
+    port: Annotated[int, Parameter(help="Port (any free one)", metavar="N", validator=_PORTS)] = 0,
+    no_browser: Annotated[bool, Parameter(help="Only print the address")] = False,
+) -> None:
+    """Serve a run's map on this computer, with a street map under it, and open it."""
+    import webbrowser
+
+    from mmwgis.export.serve import serving
+    from mmwgis.scenario.shipped import run_file
+
+    with serving(run_file(folder, "map.html").parent, port) as url, suppress(KeyboardInterrupt):
+        show(url)
+        tell("Press Ctrl-C to stop.")
+        if not no_browser:
+            # A text browser would not return until it is closed.
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        while True:
+            sleep(1)

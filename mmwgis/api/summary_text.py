@@ -1,21 +1,85 @@
-"""A plan's own figures as plain text."""
+"""The main figures of a run and of a plan as plain text, for the terminal and for a repr.
+
+This module imports nothing slow, since the commands use its tables.
+"""
 
 import math
-from collections.abc import Mapping
-from typing import Any
-
-from pandas import DataFrame
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from mmwgis._wording import counted
-from mmwgis.api.headlines import number, percent, table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
-def plan_headlines(summary: Mapping[str, Any], stations: DataFrame) -> str:
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Align cells in columns: the first to the left, the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+        for first, *rest in rows
+    )
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    """Return a rounded number, or a dash where there is none."""
+    return "-" if value is None or math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def percent(share: float | None) -> str:
+    """Return a share as a percentage, or a dash where there is none."""
+    return "-" if share is None else f"{100 * share:.1f} %"
+
+
+def run_text(summary: Mapping[str, Any]) -> str:
+    """Return a line on the site, the table of schemes and a line on the area."""
+    counts = {
+        "building": summary["buildings"]["count"],
+        "station": summary["stations"],
+        "user": summary["users"],
+    }
+    site = ", ".join(counted(count, noun) for noun, count in counts.items())
+    if summary["users_indoors"]:
+        site += f" (and {summary['users_indoors']:,} indoors, not counted)"
+    name = summary["site"]["name"]
+    parts = [f"{name}: {site}" if name else site, _schemes(summary["macs"]), _area(summary["area"])]
+    return "\n\n".join(filter(None, parts))
+
+
+def _schemes(macs: Mapping[str, Mapping[str, Any]]) -> str:
+    titles = ("Scheme", "Coverage", "Mean", "Median", "5th pct", "Median SINR", "LOS", "Dropped")
+    units = ("", "of users", "Mbit/s", "Mbit/s", "Mbit/s", "dB", "of links", "users")
+    rows = [
+        (
+            mac.upper(),
+            percent(figures["coverage"]),
+            *(number(figures[f"{kind}_rate_mbps"]) for kind in ("mean", "median", "p5")),
+            number(figures["median_sinr_db"], 1),
+            percent(figures["los_share"]),
+            number(figures["dropped_users"]),
+        )
+        for mac, figures in macs.items()
+    ]
+    return table([titles, units, *rows])
+
+
+def _area(area: Mapping[str, Any]) -> str:
+    if area["covered_share"] is None:
+        return ""
+    return (
+        f"Outdoor area: {percent(area['covered_share'])} covered, "
+        f"{percent(area['los_share'])} in line of sight, "
+        f"{percent(area['share_1_gbps'])} at 1 Gbit/s."
+    )
+
+
+def plan_text(summary: Mapping[str, Any], stations: "DataFrame") -> str:
     """Return what the plan achieves, how good that is, and the table beside the lattice."""
     plan = summary["plan"]
     lines = [*_achieved(plan), _proof(plan), _capacity(plan["capacity"])]
     parts = ["\n".join(filter(None, lines)), _comparison(plan, list(summary["macs"]))]
-    remarks = [_match(plan, stations), _thinner(plan)]
+    remarks = [_lattice_match(plan, stations), _capacity_hint(plan)]
     return "\n\n".join(filter(None, [*parts, "\n".join(filter(None, remarks))]))
 
 
@@ -89,7 +153,7 @@ def _comparison(plan: Mapping[str, Any], macs: list[str]) -> str:
     return table([titles, units, *rows]) if len(rows) > 1 else ""
 
 
-def _match(plan: Mapping[str, Any], stations: DataFrame) -> str:
+def _lattice_match(plan: Mapping[str, Any], stations: "DataFrame") -> str:
     lattice = plan["comparison"]["lattice"]
     if lattice is None:
         return "The area has too few street corners for a lattice to compare with."
@@ -99,7 +163,7 @@ def _match(plan: Mapping[str, Any], stations: DataFrame) -> str:
     return f"The plan covers as much as the lattice after {counted(first, 'station')}."
 
 
-def _thinner(plan: Mapping[str, Any]) -> str:
+def _capacity_hint(plan: Mapping[str, Any]) -> str:
     """Point to the other objective if the plan covers more than the lattice but carries less."""
     own, lattice = plan["comparison"]["plan"], plan["comparison"]["lattice"]
     if plan["capacity"] or not lattice or own["covered_share"] < lattice["covered_share"]:

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from pandas import DataFrame, isna
 
 from mmwgis import __version__
 from mmwgis._wording import counted
-from mmwgis.api.headlines import number, table
-from mmwgis.scenario.options import File
+from mmwgis.api.summary_text import number, table
+from mmwgis.scenario.options import File, Files, NetworkOptions, listing_options
 from mmwgis.scenario.study import load_study
 from mmwgis.studies.sweep import Checkpoints, StudyOutcome, run_study
 
@@ -22,45 +22,77 @@ _COLUMNS = (
 
 
 class StudyResult:
-    """What `study` found. The frames are copies: changing them does not change what is saved."""
+    """What `study` found. The frames are copies: changing them does not change what is saved.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> result = mmwgis.study("helsinki", size=150, drops=2, mac="tdma,sdma")
+    >>> len(result.results), len(result.summary)
+    (4, 2)
+    >>> result.summary["mac"].tolist()
+    ['tdma', 'sdma']
+    """
 
     def __init__(self, outcome: StudyOutcome) -> None:
-        self._findings = outcome
+        self._outcome = outcome
 
     def __repr__(self) -> str:
         return f"<mmwgis.StudyResult>\n{self}"
 
     def __str__(self) -> str:
-        return _headlines(self._findings)
+        return _study_text(self._outcome)
 
     @cached_property
     def results(self) -> DataFrame:
         """A row per case and drop, as in `results.csv`."""
-        return self._findings.results.copy()
+        return self._outcome.results.copy()
 
     @cached_property
     def summary(self) -> DataFrame:
         """A row per case: means over the drops and their 95 % intervals, as in `summary.csv`."""
-        return self._findings.summary.copy()
+        return self._outcome.summary.copy()
 
     @cached_property
     def users(self) -> DataFrame:
         """A row per case, drop and user, as in `users.parquet`."""
-        return self._findings.users.copy()
+        return self._outcome.users.copy()
 
     def save(self, folder: File, *, force: bool = False) -> Path:
-        """Write what `mmwgis study` writes, whole or not at all, and return the folder.
+        """Write what `mmwgis study` writes, whole or not at all.
 
-        Args:
-            folder: New, empty or an earlier study's.
-            force: Also overwrite files that mmwgis did not write or that were changed since.
+        Parameters
+        ----------
+        folder : str or path
+            New, empty or an earlier study's.
+        force : bool, default False
+            Also overwrite files that mmwgis did not write or that were changed since.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        OutputError
+            A file is in the way, or the system refused. The folder is as it was.
+
+        Examples
+        --------
+        >>> import tempfile, mmwgis
+        >>> result = mmwgis.study("helsinki", size=150, drops=1, mac="sdma")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     (result.save(folder) / "report.html").is_file()
+        True
         """
         from mmwgis.export.study.folder import write_study
 
-        write_study(self._findings, Path(folder), force=force)
+        write_study(self._outcome, Path(folder), force=force)
         return Path(folder)
 
 
+@listing_options
 def study(
     source: File | Mapping[str, Any],
     *,
@@ -68,20 +100,44 @@ def study(
     drops: int | None = None,
     folder: File | None = None,
     force: bool = False,
-    **options: Any,
+    buildings: Files | Mapping[str, Files] | None = None,
+    **options: Unpack[NetworkOptions],
 ) -> StudyResult:
     """Run every case of a study on several drops of the users.
 
-    Args:
-        source: A study's TOML file, `"paper"`, or the same tables as a dict.
-        sites: Scenario files or shipped sites, in place of the study's.
-        drops: In place of the study's number.
-        folder: Where to save the result. Finished work is kept there as it comes, so that the same
-            call resumes after an interruption. Without it, nothing is written.
-        force: As for `StudyResult.save`.
-        **options: As for `load_scenario`, for every case. `buildings` may be a dict by site.
+    Parameters
+    ----------
+    source : str, path or mapping
+        A study's TOML file, `"paper"`, or the same tables as a dict. A scenario's file or a
+        shipped site is a study without a sweep.
+    sites : str, path or list of them, optional
+        Scenario files or shipped sites, in place of the study's.
+    drops : int, optional
+        How many times the users are placed, in place of the study's number.
+    folder : str or path, optional
+        Where to save the result. Finished work is kept there as it comes, so that the same call
+        resumes after an interruption. Without it, nothing is written.
+    force : bool, default False
+        As for `StudyResult.save`.
+    buildings : str, path, GeoDataFrame, list or dict, optional
+        Footprints as for `run`, or a dict of them by the site's name.
+    **options
+        Those of `run`, for every case. One that the study sweeps is held at the value given.
+
+    Returns
+    -------
+    StudyResult
+        The figures by case and drop, and their means.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> tables = {"sites": ["helsinki"], "sweep": {"bs_density": [64, 196], "mac": "sdma"}}
+    >>> result = mmwgis.study(tables, drops=2, size=150)
+    >>> result.summary["bs_density"].tolist()
+    [64.0, 196.0]
     """
-    settings = load_study(source, sites, drops, options)
+    settings = load_study(source, sites, drops, {**options, "buildings": buildings})
     if folder is None:
         return StudyResult(run_study(settings, Checkpoints(), __version__))
 
@@ -96,7 +152,7 @@ def study(
     return result
 
 
-def _headlines(outcome: StudyOutcome) -> str:
+def _study_text(outcome: StudyOutcome) -> str:
     """Return the size of the study, and each site's baseline under each scheme."""
     from mmwgis.export.study.wording import conditions
     from mmwgis.radio.losses import caveat

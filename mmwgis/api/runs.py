@@ -1,0 +1,310 @@
+"""A run, the paths alone, and the paths to one spot."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+from affine import Affine
+from geopandas import GeoDataFrame
+from pyproj import CRS
+
+from mmwgis._arrays import Array
+from mmwgis.api.summary_text import run_text
+from mmwgis.errors import SettingError
+from mmwgis.readers.results import raster_values
+from mmwgis.scenario.load import changed, load_scenario
+from mmwgis.scenario.options import File, Options, listing_options
+from mmwgis.scenario.settings import Scenario
+from mmwgis.scenario.shipped import run_file
+from mmwgis.scenario.values import position
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.probe import explain_spot
+from mmwgis.simulation.rasters import BY_NAME
+from mmwgis.simulation.simulate import simulate
+from mmwgis.simulation.tables import trace_users
+
+if TYPE_CHECKING:
+    import folium
+
+
+class Result:
+    """What `run` found. Frames and rasters are in the working CRS.
+
+    The summary and the frames are copies: changing them does not change what `save` writes.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> result = mmwgis.run("helsinki", size=150)
+    >>> list(result.summary["macs"])
+    ['su', 'tdma', 'sdma']
+    >>> served = result.links.query("mac == 'sdma' and status == 'served'")
+    >>> bool(served["rate_mbps"].min() > 0)
+    True
+    >>> result.rasters["snr_db"].shape
+    (150, 150)
+    """
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    def __repr__(self) -> str:
+        return f"<mmwgis.{type(self).__name__}>\n{run_text(self.summary)}"
+
+    @property
+    def scenario(self) -> Scenario:
+        """The settings as used."""
+        return self._outcome.scenario
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The figures of `summary.json`."""
+        return deepcopy(dict(self._outcome.summary))
+
+    @property
+    def crs(self) -> CRS:
+        """The working CRS."""
+        return self._outcome.site.crs
+
+    @cached_property
+    def buildings(self) -> GeoDataFrame:
+        """The site's footprints, with `id`, `height_m` and `height_source`."""
+        return self._outcome.site.buildings.copy()
+
+    @cached_property
+    def stations(self) -> GeoDataFrame:
+        """Points with `id` and `height_m`."""
+        return self._outcome.stations.copy()
+
+    @cached_property
+    def users(self) -> GeoDataFrame:
+        """Points with `id` and `indoors`."""
+        return self._outcome.users.copy()
+
+    @cached_property
+    def links(self) -> GeoDataFrame:
+        """A row per scheme and user: the columns of `links.csv`, the link budget and the line."""
+        by_mac = pd.concat(self._outcome.links, names=["mac"])
+        return by_mac.reset_index("mac").reset_index(drop=True)
+
+    @cached_property
+    def rasters(self) -> Mapping[str, Array]:
+        """Read-only arrays by the stems of the files in `rasters/`, such as `snr_db`."""
+        views = {stem: raster.view() for stem, raster in self._outcome.rasters.items()}
+        for view in views.values():
+            view.flags.writeable = False
+        return MappingProxyType(views)
+
+    @property
+    def transform(self) -> Affine:
+        """From a raster's (column, row) to the working CRS, as in rasterio."""
+        return self._outcome.site.grid.transform
+
+    def save(self, folder: File, *, force: bool = False) -> Path:
+        """Write what `mmwgis run` writes, whole or not at all.
+
+        Parameters
+        ----------
+        folder : str or path
+            New, empty or an earlier run's.
+        force : bool, default False
+            Also overwrite files that mmwgis did not write or that were changed since.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        OutputError
+            A file is in the way, or the system refused. The folder is as it was.
+
+        Examples
+        --------
+        >>> import tempfile, mmwgis
+        >>> result = mmwgis.run("helsinki", size=150, mac="sdma")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     (result.save(folder) / "map.html").is_file()
+        True
+        """
+        from mmwgis.export.run_folder import write_run
+
+        write_run(self._outcome, Path(folder), force=force)
+        return Path(folder)
+
+    def explore(self) -> "folium.Map":
+        """Return the web map, which a notebook displays.
+
+        Returns
+        -------
+        folium.Map
+            The page that `save` writes as `map.html`.
+
+        Examples
+        --------
+        >>> import mmwgis
+        >>> mmwgis.run("helsinki", size=150).explore()
+        <folium.folium.Map object at ...>
+        """
+        from mmwgis.export.webmap.page import build_map
+
+        return build_map(self._outcome)
+
+
+@listing_options
+def run(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> Result:
+    """Place stations and users, trace the paths and allocate the links. Nothing is written.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path, optional
+        Settings, their TOML file, a run's folder or the name of a shipped site.
+    **options
+        Override the scenario, and suffice without one. They are the command line's options:
+        `bs_density=32` is `--bs-density 32`. None means left out.
+
+    Returns
+    -------
+    Result
+        The summary, the links and the rasters, which `Result.save` writes.
+
+    Raises
+    ------
+    MmwgisError
+        A setting or an input is wrong, or a download failed.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> result = mmwgis.run("helsinki", size=150, bs_density=180, frequency=28, mac="sdma")
+    >>> result.summary["stations"]
+    4
+    >>> result.summary["macs"]["sdma"]["coverage"] > 0.5
+    True
+    """
+    return Result(simulate(load_scenario(scenario, **options)))
+
+
+@listing_options
+def trace(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> GeoDataFrame:
+    """Return every path from every station to every user, as `mmwgis trace` writes it.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path, optional
+        Settings, their TOML file, a run's folder or the name of a shipped site.
+    **options
+        Those of `run`, except that `paths` is refused.
+
+    Returns
+    -------
+    GeoDataFrame
+        The path table in WGS 84, with a line through each path's bounces. `run(paths=...)`
+        takes it back.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> paths = mmwgis.trace("helsinki", size=150, settings={"tracing.max_bounces": 1})
+    >>> sorted(set(paths["bounces"]))
+    [0, 1]
+    """
+    return trace_users(load_scenario(scenario, **options))
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """What reaches one spot, as `probe` found it.
+
+    Attributes
+    ----------
+    paths : DataFrame
+        A row per path, best first, with its angles and its link budget.
+    building : str or None
+        The id of the building that the spot is in; None outdoors.
+    rasters : mapping
+        The run's raster values there, by file stem; None for nodata.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> found = mmwgis.probe(mmwgis.run("helsinki", size=150), 60.1676, 24.9448)
+    >>> found.building is None
+    True
+    >>> bool(abs(found.paths["snr_db"][0] - found.rasters["snr_db"]) < 0.01)
+    True
+    """
+
+    paths: pd.DataFrame
+    building: str | None
+    rasters: Mapping[str, float | None]
+
+
+def probe(folder: Result | File, lat: float, lon: float) -> Probe:
+    """Return every path to one spot of a finished run, each with its link budget.
+
+    Parameters
+    ----------
+    folder : Result, str or path
+        The run: what `run` or `plan` returned, or the folder that it was saved in. A folder's
+        inputs are read again on every call; a `Result` holds its site in memory.
+    lat : float
+        The spot's latitude, in degrees.
+    lon : float
+        Its longitude.
+
+    Returns
+    -------
+    Probe
+        The paths, and the rasters' values there.
+
+    Raises
+    ------
+    SettingError
+        The spot is outside the run's area.
+    InputError
+        The folder is not a finished run's.
+
+    Examples
+    --------
+    >>> import mmwgis
+    >>> result = mmwgis.run("helsinki", size=150)
+    >>> best = mmwgis.probe(result, 60.1676, 24.9448).paths.iloc[0]
+    >>> best["kind"], bool(best["rate_mbps"] > 1000)
+    ('los', True)
+    """
+    try:
+        lat, lon = position((lat, lon))
+    except ValueError as error:
+        raise SettingError(f"The spot {lat},{lon} {error}.") from None
+    if isinstance(folder, Result):
+        spot = explain_spot(folder._outcome, lat, lon)
+        return Probe(spot.paths, spot.building, _values_at(folder._outcome, spot.x, spot.y))
+    if not isinstance(folder, str | PathLike):
+        raise SettingError("probe takes what run or plan returned, or the folder it was saved in.")
+
+    from mmwgis.export.inputs import STATIONS
+
+    file = run_file(Path(folder), "scenario.toml")
+    # The stations that stood in this run, however they were placed.
+    scenario = changed(load_scenario(file), {"stations.file": file.parent / STATIONS})
+    spot = explain_spot(scenario, lat, lon)
+    return Probe(spot.paths, spot.building, raster_values(file.parent, spot.x, spot.y))
+
+
+def _values_at(outcome: Outcome, x: float, y: float) -> dict[str, float | None]:
+    """Return what `raster_values` would read from the saved run."""
+    (cell,) = outcome.site.grid.cells_at(np.array([x]), np.array([y]))
+    values = {name: outcome.rasters[name].flat[cell] for name in sorted(outcome.rasters)}
+    return {
+        name: None if np.isnan(value) or value == BY_NAME[name].nodata else value.item()
+        for name, value in values.items()
+    }

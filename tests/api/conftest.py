@@ -1,0 +1,1 @@
+from tests.support.overpass import overpass  # noqa: F401
