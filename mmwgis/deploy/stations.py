@@ -14,6 +14,7 @@ from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.limits import MAX_STATIONS
 
+_BY_A_WALL_M = 5.0
 _TOUCHING_M = 1e-3
 _PROBE_M = 0.1  # Six decimals of a degree can put a point on a wall 7 cm inside it.
 _ROUNDING_M = 1e-6
@@ -72,6 +73,19 @@ def _why_no_corner(site: Site, height_m: float) -> str:
         cause = "no building in it has a corner that faces the street"
         remedy = "Enlarge the area"
     return f"The area has no corner for a station: {cause}. {remedy}"
+
+
+def street_azimuths_deg(stations: GeoDataFrame, site: Site) -> Floats:
+    """Return the true azimuth away from the nearest wall beside each station; NaN where none is."""
+    station, building = _level_with(stations, site, _BY_A_WALL_M)
+    points, footprints = stations.geometry.to_numpy(), site.buildings.geometry.to_numpy()
+    ways = shapely.shortest_line(footprints[building], points[station])
+    east, north = np.diff(shapely.get_coordinates(ways).reshape(-1, 2, 2), axis=1)[:, 0].T
+    nearest_last = np.argsort(-np.hypot(east, north).round(6), kind="stable")
+    azimuth_deg = np.full(len(stations), np.nan)
+    away_deg = (np.degrees(np.arctan2(east, north)) + site.convergence_deg) % 360
+    azimuth_deg[station[nearest_last]] = away_deg[nearest_last]
+    return azimuth_deg
 
 
 def clear_of_buildings(

@@ -1,6 +1,7 @@
 """Which cells stations cover, by the very sums that a run's rasters show."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from mmwgis.radio.link import RateModel, from_db, link_rates_mbps
 from mmwgis.scenario.limits import MAX_COVERED_PAIRS
 from mmwgis.scenario.settings import PlanSettings, Scenario
 from mmwgis.simulation.prepared import Network, PreparedSite
-from mmwgis.tracing.paths import LOS, Paths
+from mmwgis.tracing.paths import KINDS, LOS, Paths
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import reaching, trace, trace_station
 
@@ -38,13 +39,12 @@ class Coverage:
 
     Attributes:
         network: The stations.
-        min_snr: As a ratio; a station covers a cell that it can give a link this good.
-        los_only: Whether that link must be the direct path.
+        min_snr: By kind of path, as a ratio; a station covers a cell that it can give a link this
+            good. It is infinite for kinds that do not count.
     """
 
     network: Network
-    min_snr: float
-    los_only: bool
+    min_snr: Floats
 
     def reach(self, station: int, receivers: Receivers) -> tuple[Ints, Ints]:
         """Return the receivers that a station covers, and those that it sees."""
@@ -70,15 +70,12 @@ class Coverage:
             station,
             (paths.start, paths.kind, paths.departure, paths.arrival, radio.losses.gain(paths)),
             _CLEARLY * self.min_snr * radio.noise_mw / radio.power_mw[station],
-            self.los_only,
             (good, doubtful, direct),
         )
         if doubtful.any():
             receivers = np.flatnonzero(doubtful)
             paths = paths.of_receivers(receivers)
-            enough = link_snr(radio, build_channel(radio, paths)) >= self.min_snr
-            if self.los_only:
-                enough &= paths.kind == LOS
+            enough = link_snr(radio, build_channel(radio, paths)) >= self.min_snr[paths.kind]
             good[receivers[paths.receiver[enough]]] = True
         return good, direct
 
@@ -89,7 +86,11 @@ def build_coverage(prepared: PreparedSite, stations: GeoDataFrame) -> Coverage:
     with muted():  # The run of the chosen stations warns of their radios.
         network = prepared.network(stations)
     plan = prepared.scenario.plan
-    return Coverage(network, _least_snr(plan, network.radio.rate), plan.los_only)
+    kind = np.arange(len(KINDS))
+    min_snr = np.full(len(kind), _least_snr(plan, network.radio.rate))
+    if plan.confidence is not None:
+        min_snr *= from_db(NormalDist().inv_cdf(plan.confidence) * prepared.losses.spread_db(kind))
+    return Coverage(network, np.where(plan.los_only & (kind != LOS), np.inf, min_snr))
 
 
 def _least_snr(settings: PlanSettings, rate: RateModel) -> float:
@@ -114,8 +115,7 @@ def _cover_by_single_paths(
     antennas: Antennas,
     row_number: int,
     paths: tuple[Ints, Ints, Floats, Floats, Floats],
-    least_gain: float,
-    los_only: bool,
+    least_gain: Floats,
     results: tuple[Bools, Bools, Bools],
 ) -> None:
     """Settle receivers by each link's own term of equation 5, to which the others only add."""
@@ -125,12 +125,12 @@ def _cover_by_single_paths(
     for receiver in range(len(good)):
         for link in range(start[receiver], start[receiver + 1]):
             direct[receiver] |= kind[link] == LOS
-            if not good[receiver] and (kind[link] == LOS or not los_only):
+            if not good[receiver] and least_gain[kind[link]] < np.inf:
                 along = row(departure, link)
                 steer = view(station, best_sector(station, along), along)
                 look = view(user, 0, row(arrival, link))
                 own = gain(station, steer, steer) * gain(user, look, look) * path_gain[link]
-                good[receiver] = own >= least_gain
+                good[receiver] = own >= least_gain[kind[link]]
                 doubtful[receiver] = not good[receiver]
 
 

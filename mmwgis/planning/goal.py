@@ -47,6 +47,8 @@ def criterion(plan: PlanSettings) -> str:
     level = f"{plan.min_rate_mbps:,g} Mbit/s" if plan.min_rate_mbps else "any rate"
     level = level if plan.min_snr_db is None else f"{plan.min_snr_db:g} dB SNR"
     link = f"a {'direct ' * plan.los_only}link of {level} for a lone user"
+    if plan.confidence is not None:
+        link += f" with {100 * plan.confidence:g} % confidence"
     several = plan.stations_per_cell > 1
     return f"{link} from each of {plan.stations_per_cell} stations" if several else link
 

@@ -1,4 +1,4 @@
-"""What gases, rain and leaves take from a path: one function for each published model."""
+"""What gases, rain, leaves, streets and crests take from a path: one function for each model."""
 
 import math
 from functools import lru_cache
@@ -11,6 +11,9 @@ from mmwgis.radio import gas_lines
 
 AIR_RANGE_GHZ = (1.0, 1000.0)
 FOLIAGE_RANGE_GHZ = (0.23, 95.0)
+
+_CLUTTER_FROM_M = 10.0
+_STREET_LEVEL_M, _ABOVE_CLUTTER_M = 5.0, 15.0
 
 
 class _Air(NamedTuple):
@@ -88,6 +91,30 @@ def foliage_loss_db(frequency_ghz: float, depth_m: Floats) -> Floats:
     loss_db[deep] = 1.33 * depth_m[deep] ** 0.588
     loss_db *= frequency_ghz**0.284
     return loss_db
+
+
+def clutter_loss_db(exponent: float, length_m: Floats, lower_end_m: Floats) -> Floats:
+    """Return 10 n log₁₀(L / 10 m), and nothing on a shorter path. Our own model.
+
+    It counts in full while either antenna is at street level, up to 5 m, and fades to nothing as
+    the lower one rises to 15 m.
+    """
+    loss_db: Floats = np.log10(np.maximum(length_m / _CLUTTER_FROM_M, 1))
+    loss_db *= 10 * exponent
+    if lower_end_m.max(initial=0) > _STREET_LEVEL_M:
+        loss_db *= np.interp(lower_end_m, (_STREET_LEVEL_M, _ABOVE_CLUTTER_M), (1, 0))
+    return loss_db
+
+
+def corner_loss_db(right_angle_db: float, turn_deg: Floats) -> Floats:
+    """Return g (Θ / 90°)^0.25 for a path whose turns add up to Θ. Our own model."""
+    return np.sqrt(np.sqrt(turn_deg * (right_angle_db**4 / 90)))
+
+
+def knife_edge_loss_db(nu: Floats) -> Floats:
+    """Return J(ν) of ITU-R P.526, equation 31; it is 0 up to ν = −0.78."""
+    past = np.maximum(nu, -0.78) - 0.1
+    return np.where(nu > -0.78, 6.9 + 20 * np.log10(np.sqrt(past**2 + 1) + past), 0)
 
 
 def _oxygen_lines(frequency_ghz: float, air: _Air) -> float:

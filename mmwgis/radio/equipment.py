@@ -1,6 +1,6 @@
 """A network's radios: each station's antenna, mount, power and beam limit, and the losses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from geopandas import GeoDataFrame
 from mmwgis import _report
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._wording import listed, quoted
+from mmwgis.deploy.stations import street_azimuths_deg
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.radio.antennas import (
@@ -24,6 +25,7 @@ from mmwgis.radio.gain import SECTORS, Antennas
 from mmwgis.radio.link import RateModel, from_db, noise_dbm, rate_model, station_power_dbm, to_db
 from mmwgis.radio.losses import Losses
 from mmwgis.scenario.settings import Scenario, StationSettings
+from mmwgis.tracing.paths import CORNER, Paths, directions
 
 UNLIMITED_BEAMS = 2**31 - 1
 
@@ -66,9 +68,9 @@ def build_radio(
     scenario: Scenario, site: Site, stations: GeoDataFrame, losses: Losses, patterns: Patterns
 ) -> Radio:
     """Return the radio model of these stations, and warn of settings that do nothing."""
-    antennas = _mount_antennas(scenario, stations, site.convergence_deg, patterns)
+    antennas = _mount_antennas(scenario, site, stations, patterns)
     uplink_dbm = scenario.users.power_dbm
-    return Radio(
+    radio = Radio(
         antennas=antennas,
         power_mw=_power_mw(scenario.stations, stations, antennas),
         max_beams=_max_beams(scenario, stations),
@@ -77,10 +79,12 @@ def build_radio(
         uplink_power_mw=None if uplink_dbm is None else from_db(uplink_dbm),
         losses=losses,
     )
+    _warn_of_cut_corner_paths(scenario, radio)
+    return radio
 
 
 def _mount_antennas(
-    scenario: Scenario, stations: GeoDataFrame, convergence_deg: float, patterns: Patterns
+    scenario: Scenario, site: Site, stations: GeoDataFrame, patterns: Patterns
 ) -> Antennas:
     """Return the antennas of the stations and the users."""
     settings, frequency_ghz = scenario.stations, scenario.radio.frequency_ghz
@@ -98,11 +102,21 @@ def _mount_antennas(
     _warn_of_idle_mounts(settings, stations, has_sectors)
     _warn_of_sector_rows(settings, stations, has_sectors)
     sectors, azimuth_deg, tilt_deg = (
-        np.append(_numbers(stations, key, getattr(settings, key)), 0) for key in _MOUNT_KEYS
+        np.append(values, 0) for values in station_mounts(settings, site, stations).values()
     )
-    mounts = Mounts(sectors.astype(np.int64), azimuth_deg - convergence_deg, tilt_deg)
+    mounts = Mounts(sectors.astype(np.int64), azimuth_deg - site.convergence_deg, tilt_deg)
     choice = np.append(choice, len(designs))
     return pack_antennas([*designs, _user_design(scenario, patterns)], choice, mounts)
+
+
+def station_mounts(
+    settings: StationSettings, site: Site, stations: GeoDataFrame
+) -> dict[str, Floats]:
+    """Return each station's `sectors`, `azimuth_deg` and `tilt_deg`: its own, else the default."""
+    defaults = {key: getattr(settings, key) for key in _MOUNT_KEYS}
+    if settings.facing == "street" and not settings.azimuth_deg:
+        defaults["azimuth_deg"] = np.nan_to_num(street_azimuths_deg(stations, site))
+    return {key: _numbers(stations, key, default) for key, default in defaults.items()}
 
 
 def _power_mw(settings: StationSettings, stations: GeoDataFrame, antennas: Antennas) -> Floats:
@@ -153,9 +167,9 @@ def _antenna_names(settings: StationSettings, stations: GeoDataFrame) -> pd.Seri
     return names.where(names != "", settings.antenna)
 
 
-def _numbers(stations: GeoDataFrame, column: str, default: float) -> Floats:
+def _numbers(stations: GeoDataFrame, column: str, default: float | Floats) -> Floats:
     if column not in stations:
-        return np.full(len(stations), float(default))
+        return np.full(len(stations), default, float)
     values = stations[column].to_numpy(float, na_value=np.nan)
     return np.where(np.isnan(values), default, values)
 
@@ -190,6 +204,26 @@ def _warn_of_sector_rows(
                 f"Each of the {_named(stations, shares_a_mast)} gets {settings.sectors} faces, "
                 "though they share a place. If a row is one sector, add --set stations.sectors=1."
             )
+
+
+def _warn_of_cut_corner_paths(scenario: Scenario, radio: Radio) -> None:
+    """Warn if a path that turns one corner would still give a link at its greatest length."""
+    tracing = scenario.tracing
+    if not tracing.corner_paths or tracing.paths is not None or not len(radio.power_mw):
+        return
+    one, level = np.ones(1), directions(np.zeros(1), np.zeros(1))
+    longest = Paths(
+        np.arange(2), np.zeros(1, np.int32), np.full(1, CORNER), np.zeros(1, np.int32),
+        one * tracing.max_corner_length_m, level, level, lower_end_m=one, turn_deg=90 * one,
+    )  # fmt: skip
+    peak = radio.antennas.rows["peak"]
+    best_mw = (radio.power_mw * peak[:-1]).max() * peak[-1]
+    gain = replace(radio.losses, walls=None).gain(longest)[0]
+    if best_mw * gain / radio.noise_mw > 2 * radio.rate.sinr_min:
+        _report.warn(
+            f"These radios reach farther round a corner than the {tracing.max_corner_length_m:g} m "
+            "of tracing.max_corner_length_m. Raise it, or the shadows beyond stay too empty."
+        )
 
 
 def _named(stations: GeoDataFrame, rows: Bools) -> str:

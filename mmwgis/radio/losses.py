@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmwgis import _report
-from mmwgis._arrays import Floats
+from mmwgis._arrays import Floats, Ints
 from mmwgis.geometry.site import Site
 from mmwgis.radio import attenuation
-from mmwgis.radio.link import free_space_gain, from_db, to_db
+from mmwgis.radio.link import LIGHT_SPEED_M_S, free_space_gain, from_db, to_db
 from mmwgis.radio.walls import Walls, material_named, wall_gain, wall_permittivities
 from mmwgis.scenario.section import Section
-from mmwgis.scenario.settings import AirSettings, RadioSettings, Scenario
-from mmwgis.tracing.paths import Paths
+from mmwgis.scenario.settings import AirSettings, RadioSettings, Scenario, StreetSettings
+from mmwgis.tracing.paths import LOS, Paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +22,14 @@ class Losses:
     Attributes:
         radio: The scenario's table of that name.
         air: Likewise.
+        streets: Likewise.
         bounce_loss_db: Of a wall without a material.
         walls: None where no wall has one.
     """
 
     radio: RadioSettings
     air: AirSettings
+    streets: StreetSettings
     bounce_loss_db: float
     walls: Walls | None
 
@@ -53,6 +55,10 @@ class Losses:
     def path_loss_db(self, paths: Paths) -> Floats:
         """Return each path's loss without the margin: the path table's `loss_db`."""
         return sum(self._propagation_db(paths).values(), np.zeros(len(paths)))
+
+    def spread_db(self, kind: Ints) -> Floats:
+        """Return the standard deviation of shadowing on paths of these kinds."""
+        return np.where(kind == LOS, self.streets.los_spread_db, self.streets.nlos_spread_db)
 
     def _propagation_db(self, paths: Paths) -> dict[str, Floats]:
         if paths.loss_db is not None:
@@ -103,13 +109,42 @@ def _rain(losses: Losses, paths: Paths) -> Floats | None:
     return rain_db_km * paths.length_m / 1000
 
 
+def _clutter(losses: Losses, paths: Paths) -> Floats | None:
+    exponent = losses.streets.clutter_exponent
+    if not exponent or paths.lower_end_m is None:
+        return None
+    return attenuation.clutter_loss_db(exponent, paths.length_m, paths.lower_end_m)
+
+
+def _corners(losses: Losses, paths: Paths) -> Floats | None:
+    if paths.turn_deg is None:
+        return None
+    loss_db = attenuation.corner_loss_db(losses.streets.corner_loss_db, paths.turn_deg)
+    if paths.crest is not None:  # Poles and facades carry a signal over a rise, but not a hill.
+        wavelength_m = LIGHT_SPEED_M_S / (losses.radio.frequency_ghz * 1e9)
+        loss_db = np.maximum(
+            loss_db, attenuation.knife_edge_loss_db(paths.crest / wavelength_m**0.5)
+        )
+    return loss_db
+
+
 def _foliage(losses: Losses, paths: Paths) -> Floats | None:
     if paths.foliage_m is None:
         return None
-    return attenuation.foliage_loss_db(losses.radio.frequency_ghz, paths.foliage_m)
+    loss_db = attenuation.foliage_loss_db(losses.radio.frequency_ghz, paths.foliage_m)
+    if (clutter_db := _clutter(losses, paths)) is not None:
+        # The clutter was fitted on streets with trees, so the lesser of the two counts half.
+        loss_db -= np.minimum(loss_db, clutter_db) / 2
+    return loss_db
 
 
-FURTHER_LOSSES = {"gas_loss_db": _gases, "rain_loss_db": _rain, "foliage_loss_db": _foliage}
+FURTHER_LOSSES = {
+    "gas_loss_db": _gases,
+    "rain_loss_db": _rain,
+    "foliage_loss_db": _foliage,
+    "clutter_loss_db": _clutter,
+    "corner_loss_db": _corners,
+}
 """The losses beyond free space and walls, by column. Each gives decibels, or None if it is off."""
 
 
@@ -122,7 +157,7 @@ def build_losses(scenario: Scenario, site: Site) -> Losses:
         if permittivities is not None:
             vertical = radio.polarization == "vertical"
             walls = Walls(permittivities, from_db(-bounce_loss_db / 2), vertical)
-    losses = Losses(radio, scenario.air, bounce_loss_db, walls)
+    losses = Losses(radio, scenario.air, scenario.streets, bounce_loss_db, walls)
     _warn_of_idle_losses(scenario, losses)
     return losses
 
@@ -155,6 +190,12 @@ def caveat(scenario: Scenario) -> str:
             f"The paper's model is a best case ({', '.join(kind)}). "
             "For real radios, try --preset nr-28ghz or wigig-60ghz."
         )
+    if scenario.streets.clutter_exponent and scenario.tracing.corner_paths:
+        band = "" if 24 <= scenario.radio.frequency_ghz <= 32 else ", extrapolated to this band"
+        return (
+            f"Street losses are fitted to measurements at 28 GHz{band}, not validated. "
+            "Expect errors of 4 to 8 dB, and check them with `mmwgis calibrate`."
+        )
     if scenario.trees.file is None:
         kind.append("no trees")
     assumed = ", ".join([*kind, "smooth walls", "no vehicles"])
@@ -164,11 +205,16 @@ def caveat(scenario: Scenario) -> str:
 def _warn_of_idle_losses(scenario: Scenario, losses: Losses) -> None:
     air = _changed("air", scenario.air)
     polarization = [key for key in _changed("radio", scenario.radio) if "polarization" in key]
+    streets = _changed("streets", scenario.streets)
+    street_losses = [key for key in streets if key.endswith(("_exponent", "_loss_db"))]
     if scenario.tracing.paths is not None:
         trees = [] if scenario.trees.file is None else ["trees.file"]
-        idle = [*_changed("walls", scenario.walls), *air, *trees, *polarization]
+        idle = [*_changed("walls", scenario.walls), *air, *trees, *street_losses, *polarization]
         _warn_idle(idle, "imported paths bring their own loss_db.")
         return
+    if not scenario.tracing.corner_paths:
+        idle = [key for key in streets + _changed("tracing", scenario.tracing) if "corner" in key]
+        _warn_idle(idle, "set tracing.corner_paths = true.")
     if not scenario.air.gases:
         _warn_idle([key for key in air if key != "air.rain_mm_h"], "set air.gases = true.")
     if losses.walls is None and not scenario.air.rain_mm_h:

@@ -103,6 +103,9 @@ class StationSettings(MastTableSettings):
     azimuth_deg: float = Field(
         default=0, ge=-360, le=360, description="First sector, from true north"
     )
+    facing: Literal["street"] | None = Field(
+        default=None, description="street: with no azimuth, a station by a wall faces away from it"
+    )
     tilt_deg: float = Field(
         default=0, ge=-90, le=90, description="Mechanical tilt, positive downward"
     )
@@ -126,6 +129,15 @@ class TracingSettings(Section):
 
     max_bounces: int = Field(default=2, ge=0, le=6, description="Most reflections on a path")
     max_length_m: float = Field(default=1500, gt=0, le=20_000, description="Longest path")
+    min_wall_distance_m: float = Field(
+        default=0, ge=0, le=100, description="An antenna nearer to a wall gets no bounce off it"
+    )
+    corner_paths: bool = Field(
+        default=False, description="A path round the corners wherever there is no line of sight"
+    )
+    max_corner_length_m: float = Field(
+        default=600, gt=0, le=5000, description="Longest way round the corners"
+    )
     paths: Source | None = Field(
         default=None, description="Another tracer's path table, in place of ours"
     )
@@ -166,6 +178,22 @@ class WallSettings(Section):
         default=None, description="ITU-R P.2040 material, such as concrete"
     )
     material_column: str | None = Field(default=None, description="Footprints' column of materials")
+
+
+class StreetSettings(Section):
+    """What poles, vehicles and facades do to a path."""
+
+    clutter_exponent: float = Field(
+        default=0, ge=0, le=5, description="Added to the path loss exponent beyond 10 m"
+    )
+    corner_loss_db: float = Field(
+        default=18, ge=0, le=100, description="Of a corner path that turns by 90 degrees"
+    )
+    shadowing: bool = Field(default=False, description="Add a raster of coverage probability")
+    los_spread_db: float = Field(
+        default=4, gt=0, le=30, description="Standard deviation of shadowing in line of sight"
+    )
+    nlos_spread_db: float = Field(default=7.8, gt=0, le=30, description="And without it")
 
 
 class AirSettings(Section):
@@ -241,6 +269,12 @@ class PlanSettings(Section):
     )
     min_snr_db: float | None = Field(
         default=None, ge=-60, le=200, description="Or this, in place of the rate"
+    )
+    confidence: Annotated[float, BeforeValidator(values.share)] | None = Field(
+        default=None,
+        ge=0.5,
+        le=0.9999,
+        description="Keep a margin to cover this surely under shadowing",
     )
     los_only: bool = Field(default=False, description="Whether only direct links cover")
     stations_per_cell: int = Field(
@@ -355,6 +389,7 @@ class Scenario(Section):
     tracing: TracingSettings = Field(default_factory=TracingSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)
     walls: WallSettings = Field(default_factory=WallSettings)
+    streets: StreetSettings = Field(default_factory=StreetSettings)
     air: AirSettings = Field(default_factory=AirSettings)
     trees: TreeSettings = Field(default_factory=TreeSettings)
     terrain: TerrainSettings = Field(default_factory=TerrainSettings)

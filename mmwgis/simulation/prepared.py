@@ -26,6 +26,7 @@ from mmwgis.readers.site import load_site
 from mmwgis.scenario.settings import Scenario, StationSettings, UserSettings
 from mmwgis.simulation.imported import import_paths
 from mmwgis.tracing.paths import Paths
+from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import KeptTraces, Rules, Scene, build_scene
 from mmwgis.tracing.wedges import Launch
 
@@ -52,10 +53,20 @@ class Network:
         Also return `Trace.lit`: a box round all that each station reaches on the whole grid.
         """
         wanted = np.unique(cells[cells >= 0])
-        traces = KeptTraces(self.scene, self.scene.receivers(wanted), threads)
-        with progress("Tracing paths to the users", len(self.launches)) as advance:
-            traced = traces.trace(self.launches, advance)
         order = np.where(cells >= 0, np.searchsorted(wanted, cells), -1)
+        return self._trace(self.scene.receivers(wanted), order, threads)
+
+    def trace_points(
+        self, x: Floats, y: Floats, height_m: Floats, threads: int | None = None
+    ) -> tuple[Paths, Floats]:
+        """Return what `trace_cells` does, for antennas anywhere and at any height above ground."""
+        return self._trace(*self.scene.point_receivers(x, y, height_m), threads)
+
+    def _trace(
+        self, receivers: Receivers, order: Ints, threads: int | None
+    ) -> tuple[Paths, Floats]:
+        with progress("Tracing paths to the users", len(self.launches)) as advance:
+            traced = KeptTraces(self.scene, receivers, threads).trace(self.launches, advance)
         return traced.paths(points=True).of_receivers(order), traced.lit
 
 
@@ -69,12 +80,14 @@ class PreparedSite:
     @cached_property
     def scene(self) -> Scene:
         """The mesh, ground and crowns, as the tracer takes them."""
-        scenario = self.scenario
+        scenario, tracing = self.scenario, self.scenario.tracing
         rules = Rules(
             user_height_m=float(scenario.users.height_m),
-            max_bounces=scenario.tracing.max_bounces,
-            max_length_m=float(scenario.tracing.max_length_m),
+            max_bounces=tracing.max_bounces,
+            max_length_m=float(tracing.max_length_m),
             terrain_step_m=float(scenario.terrain.step_m),
+            min_wall_distance_m=float(tracing.min_wall_distance_m),
+            max_corner_length_m=float(tracing.max_corner_length_m * tracing.corner_paths),
         )
         return build_scene(self.site, rules, scenario.compute.threads)
 

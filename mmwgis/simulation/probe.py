@@ -17,7 +17,7 @@ from mmwgis.radio.link import link_rates_mbps, to_db
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import Network, PreparedSite, prepare
-from mmwgis.simulation.tables import angle_columns, budget_columns, kind_names
+from mmwgis.simulation.tables import angle_columns, budget_columns, kind_columns
 from mmwgis.tracing.paths import Paths
 
 
@@ -59,7 +59,7 @@ def budget_table(site: Site, network: Network, paths: Paths) -> pd.DataFrame:
         "noise_dbm": np.full(len(paths), to_db(radio.noise_mw)),
         "snr_db": to_db(snr),
         "rate_mbps": link_rates_mbps(radio.rate, snr),
-        "kind": kind_names(paths.kind),
+        **kind_columns(paths),
     }
     return pd.DataFrame(columns).iloc[by_falling_snr(snr, channel.path_gain)].reset_index(drop=True)
 

@@ -1,5 +1,7 @@
 """Paths and links as tables for people: decibels, true azimuths and lines on the map."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -24,6 +26,12 @@ def kind_names(kind: Ints) -> ExtensionArray:
     return pd.Series(KINDS).array.take(kind, allow_fill=True)
 
 
+def kind_columns(paths: Paths) -> dict[str, Any]:
+    """Return each path's `kind` and, if there can be corner paths, its `turn_deg`."""
+    turn = {} if paths.turn_deg is None else {"turn_deg": paths.turn_deg}
+    return {"kind": kind_names(paths.kind), **turn}
+
+
 def angle_columns(site: Site, paths: Paths) -> dict[str, Floats]:
     """Return the path table's four angles, with azimuths from true north."""
     columns = {}
@@ -46,9 +54,9 @@ def budget_columns(radio: Radio, paths: Paths, channel: Channel) -> dict[str, Fl
     }
 
 
-def path_lines(points: Floats, ends: Floats) -> Array:
-    """Return lines through paths' points, as in `Paths`, that finish at `ends` (n, 2)."""
-    flat = points[:, :, :2]
+def path_lines(paths: Paths, ends: Floats) -> Array:
+    """Return lines in plan along paths, which finish at `ends` (n, 2)."""
+    flat = paths.polylines()[:, :, :2]
     is_end = (flat == flat[:, -1:]).all(axis=2)
     is_end[:, 0] = False
     kept = ~is_end
@@ -78,7 +86,7 @@ def link_table(
     lines = np.full(len(users), None)
     if served.any() and paths.points is not None:
         ends = shapely.get_coordinates(users.geometry.to_numpy()[served])
-        lines[served] = path_lines(paths.points[link[served]], ends)
+        lines[served] = path_lines(paths.rows(link[served]), ends)
     cases = [served, indoors, allocation.covered]
     columns = {
         "user": users["id"].array,
@@ -125,8 +133,8 @@ def trace_users(scenario: Scenario) -> GeoDataFrame:
         values[there] = _on_earth(site, paths.points[there, bounce])
         for name, column in zip(("lon", "lat", "height_m"), values.T, strict=True):
             columns[f"bounce{bounce}_{name}"] = column
-    columns["kind"] = kind_names(paths.kind)
-    table = GeoDataFrame(columns, geometry=path_lines(paths.points, ends), crs=site.crs)
+    columns |= kind_columns(paths)
+    table = GeoDataFrame(columns, geometry=path_lines(paths, ends), crs=site.crs)
     table = table.to_crs(WGS84)
     table.attrs["credit"] = site.credit
     return table

@@ -42,7 +42,7 @@ _NO_EFFECT = _keys("compute", "map", "preset")
 _ALLOCATING = _keys("allocation.macs", "allocation.allocator", "allocation.objective")
 _DROPPING = _keys("seed", "users.density_per_km2")
 _RADIO = _keys(
-    "radio", "air", "allocation", "walls.loss_db", "walls.material", "users.antenna",
+    "radio", "air", "streets", "allocation", "walls.loss_db", "walls.material", "users.antenna",
     "users.power_dbm", "stations.antenna", "stations.power_dbm", "stations.eirp_dbm",
     "stations.steering", "stations.sectors", "stations.azimuth_deg", "stations.tilt_deg",
 )  # fmt: skip

@@ -100,14 +100,14 @@ def build_foliage(site: Site) -> Foliage:
     )
 
 
-def foliage_depth_m(foliage: Foliage, points: Floats, bounces: Ints) -> Floats:
-    """Return the 3D length of each path within crowns. Where they overlap it counts once."""
+def foliage_depth_m(foliage: Foliage, points: Floats, legs: Ints) -> Floats:
+    """Return the 3D length of each path's first `legs` within crowns. Overlaps count once."""
     depth_m = np.zeros(len(points))
     if len(foliage.circles):
         # A leg meets each edge at most once, and each circle twice.
         events = np.empty((len(foliage.edges) + 2 * len(foliage.circles), 2))
-        points, bounces = np.ascontiguousarray(points), np.ascontiguousarray(bounces, np.int32)
-        _depths(foliage, points, bounces, events, depth_m)
+        points, legs = np.ascontiguousarray(points), np.ascontiguousarray(legs, np.int32)
+        _depths(foliage, points, legs, events, depth_m)
     return depth_m
 
 
@@ -186,11 +186,9 @@ def _edges(polygons: Array) -> tuple[Floats, Ints]:
 
 
 @kernel
-def _depths(
-    foliage: Foliage, points: Floats, bounces: Ints, events: Floats, depth_m: Floats
-) -> None:
+def _depths(foliage: Foliage, points: Floats, legs: Ints, events: Floats, depth_m: Floats) -> None:
     for path in range(len(points)):
-        for corner in range(min(bounces[path] + 1, points.shape[1] - 1)):
+        for corner in range(legs[path]):
             leg = _leg(foliage, points, path, corner)
             count = _scan(foliage, leg, events)
             if count:

@@ -1,11 +1,56 @@
 """Turn spans of receivers, found patch by patch, into each receiver's list of paths."""
 
 import math
+from typing import Any, NamedTuple
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
+from mmwgis.tracing.corners import horizon, turn_at_end
+from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
-from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
+from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, norm, scaled
+
+UNSEEN_TURN_DEG = 90.0
+"""The turn of a corner path that is straight in plan: a rise or a raised block hides its end."""
+
+Scratch = tuple[Floats, Ints]
+"""`points` and `building`, as in `Paths`."""
+
+
+class Found(NamedTuple):
+    """What some stations' traces found.
+
+    Attributes:
+        mesh: Of the site.
+        wedges: Those of the patches.
+        routes: Of the corner paths.
+        station: Each station's place, by its number.
+        station_m: Its elevation.
+    """
+
+    mesh: Mesh
+    wedges: Array
+    routes: Array
+    station: Array
+    station_m: Floats
+
+
+class Band(NamedTuple):
+    """Some rows of receivers, and their paths.
+
+    Attributes:
+        place: By receiver.
+        elevation_m: By receiver.
+        start: As in `Paths`.
+        patch: By path, as in a span.
+        length_m: By path.
+    """
+
+    place: Array
+    elevation_m: Floats
+    start: Ints
+    patch: Ints
+    length_m: Floats
 
 
 @kernel
@@ -21,12 +66,15 @@ def sort_spans(spans: Array, keys: Ints, start: Ints, by_key: Array) -> None:
 
 
 @kernel
-def renumber_spans(spans: Array, span_start: Ints, patch_start: Ints, row_paths: Ints) -> None:
-    """Count the patches of joined stations through, and add up each row's paths."""
-    for station in range(len(span_start) - 1):
-        for index in range(span_start[station], span_start[station + 1]):
+def renumber_spans(spans: Array, starts: Ints, row_paths: Ints) -> None:
+    """Count the patches and routes of joined stations through, and add up each row's paths.
+
+    `starts` has, for each station and one more, where its spans, patches and routes start.
+    """
+    for station in range(len(starts) - 1):
+        for index in range(starts[station, 0], starts[station + 1, 0]):
             span = spans[index]
-            span.patch += patch_start[station]
+            span.patch += starts[station, 1] if span.patch >= 0 else -starts[station, 2]
             row_paths[span.row] += span.end - span.first
 
 
@@ -67,99 +115,172 @@ def _first_span(spans: Array, low: int, high: int, receiver: int) -> int:
 
 @kernel
 def select_paths(
-    patches: Array,
-    station_m: Floats,
-    place: Array,
-    elevation_m: Floats,
-    max_length_m: float,
-    start: Ints,
-    patch: Ints,
-    length_m: Floats,
+    found: Found, band: Band, limits_m: tuple[float, float], hills: Hills | None, scratch: Scratch
 ) -> None:
-    """Keep, in place, the listed patches that truly reach their receiver."""
+    """Keep, in place, the listed paths that truly reach their receiver, and measure them.
+
+    `limits_m` are the longest path and the least distance from an antenna to a wall that it uses.
+    """
+    start, patch, (max_length_m, min_distance_m) = band.start, band.patch, limits_m
     kept = begin = 0
-    for receiver in range(len(place)):
-        end = start[receiver + 1]
+    for receiver in range(len(band.place)):
+        end, in_sight = start[receiver + 1], -1
+        place, elevation_m = band.place[receiver], band.elevation_m[receiver]
         for listed in range(begin, end):
-            wedge = patches[patch[listed]]
-            way = place[receiver] - wedge.apex
-            rise_m = elevation_m[receiver] - station_m[wedge.station]
-            length = math.sqrt(dot(way, way) + rise_m * rise_m)
-            if (
-                length <= max_length_m
-                and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way)
-                and elevation_m[receiver] < wedge.top_m
-            ):
-                patch[kept], length_m[kept] = patch[listed], length
+            if patch[listed] < 0:
+                route = found.routes[~patch[listed]]
+                level_m = route.length_m + norm(place - route.place)
+                rise_m = elevation_m - found.station_m[route.station]
+                length_m = math.sqrt(level_m * level_m + rise_m * rise_m)
+                reaches = length_m <= max_length_m and route.station != in_sight
+            else:
+                wedge = found.wedges[patch[listed]]
+                way, rise_m = place - wedge.apex, elevation_m - found.station_m[wedge.station]
+                length_m = math.sqrt(dot(way, way) + rise_m * rise_m)
+                past_wall = dot(wedge.wall, way) - 1
+                reaches = (
+                    length_m <= max_length_m
+                    and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way)
+                    and wedge.bottom_m < elevation_m < wedge.top_m
+                    and past_wall**2 >= min_distance_m**2 * dot(wedge.wall, wedge.wall)
+                )
+                if hills is not None and reaches:
+                    _unfold(found, wedge, place, elevation_m, scratch, 0)
+                    reaches = is_clear(hills, scratch[0], 0)
+                if reaches and wedge.bounces == 0:
+                    in_sight = wedge.station
+            if reaches:
+                patch[kept], band.length_m[kept] = patch[listed], length_m
                 kept += 1
         start[receiver + 1], begin = kept, end
 
 
 @kernel
 def describe_paths(
-    patches: Array,
-    station_m: Floats,
-    place: Array,
-    elevation_m: Floats,
-    start: Ints,
-    patch: Ints,
-    length_m: Floats,
-    station: Ints,
-    bounces: Ints,
-    departure: Floats,
-    arrival: Floats,
+    found: Found, band: Band, station: Ints, bounces: Ints, departure: Floats, arrival: Floats
 ) -> None:
-    """Fill in each path's station, bounces and directions."""
-    for receiver in range(len(place)):
-        for path in range(start[receiver], start[receiver + 1]):
-            wedge = patches[patch[path]]
-            way = place[receiver] - wedge.apex
-            level_m = math.sqrt(dot(way, way))
+    """Fill in the station, bounces and directions of each path that is no corner path."""
+    for receiver in range(len(band.place)):
+        for path in range(band.start[receiver], band.start[receiver + 1]):
+            if band.patch[path] < 0:
+                continue
+            wedge = found.wedges[band.patch[path]]
+            way = band.place[receiver] - wedge.apex
+            level_m = norm(way)
             heading = scaled(way, 1 / level_m)
-            per_m = 1 / length_m[path]
-            sine = (elevation_m[receiver] - station_m[wedge.station]) * per_m
+            per_m = 1 / band.length_m[path]
+            sine = (band.elevation_m[receiver] - found.station_m[wedge.station]) * per_m
             station[path], bounces[path] = wedge.station, wedge.bounces
-            arrival[path, 0], arrival[path, 1] = -heading.real, -heading.imag
-            arrival[path, 2], arrival[path, 3] = -sine, level_m * per_m
+            _aim(arrival, path, -heading, -sine, level_m * per_m)
             heading = wedge.turn * complex(
                 heading.real, -heading.imag if wedge.bounces & 1 else heading.imag
             )
-            departure[path, 0], departure[path, 1] = heading.real, heading.imag
-            departure[path, 2], departure[path, 3] = sine, level_m * per_m
+            _aim(departure, path, heading, sine, level_m * per_m)
 
 
 @kernel
-def unfold_paths(
-    mesh: Mesh,
-    patches: Array,
-    station_m: Floats,
-    place: Array,
-    elevation_m: Floats,
-    start: Ints,
-    patch: Ints,
-    points: Floats,
-    building: Ints,
+def describe_corner_paths(
+    found: Found,
+    band: Band,
+    over_roof: Ints,
+    station: Ints,
+    departure: Floats,
+    arrival: Floats,
+    turn_deg: Floats,
 ) -> None:
-    """Fill in each path's points and buildings, walking back from the receiver."""
-    for receiver in range(len(place)):
-        for path in range(start[receiver], start[receiver + 1]):
-            wedge = patches[patch[path]]
-            apex, apex_m = wedge.apex, station_m[wedge.station]
-            point, point_m = place[receiver], elevation_m[receiver]
-            for bounce in range(building.shape[1], -1, -1):
-                if bounce < wedge.bounces:
-                    edge = wedge.walls[bounce]
-                    corner = mesh.start[edge] - apex
-                    wall = mesh.start[next_edge(edge)] - mesh.start[edge]
-                    share = cross(corner, wall) / cross(point - apex, wall)
-                    point = apex + scaled(point - apex, share)
-                    point_m = apex_m + (point_m - apex_m) * share
-                    apex += corner - mirrored(corner, mirror_of(wall))
-                    building[path, bounce] = _building_at(mesh, mesh.twin[edge] // 3, point_m)
-                elif bounce < building.shape[1]:
-                    building[path, bounce] = -1
-                _put(points, path, bounce + 1, mesh.origin + point, point_m)
-            _put(points, path, 0, mesh.origin + apex, apex_m)
+    """Fill in the station, directions and turn of each corner path.
+
+    `over_roof` is the triangle under each receiver that is over a block, else -1; or it is empty.
+    An antenna over a block aims no lower than its horizon, and that counts as a turn too.
+    """
+    for receiver in range(len(band.place)):
+        place, elevation_m = band.place[receiver], band.elevation_m[receiver]
+        for path in range(band.start[receiver], band.start[receiver + 1]):
+            if band.patch[path] >= 0:
+                continue
+            route = found.routes[~band.patch[path]]
+            station_m, leg_m = found.station_m[route.station], norm(place - route.place)
+            heading, per_m = scaled(place - route.place, 1 / leg_m), 1 / band.length_m[path]
+            sine, cosine = (elevation_m - station_m) * per_m, (route.length_m + leg_m) * per_m
+            station[path], turned = route.station, turn_at_end(route, heading)
+            _aim(departure, path, route.departure if route.corners else heading, sine, cosine)
+            _aim(arrival, path, -heading, -sine, cosine)
+            if route.triangle >= 0:
+                slope = route.horizon
+                if not route.corners:
+                    slope = horizon(
+                        found.mesh, route.triangle, route.place, station_m, heading, leg_m
+                    )
+                turned += _raise(departure, path, slope)
+            if len(over_roof) and over_roof[receiver] >= 0:
+                slope = horizon(
+                    found.mesh, over_roof[receiver], place, elevation_m, -heading, leg_m
+                )
+                turned += _raise(arrival, path, slope)
+            turn_deg[path] = math.degrees(turned) if route.corners or turned else UNSEEN_TURN_DEG
+
+
+@kernel
+def unfold_paths(found: Found, band: Band, unfolded: Scratch) -> None:
+    """Fill in each path's points and buildings. A corner path gets only its two ends."""
+    points, building = unfolded
+    for receiver in range(len(band.place)):
+        place, elevation_m = band.place[receiver], band.elevation_m[receiver]
+        for path in range(band.start[receiver], band.start[receiver + 1]):
+            if band.patch[path] >= 0:
+                _unfold(found, found.wedges[band.patch[path]], place, elevation_m, unfolded, path)
+                continue
+            station = found.routes[~band.patch[path]].station
+            _put(
+                points,
+                path,
+                0,
+                found.mesh.origin + found.station[station],
+                found.station_m[station],
+            )
+            for index in range(1, points.shape[1]):
+                _put(points, path, index, found.mesh.origin + place, elevation_m)
+            for bounce in range(building.shape[1]):
+                building[path, bounce] = -1
+
+
+@inline
+def _unfold(
+    found: Found, wedge: Any, point: complex, point_m: float, unfolded: Scratch, path: int
+) -> None:
+    """Walk back from the receiver, through the mirror image in each wall."""
+    (points, building), mesh = unfolded, found.mesh
+    apex, apex_m = wedge.apex, found.station_m[wedge.station]
+    for bounce in range(building.shape[1], -1, -1):
+        if bounce < wedge.bounces:
+            edge = wedge.walls[bounce]
+            corner = mesh.start[edge] - apex
+            wall = mesh.start[next_edge(edge)] - mesh.start[edge]
+            share = cross(corner, wall) / cross(point - apex, wall)
+            point = apex + scaled(point - apex, share)
+            point_m = apex_m + (point_m - apex_m) * share
+            apex += corner - mirrored(corner, mirror_of(wall))
+            building[path, bounce] = _building_at(mesh, mesh.twin[edge] // 3, point_m)
+        elif bounce < building.shape[1]:
+            building[path, bounce] = -1
+        _put(points, path, bounce + 1, mesh.origin + point, point_m)
+    _put(points, path, 0, mesh.origin + apex, apex_m)
+
+
+@inline
+def _aim(directions: Floats, path: int, heading: complex, sine: float, cosine: float) -> None:
+    directions[path, 0], directions[path, 1] = heading.real, heading.imag
+    directions[path, 2], directions[path, 3] = sine, cosine
+
+
+@inline
+def _raise(directions: Floats, path: int, slope: float) -> float:
+    """Aim a direction no lower than a slope, and return by how many radians it rose."""
+    before, after = math.atan2(directions[path, 2], directions[path, 3]), math.atan(slope)
+    if after <= before:
+        return 0.0
+    directions[path, 2], directions[path, 3] = math.sin(after), math.cos(after)
+    return after - before
 
 
 @inline

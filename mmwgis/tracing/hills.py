@@ -2,6 +2,8 @@
 
 Each leg of a path is cut into equal steps no longer than the setting, and is blocked if the ground
 is above it at the end of any. Steps that the slopes nearby prove to be clear are skipped.
+
+A corner path is not blocked. It gets the height of the crest that it would have to pass.
 """
 
 import math
@@ -9,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Bools, Floats
+from mmwgis._arrays import Floats
 from mmwgis._jit import inline, kernel
 from mmwgis.geometry.ground import Ground
 
 _BLOCK_M = 24.0
+_CREST_STEPS = 16
 
 
 class Hills(NamedTuple):
@@ -40,7 +43,7 @@ class Hills(NamedTuple):
 
 
 def build_hills(ground: Ground, step_m: float) -> Hills:
-    """Prepare the ground for `mark_clear`."""
+    """Prepare the ground for the tests here."""
     grid = ground.grid
     block = max(round(_BLOCK_M / grid.cell_m), 1)
     bounds = []
@@ -74,15 +77,43 @@ def _most_around(values: Floats, block: int, shape: tuple[int, int]) -> Floats:
     return around
 
 
+@inline
+def is_clear(hills: Hills, points: Floats, path: int) -> bool:
+    """Tell whether a path, given by its points, stays above the ground."""
+    leg = 0
+    while leg < points.shape[1] - 1 and _leg_is_clear(hills, points, path, leg):
+        leg += 1
+    return bool(leg == points.shape[1] - 1)
+
+
 @kernel
-def mark_clear(hills: Hills, points: Floats, clear: Bools) -> None:
-    """Tell for each path, given by its points, whether it stays above the ground."""
+def find_crests(hills: Hills, points: Floats, length_m: Floats, crest: Floats) -> None:
+    """Fill in `Paths.crest` of corner paths, given their points and their lengths in plan."""
     for path in range(len(points)):
-        clear[path] = True
-        for leg in range(points.shape[1] - 1):
-            if not _leg_is_clear(hills, points, path, leg):
-                clear[path] = False
-                break
+        leg, before_m, leg_m, crest[path] = -1, 0.0, 0.0, -math.inf
+        for sample in range(1, _CREST_STEPS):
+            along_m = length_m[path] * sample / _CREST_STEPS
+            while before_m + leg_m < along_m and leg < points.shape[1] - 2:
+                leg, before_m = leg + 1, before_m + leg_m
+                east_m, north_m = _step(points, path, leg, 0), _step(points, path, leg, 1)
+                leg_m = math.sqrt(east_m * east_m + north_m * north_m)
+            share = (along_m - before_m) / leg_m
+            x = points[path, leg, 0] + share * _step(points, path, leg, 0)
+            y = points[path, leg, 1] + share * _step(points, path, leg, 1)
+            z = points[path, leg, 2] + share * _step(points, path, leg, 2)
+            across, down = (
+                (x - hills.first_x) / hills.spacing_m,
+                (hills.first_y - y) / hills.spacing_m,
+            )
+            above_m = _ground(hills, across, down)[0] - z
+            spread = math.sqrt(2 / along_m + 2 / (length_m[path] - along_m))
+            crest[path] = max(crest[path], above_m * spread)
+
+
+@inline
+def _step(points: Floats, path: int, leg: int, axis: int) -> float:
+    step_m: float = points[path, leg + 1, axis] - points[path, leg, axis]
+    return step_m
 
 
 @inline

@@ -17,17 +17,18 @@ import numpy as np
 import shapely
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._jit import inline
+from mmwgis._jit import inline, kernel
 from mmwgis._threads import thread_map
 from mmwgis.errors import InputError
 from mmwgis.geometry.site import Site
+from mmwgis.tracing.vectors import cross, dot
 
 OPEN_GROUND = -1e9
 """The roof elevation of a triangle with no building."""
 
-# GEOS takes quadratic time in a face's vertices, so open ground is cut into blocks. The sides are
+# GEOS takes quadratic time in a face's vertices, so open ground is cut into squares. The sides are
 # odd so that cuts miss round coordinates; the later ones serve if GEOS fails on the first.
-_BLOCK_SIDES_M = (101.318531, 73.205081, 47.213595)
+_SQUARE_SIDES_M = (101.318531, 73.205081, 47.213595)
 
 
 class Mesh(NamedTuple):
@@ -42,10 +43,10 @@ class Mesh(NamedTuple):
         level_m: Elevations, each stack from -inf to +inf.
         building: By level, the int32 row of the highest building in the layer above it, or -1.
         most_layers: Of any stack.
-        south_west: The corner from which blocks are counted, row by row.
-        block_m: A block's side.
-        block_columns: Blocks in a row.
-        block_start: Block b has the triangles `block_start[b]:block_start[b + 1]`.
+        south_west: The corner from which squares are counted, row by row.
+        square_m: A square's side.
+        square_columns: Squares in a row.
+        square_start: Square b has the triangles `square_start[b]:square_start[b + 1]`.
     """
 
     origin: complex
@@ -57,9 +58,9 @@ class Mesh(NamedTuple):
     building: Ints
     most_layers: int
     south_west: complex
-    block_m: float
-    block_columns: int
-    block_start: Ints
+    square_m: float
+    square_columns: int
+    square_start: Ints
 
 
 @inline
@@ -77,18 +78,32 @@ def layer_at(mesh: Mesh, triangle: int, elevation_m: float) -> int:
     return level
 
 
-def build_mesh(site: Site, threads: int | None = None) -> Mesh:
-    """Overlay the footprints and triangulate the result. No vertex is moved or dropped."""
+@inline
+def previous_edge(edge: int) -> int:
+    """Return the edge that ends where this one starts."""
+    return edge + 2 if edge % 3 == 0 else edge - 1
+
+
+def in_mesh_plane(site: Site, shapes: Array) -> Array:
+    """Return shapes counted from the origin of the site's meshes."""
+    moved: Array = shapely.transform(shapes, lambda xy: xy - (site.grid.west_m, site.grid.north_m))
+    return moved
+
+
+def build_mesh(site: Site, footprints: Array, spans_m: Floats, threads: int | None = None) -> Mesh:
+    """Overlay footprints and triangulate the result. No vertex is moved or dropped.
+
+    Args:
+        site: The mesh covers it.
+        footprints: As `in_mesh_plane` gives them.
+        spans_m: As in `Site.building_spans_m`.
+        threads: For the triangulation.
+    """
     origin = complex(site.grid.west_m, site.grid.north_m)
-    shift = np.array([origin.real, origin.imag])
-    footprints = shapely.transform(site.buildings.geometry.to_numpy(), lambda xy: xy - shift)
-    bounds = shapely.total_bounds(
-        [*footprints, shapely.transform(site.extent, lambda xy: xy - shift)]
-    )
-    spans_m = site.building_spans_m
-    for block_m in _BLOCK_SIDES_M:
+    bounds = shapely.total_bounds([*footprints, *in_mesh_plane(site, np.array([site.extent]))])
+    for square_m in _SQUARE_SIDES_M:
         try:
-            return _build(footprints, spans_m, origin, bounds, block_m, threads)
+            return _build(footprints, spans_m, origin, bounds, square_m, threads)
         except shapely.errors.GEOSException as error:
             failure = error
     raise InputError(
@@ -99,15 +114,24 @@ def build_mesh(site: Site, threads: int | None = None) -> Mesh:
 
 def locate(mesh: Mesh, points: Array) -> Ints:
     """Return the triangle that holds each point of the mesh's plane."""
-    blocks = _blocks(points, mesh.south_west, mesh.block_m, mesh.block_columns)
-    found = np.empty(len(points), np.int64)
-    for index, (point, block) in enumerate(zip(points, blocks, strict=True)):
-        first, end = mesh.block_start[block : block + 2]
-        corners = mesh.start[3 * first : 3 * end].reshape(-1, 3)
-        sides = corners[:, [1, 2, 0]] - corners
-        depth_m = (sides.conj() * (point - corners)).imag / np.abs(sides)
-        found[index] = first + depth_m.min(axis=1).argmax()
+    found = _squares(points, mesh.south_west, mesh.square_m, mesh.square_columns)
+    _find_in_squares(mesh.start, mesh.square_start, np.ascontiguousarray(points), found)
     return found
+
+
+@kernel
+def _find_in_squares(start: Array, square_start: Ints, points: Array, found: Ints) -> None:
+    """Replace each point's square by the triangle there that it lies deepest in."""
+    for index in range(len(points)):
+        square, deepest = found[index], -math.inf
+        for triangle in range(square_start[square], square_start[square + 1]):
+            depth = math.inf
+            for edge in range(3 * triangle, 3 * triangle + 3):
+                side = start[next_edge(edge)] - start[edge]
+                inward = cross(side, points[index] - start[edge])
+                depth = min(depth, inward * abs(inward) / dot(side, side))
+            if depth > deepest:
+                found[index], deepest = triangle, depth
 
 
 def _build(
@@ -115,10 +139,10 @@ def _build(
     spans_m: Floats,
     origin: complex,
     bounds: Floats,
-    block_m: float,
+    square_m: float,
     threads: int | None,
 ) -> Mesh:
-    xs, ys = (_cuts(bounds[axis], bounds[axis + 2], block_m) for axis in (0, 1))
+    xs, ys = (_cuts(bounds[axis], bounds[axis + 2], square_m) for axis in (0, 1))
     cuts = [[(x, ys[0]), (x, ys[-1])] for x in xs] + [[(xs[0], y), (xs[-1], y)] for y in ys]
     rings = shapely.get_rings(shapely.get_parts(footprints))
     edges = shapely.union_all(shapely.multilinestrings([*rings, *shapely.linestrings(cuts)]))
@@ -133,8 +157,8 @@ def _build(
     stack, profile, level_m, building = _stacks(middles, footprints, spans_m)
 
     south_west = complex(xs[0], ys[0])
-    block = _blocks(middles, south_west, block_m, len(xs))[face]
-    order = np.argsort(block, kind="stable")
+    square = _squares(middles, south_west, square_m, len(xs))[face]
+    order = np.argsort(square, kind="stable")
     start = corners[order].ravel()
     return Mesh(
         origin=origin,
@@ -146,21 +170,21 @@ def _build(
         building=building,
         most_layers=int(np.diff(np.flatnonzero(level_m == np.inf), prepend=-1).max()) - 1,
         south_west=south_west,
-        block_m=block_m,
-        block_columns=len(xs),
-        block_start=np.searchsorted(block[order], np.arange(len(xs) * len(ys) + 1)),
+        square_m=square_m,
+        square_columns=len(xs),
+        square_start=np.searchsorted(square[order], np.arange(len(xs) * len(ys) + 1)),
     )
 
 
-def _cuts(low: float, high: float, block_m: float) -> Floats:
-    first = low - block_m / 10
-    return first + block_m * np.arange(math.ceil((high + 1 - first) / block_m) + 1, dtype=float)
+def _cuts(low: float, high: float, square_m: float) -> Floats:
+    first = low - square_m / 10
+    return first + square_m * np.arange(math.ceil((high + 1 - first) / square_m) + 1, dtype=float)
 
 
-def _blocks(points: Array, south_west: complex, block_m: float, columns: int) -> Ints:
-    place = (points - south_west) / block_m
-    blocks: Ints = place.imag.astype(np.int64) * columns + place.real.astype(np.int64)
-    return blocks
+def _squares(points: Array, south_west: complex, square_m: float, columns: int) -> Ints:
+    place = (points - south_west) / square_m
+    squares: Ints = place.imag.astype(np.int64) * columns + place.real.astype(np.int64)
+    return squares
 
 
 def _triangulate(faces: Array, threads: int | None) -> tuple[Array, Ints]:

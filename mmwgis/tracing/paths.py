@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mmwgis._arrays import Bools, Floats, Ints
+from mmwgis._arrays import Array, Bools, Floats, Ints
+from mmwgis._jit import kernel
+from mmwgis.tracing.vectors import norm
 
-KINDS = ("los", "reflected")
+KINDS = ("los", "reflected", "corner")
 """The kinds of path, as tables name them. `Paths.kind` has their places in this list."""
-LOS, REFLECTED = range(len(KINDS))
+LOS, REFLECTED, CORNER = range(len(KINDS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +25,24 @@ class Paths:
     Attributes:
         start: (receivers + 1,) int64; receiver r has the paths `start[r]:start[r + 1]`.
         station: (n,) int32 row of the station table.
-        kind: (n,) int8; `LOS` or `REFLECTED`.
-        bounces: (n,) int32.
+        kind: (n,) int8; `LOS`, `REFLECTED` or `CORNER`.
+        bounces: (n,) int32; 0 for a corner path.
         length_m: (n,) in three dimensions.
         departure: (n, 4) direction at the station.
         arrival: (n, 4) direction at the receiver.
         points: (n, most bounces + 2, 3) x, y and elevation of the station, each bounce and the
-            receiver, which fills the rest of the row. None unless needed.
+            receiver, which fills the rest of the row. None unless needed. The corners of a
+            corner path are not among them: see `polylines`.
         building: (n, most bounces) int32 row of the building at each bounce, then -1. Present
             with `points`, except for imported paths.
         foliage_m: (n,) depth of tree crowns crossed. None where the site has no trees.
         loss_db: (n,) loss that came with imported paths. None for our own.
+        lower_end_m: (n,) height above ground of the lower antenna. None for imported paths.
+        turn_deg: (n,) sum of a corner path's turns, and 0 for other paths. None without any.
+        crest: (n,) for a corner path over terrain, the most of h √(2 / d₁ + 2 / d₂), where the
+            ground is h above it, d₁ and d₂ from its ends. -inf for other paths.
+        route: (n,) row in `routes` of a corner path, and negative for other paths.
+        routes: Of `corners.ROUTE`, with places in the working CRS; not one for each path.
     """
 
     start: Ints
@@ -47,6 +56,11 @@ class Paths:
     building: Ints | None = None
     foliage_m: Floats | None = None
     loss_db: Floats | None = None
+    lower_end_m: Floats | None = None
+    turn_deg: Floats | None = None
+    crest: Floats | None = None
+    route: Ints | None = None
+    routes: Array | None = None
 
     def __len__(self) -> int:
         return len(self.station)
@@ -67,6 +81,19 @@ class Paths:
         reached[np.searchsorted(self.start, np.flatnonzero(self.kind == kind), "right") - 1] = True
         return reached
 
+    def polylines(self) -> Floats:
+        """Return `points` with the corners of corner paths too, in rows as wide as that takes."""
+        assert self.points is not None
+        if self.route is None or self.routes is None:
+            return self.points
+        corners = np.append(self.routes["corners"], 0)[np.maximum(self.route, -1)]
+        width = max(self.points.shape[1], corners.max(initial=0) + 2)
+        points: Floats = self.points.take(
+            np.minimum(np.arange(width), self.points.shape[1] - 1), axis=1
+        )
+        _add_corners(self.routes, self.route, points)
+        return points
+
     def of_receivers(self, receivers: Ints) -> "Paths":
         """Return the paths of these receivers, in this order. Receiver -1 has none."""
         counts = np.append(np.diff(self.start), 0)[receivers]
@@ -77,11 +104,29 @@ class Paths:
     def rows(self, rows: Ints, start: Ints | None = None) -> "Paths":
         """Return these paths, for receivers that begin at `start` or else for one each."""
         columns: dict[str, Any] = {
-            name: column.take(rows, axis=0)
+            name: column if name == "routes" else column.take(rows, axis=0)
             for name, column in vars(self).items()
             if column is not None and name != "start"
         }
         return Paths(np.arange(len(rows) + 1) if start is None else start, **columns)
+
+
+@kernel
+def _add_corners(routes: Array, route: Ints, points: Floats) -> None:
+    """Put the corners between each corner path's ends. Elevation is linear along the way."""
+    for path in range(len(route)):
+        row = route[path]
+        if row >= 0:
+            leg_m = norm(complex(points[path, 1, 0], points[path, 1, 1]) - routes[row].place)
+            slope = (points[path, 1, 2] - points[path, 0, 2]) / (routes[row].length_m + leg_m)
+            for index in range(routes[row].corners, 0, -1):
+                corner = routes[row]
+                points[path, index, 0], points[path, index, 1] = (
+                    corner.place.real,
+                    corner.place.imag,
+                )
+                points[path, index, 2] = points[path, 0, 2] + slope * corner.length_m
+                row -= corner.before
 
 
 def directions(azimuth_deg: Floats, elevation_deg: Floats) -> Floats:

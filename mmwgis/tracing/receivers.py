@@ -1,4 +1,10 @@
-"""The receivers of a trace, and the scan of a wedge's patch for those that lie in it."""
+"""The receivers of a trace, and the scan of a convex patch for those that lie in it.
+
+Receivers are cells of the grid at one height, or points that each have their own. Both are filed
+by cell, row by row, so that a stretch of a row finds its receivers at once. A cell's receiver is at
+its centre. A point may be anywhere in its cell, so the scan takes in every cell that the patch
+touches and then tests each point.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -9,14 +15,20 @@ from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline
 from mmwgis.geometry.grid import CENTRE_NUDGE_M, Grid
 from mmwgis.geometry.ground import Ground
-from mmwgis.tracing.vectors import dot, scaled
+from mmwgis.tracing.mesh import OPEN_GROUND
+from mmwgis.tracing.vectors import cross, dot, scaled
 
 SPAN = np.dtype([(name, np.int32) for name in ("row", "first", "end", "patch")], align=True)
-"""The receivers `first:end`, all in one row, lie in a patch."""
+"""The receivers `first:end`, all in one row, lie in a patch; or, for `~patch`, at a route's end."""
+
+_POINT_CELL_M = 4.0
+
+Quad = tuple[complex, complex, complex, complex]
+Side = tuple[float, float, float]
 
 
 class Receivers(NamedTuple):
-    """Some cells of a window of the grid, in the mesh's plane.
+    """Antennas in a window of a grid, in the mesh's plane.
 
     Attributes:
         north_west: The centre of the window's first cell.
@@ -25,11 +37,15 @@ class Receivers(NamedTuple):
         columns: Of the window.
         lowest_m: No antenna anywhere in the window is below this elevation.
         highest_m: Nor above this one.
-        cell: (n + 1,) rising cell numbers within the window, then one past the last possible.
+        off_centre_m: No antenna is farther from its cell's centre, in x or y; 0 for cells.
+        cell: (n + 1,) cell numbers within the window, in order, then one past the last possible.
         place: (n,) complex.
         elevation_m: (n,) of the antennas.
+        height_m: (n,) above ground.
         shift: Cells are indexed in groups of `2 ** shift`, to keep a sparse index small.
         rank: How many receivers come before each group.
+        block: (n,) for points and corner paths, the block that each is over, or -1. Else empty.
+        triangle: Likewise, the triangle that each is over.
     """
 
     north_west: complex
@@ -38,23 +54,39 @@ class Receivers(NamedTuple):
     columns: int
     lowest_m: float
     highest_m: float
+    off_centre_m: float
     cell: Ints
     place: Array
     elevation_m: Floats
+    height_m: Floats
     shift: int
     rank: Ints
+    block: Ints
+    triangle: Ints
+
+    @property
+    def most_spans(self) -> int:
+        """How many spans one patch can make."""
+        return len(self.place) if self.off_centre_m else self.rows
 
 
-@inline
-def receivers_before(receivers: Receivers, cell: int) -> int:
-    """Return how many receivers have a lower cell number."""
-    count: int = receivers.rank[cell >> receivers.shift]
-    while receivers.cell[count] < cell:
-        count += 1
-    return count
+class Patches(NamedTuple):
+    """What one station's wedges have found so far.
+
+    Attributes:
+        wedges: Copies of those that found receivers.
+        spans: Their receivers.
+        used: How many wedges and how many spans are filled in.
+        lit: West, south, east and north of all patches, with receivers or without.
+    """
+
+    wedges: Array
+    spans: Array
+    used: Ints
+    lit: Floats
 
 
-def index_receivers(
+def index_cells(
     grid: Grid, window: tuple[slice, slice], cells: Ints, ground: Ground | None, height_m: float
 ) -> Receivers:
     """Index the rising cell numbers `cells`, which are counted within `window`."""
@@ -76,48 +108,72 @@ def index_receivers(
         lowest_m, highest_m = ground.span(
             (x + first.real, y + last.imag, x + last.real, y + first.imag)
         )
-    shift = max((rows * columns // max(len(cells), 1)).bit_length() - 4, 0)
-    groups = np.bincount((cells >> shift) + 1, minlength=(rows * columns >> shift) + 2)
     return Receivers(
         north_west=complex(first),
         cell_m=float(grid.cell_m),
-        rows=int(rows),
-        columns=int(columns),
         lowest_m=lowest_m + height_m,
         highest_m=highest_m + height_m,
-        cell=np.append(cells, rows * columns).astype(np.int64),
+        off_centre_m=0.0,
         place=place,
         elevation_m=ground_m + height_m,
-        shift=shift,
-        rank=np.cumsum(groups, dtype=np.int32),
+        height_m=np.full(len(cells), float(height_m)),
+        block=np.empty(0, np.int64),
+        triangle=np.empty(0, np.int64),
+        **_filed(cells, rows, columns),
     )
 
 
-class StationTrace(NamedTuple):
-    """What one station's wedges have found so far.
+def index_points(
+    whole: Receivers, place: Array, elevation_m: Floats, height_m: Floats
+) -> tuple[Receivers, Ints]:
+    """Index points in a window that holds that of `whole` too; also return the number of each."""
+    place = place + complex(*CENTRE_NUDGE_M)
+    south_east = whole.north_west + complex(whole.columns, -whole.rows) * whole.cell_m
+    every = np.append(place, [whole.north_west, south_east])
+    # A spare cell all round keeps every point within the box of the cells' centres.
+    north_west = complex(every.real.min(), every.imag.max()) + complex(-1, 1) * _POINT_CELL_M
+    offset = (every - north_west).conj() / _POINT_CELL_M
+    row, column = np.rint([offset.imag, offset.real]).astype(np.int64)
+    rows, columns = int(row.max()) + 2, int(column.max()) + 2
+    cells = (row * columns + column)[:-2]
+    order = np.argsort(cells, kind="stable")
+    receivers = whole._replace(
+        north_west=north_west,
+        cell_m=_POINT_CELL_M,
+        lowest_m=float(elevation_m.min(initial=whole.lowest_m)),
+        highest_m=float(elevation_m.max(initial=whole.highest_m)),
+        off_centre_m=_POINT_CELL_M / 2 + 1e-6,
+        place=place[order],
+        elevation_m=elevation_m[order],
+        height_m=height_m[order],
+        **_filed(cells[order], rows, columns),
+    )
+    return receivers, np.argsort(order)
 
-    Attributes:
-        patches: Copies of the wedges that found receivers.
-        spans: Their receivers.
-        used: How many patches and how many spans are filled in.
-        lit: West, south, east and north of all patches, with receivers or without.
-    """
 
-    patches: Array
-    spans: Array
-    used: Ints
-    lit: Floats
+def _filed(cells: Ints, rows: int, columns: int) -> dict[str, Any]:
+    shift = max((rows * columns // max(len(cells), 1)).bit_length() - 4, 0)
+    groups = np.bincount((cells >> shift) + 1, minlength=(rows * columns >> shift) + 2)
+    return {
+        "rows": int(rows),
+        "columns": int(columns),
+        "cell": np.append(cells, rows * columns).astype(np.int64),
+        "shift": shift,
+        "rank": np.cumsum(groups, dtype=np.int32),
+    }
 
 
 @inline
 def scan_patch(
-    wedge: Any, far: complex, receivers: Receivers, station_m: float, found: StationTrace
+    wedge: Any, far: complex, receivers: Receivers, station_m: float, found: Patches
 ) -> None:
     """Record the receivers between a wedge's near line and `far`. The buffers must hold them.
 
-    The floor and ceiling are applied for the most favourable receiver, so on a slope the spans
-    hold some that `gather` then turns down.
+    The floor and ceiling are applied for the most favourable receiver, so the spans may hold some
+    that `gather` then turns down.
     """
+    if wedge.bottom_m > (receivers.highest_m if receivers.off_centre_m else OPEN_GROUND):
+        return
     right, left, apex = wedge.right, wedge.left, wedge.apex
     corners = (
         scaled(right, 1 / dot(wedge.near, right)),
@@ -131,65 +187,108 @@ def scan_patch(
         or _least(corners, -wedge.ceiling) > -least_rise_m
     ):
         return
-    west, east = apex.real + _least(corners, 1 + 0j), apex.real - _least(corners, -1 + 0j)
-    south, north = apex.imag + _least(corners, 1j), apex.imag - _least(corners, -1j)
-    lit = found.lit
-    lit[0], lit[1] = min(lit[0], west), min(lit[1], south)
-    lit[2], lit[3] = max(lit[2], east), max(lit[3], north)
-
-    per_m = 1 / receivers.cell_m
-    origin = receivers.north_west
-    if east < origin.real or (west - origin.real) * per_m > receivers.columns:
+    first_row, end_row = rows_of(receivers, apex, corners, found.lit)
+    if first_row == end_row:
         return
     sides = (
-        _side(complex(-right.imag, right.real), 0.0),
-        _side(complex(left.imag, -left.real), 0.0),
-        _side(wedge.near, 1.0),
-        _side(-far, -1.0),
-        _side(-wedge.floor, -most_rise_m),
-        _side(wedge.ceiling, least_rise_m),
+        side(receivers, complex(-right.imag, right.real), 0.0),
+        side(receivers, complex(left.imag, -left.real), 0.0),
+        side(receivers, wedge.near, 1.0),
+        side(receivers, -far, -1.0),
+        side(receivers, -wedge.floor, -most_rise_m),
+        side(receivers, wedge.ceiling, least_rise_m),
     )
     patch, count = found.used[0], found.used[1]
-    for row in range(
-        _first_from((origin.imag - north) * per_m, receivers.rows),
-        _first_from((origin.imag - south) * per_m, receivers.rows),
-    ):
-        low, high = _row_range(sides, origin.imag - row * receivers.cell_m - apex.imag)
-        # Both ends round up, so a cell on the ray between two wedges has one owner.
-        first = _first_from((low + apex.real - origin.real) * per_m, receivers.columns)
-        end = _first_from((high + apex.real - origin.real) * per_m, receivers.columns)
-        if first < end:
-            span = found.spans[count]
-            span.row, span.patch = row, patch
-            span.first = receivers_before(receivers, row * receivers.columns + first)
-            span.end = receivers_before(receivers, row * receivers.columns + end)
-            count += span.first < span.end
+    for row in range(first_row, end_row):
+        first, end = receivers_within(receivers, apex, sides, row)
+        if not receivers.off_centre_m:
+            count = add_span(found.spans, count, row, first, end, patch)
+            continue
+        for point in range(first, end):
+            way = receivers.place[point] - apex
+            rise_m = receivers.elevation_m[point] - station_m
+            if (
+                is_within(way, right, left, far)
+                and dot(wedge.near, way) >= 1
+                and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way)
+            ):
+                count = add_span(found.spans, count, row, point, point + 1, patch)
     if count > found.used[1]:
-        found.patches[patch] = wedge
+        found.wedges[patch] = wedge
         found.used[0], found.used[1] = patch + 1, count
 
 
 @inline
-def _least(corners: tuple[complex, complex, complex, complex], direction: complex) -> float:
-    a, b, c, d = corners
-    return min(dot(a, direction), dot(b, direction), dot(c, direction), dot(d, direction))
+def is_within(way: complex, right: complex, left: complex, far: complex) -> bool:
+    """Tell whether a point, seen from a wedge's apex, is between its rays and short of a line."""
+    return cross(right, way) >= 0 and cross(way, left) > 0 and dot(far, way) < 1
 
 
 @inline
-def _side(normal: complex, least: float) -> tuple[float, float, float]:
-    """Prepare the half-plane normal·(p - apex) >= least for `_row_range`."""
+def add_span(spans: Array, count: int, row: int, first: int, end: int, patch: int) -> int:
+    """Add a span unless it is empty, and return how many there are."""
+    span = spans[count]
+    span.row, span.first, span.end, span.patch = row, first, end, patch
+    return count + (first < end)
+
+
+@inline
+def rows_of(receivers: Receivers, apex: complex, corners: Quad, lit: Floats) -> tuple[int, int]:
+    """Return the range of rows that a patch lies in, and widen the box `lit` to hold it."""
+    west, east = apex.real + _least(corners, 1 + 0j), apex.real - _least(corners, -1 + 0j)
+    south, north = apex.imag + _least(corners, 1j), apex.imag - _least(corners, -1j)
+    lit[0], lit[1] = min(lit[0], west), min(lit[1], south)
+    lit[2], lit[3] = max(lit[2], east), max(lit[3], north)
+    per_m, origin, off_m = 1 / receivers.cell_m, receivers.north_west, receivers.off_centre_m
+    if east < origin.real or (west - origin.real) * per_m > receivers.columns:
+        return 0, 0
+    return (
+        _first_from((origin.imag - north - off_m) * per_m, receivers.rows),
+        _first_from((origin.imag - south + off_m) * per_m, receivers.rows),
+    )
+
+
+@inline
+def side(receivers: Receivers, normal: complex, least: float) -> Side:
+    """Prepare the half-plane normal·(p - apex) >= least for `receivers_within`."""
+    least -= receivers.off_centre_m * (abs(normal.real) + abs(normal.imag))
     return least, normal.imag, 1 / normal.real if normal.real != 0 else 1e200
 
 
 @inline
-def _row_range(sides: tuple[tuple[float, float, float], ...], y: float) -> tuple[float, float]:
-    """Return the range of x, from the apex, that all half-planes hold at `y`."""
+def receivers_within(
+    receivers: Receivers, apex: complex, sides: tuple[Side, ...], row: int
+) -> tuple[int, int]:
+    """Return the range of a row's receivers whose cells all half-planes hold."""
+    origin, per_m = receivers.north_west, 1 / receivers.cell_m
+    y = origin.imag - row * receivers.cell_m - apex.imag
     low, high = -math.inf, math.inf
     for least, normal_y, per_normal_x in sides:
         x = (least - normal_y * y) * per_normal_x
         low = x if per_normal_x > 0 and x > low else low
         high = x if per_normal_x < 0 and x < high else high
-    return low, high
+    # Both ends round up, so a cell on the ray between two wedges has one owner.
+    first = _first_from((low + apex.real - origin.real) * per_m, receivers.columns)
+    end = _first_from((high + apex.real - origin.real) * per_m, receivers.columns)
+    if first >= end:
+        return 0, 0
+    before = row * receivers.columns
+    return receivers_before(receivers, before + first), receivers_before(receivers, before + end)
+
+
+@inline
+def receivers_before(receivers: Receivers, cell: int) -> int:
+    """Return how many receivers have a lower cell number."""
+    count: int = receivers.rank[cell >> receivers.shift]
+    while receivers.cell[count] < cell:
+        count += 1
+    return count
+
+
+@inline
+def _least(corners: Quad, direction: complex) -> float:
+    a, b, c, d = corners
+    return min(dot(a, direction), dot(b, direction), dot(c, direction), dot(d, direction))
 
 
 @inline

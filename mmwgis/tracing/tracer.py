@@ -1,9 +1,9 @@
-"""The tracer's front: a scene, stations placed in it, and their paths to any set of cells."""
+"""The tracer's front: a scene, stations placed in it, and their paths to any receivers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.site import Site
 from mmwgis.tracing import gather
+from mmwgis.tracing.corners import ROUTE, Blocks, build_blocks, trace_corners
 from mmwgis.tracing.foliage import Foliage, build_foliage, foliage_depth_m
-from mmwgis.tracing.hills import Hills, build_hills, mark_clear
-from mmwgis.tracing.mesh import Mesh, build_mesh, locate
-from mmwgis.tracing.paths import LOS, REFLECTED, Paths
-from mmwgis.tracing.receivers import SPAN, Receivers, StationTrace, index_receivers
+from mmwgis.tracing.hills import Hills, build_hills, find_crests
+from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate
+from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, Paths
+from mmwgis.tracing.receivers import SPAN, Patches, Receivers, index_cells, index_points
 from mmwgis.tracing.wedges import WEDGE, WEDGES_A_LAYER, Launch, first_wedges, push_wedges
 
 # A micrometre takes a station off every wall and line of vertices that round numbers put it on.
@@ -38,12 +39,16 @@ class Rules(NamedTuple):
         max_bounces: On a path.
         max_length_m: Of a path.
         terrain_step_m: A path is tested against the ground this often.
+        min_wall_distance_m: An antenna nearer to a wall's plane gets no bounce off that wall.
+        max_corner_length_m: Of a corner path, in plan; 0 for none.
     """
 
     user_height_m: float
     max_bounces: int
     max_length_m: float
     terrain_step_m: float
+    min_wall_distance_m: float
+    max_corner_length_m: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,50 +60,78 @@ class Scene:
     ground: Ground | None
     hills: Hills | None
     foliage: Foliage | None
+    streets: tuple[Mesh, Blocks] | None
     rules: Rules
 
     def launches(self, x: Floats, y: Floats, height_m: Floats) -> list[Launch]:
         """Place stations, given in the working CRS and above ground. They are numbered in order."""
-        places = np.asarray(x) + 1j * np.asarray(y) - self.mesh.origin + _STATION_NUDGE_M
-        ground_m = np.zeros(len(places)) if self.ground is None else self.ground.at(x, y)
+        places, elevation_m = self._in_mesh(x, y, height_m)
+        places += _STATION_NUDGE_M
         rules = self.rules
-        rows = zip(places, ground_m + height_m, locate(self.mesh, places), strict=True)
+        limits = rules.max_bounces, rules.max_length_m, rules.min_wall_distance_m
+        rows = zip(places, elevation_m, height_m, locate(self.mesh, places), strict=True)
         return [
-            Launch(row, complex(place), float(z), int(home), rules.max_bounces, rules.max_length_m)
-            for row, (place, z, home) in enumerate(rows)
+            Launch(row, complex(place), float(z), float(height), int(home), *limits)
+            for row, (place, z, height, home) in enumerate(rows)
         ]
 
     def receivers(self, cells: Ints, window: tuple[slice, slice] | None = None) -> Receivers:
         """Index rising numbers of outdoor cells, counted within `window` or the whole grid."""
         window = window or (slice(0, self.grid.rows), slice(0, self.grid.columns))
-        return index_receivers(self.grid, window, cells, self.ground, self.rules.user_height_m)
+        return index_cells(self.grid, window, cells, self.ground, self.rules.user_height_m)
+
+    def point_receivers(self, x: Floats, y: Floats, height_m: Floats) -> tuple[Receivers, Ints]:
+        """Index antennas anywhere in the site, given as stations are; return the number of each."""
+        whole, height_m = self.receivers(np.empty(0, np.int64)), np.asarray(height_m, float)
+        receivers, number = index_points(whole, *self._in_mesh(x, y, height_m), height_m)
+        if self.streets is not None:
+            mesh, blocks = self.streets
+            block = blocks.block[locate(mesh, receivers.place)].astype(np.int64)
+            triangle = np.where(block >= 0, locate(self.mesh, receivers.place), -1)
+            receivers = receivers._replace(block=block, triangle=triangle)
+        return receivers, number
+
+    def _in_mesh(self, x: Floats, y: Floats, height_m: Floats) -> tuple[Array, Floats]:
+        places = np.asarray(x) + 1j * np.asarray(y) - self.mesh.origin
+        ground_m = np.zeros(len(places)) if self.ground is None else self.ground.at(x, y)
+        return places, ground_m + height_m
 
 
 def build_scene(site: Site, rules: Rules, threads: int | None = None) -> Scene:
     """Prepare a site for tracing."""
-    ground = site.ground
+    ground, footprints = site.ground, in_mesh_plane(site, site.buildings.geometry.to_numpy())
     return Scene(
-        mesh=build_mesh(site, threads),
+        mesh=build_mesh(site, footprints, site.building_spans_m, threads),
         grid=site.grid,
         ground=ground,
         hills=None if ground is None else build_hills(ground, rules.terrain_step_m),
         foliage=None if site.trees is None else build_foliage(site),
+        streets=build_blocks(site, threads) if rules.max_corner_length_m else None,
         rules=rules,
     )
 
 
+class StationTrace(NamedTuple):
+    """One station's share of a `Trace`, which says what the parts are."""
+
+    spans: Array
+    wedges: Array
+    routes: Array
+    lit: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Every path from some stations to some receivers, packed as spans of patches.
+    """Every path from some stations to some receivers, packed as spans of patches and routes.
 
-    A path takes about 80 bytes once unpacked, so large traces are read a band of rows at a time.
+    A path takes about 100 bytes once unpacked, so large traces are read a band of rows at a time.
 
     Attributes:
         scene: Where it was traced.
         receivers: What it looked for.
-        station_m: The stations' elevations, by their numbers.
-        patches: The wedges that found receivers.
-        spans: Sorted by station, then row, then bounces and walls.
+        found: The wedges and routes that found receivers, and the stations.
+        height_m: The stations' heights above ground, by their numbers.
+        spans: Sorted by station, then row, then bounces and walls, with corner paths last.
         span_start: Launch n has the spans `span_start[n]:span_start[n + 1]`.
         row_paths: How many paths each row has at most.
         lit: (launches, 4) west, south, east and north, in the mesh's plane, of a box that holds
@@ -107,8 +140,8 @@ class Trace:
 
     scene: Scene
     receivers: Receivers
-    station_m: Floats
-    patches: Array
+    found: gather.Found
+    height_m: Floats
     spans: Array
     span_start: Ints
     row_paths: Ints
@@ -120,59 +153,77 @@ class Trace:
         cuts = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), len(batch)]
         return list(map(range, cuts[:-1], cuts[1:]))
 
-    def receivers_in(self, band: range) -> slice:
+    def receivers_in(self, rows: range) -> slice:
         """Return which receivers lie in a band of rows."""
-        cells = np.array([band.start, band.stop]) * self.receivers.columns
+        cells = np.array([rows.start, rows.stop]) * self.receivers.columns
         return slice(*np.searchsorted(self.receivers.cell, cells).tolist())
 
-    def paths(self, band: range | None = None, *, points: bool = False) -> Paths:
+    def paths(self, rows: range | None = None, *, points: bool = False) -> Paths:
         """Unpack the paths to a band's receivers, or to all; with their `points` if asked."""
         scene = self.scene
-        band = range(self.receivers.rows) if band is None else band
-        chosen = self.receivers_in(band)
-        place = self.receivers.place[chosen]
-        ends = self.patches, self.station_m, place, self.receivers.elevation_m[chosen]
-
-        most = int(self.row_paths[band.start : band.stop].sum())
-        start = np.zeros(len(place) + 2, np.int64)
-        patch, length_m = np.empty(most, np.int32), np.empty(most)
-        gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
-        gather.select_paths(*ends, scene.rules.max_length_m, start, patch, length_m)
-        start, count = start[:-1], start[-2]
-        patch, length_m = patch[:count], length_m[:count]
-
-        corners = building = foliage_m = None
-        if points or scene.hills is not None or scene.foliage is not None:
-            corners = np.empty((count, scene.rules.max_bounces + 2, 3))
-            building = np.empty((count, scene.rules.max_bounces), np.int32)
-            gather.unfold_paths(scene.mesh, *ends, start, patch, corners, building)
-            if scene.hills is not None:
-                clear = np.empty(count, bool)
-                mark_clear(scene.hills, corners, clear)
-                if not clear.all():
-                    kept = np.flatnonzero(clear)
-                    start, count = np.searchsorted(kept, start), len(kept)
-                    patch, length_m = patch[kept], length_m[kept]
-                    corners, building = corners.take(kept, axis=0), building.take(kept, axis=0)
-
-        station, bounces = np.empty(count, np.int32), np.empty(count, np.int32)
+        rows = range(self.receivers.rows) if rows is None else rows
+        chosen, band = self.receivers_in(rows), self._selected(rows)
+        count = len(band.patch)
+        station, bounces = np.empty(count, np.int32), np.zeros(count, np.int32)
         departure, arrival = np.empty((count, 4)), np.empty((count, 4))
-        gather.describe_paths(*ends, start, patch, length_m, station, bounces, departure, arrival)
-        if scene.foliage is not None and corners is not None:
-            foliage_m = foliage_depth_m(scene.foliage, corners, bounces)
+        gather.describe_paths(self.found, band, station, bounces, departure, arrival)
         kind = np.where(bounces, np.int8(REFLECTED), np.int8(LOS))
-        return Paths(
-            start,
-            station,
-            kind,
-            bounces,
-            length_m,
-            departure,
-            arrival,
-            corners,
-            building,
-            foliage_m,
-        )
+        more: dict[str, Any] = {}
+        if scene.streets is not None:
+            kind[band.patch < 0] = CORNER
+            more |= {"turn_deg": np.zeros(count), "route": ~band.patch, "routes": self._routes}
+            over_roof = self.receivers.triangle[chosen]
+            ends = departure, arrival, more["turn_deg"]
+            gather.describe_corner_paths(self.found, band, over_roof, station, *ends)
+        height_m = np.repeat(self.receivers.height_m[chosen], np.diff(band.start))
+        more["lower_end_m"] = np.minimum(height_m, self.height_m[station], out=height_m)
+        over_hills = scene.hills is not None and scene.streets is not None
+        if points or over_hills or scene.foliage is not None:
+            more["points"], more["building"] = unfolded = self._unfolded(count)
+            gather.unfold_paths(self.found, band, unfolded)
+        paths = Paths(band.start, station, kind, bounces, band.length_m, departure, arrival, **more)
+        return self._with_obstacles(paths) if over_hills or scene.foliage is not None else paths
+
+    def _selected(self, rows: range) -> gather.Band:
+        rules, chosen = self.scene.rules, self.receivers_in(rows)
+        place, elevation_m = self.receivers.place[chosen], self.receivers.elevation_m[chosen]
+        most = int(self.row_paths[rows.start : rows.stop].sum())
+        start, patch = np.zeros(len(place) + 2, np.int64), np.empty(most, np.int32)
+        gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
+        band = gather.Band(place, elevation_m, start[:-1], patch, np.empty(most))
+        limits_m = rules.max_length_m, rules.min_wall_distance_m
+        gather.select_paths(self.found, band, limits_m, self.scene.hills, self._unfolded(1))
+        return band._replace(patch=patch[: start[-2]], length_m=band.length_m[: start[-2]])
+
+    def _unfolded(self, count: int) -> gather.Scratch:
+        most = self.scene.rules.max_bounces
+        return np.empty((count, most + 2, 3)), np.empty((count, most), np.int32)
+
+    @cached_property
+    def _routes(self) -> Array:
+        routes = _joined([self.found.routes], ROUTE)
+        routes["place"] += self.scene.mesh.origin
+        return routes
+
+    def _with_obstacles(self, paths: Paths) -> Paths:
+        """Add the crowns that paths cross, and the crests that corner paths pass."""
+        scene, turning = self.scene, np.flatnonzero(paths.kind == CORNER)
+        corner_paths = paths.rows(turning)
+        lines, foliage_m, crest = corner_paths.polylines(), None, None
+        if scene.foliage is not None:
+            assert paths.points is not None
+            legs = np.where(paths.kind == CORNER, 0, paths.bounces + 1)
+            foliage_m = foliage_depth_m(scene.foliage, paths.points, legs)
+            legs = (
+                self.found.routes["corners"][corner_paths.route] + 1 if len(turning) else legs[:0]
+            )
+            foliage_m[turning] = foliage_depth_m(scene.foliage, lines, legs)
+        if scene.hills is not None and len(turning):
+            rise_m = lines[:, -1, 2] - lines[:, 0, 2]
+            crest, found = np.full(len(paths), -np.inf), np.empty(len(turning))
+            find_crests(scene.hills, lines, np.sqrt(corner_paths.length_m**2 - rise_m**2), found)
+            crest[turning] = found
+        return replace(paths, foliage_m=foliage_m, crest=crest)
 
 
 def trace(
@@ -212,42 +263,61 @@ def reaching(lit: Floats, receivers: Receivers) -> Ints:
     return np.flatnonzero(((lit[:, :2] <= high) & (lit[:, 2:] >= low)).all(axis=1))
 
 
+def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> StationTrace:
+    """Trace one station, growing the buffers as often as it takes."""
+    mesh = scene.mesh
+    stack, wedges, spans = map(np.empty, _FIRST_BUFFERS, (WEDGE, WEDGE, SPAN))
+    used, lit = np.zeros(2, np.int64), np.array([np.inf, np.inf, -np.inf, -np.inf])
+    size = first_wedges(mesh, launch, stack)
+    while size := push_wedges(
+        mesh, receivers, launch, stack, size, Patches(wedges, spans, used, lit)
+    ):
+        stack = _grown(stack, size + WEDGES_A_LAYER * (mesh.most_layers + 1))
+        wedges = _grown(wedges, used[0] + 1)
+        spans = _grown(spans, used[1] + receivers.most_spans + 1)
+    wedges, spans = _joined([wedges[: used[0]]], WEDGE), spans[: used[1]]
+    # No tiling changes the order of walls, so sums over a cell's paths round alike in any tile.
+    order = np.lexsort((*wedges["walls"].T[: launch.max_bounces], wedges["bounces"]))
+    rank = np.empty(len(order), np.int32)
+    rank[order] = np.arange(len(order))
+    spans, routes = _sorted(spans, rank[spans["patch"]], len(rank)), np.empty(0, ROUTE)
+    if scene.streets is not None:
+        reach_m = min(scene.rules.max_corner_length_m, launch.max_length_m)
+        routes, ends = trace_corners(mesh, scene.streets, receivers, launch, reach_m, lit)
+        spans = _joined([spans, ends], SPAN)
+    return StationTrace(_sorted(spans, spans["row"].copy(), receivers.rows), wedges, routes, lit)
+
+
 def _joined_trace(
     scene: Scene, launches: list[Launch], receivers: Receivers, found: list[StationTrace]
 ) -> Trace:
     """Join what `trace_station` found for each of the stations."""
-    patches = _joined([one.patches for one in found], WEDGE)
     spans = _joined([one.spans for one in found], SPAN)
-    patch_start, span_start = np.cumsum([(0, 0), *(one.used for one in found)], axis=0).T.copy()
-    patches["station"] = np.repeat([one.station for one in launches], np.diff(patch_start))
+    wedges = _joined([one.wedges for one in found], WEDGE)
+    routes = _joined([one.routes for one in found], ROUTE)
+    counts = np.array([(0, 0, 0), *([len(part) for part in one[:3]] for one in found)])
+    numbers, starts = [one.station for one in launches], np.cumsum(counts, axis=0)
+    wedges["station"] = np.repeat(numbers, counts[1:, 1])
+    routes["station"] = np.repeat(numbers, counts[1:, 2])
     row_paths = np.zeros(receivers.rows, np.int64)
-    gather.renumber_spans(spans, span_start, patch_start, row_paths)
+    gather.renumber_spans(spans, starts, row_paths)
 
-    station_m = np.zeros(launches[-1].station + 1 if launches else 0)
-    station_m[[one.station for one in launches]] = [one.elevation_m for one in launches]
-    lit = np.array([one.lit for one in found]).reshape(-1, 4)
-    return Trace(scene, receivers, station_m, patches, spans, span_start, row_paths, lit)
+    def by_number(field: str, dtype: type) -> Array:
+        values: Array = np.zeros(max(numbers, default=-1) + 1, dtype)
+        values[numbers] = [getattr(one, field) for one in launches]
+        return values
 
-
-def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> StationTrace:
-    """Trace one station, growing the buffers as often as it takes."""
-    mesh = scene.mesh
-    stack, patches, spans = map(np.empty, _FIRST_BUFFERS, (WEDGE, WEDGE, SPAN))
-    used, lit = np.zeros(2, np.int64), np.array([np.inf, np.inf, -np.inf, -np.inf])
-    size = first_wedges(mesh, launch, stack)
-    while size := push_wedges(
-        mesh, receivers, launch, stack, size, StationTrace(patches, spans, used, lit)
-    ):
-        stack = _grown(stack, size + WEDGES_A_LAYER * (mesh.most_layers + 1))
-        patches = _grown(patches, used[0] + 1)
-        spans = _grown(spans, used[1] + receivers.rows)
-    patches, spans = _joined([patches[: used[0]]], WEDGE), spans[: used[1]]
-    # No tiling changes the order of walls, so sums over a cell's paths round alike in any tile.
-    order = np.lexsort((*patches["walls"].T[: launch.max_bounces], patches["bounces"]))
-    rank = np.empty(len(order), np.int32)
-    rank[order] = np.arange(len(order))
-    spans = _sorted(spans, rank[spans["patch"]], len(rank))
-    return StationTrace(patches, _sorted(spans, spans["row"].copy(), receivers.rows), used, lit)
+    stations = by_number("place", complex), by_number("elevation_m", float)
+    return Trace(
+        scene=scene,
+        receivers=receivers,
+        found=gather.Found(scene.mesh, wedges, routes, *stations),
+        height_m=by_number("height_m", float),
+        spans=spans,
+        span_start=starts[:, 0].copy(),
+        row_paths=row_paths,
+        lit=np.array([one.lit for one in found]).reshape(-1, 4),
+    )
 
 
 def _sorted(spans: Array, keys: Ints, count: int) -> Array:

@@ -1,5 +1,7 @@
 """Points and directions in the plane, as complex numbers: x east, y north."""
 
+import math
+
 from mmwgis._jit import inline
 
 
@@ -31,3 +33,9 @@ def mirror_of(wall: complex) -> complex:
 def mirrored(direction: complex, mirror: complex) -> complex:
     """Return a direction's reflection."""
     return mirror * complex(direction.real, -direction.imag)
+
+
+@inline
+def norm(a: complex) -> float:
+    """Return the length, far sooner than `abs` does."""
+    return math.sqrt(dot(a, a))

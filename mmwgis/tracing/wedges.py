@@ -26,8 +26,8 @@ import numpy as np
 
 from mmwgis._arrays import Array
 from mmwgis._jit import inline, kernel, subroutine
-from mmwgis.tracing.mesh import OPEN_GROUND, Mesh, layer_at, next_edge
-from mmwgis.tracing.receivers import Receivers, StationTrace, scan_patch
+from mmwgis.tracing.mesh import Mesh, layer_at, next_edge, previous_edge
+from mmwgis.tracing.receivers import Patches, Receivers, scan_patch
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
 
 MOST_BOUNCES = 6
@@ -36,6 +36,7 @@ WEDGE = np.dtype(
     [
         *((name, complex) for name in ("apex", "right", "left", "near", "floor", "ceiling")),
         ("turn", complex),  # Turns the direction of arrival back into that of departure.
+        ("wall", complex),  # The line of its last bounce.
         ("bottom_m", float),  # The levels of its layer of air.
         ("top_m", float),
         ("edge", np.int32),  # The edge that it is about to enter a triangle by.
@@ -59,9 +60,11 @@ class Launch(NamedTuple):
     station: int
     place: complex
     elevation_m: float
+    height_m: float
     triangle: int
     max_bounces: int
     max_length_m: float
+    min_wall_distance_m: float
 
 
 def first_wedges(mesh: Mesh, launch: Launch, stack: Array) -> int:
@@ -85,14 +88,15 @@ def first_wedges(mesh: Mesh, launch: Launch, stack: Array) -> int:
 
 @kernel
 def push_wedges(
-    mesh: Mesh, receivers: Receivers, launch: Launch, stack: Array, size: int, found: StationTrace
+    mesh: Mesh, receivers: Receivers, launch: Launch, stack: Array, size: int, found: Patches
 ) -> int:
     """Work off the stack until it is empty or a buffer is nearly full; return the stack's size."""
     most_steps = len(mesh.twin) * (launch.max_bounces + 1)
+    most_spans = len(receivers.place) if receivers.off_centre_m else receivers.rows
     while (
         0 < size <= len(stack) - WEDGES_A_LAYER * (mesh.most_layers + 1)
-        and found.used[0] < len(found.patches)
-        and found.used[1] + receivers.rows <= len(found.spans)
+        and found.used[0] < len(found.wedges)
+        and found.used[1] + most_spans < len(found.spans)
     ):
         size, edge = _cross_triangle(mesh, stack, size)
         wedge = stack[size - 1]
@@ -111,8 +115,7 @@ def push_wedges(
 def _cross_triangle(mesh: Mesh, stack: Array, size: int) -> tuple[int, int]:
     """Return the stack's size and the edge by which its top wedge leaves, split if need be."""
     wedge = stack[size - 1]
-    right_edge = next_edge(wedge.edge)
-    left_edge = next_edge(right_edge)
+    right_edge, left_edge = next_edge(wedge.edge), previous_edge(wedge.edge)
     vertex = mesh.start[left_edge] - wedge.apex
     if cross(wedge.right, vertex) <= 0:
         return size, left_edge
@@ -131,7 +134,7 @@ def _meet_wall(
     stack: Array,
     size: int,
     edge: int,
-    found: StationTrace,
+    found: Patches,
 ) -> int:
     """Replace the top wedge, which has come to a change of layers, by those that go on."""
     top = size - 1
@@ -142,8 +145,7 @@ def _meet_wall(
     if not (0 < dot(far, wedge.right) < _ENDLESS and 0 < dot(far, wedge.left) < _ENDLESS):
         return top  # It runs along the wall and has no width.
     station_m = launch.elevation_m
-    if wedge.bottom_m == OPEN_GROUND:
-        scan_patch(wedge, far, receivers, station_m, found)
+    scan_patch(wedge, far, receivers, station_m, found)
     beyond = mesh.twin[edge]
     if beyond < 0:
         return top
@@ -152,15 +154,15 @@ def _meet_wall(
     wedge.near = far
     stack[len(stack) - 1] = wedge
     arriving, size = stack[len(stack) - 1], top
+    too_near = arriving.bounces == 0 and dot(far, far) * launch.min_wall_distance_m**2 > 1
+    reflects = arriving.bounces < launch.max_bounces and not too_near
     level = layer_at(mesh, beyond // 3, max(arriving.bottom_m, lowest_m))
     while mesh.level_m[level] < min(arriving.top_m, highest_m):
         under_m, over_m = mesh.level_m[level], mesh.level_m[level + 1]
         bottom_m, top_m = max(under_m, arriving.bottom_m), min(over_m, arriving.top_m)
         is_solid = mesh.building[level] >= 0
         level += 1
-        if top_m <= max(bottom_m, lowest_m) or (
-            is_solid and arriving.bounces == launch.max_bounces
-        ):
+        if top_m <= max(bottom_m, lowest_m) or (is_solid and not reflects):
             continue
         stack[size] = arriving
         top, size, wedge = size, size + 1, stack[size]
@@ -187,7 +189,7 @@ def _reflect(wedge: Wedge, edge: int, corner: complex, wall: complex) -> None:
     wedge.turn *= complex(mirror.real, -mirror.imag if wedge.bounces % 2 else mirror.imag)
     wedge.walls[wedge.bounces] = wedge.edge = edge
     wedge.bounces += 1
-    wedge.near = mirrored(wedge.near, mirror)
+    wedge.near = wedge.wall = mirrored(wedge.near, mirror)
 
 
 @subroutine

@@ -32,8 +32,11 @@ class BruteForce:
         self.tail, self.head, self.base_m, self.top_m = map(np.array, zip(*walls, strict=True))
 
     def paths(self, station, station_m, cells, height_m=1.5, max_bounces=2, max_length_m=1500):
-        """Return sorted rows of (receiver, bounces, length, x, y and z of the first turn)."""
-        x, y = self.site.grid.centres(cells)
+        """Return sorted rows of (receiver, bounces, length, x, y and z of the first turn).
+
+        `cells` may be (2, n) points, each with a height of its own.
+        """
+        x, y = self.site.grid.centres(cells) if cells.ndim == 1 else cells
         ends = x + 1j * y - self.origin + complex(*CENTRE_NUDGE_M)
         ends_m = self.ground_m(ends) + height_m
         rows = []

@@ -24,7 +24,7 @@ def awkward_stations(random, site):
     return np.array(rows).T
 
 
-def compare(random, site, max_bounces=2, height_m=1.5, max_length_m=1500):
+def compare(random, site, max_bounces=2, height_m=1.5, max_length_m=1500, points=None):
     """Assert that both tracers find the same paths; return how many have the most bounces."""
     settings = {
         "tracing.max_bounces": max_bounces,
@@ -34,7 +34,10 @@ def compare(random, site, max_bounces=2, height_m=1.5, max_length_m=1500):
     scene, brute = PreparedSite(load_scenario(settings=settings), site).scene, BruteForce(site)
     cells = np.flatnonzero(site.outdoors)
     launches = scene.launches(*awkward_stations(random, site))
-    paths = trace(scene, launches, scene.receivers(cells)).paths(points=True)
+    receivers, number = scene.receivers(cells), np.arange(len(cells))
+    if points is not None:
+        (receivers, number), cells, height_m = scene.point_receivers(*points), points[:2], points[2]
+    paths = trace(scene, launches, receivers).paths(points=True).of_receivers(number)
     turn = paths.points[:, 1] - (site.grid.west_m, site.grid.north_m, 0)
     found = np.column_stack([paths.receiver, paths.bounces, paths.length_m, turn])
     for launch in launches:
@@ -82,3 +85,17 @@ def test_other_settings(settings):
     random = np.random.default_rng(6)
     site = make_site(*random_city(random, "blocks", count=5), cell_m=2.0)
     assert compare(random, site, **settings) > 0
+
+
+@pytest.mark.parametrize("kind", ["blocks", "turned", "loose"])
+@pytest.mark.parametrize("seed", range(3))
+def test_points_at_any_height(kind, seed):
+    """On roofs, under blocks, off the grid, and inside buildings, where no path comes."""
+    random = np.random.default_rng(seed)
+    footprints, heights_m = random_city(random, kind)
+    bases_m = heights_m * random.choice([0, 0, 0.55], len(heights_m))
+    ground = make_ground(lambda x, y: 0.1 * x + np.sin(y / 5)) if seed == 2 else None
+    site = make_site(footprints, heights_m, bases_m=bases_m, ground=ground)
+    x, y = (ORIGIN + random.uniform(-5, 45, (600, 2))).T
+    points = np.array([x, y, random.uniform(0.5, 35, 600)])
+    assert compare(random, site, points=points) > 0

@@ -21,7 +21,7 @@ def trees_of(shapes, base_m=2.0, height_m=10.0, ground_m=0.0):
 def depths_m(trees, lines, ground=None):
     foliage = build_foliage(dataclasses.replace(make_site(trees=trees), ground=ground))
     paths = paths_through(lines)
-    return foliage_depth_m(pickle.loads(pickle.dumps(foliage)), paths.points, paths.bounces)
+    return foliage_depth_m(pickle.loads(pickle.dumps(foliage)), paths.points, paths.bounces + 1)
 
 
 def depth_by_shapely(trees, line):
