@@ -93,7 +93,8 @@ def _assignment(text: str) -> tuple[str, Any]:
     if not value.startswith(("[", '"', "'")):
         return key, value
     try:
-        return key, parse_toml(f"value = {value}")["value"]
+        name = key.rpartition(".")[2]  # It tells whether the value is a path.
+        return key, parse_toml(f"'{name}' = {value}")[name]
     except tomllib.TOMLDecodeError:
         # A shell strips the quotes from ["su", "tdma"].
         is_list = key.endswith((".macs", ".files")) and value[0] + value[-1] == "[]"

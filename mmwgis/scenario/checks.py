@@ -21,8 +21,6 @@ _LOW_AND_HIGH = (
     ("radio.sinr_min_db", "radio.sinr_max_db"),
     ("trees.crown_base_m", "trees.height_m"),
 )
-
-
 _BOUNDS = {
     "greater_than": ("gt", "more than"),
     "greater_than_equal": ("ge", "at least"),
@@ -52,7 +50,7 @@ def validated(
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"][:2]))
-        raise BadSettingError(invalid_value(key, first), (key,)) from None
+        raise BadSettingError(_invalid_value(key, first), (key,)) from None
     _check_together(flat(scenario))
     return scenario
 
@@ -129,7 +127,24 @@ def unknown_setting(key: str, known: Collection[str], aliases: Mapping[str, str]
     return f"{key} is not a setting. `mmwgis init` lists them all."
 
 
-def invalid_value(key: str, error: Mapping[str, Any]) -> str:
+def _nearest_keys(key: str, known: Collection[str], aliases: Mapping[str, str]) -> list[str]:
+    section, _, name = key.rpartition(".")
+    sections = {full.partition(".")[0] for full in known if "." in full}
+    section = next(iter(get_close_matches(section, sections, n=1)), "")
+    names = {full: full.rpartition(".")[2] for full in known}
+    inside = {full: short for full, short in names.items() if full.startswith(f"{section}.")}
+    if not section and name in aliases:
+        return [aliases[name]]
+    for pool, cutoff in ((inside, 0.85), (names, 0.85), (inside, 0.6), (names, 0.6)):
+        # The commonest slip is to leave out the unit.
+        longer = sorted((short for short in pool.values() if short.startswith(f"{name}_")), key=len)
+        close = longer[:1] or get_close_matches(name, pool.values(), n=1, cutoff=cutoff)
+        if close:
+            return [full for full, short in pool.items() if short == close[0]]
+    return [aliases[name]] if name in aliases else []
+
+
+def _invalid_value(key: str, error: Mapping[str, Any]) -> str:
     """Return the message for one of pydantic's errors."""
     value, kind, context = error["input"], error["type"], error.get("ctx", {})
     if kind in _BOUNDS:
@@ -153,20 +168,3 @@ def _shown(value: Any) -> str:
         return "a table"
     text = str(value).lower() if isinstance(value, bool) else str(value)
     return (text if len(text) <= 60 else f"{text[:57]}...") or "nothing"
-
-
-def _nearest_keys(key: str, known: Collection[str], aliases: Mapping[str, str]) -> list[str]:
-    section, _, name = key.rpartition(".")
-    sections = {full.partition(".")[0] for full in known if "." in full}
-    section = next(iter(get_close_matches(section, sections, n=1)), "")
-    names = {full: full.rpartition(".")[2] for full in known}
-    inside = {full: short for full, short in names.items() if full.startswith(f"{section}.")}
-    if not section and name in aliases:
-        return [aliases[name]]
-    for pool, cutoff in ((inside, 0.85), (names, 0.85), (inside, 0.6), (names, 0.6)):
-        # The commonest slip is to leave out the unit.
-        longer = sorted((short for short in pool.values() if short.startswith(f"{name}_")), key=len)
-        close = longer[:1] or get_close_matches(name, pool.values(), n=1, cutoff=cutoff)
-        if close:
-            return [full for full, short in pool.items() if short == close[0]]
-    return [aliases[name]] if name in aliases else []

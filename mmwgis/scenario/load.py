@@ -1,4 +1,8 @@
-"""Lay the sources of settings over one another: defaults, preset, file, options, `--set`."""
+"""Load a scenario: the defaults, then the preset, the file, the options and `--set`.
+
+Each overrides those before it. File names become absolute on the way, and a setting that can
+have no effect gets a warning.
+"""
 
 import re
 from collections.abc import Mapping
@@ -21,10 +25,10 @@ from mmwgis.scenario.options import (
 from mmwgis.scenario.section import BadSettingError, flat, same_value
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.scenario.shipped import find_scenario, preset_tables, sites_folder
-from mmwgis.scenario.toml_file import is_file, path_from, read_toml
+from mmwgis.scenario.toml_file import DATA_KEYS, is_file, path_from, read_toml
 
-# A setting, and the one that makes it idle. Giving the first unsets an inherited second.
-_RIVALS = (
+# The first has no effect while the second is set, so giving it unsets an inherited second.
+_ALTERNATIVES = (
     ("site.center", "site.area"),
     ("site.size_m", "site.area"),
     ("stations.density_per_km2", "stations.file"),
@@ -35,10 +39,8 @@ _RIVALS = (
 _DATA_SUFFIXES = re.compile(
     r"\.(gpkg|(geo)?json|shp|zip|fgb|parquet|km[lz]|csv|pbf|osm|gml|gz)$", re.IGNORECASE
 )
-
-
 _OF_ANY_FILE = ("layer", "input_crs", "encoding", "height_unit")
-_WORKED_IN = {
+_BUILT_INTO_COPY = {
     "buildings.files": ("--buildings", {"buildings.storey_m", "walls.material_column"}),
     "stations.file": ("--stations", {"stations.height_m"}),
     "users.file": ("--users", set()),
@@ -48,7 +50,7 @@ _WORKED_IN = {
     "keep_out.file": ("--keep-out", set()),
     "demand.file": ("--demand", {"demand.elsewhere", "demand.per"}),
 }
-"""By a file's setting: its option, and the settings that are already worked into its copy."""
+"""By a file's setting: its option, and the settings that a run's copy of it has built in."""
 _PLACE = ("site.center", "site.area", "site.size_m", "site.margin_m")
 
 
@@ -90,13 +92,43 @@ def load_plan(source: Scenario | File | None = None, **options: Unpack[PlanOptio
     """Like `load_scenario`, with the options of `plan`. A goal that is given replaces another."""
     overrides, origins = _overrides(options, declared_options(planning=True))
     if _is_set(overrides.get("stations.density_per_km2")):
-        raise SettingError("plan places no lattice, so a density of stations is idle. Use --count.")
+        raise SettingError(
+            "plan places no lattice, so it takes no density of stations. Use --count."
+        )
     if _is_set(overrides.get("plan.target")):
         overrides = {"plan.count": None, "plan.budget": None} | overrides
     elif any(_is_set(overrides.get(key)) for key in ("plan.count", "plan.budget")):
         no_target = {"plan.target": None, "plan.target_of": "outdoors", "plan.minimize": "count"}
         overrides = no_target | overrides
     return _load(source, overrides, origins)
+
+
+def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """Return a validated copy with just these `section.key` values changed, paths as given."""
+    changes = flat(changes)
+    return Scenario.model_validate(_for_preset(flat(scenario), changes) | changes)
+
+
+def given_settings(options: Mapping[str, Any]) -> dict[str, str]:
+    """Return the `section.key` of each setting that keyword options give, and its name there."""
+    declared = declared_options()
+    named = {declared[name].key: name for name in declared if options.get(name) is not None}
+    return named | {key: key for key in flat(options.get("settings") or {})}
+
+
+def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `section.key` values with the file names, given relative to `folder`, absolute."""
+    return {key: _located(folder, key.rpartition(".")[2], value) for key, value in values.items()}
+
+
+def names_a_file(antenna: str) -> bool:
+    """Tell a pattern file from a name such as `8x8` or `ideal-2.5`."""
+    return bool(re.search(r"[/\\]|\.[A-Za-z]\w*$", antenna))
+
+
+def describes_a_file(key: str) -> bool:
+    """Tell whether a setting says how to read the user's file, and so nothing of our copy."""
+    return key.endswith("_column") or key.rpartition(".")[2] in _OF_ANY_FILE
 
 
 def _load(
@@ -114,28 +146,15 @@ def _load(
     except BadSettingError as error:
         where = " and ".join(dict.fromkeys(origins[key] for key in error.keys if key in origins))
         raise SettingError(f"{where}: {error}" if where else str(error)) from None
-    _warn_of_idle(scenario, overrides)
+    _warn_of_unused(scenario, overrides)
     if "allocation.objective" in {*overrides, *origins}:
-        _warn_of_idle_objective(scenario.allocation)
+        _warn_of_unused_objective(scenario.allocation)
     values = flat(scenario)
     new = [
         key for key in overrides if _names_data(key) or not _same(base.get(key), values.get(key))
     ]
-    warn_of_copies(values, {key: base.get(key) for key in new})
+    _warn_of_copies(values, {key: base.get(key) for key in new})
     return scenario
-
-
-def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """Return a validated copy with just these `section.key` values changed, paths as given."""
-    changes = flat(changes)
-    return Scenario.model_validate(_for_preset(flat(scenario), changes) | changes)
-
-
-def given_settings(options: Mapping[str, Any]) -> dict[str, str]:
-    """Return the `section.key` of each setting that keyword options give, and its name there."""
-    declared = declared_options()
-    named = {declared[name].key: name for name in declared if options.get(name) is not None}
-    return named | {key: key for key in flat(options.get("settings") or {})}
 
 
 def _overrides(
@@ -191,13 +210,31 @@ def _file_values(file: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
+def _located(folder: Path, name: str, value: Any) -> Any:
+    """Make a setting's file names absolute. Any other value passes through."""
+    if name == "files" and isinstance(value, list | tuple):
+        return [_located(folder, "file", item) for item in value]
+    if not isinstance(value, str | PathLike) or not str(value):
+        return value
+    text = str(value)
+    if _names_data(name):
+        return path_from(folder, text)
+    if name == "antenna" and (names_a_file(text) or is_file(folder / text)):
+        return path_from(folder, text)
+    return value
+
+
+def _names_data(key: str) -> bool:
+    return key.rpartition(".")[2] in DATA_KEYS
+
+
 def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     values = _for_preset(base, overrides)
-    for key, rival in _RIVALS:
-        if _is_set(overrides.get(key)) and rival not in overrides:
-            if _is_set(values.get(rival)):
-                _report.note(f"{key} was given, so the scenario's {rival} is not used.")
-            values[rival] = None
+    for key, other in _ALTERNATIVES:
+        if _is_set(overrides.get(key)) and other not in overrides:
+            if _is_set(values.get(other)):
+                _report.note(f"{key} was given, so the scenario's {other} is not used.")
+            values[other] = None
     if _is_set(overrides.get("site.area")):
         values.pop("site.center", None)
     if "stations.file" in overrides:
@@ -234,62 +271,19 @@ def _for_preset(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
     return values
 
 
-def _warn_of_idle(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
+def _warn_of_unused(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
     values = flat(scenario)
-    for key, rival in _RIVALS:
-        if _is_set(overrides.get(key)) and _is_set(values[rival]):
-            _report.warn(f"{key} has no effect, since {rival} is given too.")
+    for key, other in _ALTERNATIVES:
+        if _is_set(overrides.get(key)) and _is_set(values[other]):
+            _report.warn(f"{key} has no effect, since {other} is given too.")
 
 
-def _warn_of_idle_objective(allocation: AllocationSettings) -> None:
+def _warn_of_unused_objective(allocation: AllocationSettings) -> None:
     if allocation.allocator == "greedy" and allocation.objective != AllocationSettings().objective:
         _report.warn("allocation.objective has no effect on greedy. It is for --allocator refined.")
 
 
-def _is_set(value: Any) -> bool:
-    return value is not None and not (isinstance(value, str) and not value)
-
-
-def _same(given: Any, value: Any) -> bool:
-    if not _is_set(given):
-        return value is None
-    return same_value(tuple(given) if isinstance(given, list) else given, value)
-
-
-def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return `section.key` values with the file names, given relative to `folder`, absolute."""
-    return {key: _located(folder, key.rpartition(".")[2], value) for key, value in values.items()}
-
-
-def _located(folder: Path, name: str, value: Any) -> Any:
-    """Make a setting's file names absolute. Any other value passes through."""
-    if name == "files" and isinstance(value, list | tuple):
-        return [_located(folder, "file", item) for item in value]
-    if not isinstance(value, str | PathLike) or not str(value):
-        return value
-    text = str(value)
-    if _names_data(name):
-        return path_from(folder, text)
-    if name == "antenna" and (names_a_file(text) or is_file(folder / text)):
-        return path_from(folder, text)
-    return value
-
-
-def _names_data(key: str) -> bool:
-    return key.rpartition(".")[2] in ("file", "files", "area", "paths")
-
-
-def names_a_file(antenna: str) -> bool:
-    """Tell a pattern file from a name such as `8x8` or `ideal-2.5`."""
-    return bool(re.search(r"[/\\]|\.[A-Za-z]\w*$", antenna))
-
-
-def describes_a_file(key: str) -> bool:
-    """Tell whether a setting says how to read the user's file, and so nothing of our copy."""
-    return key.endswith("_column") or key.rpartition(".")[2] in _OF_ANY_FILE
-
-
-def warn_of_copies(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+def _warn_of_copies(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
     """Warn of changes that need an original file.
 
     Args:
@@ -298,14 +292,14 @@ def warn_of_copies(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Non
     """
     copies = {
         key: file
-        for key in _WORKED_IN
+        for key in _BUILT_INTO_COPY
         if key not in changes and (file := _copy_in(values[key])) is not None
     }
     for source, file in copies.items():
-        option, worked_in = _WORKED_IN[source]
+        option, built_in = _BUILT_INTO_COPY[source]
         section = source.partition(".")[0] + "."
         for key in changes:
-            reads_it = key in worked_in or (key.startswith(section) and describes_a_file(key))
+            reads_it = key in built_in or (key.startswith(section) and describes_a_file(key))
             if reads_it and values[key] is not None:
                 _report.warn(
                     f"{key} does not change {file}, which is a run's finished copy. "
@@ -314,7 +308,7 @@ def warn_of_copies(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Non
     if copies and any(
         _reaches_further(values[key], changes[key]) for key in changes if key in _PLACE
     ):
-        options = ", ".join(_WORKED_IN[source][0] for source in copies)
+        options = ", ".join(_BUILT_INTO_COPY[source][0] for source in copies)
         _report.warn(
             f"{next(iter(copies.values())).parent} holds only what lies on the earlier run's site. "
             f"For any ground beyond it, give the original files too, with {options}."
@@ -333,3 +327,13 @@ def _reaches_further(value: Any, before: Any) -> bool:
     if isinstance(value, int | float) and isinstance(before, int | float):
         return value > before
     return value is not None
+
+
+def _is_set(value: Any) -> bool:
+    return value is not None and not (isinstance(value, str) and not value)
+
+
+def _same(given: Any, value: Any) -> bool:
+    if not _is_set(given):
+        return value is None
+    return same_value(tuple(given) if isinstance(given, list) else given, value)

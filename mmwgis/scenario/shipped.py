@@ -1,9 +1,12 @@
 """Where scenarios are: the shipped sites and presets, and the folders of runs."""
 
+import os
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+from mmwgis._report import warn
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError
 from mmwgis.scenario.section import BadSettingError
@@ -11,6 +14,14 @@ from mmwgis.scenario.toml_file import is_file, read_toml
 
 DEFAULT_PRESET = "paper"
 
+Meaning = Literal["file", "site", "folder", "toml"]
+
+_MEANINGS = {
+    "file": "the file of that name",
+    "site": "the site that ships with mmwgis",
+    "folder": "the run in the folder of that name",
+    "toml": "your scenario file of that name",
+}
 _PACKAGE = Path(__file__).resolve().parents[1]
 _PRESETS = _PACKAGE / "scenario" / "presets"
 
@@ -27,21 +38,44 @@ def sites_folder() -> Path:
 
 def find_scenario(source: str | Path) -> Path:
     """Return the TOML file meant by a path, a run's folder or the name of a shipped site."""
-    path = Path(source)
-    sites = {file.stem: file for file in sorted(sites_folder().glob("*.toml"))}
-    name = str(source).lower().removesuffix(".toml")
-    if is_file(path):
-        return path
     # A site goes before a folder, or `run helsinki -o helsinki` would change meaning once run.
-    if name in sites:
-        return sites[name]
-    for file in (path / "scenario.toml", Path(f"{path}.toml")):
-        if is_file(file):
-            return file
+    if file := scenario_named(str(source), Path(), ("file", "site", "folder", "toml")):
+        return file
+    name, sites = str(source).lower().removesuffix(".toml"), _sites()
     raise InputError(
         f"{source}: no such scenario file or site.{did_you_mean(name, sites)} "
         f"Give a TOML file or one of: {', '.join(sites)}."
     )
+
+
+def scenario_named(name: str, folder: Path, order: Sequence[Meaning]) -> Path | None:
+    """Return the first scenario that a name in `folder` can mean, and warn if there are others."""
+    path = folder / name
+    files: dict[Meaning, Path | None] = {
+        "file": path,
+        "site": _sites().get(name.lower().removesuffix(".toml")),
+        "folder": path / "scenario.toml",
+        "toml": None if name.endswith(("/", os.sep)) else Path(f"{path}.toml"),
+    }
+    found: dict[Meaning, Path] = {}
+    for meaning in order:
+        if (
+            (file := files[meaning])
+            and is_file(file)
+            and not any(map(file.samefile, found.values()))
+        ):
+            found[meaning] = file
+    if not found:
+        return None
+    (meaning, taken), *others = found.items()
+    if others and taken.name != name:  # A file's whole name leaves no doubt.
+        remedies = (f"For {_MEANINGS[other]}, give {file}." for other, file in others)
+        warn(f"{name} is taken as {_MEANINGS[meaning]}, {taken}. {' '.join(remedies)}")
+    return taken
+
+
+def _sites() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(sites_folder().glob("*.toml"))}
 
 
 def run_file(folder: Path, name: str) -> Path:

@@ -31,9 +31,7 @@ from mmwgis.scenario.values import is_frame, several
 
 MAX_CASES = 100_000
 
-_MADE_IDLE = {"stations.file": AXES["bs_density"], "users.file": AXES["ue_density"]}
-
-
+_REPLACED_BY_FILE = {"stations.file": AXES["bs_density"], "users.file": AXES["ue_density"]}
 _PLACE = ("site.center", "site.area")
 _OF_ONE_PLACE = re.compile(
     r"site\.(name|center|area|crs|credit)|tracing\.paths"
@@ -79,7 +77,7 @@ def load_study(
     """Return a validated study. An option for a swept setting holds it at that value."""
     file = read_study(source)
     count = file.drops if drops is None else drop_count(drops, "drops")
-    scenarios = site_scenarios(file, sites, options)
+    scenarios = _site_scenarios(file, sites, options)
     held = _held_keys(options, next(iter(scenarios.values())))
     if overridden := sorted(held & set(_swept_keys(file.sweeps))):
         note(f"The options settle {', '.join(overridden)}, which the study would have swept.")
@@ -115,7 +113,9 @@ def _plain(value: Any) -> Hashable:
 def _held_keys(options: Mapping[str, Any], scenario: Scenario) -> set[str]:
     held, values = set(given_settings(options)), flat(scenario)
     return held | {
-        idle for key, idle in _MADE_IDLE.items() if key in held and values[key] is not None
+        density
+        for key, density in _REPLACED_BY_FILE.items()
+        if key in held and values[key] is not None
     }
 
 
@@ -150,7 +150,7 @@ def _varied(base: Scenario, changes: Mapping[str, Any]) -> Scenario:
     return load_scenario(bare, settings=changes).model_copy(update={"buildings": base.buildings})
 
 
-def site_scenarios(
+def _site_scenarios(
     study: StudyFile, sites: File | Sequence[File] | None, options: Mapping[str, Any]
 ) -> dict[str, Scenario]:
     """Return each site's scenario by its name.
@@ -188,14 +188,14 @@ def site_scenarios(
     scenarios = {}
     for name, source in named.items():
         files = [*footprints.get(name, ()), *footprints.get(None, ())]
-        file = source if source and _is_scenario(source, required=not files) else None
+        file = _site_file(source, required=not files) if source else None
         scenarios[name] = _scenario(study, file, settings, files, options)
     return scenarios
 
 
 def _scenario(
     study: StudyFile,
-    source: str | None,
+    source: Path | None,
     settings: Mapping[str, Any],
     footprints: list[Any],
     options: dict[str, Any],
@@ -274,16 +274,15 @@ def _own_name(
     return "site" if study.sites else study.name.lower()
 
 
-def _is_scenario(source: str, *, required: bool) -> bool:
-    """Tell a scenario from a new name, which will do for a site that is given footprints."""
+def _site_file(source: str, *, required: bool) -> Path | None:
+    """Return a site's scenario file. A site that is given footprints needs none, only a name."""
     try:
-        find_scenario(source)
+        return find_scenario(source)
     except InputError:
         if required or not re.fullmatch(r"[^./\\]+", source):
             raise
-        note(f"There is no scenario {source}, so that site is made from its footprints alone.")
-        return False
-    return True
+    note(f"There is no scenario {source}, so that site is made from its footprints alone.")
+    return None
 
 
 def _for_other_sites(study: StudyFile) -> dict[str, Any]:

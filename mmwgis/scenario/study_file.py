@@ -12,11 +12,11 @@ from mmwgis.errors import SettingError
 from mmwgis.scenario.checks import unknown_setting
 from mmwgis.scenario.load import with_paths_from
 from mmwgis.scenario.options import File, declared_options
-from mmwgis.scenario.section import fields, flat
+from mmwgis.scenario.section import fields, flat, same_value
 from mmwgis.scenario.settings import FORMAT_VERSION, Scenario
-from mmwgis.scenario.shipped import find_scenario
-from mmwgis.scenario.toml_file import is_file, path_from, read_toml
-from mmwgis.scenario.values import several, words
+from mmwgis.scenario.shipped import find_scenario, scenario_named
+from mmwgis.scenario.toml_file import path_from, read_toml
+from mmwgis.scenario.values import is_frame, several, words
 
 DEFAULT_DROPS, MAX_DROPS = 5, 100_000
 
@@ -107,6 +107,7 @@ def _study(tables: dict[str, Any], folder: Path, name: str, where: str) -> Study
     for key, value in tables.items():
         _check_top_level(key, value, where)
     settings = with_paths_from(folder, flat(tables))
+    _check_frames([settings, *(one for sweep in sweeps for axis in sweep for one in axis)], where)
     return StudyFile(name, where, title.strip() or name, drops, sites, settings, sweeps)
 
 
@@ -120,6 +121,17 @@ def _check_top_level(key: str, value: Any, where: str) -> None:
             raise SettingError(f"{where}: {key} is not part of a study.{hint}")
 
 
+def _check_frames(choices: list[dict[str, Any]], where: str) -> None:
+    frames: dict[str, Any] = {}
+    for choice in choices:
+        for key, value in choice.items():
+            if is_frame(value) and not same_value(frames.setdefault(key, value), value):
+                raise SettingError(
+                    f"{where}: {key} is swept over tables in memory, which the results could not "
+                    "tell apart. Save each to a file, and list the files."
+                )
+
+
 def _site(item: Any, folder: Path, where: str) -> str:
     if not isinstance(item, str | PathLike) or not str(item).strip():
         raise SettingError(
@@ -127,8 +139,10 @@ def _site(item: Any, folder: Path, where: str) -> str:
             f'"city.toml"]; got {item!r}.'
         )
     path = path_from(folder, str(item))
-    is_bare = path.name == str(item) and not path.suffix
-    return str(item) if is_bare and not is_file(Path(f"{path}.toml")) else str(path)
+    if path.name != str(item) or path.suffix:
+        return str(path)
+    # A bare name that means nothing here may yet be given footprints.
+    return str(scenario_named(str(item), folder, ("toml", "site", "folder")) or item)
 
 
 def _sweep(table: Any, folder: Path, where: str) -> Sweep:
@@ -147,7 +161,7 @@ def _sweep(table: Any, folder: Path, where: str) -> Sweep:
 
 
 def _axis(name: str, given: Any, where: str) -> Axis:
-    is_list = hasattr(given, "__len__") and not isinstance(given, str)
+    is_list = hasattr(given, "__len__") and not (isinstance(given, str) or is_frame(given))
     values = list(given) if is_list else [given]
     if not values:
         raise SettingError(f"{where}: sweep.{name} is empty. Give it a value or leave it out.")

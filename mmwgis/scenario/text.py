@@ -71,7 +71,7 @@ def _literal(key: str, value: Any) -> str:
 
 
 def _quoted(text: str) -> str:
-    r"""Quote text. Control characters are `\uXXXX`, since `\n` is read as part of a path."""
+    r"""Quote text. Control characters are `\uXXXX`, since in a path `\n` is no escape."""
     text = text.replace("\\", "\\\\").replace('"', '\\"')
     return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda found: f"\\u{ord(found[0]):04x}", text) + '"'
 

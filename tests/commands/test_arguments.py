@@ -95,6 +95,10 @@ def test_a_southern_centre_parses_however_it_is_typed(cli, arguments):
         (["--set", "site.name=[bold]a=b"], "site.name", "[bold]a=b"),
         (["--set", "site.name=[draft]"], "site.name", "[draft]"),
         (["--set", 'site.name="none"'], "site.name", "none"),
+        (["--set", r'site.name="a\tb"'], "site.name", "a\tb"),
+        (["--set", r"site.name=a\tb"], "site.name", r"a\tb"),
+        (["--set", r'users.file="a\tb.csv"'], "users.file", "a/tb.csv"),
+        (["--set", r'buildings.files=["a\b.shp"]'], "buildings.files", ["a/b.shp"]),
         (["--set", "radio.sinr_min_db = -5"], "radio.sinr_min_db", -5),
         (["--preset", "nr-28ghz", "--set", "walls.material="], "walls.material", ""),
         (["--preset", "nr-28ghz", "--set", "walls.material=none"], "walls.material", ""),
@@ -156,6 +160,21 @@ def test_a_bug_is_not_passed_off_as_the_users_mistake(cli, monkeypatch):
     monkeypatch.setattr("mmwgis.scenario.load.load_scenario", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         cli("init")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["run"], ["trace"], ["plan"], ["fetch"], ["init"], ["study"], ["study", "paper", "--site"]],
+    ids=" ".join,
+)
+def test_every_command_says_that_it_took_the_shipped_site_and_not_the_folder(cli, arguments):
+    Path("helsinki").mkdir()
+    Path("helsinki/scenario.toml").write_text("seed = 9")
+    ended = cli(*arguments, "helsinki", "--size", "-1", "-o", "out.gpkg")  # Stops before any work.
+    warning, error = ended.err.splitlines()
+    assert warning.startswith("warning: helsinki is taken as the site that ships")
+    assert warning.endswith(f"give {Path('helsinki/scenario.toml')}.")
+    assert "site.size_m must be more than 0" in error
 
 
 def test_init_writes_a_file_that_loads_and_spares_an_edited_one(cli):

@@ -15,6 +15,7 @@ from mmwgis.scenario.load import changed, load_scenario
 from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import preset_file
+from mmwgis.scenario.study_file import read_study
 from mmwgis.scenario.text import scenario_toml, starter_toml
 from mmwgis.scenario.toml_file import parse_toml
 
@@ -90,6 +91,52 @@ def test_no_backslash_of_a_windows_path_becomes_an_escape(parts):
     assert parse_toml(f'file = "{path}"') == {"file": path}
 
 
+ESCAPES = [*(rf"\{one}" for one in 'btnfr"\\'), r"\u00e9", r"\U0001F4E1", "a", " ", "#", "'"]
+
+
+@given(st.lists(st.sampled_from(ESCAPES), min_size=1).map("".join))
+def test_valid_toml_that_is_no_path_reads_as_in_any_parser(text):
+    strings = [f'"{text}"', f'"""{text}\\  \n  {text}""""', f'"""\\"""{text}"""', "'''a\\t''''"]
+    for string in strings:
+        document = f'name = {string} # "\\t\nsweep = [{{"a.layer" = [{string}, "\\t"]}}]\n"\\t" = 1'
+        assert parse_toml(document) == tomllib.loads(document)
+
+
+def test_the_same_string_is_a_path_in_one_setting_and_text_in_another(folder):
+    scenario = loaded(folder, r'site = {name = "a\tb\n", area = "a\tb\n", credit = "GIS\maps\new"}')
+    assert (scenario.site.name, scenario.site.area) == ("a\tb\n", folder / "a" / "tb" / "n")
+    assert scenario.site.credit == r"GIS\maps\new"  # \m is no escape, so this is not TOML at all.
+
+
+def test_every_setting_that_can_name_a_file_keeps_its_backslashes(folder):
+    paths = set()
+    for key in fields(Scenario):
+        with suppress(SettingError):
+            changed(Scenario(), {key: Path("a.b")})
+            paths.add(key)
+    kept = {key for key in fields(Scenario) if "\t" not in parse_toml(rf'"{key}" = "a\t"')[key]}
+    assert kept == paths
+
+
+def test_a_study_file_tells_paths_from_text(folder):
+    (folder / "study.toml").write_text(r"""
+        title = "One\ttwo"
+        sites = ["sites\a.toml", "sites\b.toml"]
+        [[sweep]]
+        antennas = [["msi\a.msi", "msi\b.msi"]]
+        stations.file = ["poles\new.csv"]
+        stations.layer = ["poles\new"]
+        [[sweep]]
+        bs_antenna = "msi\b.msi"
+        ue_antenna = "msi\b.msi"
+    """)
+    study = read_study(folder / "study.toml")
+    assert (study.title, Path(study.sites[1])) == ("One\ttwo", folder / "sites" / "b.toml")
+    swept = [one for sweep in study.sweeps for (axis,) in sweep for one in axis.values()]
+    msi = folder / "msi" / "b.msi"
+    assert swept[1:] == [msi, folder / "poles" / "new.csv", "poles\new", msi, msi]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -132,7 +179,7 @@ def test_a_damaged_file_raises_nothing_but_our_errors(folder, place, noise):
         assert isinstance(loaded(folder, data[:place] + noise + data[place + 1 :]), Scenario)
 
 
-@given(st.text(min_size=1), st.floats(0.1, 1000))
+@given(st.text(min_size=1) | st.text('\\"tnu0\t\n', min_size=1), st.floats(0.1, 1000))
 def test_text_and_numbers_survive_toml_exactly(folder, name, frequency_ghz):
     scenario = load_scenario(settings={"site.name": name, "radio.frequency_ghz": frequency_ghz})
     text = scenario_toml(scenario)

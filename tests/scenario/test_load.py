@@ -12,6 +12,7 @@ from mmwgis.scenario.load import changed, load_scenario
 from mmwgis.scenario.options import declared_options
 from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import RadioSettings, Scenario
+from mmwgis.scenario.study_file import read_study
 from mmwgis.scenario.text import scenario_toml
 
 
@@ -99,15 +100,6 @@ def test_other_footprints_keep_a_users_columns_but_only_a_shipped_sites_place(to
     assert scenario.buildings == load_scenario(buildings="mine.gpkg").buildings
     assert scenario.site.credit is None
     assert scenario.site.center == load_scenario("helsinki").site.center
-
-
-def test_a_site_is_found_by_name_even_beside_a_folder_of_that_name(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("helsinki").mkdir()
-    Path("helsinki/scenario.toml").write_text("seed = 9")
-    assert load_scenario("Helsinki").buildings.files[0].is_file()
-    assert load_scenario("helsinki").seed == 0
-    assert load_scenario("./helsinki").seed == 9
 
 
 @pytest.mark.parametrize(
@@ -203,6 +195,14 @@ def test_what_is_no_scenario_is_refused(source, message):
 def test_a_study_is_sent_to_its_own_command(toml):
     with pytest.raises(InputError, match="mmwgis study"):
         load_scenario(toml("[sweep]\nbs_density = [32, 64]"))
+
+
+def test_a_sweep_over_frames_is_refused_and_not_run_as_one_case():
+    one, other = (geopandas.GeoDataFrame(geometry=[box(0, 0, side, 1)]) for side in (1, 2))
+    assert read_study({"sweep": [{"site.area": one}, {"site.area": [one, "a.gpkg"]}]}).sweeps
+    for sweep in ({"site.area": [one, other]}, [{"site.area": one}, {"site.area": other}]):
+        with pytest.raises(SettingError, match=r"site\.area is swept over tables in memory"):
+            read_study({"sweep": sweep})
 
 
 def test_a_frame_is_copied_into_the_scenario_which_pickles():
