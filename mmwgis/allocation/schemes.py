@@ -67,12 +67,22 @@ class Scheme:
         allocate: Gives the channel's receivers their links.
         one_more_user: Gives the SINR and rate that each receiver of another channel could get
             beside an allocation. None where users do not affect each other.
+        multibeam: Whether a station sends several beams at once. Then `max_beams` applies, and
+            there is intra-cell interference.
+        fills_up: Whether a station at its `max_beams` takes no more users.
     """
 
     about: str
     colour: str
     allocate: Callable[[Radio, Channel, AllocationSettings], Allocation]
     one_more_user: Callable[[Radio, Channel, Allocation], tuple[Floats, Floats]] | None
+    multibeam: bool
+    fills_up: bool
+
+    @property
+    def shared(self) -> bool:
+        """Whether users share the network: they interfere, and a station's rates add up."""
+        return self.one_more_user is not None
 
 
 def _single_user(radio: Radio, channel: Channel, _settings: AllocationSettings) -> Allocation:
@@ -98,18 +108,24 @@ SCHEMES = {
         "#0072b2",
         _single_user,
         None,
+        multibeam=False,
+        fills_up=False,
     ),
     "tdma": Scheme(
         "Time division: a station serves its users in turn",
         "#e69f00",
         partial(_multi_user, "tdma"),
         lambda radio, channel, used: one_more_user(radio, channel, used.beams, sdma=False),
+        multibeam=False,
+        fills_up=False,
     ),
     "sdma": Scheme(
         "Space division: a station serves its users at once, sharing its power",
         "#009e73",
         partial(_multi_user, "sdma"),
         lambda radio, channel, used: one_more_user(radio, channel, used.beams, sdma=True),
+        multibeam=True,
+        fills_up=True,
     ),
 }
 """By the names in the settings' `Mac`, from the simplest to the most capable."""

@@ -1,6 +1,7 @@
 """The commands that look into a finished run: `probe` and `view`."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from time import sleep
@@ -40,13 +41,15 @@ def probe(folder: RunFolder, spot: Spot, /) -> None:
     show("Each budget is for a lone user, with both antennas aimed along that path.")
     for place, path in enumerate(paths, 1):
         show(f"\n{place}. {_route(path)}\n{_budget(path)}")
-    if schemes := _schemes(found.rasters):
-        show(f"\nThe run's heatmaps here:\n{schemes}")
+    if heatmaps := _heatmaps(found.rasters):
+        show(f"\nThe run's heatmaps here:\n{heatmaps}")
 
 
 def _route(path: Mapping[str, Any]) -> str:
-    words = {"los": "line of sight", "reflected": counted(int(path["bounces"]), "bounce")}
-    kind = words.get(path["kind"], path["kind"])
+    from mmwgis.export.styles import LINK_STYLES
+
+    bounces = int(path["bounces"])
+    kind = counted(bounces, "bounce") if bounces else LINK_STYLES[path["kind"]].label.lower()
     leaves, arrives = (
         f"azimuth {number(path[f'{end}_az_deg'], 1)}, elevation {number(path[f'{end}_el_deg'], 1)}"
         for end in ("aod", "aoa")
@@ -82,22 +85,27 @@ def _budget(path: Mapping[str, Any]) -> str:
     return "\n".join([*lines, f"   {'Rate':<20}{number(path['rate_mbps']):>9} Mbit/s"])
 
 
-def _schemes(rasters: Mapping[str, float | None]) -> str:
-    from mmwgis.allocation.schemes import SCHEMES
-    from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER
+def _heatmaps(values: Mapping[str, float | None]) -> str:
+    """Return a table of the rasters that all schemes share, and one with two rows a scheme."""
+    from mmwgis.simulation.rasters import BY_NAME, Scale
 
-    kinds = {"allocated_": ALLOCATED, "": ONE_MORE_USER}
-    rows = [
-        (
-            f"{mac.upper()} {kind}",
-            number(rasters[f"{mac}_{infix}sinr_db"], 1),
-            number(rasters[f"{mac}_{infix}rate_mbps"]),
-        )
-        for mac in SCHEMES
-        for infix, kind in kinds.items()
-        if f"{mac}_{infix}sinr_db" in rasters
-    ]
-    return table([("", "SINR dB", "Mbit/s"), *rows]) if rows else ""
+    common, by_scheme = [], defaultdict[str, dict[str, str]](dict)
+    for raster in (raster for name, raster in BY_NAME.items() if name in values):
+        value, scale = values[raster.name], raster.colours
+        if isinstance(scale, Scale):
+            words = number(value, 0 if scale.high is None else 1 + (scale.high - scale.low < 10))
+        elif not isinstance(scale, str):
+            words = next((one.label for one in scale if one.value == value), number(None))
+        else:
+            continue  # A station's number: the first path names it.
+        if raster.mac is None:
+            common.append((f"{raster.title} {raster.unit}".strip(), words))
+        else:
+            row = by_scheme[f"{raster.mac.upper()} {raster.group}"]
+            row[f"{raster.measure} {raster.unit}".strip()] = words
+    columns = dict.fromkeys(column for row in by_scheme.values() for column in row)
+    rows = [(name, *(row.get(one, "") for one in columns)) for name, row in by_scheme.items()]
+    return "\n\n".join(table(part) for part in (common, rows and [("", *columns), *rows]) if part)
 
 
 def view(

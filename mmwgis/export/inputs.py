@@ -42,7 +42,7 @@ def write_inputs(outcome: Outcome, folder: Path) -> None:
         write_input_layer(site.trees.drop(columns="ground_m", errors="ignore"), folder / TREES)
     if site.ground is not None:
         elevation_m, grid = site.ground.elevation_m, site.ground.grid
-        write_cog(elevation_m, grid, site.crs, folder / TERRAIN, title="Ground", unit="m", tags={})
+        write_cog(elevation_m, grid, site.crs, folder / TERRAIN, title="Ground", unit="m")
     if scenario.tracing.paths is not None:
         _copy_paths(outcome, folder / PATHS)
     copy_antennas(outcome, folder / "inputs")

@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mmwgis.export import colours
+from mmwgis.export import styles
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -18,7 +18,7 @@ def render(template: str, **values: Any) -> str:
 
 def rgba(colour: str, alpha: int = 255) -> str:
     """Return `#rrggbb` as QGIS stores a colour."""
-    return ",".join(map(str, (*colours.rgb(colour), alpha)))
+    return ",".join(map(str, (*styles.rgb(colour), alpha)))
 
 
 @cache
@@ -33,7 +33,7 @@ def _environment() -> Environment:
         optimized=False,  # Each template is used a few times: optimising costs more than it saves.
     )
     environment.filters.update(rgba=rgba, literal=_literal)
-    environment.globals.update(colours=colours)
+    environment.globals.update(styles=styles)
     return environment
 
 

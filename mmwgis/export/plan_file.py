@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from geopandas import GeoDataFrame
 
+from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.export.geopackage import write_layer
 from mmwgis.export.holes import coverage_holes
 from mmwgis.export.inputs import portable_stations
@@ -18,15 +19,15 @@ PLAN = "plan.gpkg"
 def write_plan(outcome: Outcome, file: Path) -> None:
     """Write every layer, and `layer_styles`."""
     credit, styles = outcome.site.credit, []
-    macs = sorted(outcome.links, key=lambda mac: mac != leading_mac(outcome))
+    macs = sorted(outcome.links, key=lambda mac: mac != leading_scheme(outcome.links))
     for name in layer_names(outcome):
         frame, geometry_type = _features(outcome, name)
-        about = layer_style(name, credit).meaning
+        own = [layer_style(outcome, name, mac) for mac in (macs if name == "users" else [None])]
+        about = own[0].meaning
         write_layer(
             frame, file, name, geometry_type=geometry_type, description=about, credit=credit
         )
-        variants = macs if name == "users" else [None]
-        styles += [(name, layer_style(name, credit, mac)) for mac in variants]
+        styles += [(name, style) for style in own]
     write_layer(style_table(styles), file, "layer_styles")
 
 
@@ -35,11 +36,6 @@ def layer_names(outcome: Outcome) -> list[str]:
     names = ["area", "buildings", "stations", "users", *(f"links_{mac}" for mac in outcome.links)]
     names += ["coverage_holes"] if outcome.rasters else []
     return names + ([] if outcome.site.trees is None else ["trees"])
-
-
-def leading_mac(outcome: Outcome) -> str:
-    """Return the scheme that is shown first: the most capable one that was run."""
-    return next(mac for mac in ("sdma", "tdma", "su") if mac in outcome.links)
 
 
 def _features(outcome: Outcome, name: str) -> tuple[GeoDataFrame, str]:

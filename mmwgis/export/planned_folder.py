@@ -68,6 +68,6 @@ def _write_inputs(planned: Planned, folder: Path) -> dict[str, Any]:
         changes["keep_out.file"] = _KEEP_OUT
     if planned.demand is not None:
         file = folder / _DEMAND
-        write_cog(planned.demand, site.grid, site.crs, file, title="Demand", unit="", tags={})
+        write_cog(planned.demand, site.grid, site.crs, file, title="Demand")
         changes["demand.file"] = _DEMAND
     return changes

@@ -3,7 +3,7 @@
 import errno
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,41 +12,46 @@ import rasterio
 import rasterio.shutil
 from pyproj import CRS
 from rasterio._err import CPLE_BaseError
+from rasterio.dtypes import dtype_rev, typename_fwd
 from rasterio.errors import RasterioError
 
 from mmwgis._arrays import Array
-from mmwgis.export.captions import heatmap_meaning
-from mmwgis.export.colours import raster_style
 from mmwgis.export.markup import render
 from mmwgis.export.safety.gdal import check_room, gdal_failure
 from mmwgis.geometry.grid import Grid
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import SERVER_NONE, Raster, Scale
 
 _BLOCK_CELLS = 256
 _CACHE_BYTES = 64 << 20
-_TYPES = {
-    "uint8": ("Byte", 255),
-    "int32": ("Int32", -1),
-    "float32": ("Float32", math.nan),
-    "float64": ("Float64", math.nan),
-}
-_CODES = {
-    "los": "0: no path, 1: line of sight, 2: reflections only, 255: indoors or outside the area.",
-    "best_server": "A value is the number in the stations layer; 0: none, -1: indoors or outside.",
-}
 
 
-def write_heatmap(outcome: Outcome, stem: str, file: Path) -> None:
-    """Write one of a run's rasters, saying in it which kind of heatmap it is."""
-    site, scale = outcome.site, raster_style(stem, outcome.scenario)
-    about = f"{scale.title}. {heatmap_meaning(stem)} {_CODES.get(stem, '')}"
-    tags = {"TIFFTAG_IMAGEDESCRIPTION": about.strip(), "TIFFTAG_COPYRIGHT": site.credit}
-    cells = outcome.rasters[stem]
-    write_cog(cells, site.grid, site.crs, file, title=scale.title, unit=scale.unit, tags=tags)
+def write_heatmap(outcome: Outcome, raster: Raster, file: Path) -> None:
+    """Write one of a run's rasters, saying in it what its values mean."""
+    site, about = outcome.site, f"{raster.title}. {raster.caption}"
+    outside = f"{raster.nodata}: indoors or outside the area."
+    if raster.colours == "stations":
+        about += f" A value is the number in the stations layer; {SERVER_NONE}: none, {outside}"
+    elif not isinstance(raster.colours, Scale):
+        about += "".join(f" {one.value}: {one.label}," for one in sorted(raster.colours))
+        about += f" {outside}"
+    tags = {"TIFFTAG_IMAGEDESCRIPTION": about, "TIFFTAG_COPYRIGHT": site.credit}
+    write_cog(
+        outcome.rasters[raster.name], site.grid, site.crs, file,
+        title=raster.title, unit=raster.unit, nodata=raster.nodata.item(), tags=tags,
+    )  # fmt: skip
 
 
 def write_cog(
-    cells: Array, grid: Grid, crs: CRS, file: Path, *, title: str, unit: str, tags: dict[str, str]
+    cells: Array,
+    grid: Grid,
+    crs: CRS,
+    file: Path,
+    *,
+    title: str,
+    unit: str = "",
+    nodata: float = math.nan,
+    tags: Mapping[str, str] | None = None,
 ) -> None:
     """Write a losslessly compressed raster with exact statistics, and check it by reading it back.
 
@@ -56,15 +61,14 @@ def write_cog(
     Raises:
         OSError: The file was not stored in full.
     """
-    data_type, nodata = _TYPES[cells.dtype.name]
     raw, source = file.with_suffix(".raw"), file.with_suffix(".vrt")
     statistics, checksum = _write_raw(cells, nodata, raw)
     text = render(
         "raster.vrt",
         grid=grid,
         wkt=crs.to_wkt(),
-        tags=tags | {"TIFFTAG_SOFTWARE": "mmwgis"},
-        data_type=data_type,
+        tags={**(tags or {}), "TIFFTAG_SOFTWARE": "mmwgis"},
+        data_type=typename_fwd[dtype_rev[cells.dtype.name]],
         raw_name=raw.name,
         title=title,
         unit=unit,

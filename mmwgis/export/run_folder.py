@@ -21,10 +21,12 @@ from mmwgis.export.qgis.project import write_project
 from mmwgis.export.qgis.styles import heatmap_style
 from mmwgis.export.rasters import write_heatmap
 from mmwgis.export.safety.swap import signals_held
+from mmwgis.export.styles import run_rasters
 from mmwgis.export.summary import portable_summary, write_json
 from mmwgis.export.tables import write_csv
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import LINK_COLUMNS, Outcome
+from mmwgis.simulation.rasters import Raster, rasters_of
 
 Job = Callable[[], None]
 Drawing = Callable[[], dict[str, bytes]]
@@ -87,22 +89,10 @@ def check_writable(
 
     With the scenario, the check covers its rasters too; `extra` names further files.
     """
-    names = [*_ALWAYS_WRITTEN, *extra, *(_raster_files(scenario) if scenario else ())]
-    check_folder(folder, names, force=force)
-
-
-def _raster_files(scenario: Scenario) -> list[str]:
-    if scenario.tracing.paths is not None:
-        return []
-    stems = ["snr_db", "los", "best_server"]
-    stems += [] if scenario.users.power_dbm is None else ["uplink_snr_db"]
-    stems += [
-        f"{mac}_{kind}{measure}"
-        for mac in scenario.allocation.macs
-        for kind in ("", "allocated_")
-        for measure in ("sinr_db", "rate_mbps")
-    ]
-    return [f"rasters/{stem}{suffix}" for stem in stems for suffix in (".tif", ".qml")]
+    rasters = rasters_of(scenario) if scenario else []
+    names = [f"rasters/{one.name}{suffix}" for one in rasters for suffix in (".tif", ".qml")]
+    names += [f"figures/{one.name}.png" for one in rasters if one.figure]
+    check_folder(folder, [*_ALWAYS_WRITTEN, *extra, *names], force=force)
 
 
 def _write_files(outcome: Outcome, drawn: Drawing, folder: Path, threads: int) -> None:
@@ -111,7 +101,7 @@ def _write_files(outcome: Outcome, drawn: Drawing, folder: Path, threads: int) -
         partial(inputs.write_inputs, outcome, folder),
         partial(_write_tables, outcome, folder),
         partial(write_project, outcome, folder / "project.qgz"),
-        *(partial(_write_raster, stem, outcome, folder) for stem in outcome.rasters),
+        *(partial(_write_raster, raster, outcome, folder) for raster in run_rasters(outcome)),
     ]
     with _started(jobs, threads) as finishers:
         # Drawing holds the GIL, and is slow enough that Ctrl-C must reach it: so, on this thread.
@@ -165,8 +155,8 @@ def _write_tables(outcome: Outcome, folder: Path) -> None:
     write_csv(table.astype({"bounces": "Int64"}), folder / "links.csv")
 
 
-def _write_raster(stem: str, outcome: Outcome, folder: Path) -> None:
-    file = folder / "rasters" / f"{stem}.tif"
+def _write_raster(raster: Raster, outcome: Outcome, folder: Path) -> None:
+    file = folder / "rasters" / f"{raster.name}.tif"
     file.parent.mkdir(exist_ok=True)
-    write_heatmap(outcome, stem, file)
-    file.with_suffix(".qml").write_bytes(heatmap_style(outcome, stem).qml().encode())
+    write_heatmap(outcome, raster, file)
+    file.with_suffix(".qml").write_bytes(heatmap_style(outcome, raster).qml().encode())

@@ -1,6 +1,6 @@
 """Every raster that a run can have: its name, values, nodata, colours and caption.
 
-To add one, add a row to `RASTERS`. Its GeoTIFF, QGIS layer, web map layer and place in
+To add one, add a row to `RASTERS`. Its GeoTIFF, QGIS layer, web map layer, figure and place in
 `Result.rasters` and `probe` all follow from that row.
 """
 
@@ -70,11 +70,13 @@ class Scale(NamedTuple):
             the square root, since shared air time puts most rates in the lowest tenth, and 0
             means no link.
         palette: Both suit readers with a colour vision deficiency.
+        high_is_bad: Turns the palette round, as for a loss, so that bright is always good.
     """
 
     low: float
     high: float | None
     palette: Literal["viridis", "plasma"] = "viridis"
+    high_is_bad: bool = False
 
 
 class Class(NamedTuple):
@@ -99,6 +101,8 @@ class Raster:
         nodata: The value indoors and outside the area. Its type is the raster's.
         wanted: Tells whether a scenario has this raster.
         mac: The scheme that it belongs to, if any.
+        measure: With `mac`: what it shows, in the same words under every scheme.
+        group: With `mac`: `ALLOCATED` or `ONE_MORE_USER`. A group is one figure of all schemes.
         figure: Whether it gets a map of its own in `figures/`.
     """
 
@@ -111,6 +115,8 @@ class Raster:
     nodata: np.generic = np.float32(np.nan)  # noqa: RUF009
     wanted: Callable[[Scenario], bool] = lambda _: True
     mac: str | None = None
+    measure: str = ""
+    group: str = ""
     figure: bool = False
 
 
@@ -141,26 +147,30 @@ def _scheme_rasters(mac: str) -> list[Raster]:
         return np.append(used.sinr, np.nan)[user], np.append(used.rate_mbps, 0)[user]
 
     def pair(
-        prefix: str, kind: str, caption: str, values: Callable[[Cells], tuple[Floats, Floats]]
+        prefix: str, group: str, caption: str, values: Callable[[Cells], tuple[Floats, Floats]]
     ) -> list[Raster]:
         return [
             Raster(
                 name=f"{prefix}_sinr_db",
-                title=f"{mac.upper()} SINR {kind}",
+                title=f"{mac.upper()} SINR {group}",
                 caption=caption,
                 unit="dB",
                 colours=SINR_SCALE,
                 values=lambda cells: to_db(values(cells)[0]),
                 mac=mac,
+                measure="SINR",
+                group=group,
             ),
             Raster(
                 name=f"{prefix}_rate_mbps",
-                title=f"{mac.upper()} throughput {kind}",
+                title=f"{mac.upper()} throughput {group}",
                 caption=caption,
                 unit="Mbit/s",
                 colours=RATE_SCALE,
                 values=lambda cells: values(cells)[1],
                 mac=mac,
+                measure="Throughput",
+                group=group,
             ),
         ]
 
@@ -222,13 +232,21 @@ RASTERS = (
 
 BY_NAME = {raster.name: raster for raster in RASTERS}
 
-AREA_SHARES: dict[str, Callable[[Cells], Array]] = {
-    "covered_share": lambda cells: cells.covered,
-    "los_share": lambda cells: cells.paths.reach(LOS),
-    "share_100_mbps": lambda cells: cells.rate_mbps >= 100,
-    "share_1_gbps": lambda cells: cells.rate_mbps >= 1000,
+
+class Share(NamedTuple):
+    """A share of the outdoor area: its label on the web map, and the cells that count."""
+
+    label: str
+    cells: Callable[[Cells], Array]
+
+
+AREA_SHARES = {
+    "covered_share": Share("Covered", lambda cells: cells.covered),
+    "los_share": Share("In line of sight", lambda cells: cells.paths.reach(LOS)),
+    "share_100_mbps": Share("100 Mbit/s for a lone user", lambda cells: cells.rate_mbps >= 100),
+    "share_1_gbps": Share("1 Gbit/s for a lone user", lambda cells: cells.rate_mbps >= 1000),
 }
-"""The summary's shares of the outdoor area, each with the cells that count towards it."""
+"""By their keys in the summary."""
 
 
 def rasters_of(scenario: Scenario) -> list[Raster]:

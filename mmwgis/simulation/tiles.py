@@ -104,7 +104,7 @@ def compute_tile(job: TileJob, tile: Tile) -> tuple[dict[str, Array], Counter[st
         for name, raster in rasters.items():
             raster.ravel()[receivers.cell[chosen]] = BY_NAME[name].values(cells)
         return Counter(
-            {name: int(np.count_nonzero(test(cells))) for name, test in AREA_SHARES.items()}
+            {name: int(np.count_nonzero(share.cells(cells))) for name, share in AREA_SHARES.items()}
         )
 
     return rasters, sum(thread_map(compute_band, traced.bands(), job.threads), Counter())

@@ -12,6 +12,7 @@ from pandas import DataFrame
 from mmwgis import _report
 from mmwgis._report import muted, note, progress
 from mmwgis._workers import check_cluster, map_jobs
+from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.errors import SettingError
 from mmwgis.radio.equipment import antenna_files
 from mmwgis.scenario.settings import ComputeSettings
@@ -170,7 +171,7 @@ def _set_up(study: Study, listener: _OnceListener) -> tuple[list[Setup], dict[Se
     unlimited = {}
     for setup in setups:
         scenario, site = setup.case.scenario, setup.case.site
-        if scenario.allocation.max_beams and scenario.allocation.macs == ("sdma",):
+        if scenario.allocation.max_beams and SCHEMES[scenario.allocation.macs[0]].fills_up:
             allocation = scenario.allocation.model_copy(update={"max_beams": None})
             with listener.about(_label(study, site)):
                 twin = cache.set_up(

@@ -6,18 +6,33 @@ import numpy as np
 import pytest
 import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from PIL import Image
 
 from mmwgis.errors import MmwgisWarning
-from mmwgis.export import colours
+from mmwgis.export import styles
 from mmwgis.export.figures import lettering
 from mmwgis.export.figures.canvas import DPI, HEADING_IN, MARGIN_IN, save_png
 from mmwgis.export.figures.distributions import cumulative
-from mmwgis.export.figures.maps import layout_figure, raster_figure, schemes_figure
+from mmwgis.export.figures.maps import raster_figure, schemes_figure
+from mmwgis.export.figures.panels import Backdrop
 from mmwgis.export.figures.run_figures import run_figures, run_pngs
-from tests.support.exports import CREDIT, SOUTH, STATIONS, WEST, made_up_outcome
-from tests.support.pictures import ODD_TEXT, near, renamed
+from mmwgis.simulation.rasters import ALLOCATED, BY_NAME, ONE_MORE_USER
+from tests.support.exports import (
+    CREDIT,
+    SOUTH,
+    STATIONS,
+    WEST,
+    made_up_outcome,
+    with_bridge,
+    with_corner_link,
+)
+from tests.support.pictures import ODD_TEXT, colour_of, near, renamed
+
+
+def map_of(outcome, name):
+    return raster_figure(Backdrop(outcome), BY_NAME[name])
 
 
 def words(figure):
@@ -46,7 +61,7 @@ def test_a_run_s_figures_are_written_without_touching_matplotlib_s_settings():
 
 
 def test_a_png_holds_exactly_what_was_drawn(tmp_path):
-    figure = raster_figure(made_up_outcome(), "snr_db")
+    figure = map_of(made_up_outcome(), "snr_db")
     save_png(figure, tmp_path / "a.png")
     with Image.open(tmp_path / "a.png") as picture:
         picture.verify()
@@ -56,7 +71,7 @@ def test_a_png_holds_exactly_what_was_drawn(tmp_path):
 
 
 def test_the_scale_bar_is_as_long_as_it_says():
-    figure = raster_figure(made_up_outcome(), "snr_db")
+    figure = map_of(made_up_outcome(), "snr_db")
     footing = np.asarray(drawn(figure).convert("L"))[-40:]
     assert "50 m" in words(figure)
     longest_px = max(len(run) for row in footing < 128 for run in bytes(row).split(b"\0"))
@@ -68,28 +83,28 @@ def test_each_figure_has_its_credit_and_each_map_its_scale_and_kind():
         text = "\n".join(words(figure))
         assert CREDIT in text
         assert any(word in ("50 m", "100 m") for word in words(figure)) == (name != "distributions")
-        assert (colours.ALLOCATED in text) == (name == "schemes")
-        assert (colours.ONE_MORE_USER in text) == (name == "one_more_user")
+        assert (ALLOCATED in text) == (name == "schemes")
+        assert (ONE_MORE_USER in text) == (name == "one_more_user")
 
 
 @pytest.mark.parametrize("stem", ["snr_db", "su_rate_mbps"])
 def test_a_map_is_north_up_in_the_shared_colours(stem):
     outcome = made_up_outcome()
-    ramp = colours.raster_style(stem, outcome.scenario)
-    along = ramp.position(outcome.rasters[stem][0, [50, 270]])
     places = [(50.5, 100), (270.5, 175), (270, 25), (150, 100), STATIONS["A"]]
-    flat = [colours.rgb(name) for name in (colours.NO_LINK, colours.BUILDING, colours.STATION)]
-    wanted = [*ramp.palette(1001)[np.rint(1000 * along).astype(int)], *flat]
-    assert near(colours_at(raster_figure(outcome, stem), places), wanted)
+    flat = [styles.rgb(name) for name in (styles.NO_LINK, styles.BUILDING, styles.STATION)]
+    wanted = [
+        colour_of(outcome, stem, value) for value in outcome.rasters[stem][0, [50, 270]]
+    ] + flat
+    assert near(colours_at(map_of(outcome, stem), places), wanted)
 
 
 def test_best_servers_and_a_polygon_area():
     outcome = made_up_outcome()
     area = outcome.site.area.difference(shapely.Point(WEST + 230, SOUTH + 60).buffer(20))
     outcome = dataclasses.replace(outcome, site=dataclasses.replace(outcome.site, area=area))
-    found = colours_at(raster_figure(outcome, "best_server"), [(50, 100), (250, 120), (230, 60)])
-    wanted = colours.server_colour(1), colours.server_colour(2), colours.GROUND
-    assert found == [colours.rgb(colour) for colour in wanted]
+    found = colours_at(map_of(outcome, "best_server"), [(50, 100), (250, 120), (230, 60)])
+    wanted = styles.server_colour(1), styles.server_colour(2), styles.GROUND
+    assert found == [styles.rgb(colour) for colour in wanted]
 
 
 def test_unserved_users_count_in_a_distribution_and_indoor_ones_do_not():
@@ -113,18 +128,17 @@ def test_runs_with_less_in_them(options, names):
 @pytest.mark.filterwarnings("error")
 def test_users_text_is_drawn_as_typed_and_kept_on_the_page():
     with mpl.rc_context({"text.usetex": True}):
-        figure = raster_figure(renamed(made_up_outcome(), "$\\frac$ {{ a }} <b> Ж"), "los")
+        figure = map_of(renamed(made_up_outcome(), "$\\frac$ {{ a }} <b> Ж"), "los")
         drawn(figure)
     assert "Line of sight: $\\frac$ {{ a }} <b> Ж" in words(figure)
-    figure = schemes_figure(renamed(made_up_outcome(macs=("su",)), ODD_TEXT * 3 + "\0\n"))
+    figure = schemes_figure(Backdrop(renamed(made_up_outcome(macs=("su",)), ODD_TEXT * 3 + "\0\n")))
     drawn(figure)
     assert all(text.get_window_extent().x1 < figure.bbox.x1 for text in figure.findobj(Text))
 
 
 def test_letters_come_from_any_font_that_has_them(recwarn, caplog):
-    outcome = made_up_outcome()
     # DejaVu Sans lacks this letter; STIX, which also ships with matplotlib, has it.
-    figure = layout_figure(outcome.site, outcome.stations, "\N{MATHEMATICAL BOLD CAPITAL A}")
+    figure = map_of(renamed(made_up_outcome(), "\N{MATHEMATICAL BOLD CAPITAL A}"), "los")
     drawn(figure)
     assert not recwarn
     assert not caplog.records
@@ -138,12 +152,30 @@ def test_letters_that_no_font_has_are_reported_once_a_run(monkeypatch, recwarn):
 
 def test_figures_can_be_saved_as_pdf():
     file = io.BytesIO()
-    schemes_figure(made_up_outcome()).savefig(file, format="pdf")
+    schemes_figure(Backdrop(made_up_outcome())).savefig(file, format="pdf")
     assert file.getvalue().count(b"/Subtype /Image") == 6  # four heatmaps and two colour bars
 
 
 def test_a_beam_limit_is_named_where_it_can_empty_a_heatmap():
     free = made_up_outcome()
     limited = dataclasses.replace(free, stations=free.stations.assign(max_beams=1))
-    assert "beam limit" in str(words(schemes_figure(limited, allocated=False)))
-    assert "beam limit" not in str(words(schemes_figure(free, allocated=False)))
+    assert "beam limit" in str(words(schemes_figure(Backdrop(limited), ONE_MORE_USER)))
+    assert "beam limit" not in str(words(schemes_figure(Backdrop(free), ONE_MORE_USER)))
+
+
+def test_the_heatmap_shows_under_a_raised_building():
+    outcome = with_bridge(made_up_outcome())
+    figure = map_of(outcome, "snr_db")
+    assert near(colours_at(figure, [(60.5, 170)]), [colour_of(outcome, "snr_db", 2)])
+    assert "Raised building" in words(figure)
+    assert "Raised building" not in words(map_of(made_up_outcome(), "snr_db"))
+
+
+def test_a_link_round_corners_has_its_own_line_and_key():
+    plain = made_up_outcome(("su",))
+    figure = schemes_figure(Backdrop(with_corner_link(plain)))
+    routes = [line for line in figure.findobj(Line2D) if len(line.get_xdata()) == 4]
+    (route,) = (line for line in routes if line.get_xdata()[1] == WEST + 290.5)
+    assert route.is_dashed()
+    assert "Round corners" in words(figure)
+    assert "Round corners" not in words(schemes_figure(Backdrop(plain)))

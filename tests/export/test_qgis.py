@@ -8,9 +8,18 @@ import pytest
 from PIL import Image
 
 from mmwgis.errors import OutputError
-from mmwgis.export import colours
+from mmwgis.export import styles
 from mmwgis.export.run_folder import check_writable, write_run
-from tests.support.exports import CREDIT, SOUTH, WEST, made_up_outcome, snapshot
+from tests.support.exports import (
+    CREDIT,
+    SOUTH,
+    WEST,
+    made_up_outcome,
+    snapshot,
+    with_bridge,
+    with_corner_link,
+)
+from tests.support.pictures import colour_of
 from tests.support.real_qgis import in_qgis
 
 PIXELS_PER_M = 4
@@ -45,7 +54,9 @@ def look(outcome, scratch, lone=()):
 
 @pytest.fixture(scope="module")
 def seen(tmp_path_factory):
-    return look(made_up_outcome(), tmp_path_factory.mktemp("qgis"), LONE)
+    return look(
+        with_bridge(with_corner_link(made_up_outcome())), tmp_path_factory.mktemp("qgis"), LONE
+    )
 
 
 def picture(seen, name):
@@ -58,15 +69,11 @@ def colour_at(image, x, y):
 
 
 def near(colour):
-    return pytest.approx(colours.rgb(colour) if isinstance(colour, str) else colour, abs=3)
-
-
-def on_ramp(ramp, value):
-    return tuple(ramp.palette(1001)[round(1000 * float(ramp.position(value)))].tolist())
+    return pytest.approx(styles.rgb(colour) if isinstance(colour, str) else colour, abs=3)
 
 
 def test_every_layer_is_valid_and_credited_after_a_move(seen):
-    assert len(seen.layers) == len(seen.outcome.rasters) + 8
+    assert len(seen.layers) == len(seen.outcome.rasters) + 9
     for name, layer in seen.layers.items():
         assert layer["valid"], name
         assert layer["crs_is_right"], name
@@ -86,39 +93,38 @@ def test_layers_are_grouped_by_scheme_and_one_scheme_is_on(seen):
     assert list(results["SU"]) == ["SU users", "SU links", "Heatmap"]
     assert len(results["SU"]["Heatmap"]) == 4
     assert seen.shown == [
-        "Stations", "Network area", "SDMA users", "SDMA links", "SDMA SINR as allocated (dB)",
-        "Buildings",
+        "Stations", "Network area", "Raised buildings", "SDMA users", "SDMA links",
+        "SDMA SINR for one more user (dB)", "Buildings",
     ]  # fmt: skip
 
 
 def test_the_opening_view_has_the_right_colours_at_known_places(seen):
     image = picture(seen, "opening")
-    for x in (10, 100, 190, 290):
-        assert colour_at(image, x + 0.5, 60) == near(on_ramp(colours.sinr_ramp(), -10 + x / 5))
-    assert colour_at(image, 160, 90) == near(colours.BUILDING)
-    assert colour_at(image, 263, 25) == near(colours.GROUND)
-    assert colour_at(image, 20.5, 180.5) == near(colours.STATION)
-    assert colour_at(image, 100.5, 180.5) == near(colours.USERS["served"])
-    assert colour_at(image, 60.5, 40.5) == near(colours.USERS["dropped"])
+    for x in (10, 100, 190, 280):
+        assert colour_at(image, x + 0.5, 60) == near(colour_of(seen.outcome, "snr_db", -10 + x / 5))
+    assert colour_at(image, 160, 90) == near(styles.BUILDING)
+    assert colour_at(image, 263, 25) == near(styles.GROUND)
+    assert colour_at(image, 20.5, 180.5) == near(styles.STATION)
+    assert colour_at(image, 100.5, 180.5) == near(styles.USERS["served"])
+    assert colour_at(image, 60.5, 40.5) == near(styles.USERS["dropped"])
 
 
 def test_rates_follow_their_ramp_and_no_link_stands_apart(seen):
-    image, ramp = (
-        picture(seen, "mmwgis_layer_su_rate_mbps"),
-        colours.rate_ramp(seen.outcome.scenario),
-    )
+    image = picture(seen, "mmwgis_layer_su_rate_mbps")
     for x in (0, 3, 100, 280):
-        assert colour_at(image, x + 0.5, 60) == near(on_ramp(ramp, 1 + 4400 * x / 300))
-    assert colour_at(image, 263, 25) == near(colours.NO_LINK)
+        assert colour_at(image, x + 0.5, 60) == near(
+            colour_of(seen.outcome, "su_rate_mbps", 1 + 4400 * x / 300)
+        )
+    assert colour_at(image, 263, 25) == near(styles.NO_LINK)
 
 
 @pytest.mark.parametrize("stem", ["los", "best_server"])
 def test_classes_have_their_colours(seen, stem):
     image = picture(seen, f"mmwgis_layer_{stem}")
     places = {0: (263, 25), 1: (50, 60), 2: (250, 60)}
-    for value, colour, _ in colours.raster_style(stem, seen.outcome.scenario, ("A", "B")).classes:
-        assert colour_at(image, *places[value]) == near(colour)
-    assert colour_at(image, 160, 90) == near(colours.GROUND)
+    for value, place in places.items():
+        assert colour_at(image, *place) == near(colour_of(seen.outcome, stem, value))
+    assert colour_at(image, 160, 90) == near(styles.GROUND)
 
 
 def test_a_direct_link_is_solid_and_a_reflected_one_dashed(seen):
@@ -130,20 +136,34 @@ def test_a_direct_link_is_solid_and_a_reflected_one_dashed(seen):
         return (blue.min(axis=0) > 220).mean()
 
     assert gaps(25, 95, 180.5) == 0
-    assert 0.1 < gaps(205, 235, 150.5) < 0.6
+    assert 0.1 < gaps(208, 235, 150.5) < 0.6
+
+
+def test_a_link_round_corners_is_drawn_broken_along_its_route(seen):
+    column = int(290.5 * PIXELS_PER_M)
+    along = picture(seen, "mmwgis_layer_links_su")[200:600, column - 2 : column + 3, 2].min(axis=1)
+    dots = np.count_nonzero(np.diff((along < along.mean()).astype(int)) == 1)
+    assert dots > 100  # A reflected link would have 65 dashes here.
+
+
+def test_a_raised_building_is_an_outline_over_the_heatmap(seen):
+    image = picture(seen, "opening")
+    assert colour_at(image, 60.5, 170) == near(colour_of(seen.outcome, "snr_db", 2))
+    assert colour_at(image, 49.9, 170) != near(colour_of(seen.outcome, "snr_db", 0))
+    assert colour_at(picture(seen, "mmwgis_layer_buildings"), 60.5, 170) == near(styles.GROUND)
 
 
 @pytest.mark.parametrize(("number", "layer"), list(enumerate(LONE.values())))
 def test_a_file_on_its_own_looks_as_in_the_project(seen, number, layer):
     image = picture(seen, f"lone_{number}")
-    assert (image != colours.rgb(colours.GROUND)).any()
+    assert (image != styles.rgb(styles.GROUND)).any()
     assert np.array_equal(image, picture(seen, f"mmwgis_layer_{layer}"))
 
 
 def test_the_print_sheet_shows_the_map_title_and_credit(seen):
     assert seen.labels == ["Test & <town>", CREDIT]
     image = picture(seen, "sheet")
-    assert (image == colours.rgb(colours.BUILDING)).all(axis=2).mean() > 0.005
+    assert (image == styles.rgb(styles.BUILDING)).all(axis=2).mean() > 0.005
 
 
 def test_symbols_keep_their_size_close_up_and_shrink_over_a_city(seen):
@@ -151,7 +171,7 @@ def test_symbols_keep_their_size_close_up_and_shrink_over_a_city(seen):
     source = f"{seen.folder}/plan.gpkg|layername=stations"
     in_qgis("draw_alone", source=source, bounds=bounds, file=seen.pictures / "city.png")
     close_up, city = (
-        (picture(seen, name) == colours.rgb(colours.STATION)).all(axis=2).sum()
+        (picture(seen, name) == styles.rgb(styles.STATION)).all(axis=2).sum()
         for name in ("mmwgis_layer_stations", "city")
     )
     assert 100 < close_up < 300
@@ -167,7 +187,7 @@ def test_a_custom_crs_without_rasters_or_users_opens(tmp_path):
     assert seen.tree["Results"] == {"TDMA": {"TDMA users": None, "TDMA links": None}}
     assert all(layer["valid"] and layer["crs_is_right"] for layer in seen.layers.values())
     assert "1 + 1" in seen.labels[0]
-    assert colour_at(picture(seen, "opening"), 160, 90) == near(colours.BUILDING)
+    assert colour_at(picture(seen, "opening"), 160, 90) == near(styles.BUILDING)
 
 
 def test_looking_in_qgis_is_no_obstacle_to_a_rerun_but_editing_is(seen, tmp_path):

@@ -11,13 +11,14 @@ from mmwgis.export import rasters
 from mmwgis.export.holes import coverage_holes
 from mmwgis.export.rasters import write_cog, write_heatmap
 from mmwgis.geometry.grid import Grid
+from mmwgis.simulation.rasters import BY_NAME
 from tests.support.exports import CREDIT, HOLE, SOUTH, WEST, made_up_outcome, snapshot
 from tests.support.real_qgis import require, system_python
 
 
 def write(cells, file, cell_m=1.0):
     grid = Grid(WEST, SOUTH, *cells.shape, cell_m)
-    write_cog(cells, grid, CRS(32635), file, title="Title", unit="dB", tags={})
+    write_cog(cells, grid, CRS(32635), file, title="Title", unit="dB")
     return rasterio.open(file)
 
 
@@ -33,13 +34,13 @@ def noise(shape):
     [
         ("su_sinr_db", "dB", np.nan, "for one more user"),
         ("su_allocated_rate_mbps", "Mbit/s", np.nan, "as allocated"),
-        ("los", None, 255, "2: reflections only"),
+        ("los", None, 255, "2: Indirect paths only"),
         ("best_server", None, -1, "0: none"),
     ],
 )
 def test_a_heatmap_holds_its_cells_and_says_what_they_are(tmp_path, stem, unit, nodata, words):
     outcome = made_up_outcome()
-    write_heatmap(outcome, stem, tmp_path / "a.tif")
+    write_heatmap(outcome, BY_NAME[stem], tmp_path / "a.tif")
     assert list(snapshot(tmp_path)) == ["a.tif"]
     with rasterio.open(tmp_path / "a.tif") as raster:
         np.testing.assert_array_equal(raster.read(1), outcome.rasters[stem], strict=True)

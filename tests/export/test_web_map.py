@@ -10,7 +10,7 @@ import pytest
 import shapely
 from PIL import Image
 
-from mmwgis.export import colours
+from mmwgis.export import styles
 from mmwgis.export.serve import serving
 from mmwgis.export.webmap import heatmaps, network, shapes
 from mmwgis.export.webmap.page import build_map, write_map
@@ -18,8 +18,16 @@ from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import MapSettings
 from mmwgis.simulation.simulate import simulate
 from tests.support.browser import DESKTOP, PHONE, MapPage, chromium
-from tests.support.exports import SOUTH, STATIONS, USERS, WEST, made_up_outcome
-from tests.support.pictures import ODD_TEXT, near, renamed
+from tests.support.exports import (
+    SOUTH,
+    STATIONS,
+    USERS,
+    WEST,
+    made_up_outcome,
+    with_bridge,
+    with_corner_link,
+)
+from tests.support.pictures import ODD_TEXT, colour_of, near, renamed
 
 
 def at(x, y):
@@ -60,8 +68,7 @@ def chequered(outcome, side):
 
 
 def los_colours(outcome):
-    style = colours.raster_style("los", outcome.scenario)
-    return {value: colours.rgb(colour) for value, colour, _ in style.classes}
+    return {value: colour_of(outcome, "los", value) for value in range(3)}
 
 
 def test_the_page_fetches_nothing_and_the_pointer_reads_every_heatmap(show):
@@ -76,7 +83,7 @@ def test_the_page_fetches_nothing_and_the_pointer_reads_every_heatmap(show):
         "Throughput for one more user": ["3,521 Mbit/s", "SDMA throughput for one more user"],
         "SNR": ["38.0 dB", "SNR"],
         "Uplink SNR": ["31.0 dB", "Uplink SNR"],
-        "Line of sight": ["Reflections only", "Line of sight"],
+        "Line of sight": ["Indirect paths only", "Line of sight"],
         "Best server": ["Station =B", "Best server"],
         "No heatmap": [],
     }
@@ -100,13 +107,11 @@ def test_colours_are_the_shared_ones_and_fade_with_opacity(show):
     places = [at(50.5, 100.5), at(250.5, 60.5), at(263, 25), at(160, 90)]
     for heatmap, stem in (("SNR", "snr_db"), ("Throughput as allocated", "su_rate_mbps")):
         shown.choose(heatmap)
-        ramp = colours.raster_style(stem, outcome.scenario)
-        along = ramp.position(outcome.rasters[stem][0, [50, 250]])
-        wanted = [*ramp.palette(1001)[np.rint(1000 * along).astype(int)]]
-        wanted += [colours.rgb(colours.NO_LINK), colours.rgb(colours.BUILDING)]
+        wanted = [colour_of(outcome, stem, value) for value in outcome.rasters[stem][0, [50, 250]]]
+        wanted += [styles.rgb(styles.NO_LINK), styles.rgb(styles.BUILDING)]
         assert near(shown.colours(places), wanted)
     shown.page.get_by_label("Opacity").fill("0")
-    assert near(shown.colours(places[:1]), [colours.rgb(colours.GROUND)])
+    assert near(shown.colours(places[:1]), [styles.rgb(styles.GROUND)])
 
 
 def test_cells_and_walls_lie_crisp_where_they_belong_on_helsinki_s_turned_grid(show):
@@ -115,7 +120,7 @@ def test_cells_and_walls_lie_crisp_where_they_belong_on_helsinki_s_turned_grid(s
     shown.choose("Line of sight")
     (x0, y0), (x1, y1) = shown.pixel(at(0, 0)), shown.pixel(at(300, 0))
     assert 1.5 < np.degrees(np.arctan2(y0 - y1, x1 - x0)) < 2
-    palette = {**los_colours(outcome), 255: colours.rgb(colours.BUILDING)}
+    palette = {**los_colours(outcome), 255: styles.rgb(styles.BUILDING)}
     # Four spots 20 cm from where squares meet: at the area's far ends, and at a building's corner.
     for x, y in ((5, 195), (295, 5), (170, 80)):
         shown.look_at(at(x, y), 21)
@@ -145,7 +150,7 @@ def test_the_default_helsinki_map_is_small_and_true_to_its_footprints(show, tmp_
         assert shown.read(outside) == [words, "SNR"]
         assert shown.read(inside)[0].startswith("Building")
         shown.page.mouse.move(20, 20)
-        building = colours.rgb(colours.BUILDING)
+        building = styles.rgb(styles.BUILDING)
         assert [found == building for found in shown.colours([inside, outside])] == [True, False]
 
 
@@ -158,7 +163,7 @@ def test_a_user_shows_its_budget_with_each_loss(show):
     heading, rows = shown.card()
     assert heading == "User Süd 1"
     expected = {
-        "Station": "=B", "Bounces": "1", "Length": "80.1 m", "SNR": "30.1 dB",
+        "Station": "=B", "Path": "Reflected", "Bounces": "1", "Length": "80.1 m", "SNR": "30.1 dB",
         "Intra-cell interference": "none", "Inter-cell interference": "−90.0 dBm",
         "SINR": "−2.5 dB", "Throughput": "1,235 Mbit/s", "Loss": "106.0 dB",
         "Free space": "100.0 dB", "Walls": "3.0 dB", "Sand storm": "3.0 dB", "Noise": "−78.0 dBm",
@@ -182,7 +187,7 @@ def test_links_follow_their_bounces_switch_and_light_up(show):
     def ink(way):
         """Return how far each spot along a way is from the ground's colour."""
         found = shown.colours([at(x, y + dy) for x, y in way for dy in (-0.3, 0, 0.3)])
-        return np.subtract(colours.rgb(colours.GROUND), found).sum(axis=1).reshape(-1, 3).max(1)
+        return np.subtract(styles.rgb(styles.GROUND), found).sum(axis=1).reshape(-1, 3).max(1)
 
     direct = [(x, 180.5) for x in np.linspace(75, 95, 12)]
     bounced = [(240.5, y) for y in np.linspace(120, 145, 24)]
@@ -198,6 +203,31 @@ def test_links_follow_their_bounces_switch_and_light_up(show):
     assert ink(bounced).max() == 0 < ink(direct).min()
     shown.page.locator("[name=los]").uncheck()
     assert ink(direct).max() == 0
+
+
+def test_a_link_round_corners_counts_as_nlos_and_has_its_own_key(show):
+    assert "Round corners" not in show(made_up_outcome()).page.inner_text(".mmw-switches")
+    shown = show(with_corner_link(made_up_outcome()))
+    switches = " ".join(shown.page.inner_text(".mmw-switches").split())
+    for words in (" LOS links 1", "NLOS links 2", "Reflected 1", "Round corners 1"):
+        assert words in switches
+    shown.choose("No heatmap")
+    shown.look_at(at(290, 100), 18)
+    route = [at(290.5, y) for y in np.linspace(90, 110, 20)]
+    assert set(shown.colours(route)) != {styles.rgb(styles.GROUND)}
+    shown.page.get_by_label("NLOS links").uncheck()
+    assert set(shown.colours(route)) == {styles.rgb(styles.GROUND)}
+    shown.click(at(*USERS["-2"][1:]))
+    assert shown.card()[1]["Path"] == "Round corners"
+    assert "Bounces" not in shown.card()[1]
+
+
+def test_the_heatmap_shows_and_reads_under_a_raised_building(show):
+    outcome = with_bridge(made_up_outcome())
+    shown = show(outcome)
+    shown.choose("SNR")
+    assert near(shown.colours([at(60.5, 170)]), [colour_of(outcome, "snr_db", 2)])
+    assert shown.read(at(60.5, 170)) == ["Raised building, 10.0 to 40.0 m", "2.0 dB", "SNR"]
 
 
 def test_users_text_stays_text(show):
@@ -268,7 +298,7 @@ def test_the_user_s_tiles_lie_under_the_map(show):
         )
         outside, inside = shown.colours([at(150, -20), at(263, 25)])
         server.shutdown()
-    assert (outside, inside) == ((255, 0, 200), colours.rgb(colours.NO_LINK))
+    assert (outside, inside) == ((255, 0, 200), styles.rgb(styles.NO_LINK))
 
 
 def test_a_phone_shows_the_whole_area_above_the_panel_and_answers_taps(show):
@@ -305,7 +335,7 @@ def test_a_polygon_area_clips_the_heatmap(show):
     outcome = made_up_outcome()
     area = outcome.site.area.difference(shapely.Point(at(230, 60)).buffer(25))
     shown = show(dataclasses.replace(outcome, site=dataclasses.replace(outcome.site, area=area)))
-    assert shown.colours([at(230, 60)]) == [colours.rgb(colours.GROUND)]
+    assert shown.colours([at(230, 60)]) == [styles.rgb(styles.GROUND)]
     assert shown.read(at(230, 60)) == []
 
 

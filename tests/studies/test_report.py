@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 from PIL import Image
 
 import mmwgis
+from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.commands.app import execute
 from mmwgis.export.study import sheet
 from mmwgis.export.study.charts import charts
@@ -135,3 +137,14 @@ def test_sites_of_different_size_do_not_share_a_scale_bar(town):
     found = mmwgis.study({"drops": 1}, sites=sites, bs_density=300, mac="su")._findings
     layouts = [one for one in exhibits(found) if one.name.startswith("sites")]
     assert [one.draw.args[1] for one in layouts] == [["a", "b"], ["c"]]
+
+
+def test_a_new_scheme_takes_its_place_in_the_charts(other, monkeypatch):
+    monkeypatch.setitem(SCHEMES, "turns", replace(SCHEMES["sdma"], colour="#123456"))
+    outcome = replace(other[0], cases=other[0].cases.replace({"mac": {"tdma": "turns"}}))
+    found = {chart.name: chart for chart in charts(outcome)}
+    assert [plot.family.values("mac") for plot in found["interference"].plots] == [
+        ["sdma", "turns"]
+    ] * 2
+    curves = chart_figure(outcome, found["schemes"]).axes[0].lines
+    assert "#123456" in [curve.get_color() for curve in curves]

@@ -4,6 +4,8 @@ The area is 300 m wide and 200 m high. Measures rise from west to east, one buil
 the middle, and there is a hole of 20 × 10 m in the south-east.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -19,6 +21,7 @@ WEST, SOUTH = 385_800, 6_671_900
 CREDIT = "© Test <data> & contributors"
 BUILDING = (130, 80, 170, 120)
 HOLE = (260, 20, 280, 30)
+BRIDGE = (50, 160, 70, 195)
 STATIONS = {"A": (20.5, 180.5), "=B": (200.5, 150.5)}
 USERS = {
     "007": ("served", 100.5, 180.5),
@@ -61,6 +64,27 @@ def made_up_outcome(macs=("su", "sdma"), crs="EPSG:32635", users=USERS, rasters=
         _rasters(macs, outdoors) if rasters else {},
         _summary(place, macs),
     )
+
+
+def with_bridge(outcome):
+    """Add a building from 10 to 40 m, over open ground and the link of user 007."""
+    buildings = outcome.site.buildings
+    bridge = buildings.assign(
+        id="b2", base_m=10.0, height_m=40.0, geometry=[shapely.box(*_placed(BRIDGE))]
+    )
+    both = pd.concat([buildings, bridge.set_crs(buildings.crs)], ignore_index=True)
+    return replace(outcome, site=replace(outcome.site, buildings=both))
+
+
+def with_corner_link(outcome):
+    """Serve user -2 from =B by a path of three legs and no bounce, running south at x = 290.5."""
+    route = np.add([STATIONS["=B"], (290.5, 170.5), (290.5, 25.5), USERS["-2"][1:]], (WEST, SOUTH))
+    links = {mac: table.copy() for mac, table in outcome.links.items()}
+    for table in links.values():
+        table.loc[3] = table.loc[1]
+        table.loc[3, ["user", "bounces", "kind"]] = "-2", 0, "corner"
+        table.loc[3, "geometry"] = shapely.LineString(route)
+    return replace(outcome, links=links)
 
 
 def _summary(place, macs):

@@ -4,6 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from mmwgis.export import styles
+from mmwgis.simulation.rasters import BY_NAME
+
 ODD_TEXT = (
     "</script></title><!-- <img src=x onerror=alert(1)> \"'`${1}` {{ 7*7 }} {% if %} {# "
     "$map $\\frac$ \\1 &amp; ä"
@@ -29,3 +32,11 @@ def renamed(outcome, text):
 def near(found, wanted, levels=4):
     """Tell whether colours agree within a few levels in every channel."""
     return np.abs(np.array(found, int) - np.array(wanted, int)).max() <= levels
+
+
+def colour_of(outcome, name, value):
+    """Return the red, green and blue that a value of a raster should have."""
+    style = styles.raster_style(BY_NAME[name], outcome)
+    if not isinstance(style, styles.Ramp):
+        return next(styles.rgb(colour) for key, colour, _ in style if key == value)
+    return tuple(style.palette(1001)[round(1000 * float(style.position(value)))].tolist())

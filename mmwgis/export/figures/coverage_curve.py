@@ -7,19 +7,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from pandas import DataFrame
 
-from mmwgis.export import colours
-from mmwgis.export.captions import site_title
+from mmwgis.export import styles
 from mmwgis.export.figures.canvas import FOOTING_IN, HEADING_IN, Box, titled_figure
 from mmwgis.export.figures.distributions import style_axes
 from mmwgis.export.figures.legends import Key, draw_keys
 from mmwgis.export.figures.lettering import INK, MUTED
+from mmwgis.export.styles import site_title
 from mmwgis.simulation.outcome import Outcome
 
 _WIDTH_IN, _HEIGHT_IN, _LEFT_IN = 8.0, 5.2, 0.85
 _MOST_MARKERS = 60
 _CURVES = (
-    ("covered_share", "covered", colours.SERVERS[0], "-"),
-    ("los_share", "line of sight", colours.SERVERS[1], (0, (5, 1.5))),
+    ("covered_share", "covered", styles.SERVERS[0], "-"),
+    ("los_share", "line of sight", styles.SERVERS[1], (0, (5, 1.5))),
 )
 
 
@@ -61,7 +61,7 @@ def coverage_curve(outcome: Outcome, stations: DataFrame) -> Figure:
         **thin,
     )
     if (target := plan["target_share"]) is not None:
-        draw("Target", (0, count), [target] * 2, color=colours.STATION, linestyle=":", **thin)
+        draw("Target", (0, count), [target] * 2, color=styles.STATION, linestyle=":", **thin)
     if existing := plan["existing_stations"]:
         draw("Last existing station", [existing] * 2, (0, 1), color=INK, linestyle="-.", **thin)
     axes.set(xlim=(0, 1.02 * count), ylim=(0, 100), yticks=range(0, 101, 20))

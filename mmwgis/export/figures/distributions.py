@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from mmwgis._arrays import Floats
-from mmwgis.export import colours
+from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export.figures.canvas import FOOTING_IN, HEADING_IN, Box, titled_figure
 from mmwgis.export.figures.legends import draw_keys
 from mmwgis.export.figures.lettering import INK, MUTED, lettered
@@ -24,11 +24,7 @@ _MOST_STEPS = 2000
 def distributions_figure(
     links: Mapping[str, DataFrame], title: str, subtitle: str = "", credit: str = ""
 ) -> Figure:
-    """Return SINR and throughput side by side, with a curve for each table of links.
-
-    A table needs `status`, `sinr_db` and `rate_mbps`. Its key names the curve; `su`, `tdma` and
-    `sdma` get their own colours.
-    """
+    """Return SINR and throughput side by side, with a curve for each scheme's links."""
     width_in, height_in = 9.4, 4.7
     figure = titled_figure((width_in, height_in), title, subtitle, credit)
     styles = curve_styles(list(links))
@@ -37,7 +33,7 @@ def distributions_figure(
         place = left_in / width_in, bottom_in / height_in
         axes = figure.add_axes((*place, 3.8 / width_in, 1 - (top_in + bottom_in) / height_in))
         draw_distributions(axes, links, column, styles)
-    keys = [(name.upper() if name in colours.MACS else name, styles[name]) for name in links]
+    keys = [(name.upper(), styles[name]) for name in links]
     draw_keys(figure, Box(0.85, HEADING_IN + 0.04, 8.3, 0.2), keys)
     return figure
 
@@ -45,8 +41,8 @@ def distributions_figure(
 def curve_styles(names: list[str]) -> dict[str, dict[str, Any]]:
     """Return `Line2D` properties that tell curves apart, in grey print too."""
     return {
-        name: {"color": colours.MACS.get(name, colour), "linestyle": dashes, "linewidth": 1.7}
-        for name, colour, dashes in zip(names, cycle(colours.SERVERS), cycle(_DASHES))
+        name: {"color": SCHEMES[name].colour, "linestyle": dashes, "linewidth": 1.7}
+        for name, dashes in zip(names, cycle(_DASHES))
     }
 
 

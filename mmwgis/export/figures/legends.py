@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mmwgis.export import colours
+from mmwgis.export import styles
 from mmwgis.export.figures.canvas import Box, Picture, inches, opaque, pixels
 from mmwgis.export.figures.lettering import write
 
@@ -25,21 +25,22 @@ def marker_style(kind: str, size: float = 1) -> Style:
         "linestyle": "none",
         "marker": marker,
         "markersize": points * size,
-        "markerfacecolor": colours.USERS.get(kind, colours.STATION),
-        "markeredgecolor": colours.STATION_EDGE,
+        "markerfacecolor": styles.USERS.get(kind, styles.STATION),
+        "markeredgecolor": styles.STATION_EDGE,
         "markeredgewidth": (0.8 if kind == "station" else 0.4) * size,
     }
 
 
-def link_style(direct: bool, size: float = 1) -> Style:
-    """Return the `Line2D` properties of a LOS or an NLOS link."""
-    colour, dashes = (colours.LINK_LOS, "-") if direct else (colours.LINK_NLOS, (0, (4, 2)))
-    return {"color": colour, "linestyle": dashes, "linewidth": 0.65 * size, "marker": "none"}
+def link_style(kind: str = styles.LOS_KIND, size: float = 1) -> Style:
+    """Return the `Line2D` properties of links of one kind."""
+    _, colour, dashes = styles.LINK_STYLES[kind]
+    pattern = (0, dashes) if dashes else "-"
+    return {"color": colour, "linestyle": pattern, "linewidth": 0.65 * size, "marker": "none"}
 
 
 def patch_style(colour: str) -> Style:
     """Return the `Line2D` properties of a square of colour."""
-    edge = {"markeredgecolor": colours.BUILDING_EDGE, "markeredgewidth": 0.6}
+    edge = {"markeredgecolor": styles.BUILDING_EDGE, "markeredgewidth": 0.6}
     return {"linestyle": "none", "marker": "s", "markersize": 9, "markerfacecolor": colour, **edge}
 
 
@@ -62,7 +63,7 @@ def draw_keys(figure: Figure, box: Box, keys: Sequence[Key]) -> None:
         x_in += width_in + 0.16
 
 
-def draw_ramp(figure: Figure, box: Box, ramp: colours.Ramp) -> None:
+def draw_ramp(figure: Figure, box: Box, ramp: styles.Ramp, unit: str) -> None:
     """Draw a colour bar with its ticks and unit: upright if the box is."""
     upright, palette = box.height > box.width, opaque(ramp.palette(256))
     figure.add_artist(
@@ -75,4 +76,4 @@ def draw_ramp(figure: Figure, box: Box, ramp: colours.Ramp) -> None:
         else:
             write(figure, (box.left + along * box.width, box.bottom + 0.11), label, 8, ha="center")
     at = (box.left, box.top - 0.17) if upright else (box.right + 0.1, box.top + box.height / 2)
-    write(figure, at, ramp.unit, 8, weight="bold")
+    write(figure, at, unit, 8, weight="bold")

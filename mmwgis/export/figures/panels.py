@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox, BboxTransform, TransformedBbox, offset_copy
 
 from mmwgis._arrays import Array
-from mmwgis.export import colours
+from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
     MARGIN_IN,
     SCALE_BAR_IN,
@@ -28,7 +28,8 @@ from mmwgis.export.figures.canvas import (
 from mmwgis.export.figures.legends import link_style, marker_style
 from mmwgis.export.figures.lettering import INK, lettered, wrapped, write
 from mmwgis.export.sampling import sample
-from mmwgis.geometry.site import Site
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import Raster
 
 _MOST_CELLS_ACROSS = 1000
 _MOST_NAMED = 40
@@ -38,9 +39,9 @@ _SHADES = 4096
 class Backdrop:
     """What all panels of a site share, worked out once."""
 
-    def __init__(self, site: Site, *, margin: bool = False) -> None:
+    def __init__(self, outcome: Outcome, *, margin: bool = False) -> None:
         """Frame the area, or with `margin` the whole site."""
-        self.site = site
+        self.outcome, site = outcome, outcome.site
         west, south, east, north = site.extent.bounds if margin else site.grid.bounds
         # A long thin area gets more of its surroundings, so that the layout holds.
         wider_m = max(0.7 * (north - south) - (east - west), 0) / 2
@@ -49,7 +50,9 @@ class Backdrop:
         self.aspect = self.view.height / self.view.width
         self.cells = sample(site, math.ceil(max(site.grid.shape) / _MOST_CELLS_ACROSS))
         frame = shapely.box(*self.view.extents)
-        self.buildings = _outline(site.buildings.geometry.to_numpy(), frame)
+        footprints, overhead = site.buildings.geometry.to_numpy(), styles.overhead(outcome)
+        self.buildings = _outline(footprints[~overhead], frame)
+        self.raised = _outline(footprints[overhead], frame)
         self.trees = None if site.trees is None else _outline(site.trees.geometry.to_numpy(), frame)
         self.area = _outline(np.array([site.area]), frame)
         self.beyond_area = _outline(np.array([frame.difference(site.area)]), frame)
@@ -59,27 +62,22 @@ class Backdrop:
         width_in = longest_in / max(self.aspect, 1)
         return width_in, width_in * self.aspect
 
-    def coloured(self, raster: Array, style: colours.Ramp | colours.Classes) -> Array:
+    def coloured(self, raster: Raster) -> Array:
         """Return a raster's sampled cells as RGBA."""
-        values = self.cells.of(raster)
-        if isinstance(style, colours.Classes):
-            palette = np.zeros((max(value for value, _, _ in style.classes) + 1, 3))
-            for value, colour, _ in style.classes:
-                palette[value] = colours.rgb(colour)
-            shades = values.astype(np.int32)
-        else:
+        values = self.cells.of(self.outcome.rasters[raster.name])
+        style = styles.raster_style(raster, self.outcome)
+        if isinstance(style, styles.Ramp):
             along = style.position(np.linspace(style.low, style.high, _SHADES))
             palette = style.palette(_SHADES)[np.rint(along * (_SHADES - 1)).astype(int)]
-            palette = np.vstack([palette, colours.rgb(colours.NO_LINK)])
-            scaled = (values - style.low) * ((_SHADES - 1) / (style.high - style.low))
-            unlinked = np.isnan(values) | (
-                values == (np.nan if style.no_link is None else style.no_link)
-            )
-            shades = np.where(unlinked, _SHADES, np.clip(scaled + 0.5, 0, _SHADES - 1)).astype(
-                np.int32
-            )
+            palette = np.vstack([palette, styles.rgb(styles.NO_LINK)])
+            scaled = (values - np.float32(style.low)) * ((_SHADES - 1) / (style.high - style.low))
+            shades = np.clip(scaled + 0.5, 0, _SHADES - 1)
+            shades = np.where(style.linked(values, raster.nodata), shades, _SHADES).astype(np.int32)
+        else:
+            palette = np.array([styles.rgb(colour) for _, colour, _ in sorted(style)])
+            shades = np.searchsorted([value for value, _, _ in sorted(style)], values)
         # Indoor cells take the buildings' colour, which hides the steps where they meet a wall.
-        palette = opaque(np.vstack([palette, colours.rgb(colours.BUILDING)]))
+        palette = opaque(np.vstack([palette, styles.rgb(styles.BUILDING)]))
         return palette.take(np.where(self.cells.outdoors, shades, -1), axis=0)
 
 
@@ -97,23 +95,23 @@ class Panel:
         """Draw the ground or a coloured raster, then trees, footprints and the area's edge."""
         backdrop, line_pt = self._backdrop, 0.3 * self._symbol_size
         if colours_of_cells is None:
-            self._patch(backdrop.area, facecolor=colours.GROUND)
+            self._patch(backdrop.area, facecolor=styles.GROUND)
         else:
             cells = Bbox.from_extents(*backdrop.cells.grid.bounds)
             self._add(Picture(colours_of_cells, TransformedBbox(cells, self._metres)))
-        self._patch(backdrop.beyond_area, facecolor=colours.GROUND)
+        self._patch(backdrop.beyond_area, facecolor=styles.GROUND)
         if backdrop.trees is not None:
-            self._patch(backdrop.trees, edgecolor=colours.TREE, linewidth=1.5 * line_pt)
-        edge: dict[str, Any] = {"edgecolor": colours.BUILDING_EDGE, "linewidth": line_pt}
-        self._patch(backdrop.buildings, facecolor=colours.BUILDING, **edge)
-        self._patch(backdrop.area, edgecolor=colours.AREA_EDGE, linewidth=0.6, clipped=False)
+            self._patch(backdrop.trees, edgecolor=styles.TREE, linewidth=1.5 * line_pt)
+        self._patch(backdrop.raised, edgecolor="white", linewidth=3.5 * line_pt)
+        self._patch(backdrop.raised, edgecolor=styles.RAISED_EDGE, lw=2 * line_pt, ls="--")
+        edge: dict[str, Any] = {"edgecolor": styles.BUILDING_EDGE, "linewidth": line_pt}
+        self._patch(backdrop.buildings, facecolor=styles.BUILDING, **edge)
+        self._patch(backdrop.area, edgecolor=styles.AREA_EDGE, linewidth=0.6, clipped=False)
 
     def links(self, links: GeoDataFrame) -> None:
-        """Draw the served links through their bounces: LOS solid, NLOS dashed."""
-        served = links[links["status"] == "served"]
-        direct = (served["bounces"] == 0).to_numpy(bool)
-        for kind in (False, True):
-            lines = served.geometry.to_numpy()[direct == kind]
+        """Draw the links along their paths, those in line of sight on top."""
+        for kind in reversed(styles.LINK_STYLES):
+            lines = links.geometry.to_numpy()[links["kind"].isin([kind])]
             points, line = shapely.get_coordinates(lines, return_index=True)
             broken = np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
             self._line(broken, **link_style(kind, self._symbol_size))
@@ -121,7 +119,7 @@ class Panel:
     def users(self, users: GeoDataFrame, statuses: Array) -> None:
         """Draw users in the symbols of their statuses."""
         points = shapely.get_coordinates(users.geometry.to_numpy())
-        for status in colours.USERS:
+        for status in styles.USERS:
             self._line(points[statuses == status], **marker_style(status, self._symbol_size))
 
     def stations(self, stations: GeoDataFrame, *, as_servers: bool = False) -> None:
@@ -131,8 +129,8 @@ class Panel:
         if not as_servers:
             self._line(points, **style)
             return
-        for row, colour in enumerate(colours.SERVERS):
-            self._line(points[row :: len(colours.SERVERS)], **style | {"markerfacecolor": colour})
+        for row, colour in enumerate(styles.SERVERS):
+            self._line(points[row :: len(styles.SERVERS)], **style | {"markerfacecolor": colour})
         if len(points) <= _MOST_NAMED:
             self._names(points, list(stations["id"]))
 
@@ -144,7 +142,7 @@ class Panel:
         right = self._figure.get_figwidth() - MARGIN_IN
         left, base = right - length_m / self._metres_per_in, self._figure.get_figheight() - 0.19
         across, down = [left, left, right, right], [base - 0.06, base, base, base - 0.06]
-        style: dict[str, Any] = link_style(True, 1.5) | {"color": INK}
+        style: dict[str, Any] = link_style(size=1.5) | {"color": INK}
         self._add(Line2D(across, down, transform=inches(self._figure), **style))
         label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
         write(self._figure, (left - 0.06, base - 0.03), label, 8, ha="right")

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mmwgis.export import colours
-from mmwgis.export.captions import run_caption, site_title
+from mmwgis.allocation.schemes import leading_scheme
+from mmwgis.export import styles
 from mmwgis.export.markup import render
-from mmwgis.export.plan_file import PLAN, layer_names, leading_mac
+from mmwgis.export.plan_file import PLAN, layer_names
 from mmwgis.export.qgis.styles import Style, heatmap_style, layer_style
+from mmwgis.export.styles import run_caption, site_title
 from mmwgis.geometry.site import Site
 from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
@@ -17,8 +18,6 @@ from mmwgis.simulation.outcome import Outcome
 _ID = "mmwgis_layer"  # QGIS replaces an id of ten letters or fewer.
 _VIEW_MARGIN = 0.04
 _EDGES = ("xmin", "ymin", "xmax", "ymax")
-_SCHEME_HEATMAPS = ("allocated_sinr_db", "allocated_rate_mbps", "sinr_db", "rate_mbps")
-_COMMON_HEATMAPS = ("snr_db", "uplink_snr_db", "los", "best_server")
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def write_project(outcome: Outcome, file: Path) -> None:
         layers=list(_layers_of(tree)),
         view=_view(site, square=False),
         sheet=_view(site, square=True),
-        ground=colours.rgb(colours.GROUND),
+        ground=styles.rgb(styles.GROUND),
     )
     with zipfile.ZipFile(file, "w") as archive:
         member = zipfile.ZipInfo(f"{file.stem}.qgs")  # Undated, so that equal runs are equal.
@@ -80,13 +79,16 @@ def _tree(outcome: Outcome) -> list[_Group | _Layer]:
     """Return the layer tree, from the top of the map down."""
     results = [_scheme(outcome, mac) for mac in outcome.links]
     if outcome.rasters:
-        common = _heatmaps(outcome, _COMMON_HEATMAPS)
+        common = _heatmaps(outcome, None)
         results.append(_Group("Coverage", common, shown=False, exclusive=True))
     above = [
         _vector(outcome, name, shown=name != "coverage_holes")
         for name in ("stations", "area", "coverage_holes", "trees")
         if name in layer_names(outcome)
     ]
+    if styles.overhead(outcome).any():  # Heatmaps cover the buildings, and would hide these.
+        source = f"./{PLAN}|layername=buildings"
+        above.append(_Layer(f"{_ID}_raised", source, "ogr", layer_style(outcome, "raised")))
     return [*above, _Group("Results", results, exclusive=True), _vector(outcome, "buildings")]
 
 
@@ -95,25 +97,29 @@ def _scheme(outcome: Outcome, mac: str) -> _Group:
         _vector(outcome, "users", mac),
         _vector(outcome, f"links_{mac}"),
     ]
-    if heatmaps := _heatmaps(outcome, [f"{mac}_{measure}" for measure in _SCHEME_HEATMAPS]):
+    if heatmaps := _heatmaps(outcome, mac):
         children.append(_Group("Heatmap", heatmaps, exclusive=True))
-    return _Group(mac.upper(), children, shown=mac == leading_mac(outcome))
+    return _Group(mac.upper(), children, shown=mac == leading_scheme(outcome.links))
 
 
 def _vector(outcome: Outcome, name: str, mac: str | None = None, *, shown: bool = True) -> _Layer:
-    style = layer_style(name, outcome.site.credit, mac)
+    style = layer_style(outcome, name, mac)
     layer_id = f"{_ID}_{name}_{mac}" if mac else f"{_ID}_{name}"
     return _Layer(layer_id, f"./{PLAN}|layername={name}", "ogr", style, shown)
 
 
-def _heatmaps(outcome: Outcome, stems: Sequence[str]) -> list[_Layer]:
-    """Return the layers of those stems that the run has, with the first one on."""
-    layers: list[_Layer] = []
-    for stem in filter(outcome.rasters.__contains__, stems):
-        style = heatmap_style(outcome, stem)
-        source, first = f"./rasters/{stem}.tif", not layers
-        layers.append(_Layer(f"{_ID}_{stem}", source, "gdal", style, shown=first, expanded=first))
-    return layers
+def _heatmaps(outcome: Outcome, mac: str | None) -> list[_Layer]:
+    """Return the layers of a scheme's rasters, or of those that all share, with one on."""
+    rasters = [raster for raster in styles.run_rasters(outcome) if raster.mac == mac]
+    group = styles.opening_group(outcome, mac) if mac else ""
+    first = min(rasters, key=lambda raster: raster.group != group, default=None)
+    return [
+        _Layer(
+            f"{_ID}_{raster.name}", f"./rasters/{raster.name}.tif", "gdal",
+            heatmap_style(outcome, raster), shown=raster is first, expanded=raster is first,
+        )
+        for raster in rasters
+    ]  # fmt: skip
 
 
 def _layers_of(nodes: Sequence[_Group | _Layer]) -> Iterator[_Layer]:

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 from pandas import DataFrame
 
-from mmwgis.export import colours
-from mmwgis.export.captions import heatmap_meaning
-from mmwgis.export.colours import Classes
+from mmwgis.export import styles
 from mmwgis.export.markup import render, rgba
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import Raster
 
 _ABOVE_NO_LINK = 1e-4
 _LAYERS = {
     "area": ("Network area", "Where users are placed and coverage is counted."),
     "buildings": ("Buildings", "Every footprint of the site, with its height above ground."),
+    "raised": ("Raised buildings", "Those that start above the users, with open ground beneath."),
     "trees": ("Trees", "Crowns, with their base and top above ground."),
     "coverage_holes": ("Coverage holes", "Outdoor ground where the SNR is under the floor."),
-    "links": ("Links", "The links in use, drawn through their bounce points."),
+    "links": ("Links", "The links in use, drawn along their paths."),
     "users": ("Users", "Every user, with its result under each scheme."),
     "stations": ("Stations", "Every station, with its load under each scheme."),
 }
@@ -39,37 +39,45 @@ class Style:
         return render("qgis/layer.qml", style=self)
 
 
-def heatmap_style(outcome: Outcome, stem: str) -> Style:
+def heatmap_style(outcome: Outcome, raster: Raster) -> Style:
     """Return a raster's style, whose range is fixed so that schemes and runs compare."""
-    scale = colours.raster_style(stem, outcome.scenario, tuple(outcome.stations["id"]))
-    meaning, credit = heatmap_meaning(stem), outcome.site.credit
-    if isinstance(scale, Classes):
-        symbology = render("qgis/raster_style.xml", ramp=None, classes=scale.classes)
-        return Style(scale.title, meaning, credit, symbology)
-    classes = [(value, colour, f"{value:.0f} {scale.unit}") for value, colour in scale.stops]
-    if scale.no_link is not None:
+    scale = styles.raster_style(raster, outcome)
+    meaning, credit = styles.raster_caption(raster, outcome), outcome.site.credit
+    title = f"{raster.title} ({raster.unit})" if raster.unit else raster.title
+    if not isinstance(scale, styles.Ramp):
+        symbology = render("qgis/raster_style.xml", ramp=None, classes=scale)
+        return Style(title, meaning, credit, symbology)
+    classes = [(value, colour, f"{value:g} {raster.unit}".strip()) for value, colour in scale.stops]
+    if scale.no_link == scale.low:
         lowest = (scale.no_link + _ABOVE_NO_LINK, *classes[0][1:])
-        classes[:1] = [(scale.no_link, colours.NO_LINK, "No link"), lowest]
+        classes[:1] = [(scale.no_link, styles.NO_LINK, "No link"), lowest]
     gradient = ":".join(
         f"{(value - scale.low) / (scale.high - scale.low):g};{rgba(colour)}"
         for value, colour in scale.stops[1:-1]
     )
-    symbology = render("qgis/raster_style.xml", ramp=scale, classes=classes, gradient=gradient)
-    return Style(f"{scale.title} ({scale.unit})", meaning, credit, symbology, has_ramp=True)
+    symbology = render(
+        "qgis/raster_style.xml", ramp=scale, unit=raster.unit, classes=classes, gradient=gradient
+    )
+    return Style(title, meaning, credit, symbology, has_ramp=True)
 
 
-def layer_style(name: str, credit: str, mac: str | None = None) -> Style:
+def layer_style(outcome: Outcome, name: str, mac: str | None = None) -> Style:
     """Return the style of a layer of `plan.gpkg`. Users are drawn by their status under `mac`."""
-    kind = name
     if name.startswith("links_"):
-        kind, mac = name.split("_")
-    title, about = _LAYERS[kind]
+        name, _, mac = name.partition("_")
+    title, about = _LAYERS[name]
+    symbology = render(
+        "qgis/vector_style.xml",
+        layer=name,
+        mac=mac,
+        kinds=styles.link_kinds(outcome) if name == "links" else {},
+        overhead_m=outcome.scenario.users.height_m if styles.overhead(outcome).any() else None,
+    )
     title = f"{mac.upper()} {title.lower()}" if mac else title
-    symbology = render("qgis/vector_style.xml", kind=kind, mac=mac)
-    return Style(title, about, credit, symbology, labelled=kind == "stations")
+    return Style(title, about, outcome.site.credit, symbology, labelled=name == "stations")
 
 
-def style_table(styles: Iterable[tuple[str, Style]]) -> DataFrame:
+def style_table(pairs: Iterable[tuple[str, Style]]) -> DataFrame:
     """Return the `layer_styles` of (layer, style) pairs. A layer's first style is its default."""
     table = DataFrame(
         {
@@ -84,6 +92,6 @@ def style_table(styles: Iterable[tuple[str, Style]]) -> DataFrame:
             "owner": "",
             "ui": "",
         }
-        for layer, style in styles
+        for layer, style in pairs
     )
     return table.assign(useAsDefault=~table["f_table_name"].duplicated(), update_time=None)

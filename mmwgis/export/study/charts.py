@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export.study.families import Families, Family, Values, is_symmetric
 from mmwgis.export.study.wording import ANTENNAS, file_stems
 from mmwgis.scenario.study_file import AXES
 from mmwgis.studies.sweep import StudyOutcome
 
-SCHEMES, DENSITY, ANTENNA_CHOICE = "Schemes", "Network density", "Antennas"
+BY_SCHEME, DENSITY, ANTENNA_CHOICE = "Schemes", "Network density", "Antennas"
 BEAMS, OTHERS = "Limited sub-arrays", "Other settings"
 
 _MOST_PLOTS = 6
@@ -68,9 +69,9 @@ def charts(findings: StudyOutcome) -> Iterator[Chart]:
 def _scheme_charts(families: Families) -> Iterator[Chart]:
     found = families.varying("mac", least=1)
     plots = _distributions(found, "sinr_db", "rate_mbps")
-    yield Chart("schemes", SCHEMES, "SINR and throughput by scheme", _UNSERVED, plots, "mac")
+    yield Chart("schemes", BY_SCHEME, "SINR and throughput by scheme", _UNSERVED, plots, "mac")
     yield Chart(
-        "interference", SCHEMES, "Interference against the noise floor", _QUIET,
+        "interference", BY_SCHEME, "Interference against the noise floor", _QUIET,
         _interference(found), "mac",
     )  # fmt: skip
 
@@ -133,7 +134,8 @@ def _asymmetric_charts(families: Families) -> Iterator[Chart]:
 
     pairs = "A pair is the station's antenna, then the user's."
     found = with_references()
-    second = "intra_dbm" if all(one.values("mac") == ["sdma"] for one in found) else "rate_mbps"
+    multibeam = all(_is_multibeam(case) for one in found for case in one.cases.values())
+    second = "intra_dbm" if multibeam else "rate_mbps"
     yield Chart(
         "asymmetric_sinr", ANTENNA_CHOICE, "Different antennas at the station and the user",
         f"{pairs} {_UNSERVED}", _distributions(found, "sinr_db", second), ANTENNAS,
@@ -145,17 +147,17 @@ def _asymmetric_charts(families: Families) -> Iterator[Chart]:
 
 
 def _beam_charts(families: Families) -> Iterator[Chart]:
-    def sdma(*others: str) -> list[Family]:
-        return families.varying("max_beams", *others, keep=lambda one: one["mac"] == "sdma")
+    def limited(*others: str) -> list[Family]:
+        return families.varying("max_beams", *others, keep=_is_multibeam)
 
     yield Chart(
         "beams_sinr", BEAMS, "SINR with a limited number of beams", _UNSERVED,
-        _distributions(sdma(), "sinr_db"), "max_beams",
+        _distributions(limited(), "sinr_db"), "max_beams",
     )  # fmt: skip
     yield Chart(
         "beams_throughput", BEAMS, "Throughput and users served with a limited number of beams",
-        f"Servable users are those that SDMA serves without a limit. {_BARS}",
-        _trends(sdma("bs_density"), "max_beams", "servable_served_share"), "max_beams",
+        f"Servable users are those that the scheme serves without a limit. {_BARS}",
+        _trends(limited("bs_density"), "max_beams", "servable_served_share"), "max_beams",
     )  # fmt: skip
 
 
@@ -174,6 +176,14 @@ def _other_charts(families: Families, axes: Sequence[str]) -> Iterator[Chart]:
         )  # fmt: skip
 
 
+def _is_shared(values: Values) -> bool:
+    return SCHEMES[values["mac"]].shared
+
+
+def _is_multibeam(values: Values) -> bool:
+    return SCHEMES[values["mac"]].multibeam
+
+
 def _is_refined(values: Values) -> bool:
     """Tell whether a case has an objective: the greedy allocator has none."""
     return bool(values["allocator"] == "refined")
@@ -186,9 +196,9 @@ def _distributions(families: Sequence[Family], *measures: str) -> list[Plot]:
 def _interference(families: Sequence[Family]) -> list[Plot]:
     """Return plots of each kind of interference, for the schemes that have it."""
     plots = [
-        Plot(family.having("mac", *macs), measure)
+        Plot(family.where(has_it), measure)
         for family in families
-        for measure, macs in (("inter_dbm", ("tdma", "sdma")), ("intra_dbm", ("sdma",)))
+        for measure, has_it in (("inter_dbm", _is_shared), ("intra_dbm", _is_multibeam))
     ]
     return [plot for plot in plots if plot.family.cases]
 

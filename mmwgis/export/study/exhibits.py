@@ -8,12 +8,14 @@ from itertools import groupby
 from matplotlib.figure import Figure
 
 from mmwgis.export.figures.maps import schemes_figure
+from mmwgis.export.figures.panels import Backdrop
 from mmwgis.export.study import tables
-from mmwgis.export.study.charts import SCHEMES, charts
+from mmwgis.export.study.charts import BY_SCHEME, charts
 from mmwgis.export.study.pictures import layout_figure, pattern_figure
 from mmwgis.export.study.plots import chart_figure, site_title
 from mmwgis.export.study.sketches import model_figure
 from mmwgis.export.study.wording import conditions, file_stems
+from mmwgis.simulation.outcome import Outcome
 from mmwgis.studies.sweep import StudyOutcome
 
 SET_UP = "Set-up"
@@ -37,7 +39,7 @@ def exhibits(findings: StudyOutcome) -> list[Exhibit]:
         Exhibit(one.name, one.section, one.title, one.caption, partial(chart_figure, findings, one))
         for one in charts(findings)
     ]
-    first = [exhibit for exhibit in plotted if exhibit.section == SCHEMES]
+    first = [exhibit for exhibit in plotted if exhibit.section == BY_SCHEME]
     return [*_set_up(findings), *first, *_heatmaps(findings), *plotted[len(first) :]]
 
 
@@ -84,7 +86,11 @@ def _drawn(table: tables.Table) -> Exhibit:
 def _heatmaps(findings: StudyOutcome) -> Iterator[Exhibit]:
     for site, stem in file_stems(findings.study.sites).items():
         yield Exhibit(
-            f"heatmaps_{stem}", SCHEMES, f"Heatmaps and links: {site_title(findings, site)}",
+            f"heatmaps_{stem}", BY_SCHEME, f"Heatmaps and links: {site_title(findings, site)}",
             f"The first drop, with {baseline_words(findings, site).replace(' · ', ', ')}.",
-            partial(schemes_figure, findings.examples[site]),
+            partial(_heatmap_figure, findings.examples[site]),
         )  # fmt: skip
+
+
+def _heatmap_figure(example: Outcome) -> Figure:
+    return schemes_figure(Backdrop(example))

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export.study.wording import ANTENNAS, antenna_rank, paired
 from mmwgis.studies.sweep import StudyOutcome
 
 Values = Mapping[str, Any]
 """A case's value on each axis, as `paired` gives them."""
 
-_MAC_ORDER = ("su", "tdma", "sdma")
 _BEYOND_PRESETS = ("bs_density", "ue_density", "mac", "allocator")
 
 
@@ -54,7 +54,7 @@ class Families:
         self._sites: dict[str, dict[int, Values]] = defaultdict(dict)
         for case, site in findings.cases["site"].items():
             self._sites[site][case] = paired(rows[case])
-        # Of the baseline's schemes, SDMA is the one that most settings bear on.
+        # Of the baseline's schemes, the most capable is the one that most settings bear on.
         self._baselines = {
             site: max((self._sites[site][case] for case in cases), key=_mac_rank)
             for site, cases in findings.baselines.items()
@@ -99,7 +99,7 @@ def in_order(axis: str, values: Sequence[Any]) -> list[Any]:
     """Return different values: numbers and gains rising, the rest as usual or as they came."""
     distinct = list(dict.fromkeys(values))
     if axis == "mac":
-        return sorted(distinct, key=_MAC_ORDER.index)
+        return sorted(distinct, key=list(SCHEMES).index)
     if axis == ANTENNAS:
         return sorted(distinct, key=lambda pair: (pair[0] != pair[1], *map(antenna_rank, pair)))
     if all(value is None or isinstance(value, int | float) for value in distinct):
@@ -113,4 +113,4 @@ def is_symmetric(values: Values) -> bool:
 
 
 def _mac_rank(values: Values) -> int:
-    return _MAC_ORDER.index(values["mac"])
+    return list(SCHEMES).index(values["mac"])

@@ -6,16 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from mmwgis.export import colours
-from mmwgis.export.captions import run_caption
+from mmwgis.export import styles
 from mmwgis.export.figures.canvas import MARGIN_IN, Box
 from mmwgis.export.figures.legends import draw_keys, link_style, marker_style, patch_style
 from mmwgis.export.figures.lettering import lettered, wrapped, write
+from mmwgis.export.figures.maps import backdrop_keys
 from mmwgis.export.figures.panels import Backdrop, Panel
 from mmwgis.export.study.plots import credit, site_title
 from mmwgis.export.study.sheet import WIDTH_IN, label, page, plot_sheet
 from mmwgis.export.study.styles import COLOURS, DASHES
 from mmwgis.export.study.wording import antenna_name, antenna_rank
+from mmwgis.export.styles import run_caption
 from mmwgis.studies.sweep import StudyOutcome
 
 _GAP_IN, _NAME_IN, _KEYS_IN = 0.16, 0.24, 0.3
@@ -24,7 +25,7 @@ _GAP_IN, _NAME_IN, _KEYS_IN = 0.16, 0.24, 0.3
 def layout_figure(findings: StudyOutcome, sites: Sequence[str]) -> Figure:
     """Return one site, or two of one size, with the stations and first drop of the baseline."""
     side_in = (WIDTH_IN - 2 * MARGIN_IN - _GAP_IN * (len(sites) - 1)) / len(sites)
-    backdrops = [Backdrop(findings.examples[site].site, margin=True) for site in sites]
+    backdrops = [Backdrop(findings.examples[site], margin=True) for site in sites]
     maps_in = _NAME_IN + max(backdrop.size_in(side_in)[1] for backdrop in backdrops)
     title = "Site layout" if len(sites) == 1 else "Site layouts"
     figure, top_in = page(maps_in + _KEYS_IN, title, "", credit(findings, sites))
@@ -41,9 +42,10 @@ def layout_figure(findings: StudyOutcome, sites: Sequence[str]) -> Figure:
     keys = [
         ("Station", marker_style("station")),
         ("User", marker_style("served", 1.3)),
-        ("Building", patch_style(colours.BUILDING)),
-        ("Network area", link_style(True) | {"color": colours.AREA_EDGE}),
+        ("Building", patch_style(styles.BUILDING)),
+        ("Network area", link_style() | {"color": styles.AREA_EDGE}),
     ]
+    keys += dict(key for backdrop in backdrops for key in backdrop_keys(backdrop)).items()
     draw_keys(figure, Box(MARGIN_IN, top_in + maps_in + 0.12, WIDTH_IN, _KEYS_IN), keys)
     return figure
 

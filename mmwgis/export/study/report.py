@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 
 from mmwgis._wording import counted
+from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export.markup import render
 from mmwgis.export.study import tables
 from mmwgis.export.study.exhibits import Exhibit, baseline_words
@@ -31,6 +32,7 @@ def write_report(
         size=" · ".join(counted(count, noun) for noun, count in counts.items()),
         drops=drops,
         caveats=list(dict.fromkeys(caveat(case.scenario) for case in study.cases)),
+        schemes={mac: one.about for mac, one in SCHEMES.items() if mac in {*findings.cases["mac"]}},
         warnings=findings.warnings,
         baselines=[
             tables.baseline_table(findings, site, baseline_words(findings, site))

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 
-from mmwgis.export import colours
+from mmwgis.export import styles
 from mmwgis.export.figures.legends import marker_style
 from mmwgis.export.figures.lettering import INK, MUTED, lettered
 from mmwgis.export.study.sheet import plot_sheet
@@ -31,7 +31,7 @@ def model_figure() -> Figure:
 
 def _draw_gains(axes: Axes) -> None:
     station, user, bounce = 12 + 22j, 88 + 22j, 50 + 58j
-    axes.add_patch(Rectangle((25, 58), 50, 11, fc=colours.BUILDING, ec=colours.BUILDING_EDGE))
+    axes.add_patch(Rectangle((25, 58), 50, 11, fc=styles.BUILDING, ec=styles.BUILDING_EDGE))
     _path(axes, [station, user], _OWN)
     _path(axes, [station, bounce, user], MUTED, DASHES[1])
     _beam(axes, station, user, _OWN)

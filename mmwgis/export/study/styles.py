@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mmwgis.export import colours
+from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export.figures.legends import Key, Style
 from mmwgis.export.figures.lettering import INK
 from mmwgis.export.study.families import Values, in_order
@@ -17,7 +17,7 @@ COLOURS = (
 DASHES = ("-", (0, (4.5, 1.5)), (0, (1.1, 1.1)), (0, (4.5, 1.3, 1.1, 1.3)))
 _MARKERS = "os^DvP<X>*"
 _LINE: Style = {"linewidth": 1.4, "markersize": 3.6}
-_WIDTHS = {"su": 2.7, "tdma": 1.9, "sdma": 1.0}
+_WIDEST_PT, _THINNEST_PT = 2.7, 1.0
 """Schemes' distributions often coincide. With the same dashes, one would hide another."""
 
 
@@ -35,7 +35,8 @@ class Styles:
             for value, style in self._series.items():
                 style["marker"] = "none"
                 if colour == "mac" and len(seconds) > 1:
-                    style["linewidth"] = _WIDTHS[value]
+                    along = list(SCHEMES).index(value) / (len(SCHEMES) - 1)
+                    style["linewidth"] = _WIDEST_PT + along * (_THINNEST_PT - _WIDEST_PT)
 
     def curve(self, values: Values) -> tuple[Any, Any]:
         """Return what is the same for all cases on one curve."""
@@ -70,8 +71,8 @@ def _series(axis: str, values: Sequence[Any]) -> dict[Any, Style]:
     if axis == ANTENNAS:
         return _antenna_series(values)
     if axis == "mac":
-        order = list(colours.MACS)
-        return {mac: _nth(order.index(mac)) | {"color": colours.MACS[mac]} for mac in values}
+        order = list(SCHEMES)
+        return {mac: _nth(order.index(mac)) | {"color": SCHEMES[mac].colour} for mac in values}
     return {value: _nth(number) for number, value in enumerate(values)}
 
 

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from mmwgis._arrays import Array, Bools, Ints
-from mmwgis.export import colours
-from mmwgis.export.captions import heatmap_meaning
+from mmwgis.export import styles
 from mmwgis.export.sampling import Sample, sample
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import SERVER_NONE, Raster
 
 MOST_CELLS = 2_400_000
 """A phone decodes and colours this many in a fraction of a second."""
 
 _OUTSIDE, _NO_LINK, _FIRST_VALUE = 0, 1, 2
-_DB_LIMIT = 300
+_MOST_RANGES_BEYOND = 50
+"""Values further than this from a ramp's range, such as infinity, are clipped."""
 
 
 def pack_heatmaps(outcome: Outcome, room_bytes: int) -> tuple[dict[str, Any], list[str]]:
@@ -26,7 +27,7 @@ def pack_heatmaps(outcome: Outcome, room_bytes: int) -> tuple[dict[str, Any], li
     stride = math.ceil(math.sqrt(grid.rows * grid.columns / MOST_CELLS))
     while True:
         cells = sample(outcome.site, stride)
-        layers = {stem: _layer(outcome, stem, cells) for stem in outcome.rasters}
+        layers = {one.name: _layer(outcome, one, cells) for one in styles.run_rasters(outcome)}
         size = sum(len(layer["data"]) for layer in layers.values())
         if size <= room_bytes or cells.outdoors.size == 1:
             break
@@ -39,31 +40,23 @@ def pack_heatmaps(outcome: Outcome, room_bytes: int) -> tuple[dict[str, Any], li
     return packed, [note] if stride > 1 else []
 
 
-def _layer(outcome: Outcome, stem: str, cells: Sample) -> dict[str, Any]:
-    style = colours.raster_style(stem, outcome.scenario)
-    values = cells.of(outcome.rasters[stem])
-    layer: dict[str, Any] = {
-        "title": style.title,
-        "unit": style.unit,
-        "meaning": heatmap_meaning(stem),
-    }
-    if isinstance(style, colours.Classes):
-        step, linked = 1.0, values != 0
-        layer["classes"] = style.classes
-    else:
-        step, linked = _step(style), ~np.isnan(values)
-        if style.no_link is not None:
-            linked &= values != style.no_link
-        if style.unit == "dB":
-            values = np.clip(values, -_DB_LIMIT, _DB_LIMIT)
+def _layer(outcome: Outcome, raster: Raster, cells: Sample) -> dict[str, Any]:
+    style = styles.raster_style(raster, outcome)
+    values = cells.of(outcome.rasters[raster.name])
+    layer = {name: getattr(raster, name) for name in ("title", "unit", "mac", "group")}
+    layer["label"] = f"{raster.measure} {raster.group}" if raster.mac else raster.title
+    layer["caption"] = styles.raster_caption(raster, outcome)
+    if isinstance(style, styles.Ramp):
+        step, linked = style.step, style.linked(values, raster.nodata)
+        beyond = _MOST_RANGES_BEYOND * float(style.high - style.low)
+        values = np.clip(values, style.low - beyond, style.high + beyond)
         layer |= {"stops": style.stops, "ticks": style.ticks}
+    elif raster.colours == "stations":
+        step, linked, layer["byStation"] = 1.0, values != SERVER_NONE, True
+    else:
+        step, linked, layer["classes"] = 1.0, np.isin(values, [one[0] for one in style]), style
     codes, first = _codes(values, step, linked & cells.outdoors, cells.outdoors)
     return layer | {"step": step, "first": first, "data": _deflate(codes)}
-
-
-def _step(ramp: colours.Ramp) -> float:
-    """Return what values are rounded to: 0.1 dB, and 1 Mbit/s at the default rates."""
-    return 0.1 if ramp.unit == "dB" else 10.0 ** math.ceil(math.log10(ramp.high / 10_000))
 
 
 def _codes(values: Array, step: float, linked: Bools, outdoors: Bools) -> tuple[Ints, int]:

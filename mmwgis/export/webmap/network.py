@@ -9,7 +9,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Ints
-from mmwgis.export.colours import USERS
+from mmwgis.allocation.schemes import SCHEMES
+from mmwgis.export.styles import LOS_KIND, USERS, link_kinds
 from mmwgis.export.webmap import shapes
 from mmwgis.simulation.outcome import Outcome
 
@@ -80,10 +81,17 @@ def _scheme(outcome: Outcome, mac: str, rows: Ints) -> dict[str, Any]:
     shown = links.iloc[rows]
     losses = [name for name in links.columns if name.endswith("_loss_db")]
     columns = [name for name in (*_LINK_COLUMNS, *losses) if name in links]
-    statuses = list(USERS)
+    statuses, kinds = list(USERS), list(link_kinds(outcome))
     return {
+        "about": SCHEMES[mac].about,
+        "shared": SCHEMES[mac].shared,
         "summary": figures(outcome.summary["macs"][mac]),
-        "counts": _counts(links, served),
+        "counts": {
+            **{status: int((links["status"] == status).sum()) for status in statuses},
+            **{kind: int((links["kind"] == kind).sum()) for kind in kinds},
+            "nlos": int((links["kind"][served] != LOS_KIND).sum()),
+        },
+        "kind": pd.Index(kinds).get_indexer(shown["kind"]).tolist(),
         "status": [statuses.index(status) for status in shown["status"]],
         "station": station[rows].tolist(),
         "losses": losses,
@@ -93,14 +101,8 @@ def _scheme(outcome: Outcome, mac: str, rows: Ints) -> dict[str, Any]:
     }
 
 
-def _counts(links: GeoDataFrame, served: Any) -> dict[str, int]:
-    direct = int((links["bounces"][served] == 0).sum())
-    by_status = {status: int((links["status"] == status).sum()) for status in USERS}
-    return {**by_status, "los": direct, "nlos": int(served.sum()) - direct}
-
-
 def _load(served: GeoDataFrame, station: Ints, count: int) -> dict[str, Any]:
-    direct = (served["bounces"] == 0).to_numpy(bool)
+    direct = (served["kind"] == LOS_KIND).to_numpy(bool)
     return {
         "users": np.bincount(station, minlength=count).tolist(),
         "los": np.bincount(station[direct], minlength=count).tolist(),

@@ -9,7 +9,7 @@ from typing import Any
 import folium
 from xstatic.pkg import leaflet
 
-from mmwgis.export.captions import site_title
+from mmwgis.export.styles import site_title
 from mmwgis.export.webmap.content import page_content
 from mmwgis.simulation.outcome import Outcome
 

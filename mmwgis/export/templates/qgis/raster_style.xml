@@ -23,7 +23,7 @@
         <item value="{{ value }}" color="{{ colour }}" alpha="255" label="{{ label }}"/>
         {% endfor %}
         <rampLegendSettings useContinuousLegend="1" orientation="2" direction="0" prefix=""
-                            suffix=" {{ ramp.unit }}" minimumLabel="" maximumLabel="">
+                            suffix=" {{ unit }}" minimumLabel="" maximumLabel="">
           <numericFormat id="basic"><Option type="Map"/></numericFormat>
         </rampLegendSettings>
       </colorrampshader>

@@ -27,11 +27,13 @@
 }) }}
 {% endmacro %}
 
-{% macro line(colour, width, alpha=255, dashed=false, level=0) %}
+{% macro line(colour, width, alpha=255, dashes=(), level=0) %}
+{% set pattern %}{% for length in dashes %}{{ (length * width) | round(3) }}{{ ";" if not loop.last }}{% endfor %}{% endset %}
 {{ part("SimpleLine", {
   "line_color": colour | rgba(alpha), "line_width": width * METRES_PER_MM,
   "line_width_unit": "MapUnit", "width_map_unit_scale": limits(width),
-  "line_style": "dash" if dashed else "solid", "capstyle": "flat", "joinstyle": "round",
+  "use_custom_dash": 1 if dashes else 0, "customdash": pattern, "customdash_unit": "MM",
+  "line_style": "solid", "capstyle": "flat", "joinstyle": "round",
 }, level) }}
 {% endmacro %}
 
@@ -43,6 +45,10 @@
   "outline_width": width * METRES_PER_MM, "outline_width_unit": "MapUnit",
   "outline_width_map_unit_scale": limits(width),
 }) }}
+{% endmacro %}
+
+{% macro rule(name, filter, label) %}
+<rule key="{{ name }}" symbol="{{ name }}" filter="{{ filter }}" label="{{ label }}"/>
 {% endmacro %}
 
 {% macro single(kind) %}

@@ -56,7 +56,8 @@ function userCard(mac, user) {
       ["SINR", measure(value("sinr_db"), "dB"), "mmw-main"],
       ["SNR", measure(value("snr_db"), "dB")],
       ["Station", jump(run.stations.id[station], { station })],
-      ["Bounces", value("bounces") ? number(value("bounces")) : "0, line of sight"],
+      ["Path", run.kinds[KINDS[scheme.kind[user]]].label],
+      ["Bounces", value("bounces") ? number(value("bounces")) : null],
       ["Length", measure(value("length_m"), "m")],
       ["Air time", percent(value("air_time"))],
     ]),
@@ -84,8 +85,8 @@ function stationCard(mac, station) {
     .filter((user) => scheme.station[user] === station)
     .sort((a, b) => rates[b] - rates[a])
     .slice(0, MOST_LISTED);
-  // Under SU each user is alone on the air, so their rates do not add up.
-  const sum = mac === "su" ? null : rate(total);
+  // Rates of users who are each alone on the air do not add up.
+  const sum = scheme.shared ? rate(total) : null;
   return [
     cardHeading("station", `Station ${value("id")}`, `Load · ${mac.toUpperCase()}`),
     table(null, [

@@ -12,7 +12,9 @@ function paintCity(pen, view, state) {
   pen.transform(a, b, c, d, e, f);
   if (state.heatmap) paintHeatmap(pen, view, state);
   paintTrees(pen, view, inSight(city.trees));
-  paintBuildings(pen, view, inSight(city.buildings), state.basemap);
+  const buildings = inSight(city.buildings);
+  paintRaised(pen, view, buildings.filter(isOverhead));
+  paintBuildings(pen, view, buildings.filter((building) => !isOverhead(building)), state.basemap);
   if (!state.basemap) veilMargin(pen, view);
   pen.strokeStyle = run.colours.area_edge;
   pen.lineWidth = 1 / view.scale;
@@ -65,10 +67,29 @@ function paintBuildings(pen, view, buildings, basemap) {
   for (const { path } of buildings) pen.stroke(path);
 }
 
+function isOverhead({ row }) {
+  return run.buildings.overhead[row];
+}
+
+// Outlines only, since there is open ground beneath.
+function paintRaised(pen, view, buildings) {
+  const width = Math.min(1.2 / view.scale, 0.8);
+  for (const [colour, share, dashes] of [["#fff", 1.8, []], [run.colours.raised_edge, 1, [4, 2]]]) {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: share * width });
+    pen.setLineDash(dashes.map((length) => length * width));
+    for (const { path } of buildings) pen.stroke(path);
+  }
+  pen.setLineDash([]);
+}
+
+// The building at a spot in words, and whether it fills the spot at the users' height.
 function describeBuildingAt(spot) {
-  const { height_m, assumed } = run.buildings;
-  const rows = polygonsAt(city.buildings, spot).map(({ row }) => row);
-  if (!rows.length) return null;
-  const highest = rows.reduce((best, row) => (height_m[row] > height_m[best] ? row : best));
-  return `Building, ${measure(height_m[highest], "m")}${assumed[highest] ? " (assumed)" : ""}`;
+  const { height_m, base_m, assumed } = run.buildings;
+  const found = polygonsAt(city.buildings, spot);
+  if (!found.length) return null;
+  const highest = found.map(({ row }) => row).reduce((best, row) => (height_m[row] > height_m[best] ? row : best));
+  const base = Math.min(...found.map(({ row }) => base_m[row]));
+  const start = base > 0 ? `Raised building, ${number(base, 1)} to` : "Building,";
+  const words = `${start} ${measure(height_m[highest], "m")}${assumed[highest] ? " (assumed)" : ""}`;
+  return { words, solid: !found.every(isOverhead) };
 }

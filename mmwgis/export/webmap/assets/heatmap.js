@@ -59,10 +59,10 @@ function rampPosition(stops, value) {
 }
 
 class Heatmap {
-  static async load(stem) {
+  static async load(name) {
     const { rows, columns, layers } = run.heatmaps;
-    const codes = unpackCodes(await inflate(layers[stem].data), rows * columns);
-    return Object.assign(new Heatmap(), layers[stem], { stem, codes: reachWalls(codes, columns) });
+    const codes = unpackCodes(await inflate(layers[name].data), rows * columns);
+    return Object.assign(new Heatmap(), layers[name], { codes: reachWalls(codes, columns) });
   }
 
   value(code) {
@@ -71,7 +71,7 @@ class Heatmap {
 
   colour(value, litStation) {
     if (value === null) return channels(run.colours.no_link);
-    if (this.stem === "best_server") {
+    if (this.byStation) {
       const dimmed = litStation !== null && litStation !== value - 1;
       return blend(channels(serverColour(value - 1)), [255, 255, 255], dimmed ? 0.75 : 0);
     }
@@ -83,7 +83,7 @@ class Heatmap {
 
   // A canvas with a pixel for each cell.
   picture(litStation) {
-    const lit = this.stem === "best_server" ? litStation : null;
+    const lit = this.byStation ? litStation : null;
     if (this.canvas && this.lit === lit) return this.canvas;
     const { rows, columns } = run.heatmaps;
     const highest = this.codes.reduce((most, code) => Math.max(most, code), NO_LINK);
@@ -108,11 +108,11 @@ class Heatmap {
     const code = this.codes[row * columns + column];
     if (code === OUTSIDE) return null;
     const value = this.value(code);
-    if (this.stem === "best_server" && value) {
+    if (this.byStation && value) {
       return { words: `Station ${run.stations.id[value - 1]}` };
     }
-    if (this.classes) return { words: this.classes.find(([key]) => key === (value ?? 0))[2] };
     if (value === null) return { words: "No link" };
+    if (this.classes) return { words: this.classes.find(([key]) => key === value)[2] };
     const decimals = Math.max(0, Math.ceil(-Math.log10(this.step) - 1e-9));
     const words = measure(value, this.unit, decimals);
     return { words, position: rampPosition(this.stops, value) };

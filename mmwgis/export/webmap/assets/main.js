@@ -7,7 +7,7 @@ const MOST_ZOOM = 23;
 const container = map.getContainer();
 const narrow = matchMedia("(max-width: 640px)");
 const touch = matchMedia("(pointer: coarse)");
-const state = { mac: null, stem: "", heatmap: null, opacity: 1, shown: {}, basemap: null, station: null, user: null };
+const state = { mac: null, raster: "", heatmap: null, opacity: 1, shown: {}, basemap: null, station: null, user: null };
 const citySheet = new Sheet("city", (pen, view) => paintCity(pen, view, state));
 const networkSheet = new Sheet("network", (pen, view) => paintNetwork(pen, view, state));
 const basemaps = offeredBasemaps();
@@ -38,17 +38,17 @@ async function readPanel() {
   }
   showScheme(state.mac);
   showCard();
-  const stem = stemOf(form.heatmap.value, state.mac);
-  if (stem !== state.stem) await switchHeatmap(stem);
+  const raster = rasterName(form.heatmap.value, state.mac);
+  if (raster !== state.raster) await switchHeatmap(raster);
   citySheet.redraw();
   networkSheet.redraw();
 }
 
-async function switchHeatmap(stem) {
-  state.stem = stem;
+async function switchHeatmap(raster) {
+  state.raster = raster;
   form.setAttribute("aria-busy", "true");
-  const heatmap = stem ? await Heatmap.load(stem).catch(reportOldBrowser) : null;
-  if (stem !== state.stem) return; // the user has chosen again meanwhile
+  const heatmap = raster ? await Heatmap.load(raster).catch(reportOldBrowser) : null;
+  if (raster !== state.raster) return; // the user has chosen again meanwhile
   state.heatmap = heatmap;
   parts.readout.hidden = true;
   showLegend(heatmap);
@@ -85,7 +85,7 @@ function choose({ station = null, user = null }, frame = false) {
   Object.assign(state, { station, user });
   showCard();
   parts.card.scrollTop = 0;
-  if (state.heatmap?.stem === "best_server") citySheet.redraw();
+  if (state.heatmap?.byStation) citySheet.redraw();
   networkSheet.redraw();
   if (parts.card.hidden) return;
   const [points, row] = user !== null ? [run.users, user] : [run.stations, station];
@@ -119,11 +119,11 @@ function under({ containerPoint }) {
 function readOut(event) {
   const { spot, station, user } = under(event);
   const building = describeBuildingAt(spot);
-  const reading = !building && polygonsAt([city.area], spot).length ? state.heatmap?.read(spot) : null;
+  const reading = !building?.solid && polygonsAt([city.area], spot).length ? state.heatmap?.read(spot) : null;
   const name = station !== null ? `Station ${run.stations.id[station]}` : user !== null ? `User ${run.users.id[user]}` : null;
   const lines = [
     name && element("div", { className: "mmw-name" }, name),
-    building && element("div", {}, building),
+    building && element("div", {}, building.words),
     polygonsAt(city.trees, spot).length && element("div", {}, "Under a tree"),
     reading && element("strong", {}, reading.words),
     reading && element("small", {}, state.heatmap.title),

@@ -1,6 +1,8 @@
 // The upper sheet: links, users and stations. Every kind differs in shape as well as in colour.
 
 const STATUSES = Object.keys(run.statuses);
+const KINDS = Object.keys(run.kinds);
+const INK = run.kinds.los.colour;
 const DIMMED = 0.3;
 const MOST_NAMED = 40;
 
@@ -9,10 +11,6 @@ function linesOf(scheme) {
     points,
     box: boxAround(points),
   })));
-}
-
-function linkKind(scheme, user) {
-  return scheme.budget.bounces[user] > 0 ? "nlos" : "los";
 }
 
 function isLit(scheme, user, state) {
@@ -35,8 +33,10 @@ function drawLinks(pen, lines, kind, size, lit) {
     }
   };
   // The pale casing keeps a line readable on the dark end of a heatmap.
-  if (size > 0.5) stroke(lit ? "#fff" : "#ffffff70", kind === "los" ? 2.2 : 2.6, []);
-  stroke(run.colours[`link_${kind}`], kind === "los" ? 0.9 : 1.3, kind === "los" ? [] : [5, 3]);
+  const { colour, dashes } = run.kinds[kind];
+  const width = dashes.length ? 1.3 : 0.9;
+  if (size > 0.5) stroke(lit ? "#fff" : "#ffffff70", width + 1.3, []);
+  stroke(colour, width, dashes.map((length) => length * width));
   pen.setLineDash([]);
 }
 
@@ -63,7 +63,7 @@ function drawSymbol(pen, kind, [x, y], size, colour) {
 }
 
 function drawRing(pen, [x, y], radius) {
-  for (const [colour, width] of [["#fff", 5], [run.colours.link_los, 2]]) {
+  for (const [colour, width] of [["#fff", 5], [INK, 2]]) {
     Object.assign(pen, { strokeStyle: colour, lineWidth: width });
     pen.beginPath();
     pen.arc(x, y, radius, 0, 2 * Math.PI);
@@ -74,7 +74,7 @@ function drawRing(pen, [x, y], radius) {
 function drawName(pen, name, [x, y], gap) {
   const words = [...name].length > 20 ? `${[...name].slice(0, 19).join("")}…` : name;
   Object.assign(pen, { font: "600 11px Arial, sans-serif", textBaseline: "middle", lineWidth: 3.5 });
-  Object.assign(pen, { strokeStyle: "#fff", fillStyle: run.colours.link_los });
+  Object.assign(pen, { strokeStyle: "#fff", fillStyle: INK });
   pen.strokeText(words, x + gap, y);
   pen.fillText(words, x + gap, y);
 }
@@ -93,8 +93,8 @@ function paintNetwork(pen, view, state) {
     const shown = (kind) => lit || state.shown[kind];
     const linkSize = lit ? Math.max(1.7 * size, 1.5) : size;
     const linked = users.filter((user) => overlap(lines[user].box, view.box));
-    for (const kind of ["nlos", "los"].filter(shown)) {
-      const ofKind = linked.filter((user) => linkKind(scheme, user) === kind);
+    for (const kind of KINDS.filter((kind) => shown(kind === "los" ? kind : "nlos")).reverse()) {
+      const ofKind = linked.filter((user) => KINDS[scheme.kind[user]] === kind);
       drawLinks(pen, ofKind.map((user) => lines[user].points.map(pixel)), kind, linkSize, lit);
     }
     for (const user of users) {
@@ -111,7 +111,7 @@ function paintNetwork(pen, view, state) {
     fade(pen);
     paintUsers(lit, true);
   }
-  const byServer = state.heatmap?.stem === "best_server";
+  const byServer = state.heatmap?.byStation;
   const stations = [...run.stations.id.keys()].filter(
     (station) => inSight(spot(run.stations, station)) && (state.shown.station || station === state.station),
   );
@@ -154,7 +154,8 @@ function swatch(kind) {
   const pen = canvas.getContext("2d");
   pen.scale(3, 3);
   pen.lineJoin = "round";
-  if (kind.endsWith("los")) drawLinks(pen, [[[1, 8], [19, 8]]], kind, 1.4);
+  if (kind === "nlos") kind = KINDS.find((other) => other !== "los");
+  if (kind in run.kinds) drawLinks(pen, [[[1, 8], [19, 8]]], kind, 1.4);
   else drawSymbol(pen, kind, [10, kind === "station" ? 9 : 8], kind === "station" ? 0.95 : 1.25);
   return canvas;
 }

@@ -1,22 +1,6 @@
 // The panel: builds the controls once, then shows whatever the state says.
 
-const HEATMAPS = [
-  ["As allocated", [["_allocated_sinr_db", "SINR as allocated"], ["_allocated_rate_mbps", "Throughput as allocated"]]],
-  ["For one more user", [["_sinr_db", "SINR for one more user"], ["_rate_mbps", "Throughput for one more user"]]],
-  ["Same in every scheme", [["snr_db", "SNR"], ["uplink_snr_db", "Uplink SNR"], ["los", "Line of sight"], ["best_server", "Best server"]]],
-];
-const SCHEME_HINTS = {
-  su: "Single user: each as if alone in the network",
-  tdma: "Time division: a station serves its users in turn",
-  sdma: "Space division: a station serves its users at once, sharing its power",
-};
-const AREA_SHARES = [
-  ["covered_share", "Covered"],
-  ["los_share", "In line of sight"],
-  ["share_100_mbps", "100 Mbit/s for a lone user"],
-  ["share_1_gbps", "1 Gbit/s for a lone user"],
-  ["courtyard_share", "In closed courtyards"],
-];
+const LAYERS = run.heatmaps.layers;
 const SWITCHES = { station: "Stations", served: null, los: "LOS links", dropped: null, nlos: "NLOS links", no_coverage: null, indoors: null };
 
 const page = document.getElementById("mmw-template").content.cloneNode(true);
@@ -24,9 +8,9 @@ const form = page.querySelector("form");
 const parts = Object.fromEntries([...page.querySelectorAll("[data-part]")].map((node) => [node.dataset.part, node]));
 const counts = {};
 
-// A choice that starts with "_" follows the scheme.
-function stemOf(choice, mac) {
-  return choice.startsWith("_") ? mac + choice : choice;
+// Schemes have rasters of the same labels, so the choice stays when the scheme changes.
+function rasterName(label, mac) {
+  return Object.keys(LAYERS).find((name) => LAYERS[name].label === label && [mac, null].includes(LAYERS[name].mac)) ?? "";
 }
 
 function buildPanel(basemaps) {
@@ -34,30 +18,31 @@ function buildPanel(basemaps) {
   parts.title.textContent = parts.title.title = run.title;
   parts.caption.textContent = run.caption;
   for (const mac of macs) {
-    const radio = element("input", { type: "radio", name: "scheme", value: mac, checked: mac === macs.at(-1) });
-    parts.schemes.append(element("label", { title: SCHEME_HINTS[mac] }, radio, element("span", {}, mac.toUpperCase())));
+    const radio = element("input", { type: "radio", name: "scheme", value: mac, checked: mac === run.opening.mac });
+    parts.schemes.append(element("label", { title: run.schemes[mac].about }, radio, element("span", {}, mac.toUpperCase())));
   }
-  buildHeatmapChoice(macs[0]);
+  buildHeatmapChoice();
   buildSwitches(run.schemes[macs[0]].counts);
   form.basemap.append(new Option("None", ""), ...Object.keys(basemaps).map((name) => new Option(name)));
   form.basemap.selectedIndex = run.tiles ? 1 : 0;
   parts.basemap.hidden = !Object.keys(basemaps).length;
   parts.notes.textContent = run.notes.join(" ");
-  const shares = AREA_SHARES.map(([key, name]) => [name, percent(run.shares[key])]);
+  const shares = run.shares.map(([name, share]) => [name, percent(share)]);
   const remarks = [run.caveat, ...run.warnings].map((words) => element("p", {}, words));
   parts.remarks.append(table("Share of the open ground", shares) ?? "", ...remarks);
   if (run.warnings.length) parts.about.firstElementChild.append(` · ${counted(run.warnings.length, "warning")}`);
 }
 
-function buildHeatmapChoice(mac) {
-  // Stations at their beam limit take nobody more, which would make an empty first sight.
-  const first = run.beam_limited ? "_allocated_sinr_db" : "_sinr_db";
-  for (const [label, choices] of HEATMAPS) {
-    const options = choices
-      .filter(([choice]) => stemOf(choice, mac) in run.heatmaps.layers)
-      .map(([choice, name]) => new Option(name, choice, false, choice === first));
-    if (options.length) form.heatmap.append(element("optgroup", { label }, ...options));
+function buildHeatmapChoice() {
+  const layers = Object.values(LAYERS);
+  const ordered = [...layers.filter(({ mac }) => mac), ...layers.filter(({ mac }) => !mac)];
+  for (const name of new Set(ordered.map(({ group }) => group))) {
+    const labels = new Set(ordered.filter(({ group }) => group === name).map(({ label }) => label));
+    const label = name ? name[0].toUpperCase() + name.slice(1) : "Same in every scheme";
+    form.heatmap.append(element("optgroup", { label }, ...[...labels].map((words) => new Option(words))));
   }
+  const first = ordered.find(({ group }) => group === run.opening.group);
+  if (first) form.heatmap.value = first.label;
   parts.heatmap.hidden = parts.opacity.hidden = !form.heatmap.length;
   form.heatmap.append(new Option("No heatmap", ""));
 }
@@ -67,8 +52,15 @@ function buildSwitches(present) {
     const box = element("input", { type: "checkbox", name: kind, checked: true });
     counts[kind] = element("small");
     const words = element("span", {}, name ?? run.statuses[kind]);
-    const hidden = kind === "indoors" && !present.indoors;
-    parts.switches.append(element("label", { hidden }, box, swatch(kind), words, counts[kind]));
+    const absent = (kind === "indoors" && !present.indoors) || (kind === "nlos" && KINDS.length === 1);
+    const label = element("label", { hidden: absent }, box, absent ? null : swatch(kind), words, counts[kind]);
+    parts.switches.append(label);
+  }
+  const nlos = KINDS.filter((kind) => kind !== "los");
+  for (const kind of nlos.length > 1 ? nlos : []) {
+    counts[kind] = element("small");
+    const words = element("span", {}, run.kinds[kind].label);
+    parts.switches.append(element("div", { className: "mmw-kind" }, swatch(kind), words, counts[kind]));
   }
 }
 
@@ -110,13 +102,12 @@ function rampLegend({ stops, ticks }) {
 function showLegend(heatmap) {
   if (!heatmap) return parts.legend.replaceChildren();
   const chips = (heatmap.classes ?? [[0, run.colours.no_link, "No link"]]).map(([, colour, name]) => chip([colour], name));
-  if (heatmap.stem === "best_server") chips.unshift(chip(run.colours.servers.slice(0, 4), "The colour of its station"));
-  const limited = run.beam_limited && /^sdma_(?!allocated)/.test(heatmap.stem);
+  if (heatmap.byStation) chips.unshift(chip(run.colours.servers.slice(0, 4), "The colour of its station"));
   const unit = heatmap.unit ? element("span", { className: "mmw-unit" }, heatmap.unit) : null;
   parts.legend.replaceChildren(
     ...(heatmap.stops ? rampLegend(heatmap) : []),
     element("div", { className: "mmw-chips" }, ...chips, unit),
-    element("p", { className: "mmw-muted mmw-meaning" }, heatmap.meaning, limited ? " A station at its beam limit takes none." : null),
+    element("p", { className: "mmw-muted mmw-meaning" }, heatmap.caption),
   );
 }
 

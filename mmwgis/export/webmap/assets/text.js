@@ -17,7 +17,7 @@ function number(value, decimals = 0) {
 }
 
 function measure(value, unit, decimals = 1) {
-  return Number.isFinite(value) ? `${number(value, decimals)} ${unit}` : null;
+  return Number.isFinite(value) ? `${number(value, decimals)} ${unit}`.trim() : null;
 }
 
 function rate(mbps) {
