@@ -75,7 +75,7 @@ def compute_rasters(
         done = map_jobs(
             compute_tile, job, tiles, threads=compute.threads, scheduler=compute.scheduler
         )
-    rasters = {name: _empty(site.grid.shape, BY_NAME[name].nodata.dtype) for name in names}
+    rasters = {name: empty_raster(site.grid.shape, BY_NAME[name].nodata.dtype) for name in names}
     counts: Counter[str] = Counter()
     with progress("Tracing the rasters", len(windows)) as advance:
         for window, (tile, tile_counts) in zip(windows, done, strict=True):
@@ -110,7 +110,7 @@ def compute_tile(job: TileJob, tile: Tile) -> tuple[dict[str, Array], Counter[st
     return rasters, sum(thread_map(compute_band, traced.bands(), job.threads), Counter())
 
 
-def _empty(shape: tuple[int, int], dtype: np.dtype[np.generic]) -> Array:
+def empty_raster(shape: tuple[int, int], dtype: np.dtype[np.generic]) -> Array:
     """Return an empty raster; a large one lies in a temporary file that goes when it does."""
     if shape[0] * shape[1] <= _CELLS_IN_MEMORY:
         return np.empty(shape, dtype)

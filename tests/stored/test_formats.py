@@ -76,3 +76,11 @@ def test_a_plan_runs_again(original):
 def test_a_study_runs_again_in_place(original, copy):
     mmwgis.study(copy / "study.toml", folder=copy)
     assert_same(original, copy, "results.csv", "summary.csv", "users.parquet")
+
+
+@stored("[rp]*")
+def test_a_folder_loads_with_the_links_of_a_new_run(original):
+    loaded, again = mmwgis.load(original), mmwgis.run(original)
+    columns = loaded.links.columns.drop("geometry")
+    assert "kind" in columns
+    pd.testing.assert_frame_equal(loaded.links[columns], again.links[columns], atol=2e-3)
