@@ -164,8 +164,8 @@ def _fill_channel(antennas: Antennas, channel: Channel, arrival: Floats) -> None
             end = first
             while end < last and channel.station[end] == channel.station[first]:
                 channel.sector[end] = sector = best_sector(station, row(channel.departure, end))
-                _put(channel.steer, end, view(station, sector, row(channel.departure, end)))
-                _put(channel.look, end, view(user, 0, row(arrival, end)))
+                put(channel.steer, end, view(station, sector, row(channel.departure, end)))
+                put(channel.look, end, view(user, 0, row(arrival, end)))
                 end += 1
             for link in range(first, end):
                 total = 0.0
@@ -216,5 +216,6 @@ def _fill_aligned(antennas: Antennas, channel: Channel, gains: Floats) -> None:
 
 
 @inline
-def _put(views: Floats, index: int, value: View) -> None:
+def put(views: Floats, index: int, value: View) -> None:
+    """Write a row of views."""
     views[index, 0], views[index, 1], views[index, 2], views[index, 3] = value

@@ -20,6 +20,20 @@ from mmwgis.radio.gain import Antennas
 from mmwgis.radio.link import RateModel, link_rate_mbps
 
 
+class Newcomers(NamedTuple):
+    """What one more user could get at each receiver.
+
+    Attributes:
+        sinr: As a ratio; NaN without a link.
+        rate_mbps: 0 without a link.
+        link: The path that would serve it, or -1.
+    """
+
+    sinr: Floats
+    rate_mbps: Floats
+    link: Ints
+
+
 class _Terms(NamedTuple):
     """What each station would give one more user.
 
@@ -48,10 +62,15 @@ def strongest(channel: Channel, power: Floats) -> tuple[Floats, Ints]:
     return best, station
 
 
-def one_more_user(
-    radio: Radio, channel: Channel, beams: Beams, *, sdma: bool
-) -> tuple[Floats, Floats]:
-    """Return the SINR (a ratio, or NaN) and rate of each receiver's best link among `beams`."""
+def summed_path_gain(channel: Channel, station: Ints) -> Floats:
+    """Return for each receiver the sum of 1 / L over its paths from one station."""
+    total = np.zeros(len(station))
+    _fill_summed(channel.start, channel.station, channel.path_gain, station, total)
+    return total
+
+
+def one_more_user(radio: Radio, channel: Channel, beams: Beams, *, sdma: bool) -> Newcomers:
+    """Return each receiver's best link among `beams`."""
     after = np.diff(beams.start) + 1.0
     power_mw = radio.power_mw / after * (after <= radio.max_beams) if sdma else radio.power_mw
     terms = _Terms(
@@ -62,10 +81,11 @@ def one_more_user(
         noise_mw=radio.noise_mw,
         rate=radio.rate,
     )
-    sinr, rate_mbps = np.empty((2, len(channel.start) - 1))
+    count = len(channel.start) - 1
+    best = Newcomers(np.empty(count), np.empty(count), np.empty(count, np.int64))
     load = path_loads(radio, channel, beams)
-    _fill_best(radio.antennas, channel, load, terms, np.empty(len(load)), sinr, rate_mbps)
-    return sinr, rate_mbps
+    _fill_best(radio.antennas, channel, load, terms, np.empty(len(load)), best)
+    return best
 
 
 @kernel
@@ -80,21 +100,27 @@ def _fill_strongest(
 
 
 @kernel
+def _fill_summed(start: Ints, station: Ints, gain: Floats, wanted: Ints, total: Floats) -> None:
+    for receiver in range(len(total)):
+        for path in range(start[receiver], start[receiver + 1]):
+            total[receiver] += gain[path] * (station[path] == wanted[receiver])
+
+
+@kernel
 def _fill_best(
     antennas: Antennas,
     channel: Channel,
     load: Floats,
     terms: _Terms,
     hope: Floats,
-    sinr: Floats,
-    rate_mbps: Floats,
+    best: Newcomers,
 ) -> None:
     """Find the best link by rate, then SINR, summing interference only for links that could win."""
     antenna = users_antenna(antennas)
     for link in range(len(load)):
         along = path_weight(antenna, channel, link, link) * load[link]
         hope[link] = _sinr(channel, terms, link, along, 0.0)
-    for receiver in range(len(sinr)):
+    for receiver in range(len(best.link)):
         first, end = channel.start[receiver], channel.start[receiver + 1]
         likeliest, most = first, 0.0
         for link in range(first, end):
@@ -104,6 +130,7 @@ def _fill_best(
                 promise += 1e12 * terms.air_time[channel.station[link]]
             likeliest, most = (link, promise) if promise > most else (likeliest, most)
         best_mbps = best_sinr = best_time = 0.0
+        best.link[receiver] = -1
         for turn in range(first, end):
             # The likeliest link trades places with the first, to set the bar high early.
             link = likeliest if turn == first else first if turn == likeliest else turn
@@ -119,7 +146,9 @@ def _fill_best(
             mbps = air_time * link_rate_mbps(terms.rate, found)
             if mbps > best_mbps or (mbps == best_mbps > 0 and found > best_sinr):
                 best_mbps, best_sinr, best_time = mbps, found, air_time
-        sinr[receiver], rate_mbps[receiver] = best_sinr if best_mbps else np.nan, best_mbps
+                best.link[receiver] = link
+        best.sinr[receiver] = best_sinr if best_mbps else np.nan
+        best.rate_mbps[receiver] = best_mbps
 
 
 @inline

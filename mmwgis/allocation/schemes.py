@@ -1,7 +1,7 @@
-"""Give users their links under SU, TDMA or SDMA, and work out what each then gets."""
+"""Give users their links under each scheme, and work out what each then gets."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,8 @@ from mmwgis.allocation.channel import (
     users_antenna,
 )
 from mmwgis.allocation.greedy import greedy
-from mmwgis.allocation.heatmaps import one_more_user
+from mmwgis.allocation.heatmaps import Newcomers, one_more_user
+from mmwgis.allocation.hybrid import Groups, form_groups, join_groups
 from mmwgis.allocation.interference import build_couplings
 from mmwgis.allocation.refined import refine
 from mmwgis.radio.equipment import Radio
@@ -43,6 +44,7 @@ class Allocation:
         power_mw: Of its beam.
         air_time: Its share of its station's time.
         beams: All beams that interfere: none under SU.
+        groups: Where stations send groups of beams in turn.
     """
 
     link: Ints
@@ -55,6 +57,7 @@ class Allocation:
     power_mw: Floats
     air_time: Floats
     beams: Beams
+    groups: Groups | None = None
 
 
 @dataclass(frozen=True)
@@ -64,20 +67,23 @@ class Scheme:
     Attributes:
         about: What it does, in a sentence.
         colour: Of its lines in charts.
-        allocate: Gives the channel's receivers their links.
-        one_more_user: Gives the SINR and rate that each receiver of another channel could get
-            beside an allocation. None where users do not affect each other.
+        allocate: Takes a radio, a channel and the settings, and gives the receivers their links.
+        one_more_user: Gives what each receiver of another channel could get beside an
+            allocation. None where users do not affect each other.
         multibeam: Whether a station sends several beams at once. Then `max_beams` applies, and
             there is intra-cell interference.
         fills_up: Whether a station at its `max_beams` takes no more users.
+        base: A scheme with the same beams that this one improves on. Each of the two functions
+            then gets that scheme's answer as one more argument.
     """
 
     about: str
     colour: str
-    allocate: Callable[[Radio, Channel, AllocationSettings], Allocation]
-    one_more_user: Callable[[Radio, Channel, Allocation], tuple[Floats, Floats]] | None
+    allocate: Callable[..., Allocation]
+    one_more_user: Callable[..., Newcomers] | None
     multibeam: bool
     fills_up: bool
+    base: str | None = None
 
     @property
     def shared(self) -> bool:
@@ -100,6 +106,28 @@ def _multi_user(
     if settings.allocator == "refined":
         link = refine(couplings, state, candidates, fair=settings.objective == "fairness")
     return evaluate(radio, channel, mac, link)
+
+
+def _hybrid(
+    radio: Radio, channel: Channel, _settings: AllocationSettings, tdma: Allocation
+) -> Allocation:
+    groups, intra_gain = form_groups(radio, channel, tdma.link, tdma.inter_mw)
+    size = np.append(np.diff(groups.start), np.nan)[groups.of_user]
+    power_mw = tdma.power_mw / size
+    intra_mw = power_mw * intra_gain
+    signal_mw = power_mw * np.append(channel.link_gain, np.nan)[tdma.link]
+    sinr = signal_mw / (intra_mw + tdma.inter_mw + radio.noise_mw)
+    air_time = tdma.air_time * size
+    rate_mbps = np.nan_to_num(air_time) * link_rates_mbps(radio.rate, sinr)
+    return replace(
+        tdma,
+        sinr=sinr,
+        rate_mbps=rate_mbps,
+        intra_mw=intra_mw,
+        power_mw=power_mw,
+        air_time=air_time,
+        groups=groups,
+    )
 
 
 SCHEMES = {
@@ -127,13 +155,32 @@ SCHEMES = {
         multibeam=True,
         fills_up=True,
     ),
+    "hybrid": Scheme(
+        "Both: a station serves groups of compatible beams in turn",
+        "#cc79a7",
+        _hybrid,
+        lambda radio, channel, used, alone: join_groups(radio, channel, used.groups, alone),
+        multibeam=True,
+        fills_up=False,
+        base="tdma",
+    ),
 }
 """By the names in the settings' `Mac`, from the simplest to the most capable."""
 
 
-def allocate(radio: Radio, channel: Channel, mac: str, settings: AllocationSettings) -> Allocation:
-    """Allocate links to the channel's receivers."""
-    return SCHEMES[mac].allocate(radio, channel, settings)
+def allocate(
+    radio: Radio,
+    channel: Channel,
+    mac: str,
+    settings: AllocationSettings,
+    done: Mapping[str, Allocation] | None = None,
+) -> Allocation:
+    """Allocate links to the channel's receivers. `done` holds other schemes' allocations."""
+    if done and mac in done:
+        return done[mac]
+    scheme = SCHEMES[mac]
+    base = [allocate(radio, channel, scheme.base, settings, done)] if scheme.base else []
+    return scheme.allocate(radio, channel, settings, *base)
 
 
 def leading_scheme(macs: Iterable[str]) -> str:

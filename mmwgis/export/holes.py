@@ -6,6 +6,7 @@ from geopandas import GeoDataFrame
 from rasterio import features
 
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import SERVER_NONE
 
 _STRIP_ROWS = 256
 
@@ -15,12 +16,11 @@ def coverage_holes(outcome: Outcome) -> GeoDataFrame:
 
     Cells that meet only at a corner are separate holes, which keeps every polygon valid.
     """
-    site, snr_db = outcome.site, outcome.rasters["snr_db"]
-    floor_db = outcome.scenario.radio.sinr_min_db
+    site, server = outcome.site, outcome.rasters["best_server"]
     uncovered = np.empty(site.grid.shape, dtype=bool)
     for top in range(0, site.grid.rows, _STRIP_ROWS):
         rows = slice(top, top + _STRIP_ROWS)
-        uncovered[rows] = site.outdoors[rows] & ~(snr_db[rows] >= floor_db)
+        uncovered[rows] = server[rows] == SERVER_NONE
     outlines = features.shapes(uncovered.view(np.uint8), uncovered, transform=site.grid.transform)
     polygons = np.array([_polygon(*shape["coordinates"]) for shape, _ in outlines], dtype=object)
     area_m2 = shapely.area(polygons).round(3)

@@ -45,6 +45,8 @@ def write_inputs(outcome: Outcome, folder: Path) -> None:
         write_cog(elevation_m, grid, site.crs, folder / TERRAIN, title="Ground", unit="m")
     if scenario.tracing.paths is not None:
         _copy_paths(outcome, folder / PATHS)
+    if copy := _rate_table_copy(scenario):
+        shutil.copyfile(str(scenario.radio.rate_table), folder / copy)
     copy_antennas(outcome, folder / "inputs")
     (folder / "scenario.toml").write_bytes(scenario_toml(stored_scenario(outcome)).encode())
 
@@ -89,6 +91,7 @@ def stored_scenario(outcome: Outcome) -> Scenario:
         "trees.file": None if site.trees is None else TREES,
         "terrain.file": None if site.ground is None else TERRAIN,
         "walls.material_column": "material" if "material" in site.buildings else None,
+        "radio.rate_table": _rate_table_copy(scenario) or scenario.radio.rate_table,
         "compute.scheduler": None,
         **dict.fromkeys(("candidates.file", "keep_out.file", "demand.file", "plan.existing_rows")),
     }
@@ -97,6 +100,11 @@ def stored_scenario(outcome: Outcome) -> Scenario:
         if text in copies:
             changes[key] = f"inputs/{copies[text]}"
     return changed(scenario, changes)
+
+
+def _rate_table_copy(scenario: Scenario) -> str | None:
+    table = scenario.radio.rate_table or ""
+    return f"inputs/rates{''.join(Path(table).suffixes[-2:])}" if names_a_file(table) else None
 
 
 def _crs_text(crs: CRS) -> str:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwgis._arrays import Array, Bools, Floats
+from mmwgis._report import muted
 from mmwgis._wording import counted
 from mmwgis.allocation.schemes import SCHEMES
-from mmwgis.radio.link import rate_model
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.prepared import read_rate_model
 from mmwgis.simulation.rasters import (
     ALLOCATED,
     BY_NAME,
@@ -151,7 +152,8 @@ def _ramp(scale: Scale, scenario: Scenario) -> Ramp:
     colours = _PALETTES[scale.palette][:: -1 if scale.high_is_bad else 1]
     along = np.linspace(0, 1, len(colours))
     if scale.high is None:
-        top = float(f"{rate_model(scenario.radio).max_rate_mbps:.2g}")
+        with muted():
+            top = float(f"{read_rate_model(scenario).max_rate_mbps:.2g}")
         values, finest, no_link = top * along**2, top / 10_000, 0.0
         ticks = [0.0, *(float(f"{top * share:.1g}") for share in (0.025, 0.11, 0.24, 0.5)), top]
     else:

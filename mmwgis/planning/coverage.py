@@ -10,7 +10,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import kernel
-from mmwgis._report import muted, progress
+from mmwgis._report import muted, progress, warn
 from mmwgis._threads import thread_map
 from mmwgis._workers import map_jobs
 from mmwgis.allocation.channel import build_channel, link_snr, row, users_antenna
@@ -21,7 +21,7 @@ from mmwgis.planning.problem import Cells, Lists, Problem, merge_cells
 from mmwgis.radio.gain import Antennas, best_sector, gain, pick, view
 from mmwgis.radio.link import RateModel, from_db, link_rates_mbps
 from mmwgis.scenario.limits import MAX_COVERED_PAIRS
-from mmwgis.scenario.settings import PlanSettings, Scenario
+from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.tracing.paths import KINDS, LOS, Paths
 from mmwgis.tracing.receivers import Receivers
@@ -87,21 +87,27 @@ def build_coverage(prepared: PreparedSite, stations: GeoDataFrame) -> Coverage:
         network = prepared.network(stations)
     plan = prepared.scenario.plan
     kind = np.arange(len(KINDS))
-    min_snr = np.full(len(kind), _least_snr(plan, network.radio.rate))
+    min_snr = np.full(len(kind), _least_snr(prepared.scenario, network.radio.rate))
     if plan.confidence is not None:
         min_snr *= from_db(NormalDist().inv_cdf(plan.confidence) * prepared.losses.spread_db(kind))
     return Coverage(network, np.where(plan.los_only & (kind != LOS), np.inf, min_snr))
 
 
-def _least_snr(settings: PlanSettings, rate: RateModel) -> float:
+def _least_snr(scenario: Scenario, rate: RateModel) -> float:
     """Return the lowest SNR, as a ratio, at which a link meets the settings."""
+    settings = scenario.plan
     if settings.min_snr_db is not None:
         return max(from_db(settings.min_snr_db), rate.sinr_min)
     if settings.min_rate_mbps > rate.max_rate_mbps:
-        raise SettingError(
+        problem = (
             f"A cell counts as covered at {settings.min_rate_mbps:g} Mbit/s, but no link of this "
-            f"radio exceeds {rate.max_rate_mbps:g} Mbit/s. Lower --min-rate, or give --min-snr."
+            f"radio exceeds {rate.max_rate_mbps:.4g} Mbit/s."
         )
+        if scenario.radio.rate_table is None and scenario.radio.downlink_share == 1:
+            raise SettingError(f"{problem} Lower --min-rate, or give --min-snr.")
+        # A preset's first version reached more, and programs written for it must still run.
+        warn(f"{problem} That highest rate is planned for instead.")
+        return rate.sinr_max
     # Bisection finds the very float at which the run's own rate gets there.
     low, high = float(np.nextafter(rate.sinr_min, 0)), rate.sinr_max
     while low < (middle := (low + high) / 2) < high:

@@ -22,8 +22,9 @@ from mmwgis.radio.antennas import (
     pattern_file,
 )
 from mmwgis.radio.gain import SECTORS, Antennas
-from mmwgis.radio.link import RateModel, from_db, noise_dbm, rate_model, station_power_dbm, to_db
+from mmwgis.radio.link import RateModel, from_db, noise_dbm, station_power_dbm, to_db
 from mmwgis.radio.losses import Losses
+from mmwgis.radio.rates import NR_OCCUPIED_SHARE
 from mmwgis.scenario.settings import Scenario, StationSettings
 from mmwgis.tracing.paths import CORNER, Paths, directions
 
@@ -45,9 +46,11 @@ class Radio:
         power_mw: (stations,) by equation 7, before it is divided among beams.
         max_beams: (stations,) int64 N_limit; huge where there is none.
         noise_mw: At either end of a link.
-        rate: Equation 8.
+        rate: The rate at each SINR.
         uplink_power_mw: A user's transmit power, if one is set.
         losses: What lies between the antennas.
+        broadcast_mw: (stations,) the power of one resource element, less what a broadcast beam
+            lacks in gain. None without a subcarrier spacing.
     """
 
     antennas: Antennas
@@ -57,6 +60,7 @@ class Radio:
     rate: RateModel
     uplink_power_mw: float | None
     losses: Losses
+    broadcast_mw: Floats | None
 
     @property
     def needs_points(self) -> bool:
@@ -65,19 +69,26 @@ class Radio:
 
 
 def build_radio(
-    scenario: Scenario, site: Site, stations: GeoDataFrame, losses: Losses, patterns: Patterns
+    scenario: Scenario,
+    site: Site,
+    stations: GeoDataFrame,
+    losses: Losses,
+    rate: RateModel,
+    patterns: Patterns,
 ) -> Radio:
     """Return the radio model of these stations, and warn of settings that do nothing."""
     antennas = _mount_antennas(scenario, site, stations, patterns)
     uplink_dbm = scenario.users.power_dbm
+    power_mw = _power_mw(scenario.stations, stations, antennas)
     radio = Radio(
         antennas=antennas,
-        power_mw=_power_mw(scenario.stations, stations, antennas),
+        power_mw=power_mw,
         max_beams=_max_beams(scenario, stations),
         noise_mw=from_db(noise_dbm(scenario.radio.bandwidth_mhz, scenario.radio.noise_figure_db)),
-        rate=rate_model(scenario.radio),
+        rate=rate,
         uplink_power_mw=None if uplink_dbm is None else from_db(uplink_dbm),
         losses=losses,
+        broadcast_mw=_broadcast_mw(scenario, stations, antennas, power_mw),
     )
     _warn_of_cut_corner_paths(scenario, radio)
     return radio
@@ -133,6 +144,21 @@ def _power_mw(settings: StationSettings, stations: GeoDataFrame, antennas: Anten
             "power_dbm given. Raise it if the licence allows more."
         )
     return from_db(power_dbm)
+
+
+def _broadcast_mw(
+    scenario: Scenario, stations: GeoDataFrame, antennas: Antennas, power_mw: Floats
+) -> Floats | None:
+    radio, settings = scenario.radio, scenario.stations
+    if radio.subcarrier_khz is None:
+        return None
+    subcarriers = NR_OCCUPIED_SHARE * radio.bandwidth_mhz * 1000 / radio.subcarrier_khz
+    # No beam is wider than all round, and a fixed pattern has but one.
+    loss = np.clip(antennas.rows["peak"][:-1], 1, from_db(settings.broadcast_loss_db))
+    if settings.steering == "fixed":
+        loss[[bool(pattern_file(name)) for name in _antenna_names(settings, stations)]] = 1
+    broadcast_mw: Floats = power_mw / subcarriers / loss
+    return broadcast_mw
 
 
 def _max_beams(scenario: Scenario, stations: GeoDataFrame) -> Ints:

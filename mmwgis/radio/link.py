@@ -7,7 +7,6 @@ import numpy as np
 
 from mmwgis._arrays import Floats
 from mmwgis._jit import inline
-from mmwgis.scenario.settings import RadioSettings
 
 Values = TypeVar("Values", float, Floats)
 
@@ -30,43 +29,48 @@ def to_db(ratio: Values) -> Values:
 
 
 class RateModel(NamedTuple):
-    """The truncated Shannon bound of equation 8.
+    """The rate at each SINR: the truncated Shannon bound of equation 8, or a table of modes.
 
     Attributes:
         sinr_min: The floor, as a ratio: no link below it.
         sinr_max: The ceiling, as a ratio.
         mbps_per_bit: α · B, the rate of one bit per second and hertz.
         max_rate_mbps: R_max.
+        mode_sinr: The SINR that each mode needs, as rising ratios. Empty for equation 8.
+        mode_mbps: The rate of each mode.
     """
 
     sinr_min: float
     sinr_max: float
     mbps_per_bit: float
     max_rate_mbps: float
-
-
-def rate_model(settings: RadioSettings) -> RateModel:
-    """Return the rate model. R_max keeps four digits, so the defaults give the paper's 4,400."""
-    sinr_min, sinr_max = from_db(settings.sinr_min_db), from_db(settings.sinr_max_db)
-    mbps_per_bit = float(settings.efficiency * settings.bandwidth_mhz)
-    max_rate_mbps = float(f"{mbps_per_bit * math.log2(1 + sinr_max):.4g}")
-    return RateModel(sinr_min, sinr_max, mbps_per_bit, max_rate_mbps)
+    mode_sinr: Floats
+    mode_mbps: Floats
 
 
 @inline
 def link_rate_mbps(model: RateModel, sinr: float) -> float:
-    """Return equation 8 at full air time, for an SINR given as a ratio."""
+    """Return the rate at full air time, for an SINR given as a ratio."""
     if not sinr >= model.sinr_min:
         return 0.0
     if sinr >= model.sinr_max:
         return model.max_rate_mbps
-    return min(model.mbps_per_bit * math.log2(1 + sinr), model.max_rate_mbps)
+    if not len(model.mode_sinr):
+        return min(model.mbps_per_bit * math.log2(1 + sinr), model.max_rate_mbps)
+    reached = 0
+    for mode in range(1, len(model.mode_sinr)):  # Quicker than bisection, which branches.
+        reached += sinr >= model.mode_sinr[mode]
+    rate_mbps: float = model.mode_mbps[reached]
+    return rate_mbps
 
 
 def link_rates_mbps(model: RateModel, sinr: Floats) -> Floats:
     """Return `link_rate_mbps` of an array. NaN, for no link, gives 0."""
-    shannon_mbps = np.minimum(model.mbps_per_bit * np.log2(1 + sinr), model.max_rate_mbps)
-    rate_mbps = np.where(sinr >= model.sinr_max, model.max_rate_mbps, shannon_mbps)
+    if len(model.mode_sinr):
+        rate_mbps = model.mode_mbps[np.searchsorted(model.mode_sinr, sinr, side="right") - 1]
+    else:
+        rate_mbps = np.minimum(model.mbps_per_bit * np.log2(1 + sinr), model.max_rate_mbps)
+    rate_mbps = np.where(sinr >= model.sinr_max, model.max_rate_mbps, rate_mbps)
     return np.where(sinr >= model.sinr_min, rate_mbps, 0.0)
 
 

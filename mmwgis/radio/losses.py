@@ -25,6 +25,7 @@ class Losses:
         streets: Likewise.
         bounce_loss_db: Of a wall without a material.
         walls: None where no wall has one.
+        user_loss_db: Within the user's device.
     """
 
     radio: RadioSettings
@@ -32,28 +33,34 @@ class Losses:
     streets: StreetSettings
     bounce_loss_db: float
     walls: Walls | None
+    user_loss_db: float
+
+    @property
+    def allowances_db(self) -> dict[str, float]:
+        """The losses of every link that are no part of its path, if they are in use."""
+        losses_db = {"margin_loss_db": self.radio.margin_db, "user_loss_db": self.user_loss_db}
+        return {name: float(loss_db) for name, loss_db in losses_db.items() if loss_db}
 
     def gain(self, paths: Paths) -> Floats:
-        """Return 1 / L, with the margin. Unlike `parts_db`, it spares logarithms where it can."""
+        """Return 1 / L, with the allowances. Unlike `parts_db`, it spares logarithms."""
+        allowance_db = sum(self.allowances_db.values())
         if paths.loss_db is not None:
-            return from_db(-self.radio.margin_db - paths.loss_db)
+            return from_db(-allowance_db - paths.loss_db)
         gain = free_space_gain(paths.length_m, self.radio.frequency_ghz)
         gain *= self._wall_gain(paths)
         if further_db := self._further_db(paths):
-            gain *= from_db(-self.radio.margin_db - np.sum(list(further_db.values()), axis=0))
-        elif self.radio.margin_db:
-            gain *= from_db(-self.radio.margin_db)
+            gain *= from_db(-allowance_db - np.sum(list(further_db.values()), axis=0))
+        elif allowance_db:
+            gain *= from_db(-allowance_db)
         return gain
 
     def parts_db(self, paths: Paths) -> dict[str, Floats]:
         """Return the parts of L that are in use, each named `*_loss_db`."""
-        parts_db = self._propagation_db(paths)
-        if self.radio.margin_db:
-            parts_db["margin_loss_db"] = np.full(len(paths), float(self.radio.margin_db))
-        return parts_db
+        same = {name: np.full(len(paths), loss_db) for name, loss_db in self.allowances_db.items()}
+        return self._propagation_db(paths) | same
 
     def path_loss_db(self, paths: Paths) -> Floats:
-        """Return each path's loss without the margin: the path table's `loss_db`."""
+        """Return each path's loss without the allowances: the path table's `loss_db`."""
         return sum(self._propagation_db(paths).values(), np.zeros(len(paths)))
 
     def spread_db(self, kind: Ints) -> Floats:
@@ -157,7 +164,9 @@ def build_losses(scenario: Scenario, site: Site) -> Losses:
         if permittivities is not None:
             vertical = radio.polarization == "vertical"
             walls = Walls(permittivities, from_db(-bounce_loss_db / 2), vertical)
-    losses = Losses(radio, scenario.air, scenario.streets, bounce_loss_db, walls)
+    losses = Losses(
+        radio, scenario.air, scenario.streets, bounce_loss_db, walls, scenario.users.loss_db
+    )
     _warn_of_idle_losses(scenario, losses)
     return losses
 

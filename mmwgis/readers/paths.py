@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mmwgis._arrays import Floats
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import warn
 from mmwgis._wording import listed
 from mmwgis.errors import InputError
-from mmwgis.readers.columns import key
-from mmwgis.readers.numbers import blanks, parse_numbers
+from mmwgis.readers.columns import find_column, key
 from mmwgis.readers.tables import Table, open_table
 from mmwgis.scenario.settings import TableSettings
 
@@ -38,7 +37,7 @@ _LEAST_LOSS_DB = 1
 
 
 def read_path_table(source: Any) -> pd.DataFrame:
-    """Return a file's or frame's paths: `PATH_COLUMNS`, then the bounce points that it gives.
+    """Return a file's or frame's paths: `PATH_COLUMNS`, `kind`, then any bounce points.
 
     Ids are text, azimuths run from 0 to 360, and a path that is listed twice counts once. A bounce
     point is NaN past the path's last bounce, and where the table leaves it empty.
@@ -47,11 +46,12 @@ def read_path_table(source: Any) -> pd.DataFrame:
     names = _find_columns(table)
     paths: dict[str, Any] = {name: _ids(table, names[name]) for name in ("station", "user")}
     for name, rule in _MEASURES.items():
-        paths[name] = _numbers(table, names[name], rule, optional=False)
+        paths[name] = table.numbers(names[name], *rule)
     table.refuse_any(
         paths["bounces"] % 1 != 0, names["bounces"], f"is not {_MEASURES['bounces'][2]}."
     )
     paths["bounces"] = paths["bounces"].astype(np.int64)
+    paths["kind"] = _kinds(table, paths["bounces"])
     _check_units(table, paths)
     for name in ("aod_az_deg", "aoa_az_deg"):
         paths[name] = paths[name] % 360
@@ -95,18 +95,12 @@ def _ids(table: Table, column: str) -> pd.Series:
     return ids
 
 
-def _numbers(
-    table: Table, column: str, rule: tuple[float, float, str], *, optional: bool
-) -> Floats:
-    values = table.plain_numbers(column)
-    if values is None:
-        values = parse_numbers(table.text(column))
-    low, high, meaning = rule
-    wrong = ~((values >= low) & (values <= high))
-    if optional:
-        wrong[wrong] = ~blanks(table.only(wrong).text(column))
-    table.refuse_any(wrong, column, f"is not {meaning}. Correct it, or remove the path.")
-    return values
+def _kinds(table: Table, bounces: Ints) -> Array:
+    """Return each path's kind. Only a `kind` column tells a corner path from a line of sight."""
+    column = find_column(table.columns, "kind")
+    given = table.text(column) if column else [""] * len(table)
+    is_corner = np.array([kind.lower() == "corner" for kind in given], bool)
+    return np.select([bounces > 0, is_corner], ["reflected", "corner"], "los")
 
 
 def _check_units(table: Table, paths: dict[str, Any]) -> None:
@@ -119,7 +113,7 @@ def _check_units(table: Table, paths: dict[str, Any]) -> None:
         raise InputError(
             f"{table.name}: every azimuth is within 2π, as radians are. Give angles in degrees."
         )
-    direct = paths["bounces"] == 0
+    direct = paths["kind"] == "los"
     turn_deg = (paths["aod_az_deg"] - paths["aoa_az_deg"])[direct]
     if 2 * np.count_nonzero(np.cos(np.radians(turn_deg)) > 0) > direct.sum():
         warn(
@@ -135,7 +129,7 @@ def _bounce_points(table: Table, names: dict[str, str], bounces: Floats) -> dict
         rows = table.only(on_path)
         ours = [f"bounce{bounce}_{part}" for part in _BOUNCE_MEASURES]
         values = [
-            _numbers(rows, names[name], rule, optional=True)
+            rows.numbers(names[name], *rule, optional=True)
             for name, rule in zip(ours, _BOUNCE_MEASURES.values(), strict=True)
         ]
         for name, part in zip(ours, values, strict=True):

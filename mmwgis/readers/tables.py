@@ -19,7 +19,7 @@ from mmwgis.errors import InputError
 from mmwgis.geometry.crs import height_unit_of
 from mmwgis.readers.columns import key, keys, named_column, unique_names
 from mmwgis.readers.formats.request import Request, Window
-from mmwgis.readers.numbers import blanks, cell_text, parse_heights_m, unit_in_name
+from mmwgis.readers.numbers import blanks, cell_text, parse_heights_m, parse_numbers, unit_in_name
 from mmwgis.readers.vectors import read_layer
 from mmwgis.scenario.settings import TableSettings
 
@@ -98,6 +98,19 @@ class Table:
             return None
         values: Floats = cells.to_numpy(dtype=np.float64, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
+
+    def numbers(
+        self, column: str, low: float, high: float, meaning: str, *, optional: bool = False
+    ) -> Floats:
+        """Return a column of numbers within a range. If it is `optional`, blanks are NaN."""
+        values = self.plain_numbers(column)
+        if values is None:
+            values = parse_numbers(self.text(column))
+        wrong = ~((values >= low) & (values <= high))
+        if optional:
+            wrong[wrong] = ~blanks(self.only(wrong).text(column))
+        self.refuse_any(wrong, column, f"is not {meaning}. Correct it, or remove the row.")
+        return values
 
 
 def open_table(

@@ -10,9 +10,10 @@ from urllib.parse import urlsplit
 from pydantic import ValidationError
 
 from mmwgis.errors import MmwgisError
+from mmwgis.scenario.migration import migrated
 from mmwgis.scenario.options import declared_options
 from mmwgis.scenario.section import BadSettingError, Section, fields, flat, nested
-from mmwgis.scenario.shipped import DEFAULT_PRESET, preset_tables
+from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION, preset_tables
 from mmwgis.scenario.values import is_frame
 
 Model = TypeVar("Model", bound=Section)
@@ -41,12 +42,14 @@ def validated(
     model: type[Model], tables: Mapping[str, Any], build: Callable[[Any], Model]
 ) -> Model:
     """Build a scenario from tables laid over their preset, or raise one `SettingError`."""
-    given = flat({name: _as_given(table) for name, table in tables.items()})
+    given = migrated(flat({name: _as_given(table) for name, table in tables.items()}))
     _check_version(given.get("format_version"), model.model_fields["format_version"].default)
     _check_keys(model, given)
     preset = str(given.get("preset", DEFAULT_PRESET)).strip().lower()
     try:
-        scenario = build(nested(flat(preset_tables(preset)) | given | {"preset": preset}))
+        version = build({"preset_version": given.get("preset_version", PRESET_VERSION)})
+        of_preset = flat(preset_tables(preset, flat(version)["preset_version"]))
+        scenario = build(nested(of_preset | given | {"preset": preset}))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"][:2]))

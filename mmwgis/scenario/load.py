@@ -13,6 +13,7 @@ from typing import Any, Unpack
 from mmwgis import _report
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
+from mmwgis.scenario.migration import migrated, note_earlier_preset
 from mmwgis.scenario.options import (
     File,
     Option,
@@ -25,7 +26,7 @@ from mmwgis.scenario.options import (
 from mmwgis.scenario.section import BadSettingError, flat, same_value
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.scenario.shipped import find_scenario, preset_tables, sites_folder
-from mmwgis.scenario.toml_file import DATA_KEYS, is_file, path_from, read_toml
+from mmwgis.scenario.toml_file import DATA_KEYS, NAME_OR_FILE_KEYS, is_file, path_from, read_toml
 
 # The first has no effect while the second is set, so giving it unsets an inherited second.
 _ALTERNATIVES = (
@@ -33,6 +34,7 @@ _ALTERNATIVES = (
     ("site.size_m", "site.area"),
     ("stations.density_per_km2", "stations.file"),
     ("users.density_per_km2", "users.file"),
+    ("stations.azimuth_deg", "stations.facing"),
     ("walls.loss_db", "walls.material"),
     ("plan.min_rate_mbps", "plan.min_snr_db"),
 )
@@ -51,6 +53,7 @@ _BUILT_INTO_COPY = {
     "demand.file": ("--demand", {"demand.elsewhere", "demand.per"}),
 }
 """By a file's setting: its option, and the settings that a run's copy of it has built in."""
+_PRESET = ("preset", "preset_version")
 _PLACE = ("site.center", "site.area", "site.size_m", "site.margin_m")
 
 
@@ -121,9 +124,9 @@ def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: _located(folder, key.rpartition(".")[2], value) for key, value in values.items()}
 
 
-def names_a_file(antenna: str) -> bool:
-    """Tell a pattern file from a name such as `8x8` or `ideal-2.5`."""
-    return bool(re.search(r"[/\\]|\.[A-Za-z]\w*$", antenna))
+def names_a_file(text: str) -> bool:
+    """Tell a file from a name such as `8x8`, `ideal-2.5` or `802.11ad`."""
+    return bool(re.search(r"[/\\]|\.[A-Za-z]\w*$", text))
 
 
 def describes_a_file(key: str) -> bool:
@@ -134,7 +137,7 @@ def describes_a_file(key: str) -> bool:
 def _load(
     source: Scenario | File | None, overrides: dict[str, Any], origins: dict[str, str]
 ) -> Scenario:
-    overrides = with_paths_from(Path.cwd(), overrides)
+    overrides = with_paths_from(Path.cwd(), migrated(overrides))
     if source is None or isinstance(source, Scenario):
         base = flat(source or {})
     else:
@@ -147,6 +150,8 @@ def _load(
         where = " and ".join(dict.fromkeys(origins[key] for key in error.keys if key in origins))
         raise SettingError(f"{where}: {error}" if where else str(error)) from None
     _warn_of_unused(scenario, overrides)
+    if not isinstance(source, Scenario):
+        note_earlier_preset(scenario.preset, scenario.preset_version)
     if "allocation.objective" in {*overrides, *origins}:
         _warn_of_unused_objective(scenario.allocation)
     values = flat(scenario)
@@ -197,7 +202,7 @@ def _file_values(file: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     tables = read_toml(file)
     if "sweep" in tables or "drops" in tables:
         raise InputError(f"{file}: this is a study, not a scenario. Run it with `mmwgis study`.")
-    values = with_paths_from(folder, flat(tables))
+    values = with_paths_from(folder, migrated(flat(tables)))
     if "buildings.files" in overrides and folder.resolve() == sites_folder():
         # How to read a shipped site's footprints says nothing about the user's own.
         return {
@@ -205,8 +210,9 @@ def _file_values(file: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
             for key, value in values.items()
             if not key.startswith("buildings.") and key != "site.credit"
         }
-    if "walls.loss_db" in values:
-        values.setdefault("walls.material", None)
+    for key, other in _ALTERNATIVES:
+        if key in values and other in ("stations.facing", "walls.material"):  # Presets set these.
+            values.setdefault(other, None)
     return values
 
 
@@ -219,7 +225,7 @@ def _located(folder: Path, name: str, value: Any) -> Any:
     text = str(value)
     if _names_data(name):
         return path_from(folder, text)
-    if name == "antenna" and (names_a_file(text) or is_file(folder / text)):
+    if name in NAME_OR_FILE_KEYS and (names_a_file(text) or is_file(folder / text)):
         return path_from(folder, text)
     return value
 
@@ -248,18 +254,21 @@ def _for_preset(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
     """Drop the values that only spell out a preset which is being replaced.
 
     A run's scenario.toml holds every setting, and would otherwise hide the new preset entirely.
+    A preset that is named without a version is the newest.
     """
     values = dict(base)
-    if "preset" not in overrides:
+    if "preset" not in overrides and "preset_version" not in overrides:
         return values
-    new = Scenario(preset=overrides["preset"])
-    keys = set(flat(preset_tables(new.preset)))
+    old = Scenario.model_validate({key: base[key] for key in _PRESET if key in base})
+    named = {key: overrides[key] for key in _PRESET if key in overrides}
+    new = Scenario.model_validate({"preset": old.preset} | named)
+    values["preset_version"] = new.preset_version
+    tables = [preset_tables(one.preset, one.preset_version) for one in (old, new)]
+    if tables[0] == tables[1]:
+        return values
+    keys, spelled_out = set(flat(tables[1])), flat(old)
     if "preset" in base:
-        old = Scenario(preset=base["preset"])
-        if old.preset == new.preset:
-            return values
-        spelled_out = flat(old)
-        for key in (keys | set(flat(preset_tables(old.preset)))) & set(values):
+        for key in (keys | set(flat(tables[0]))) & set(values):
             if _same(values[key], spelled_out[key]):
                 del values[key]
     wanted = flat(new)

@@ -176,12 +176,16 @@ class NetworkOptions(ReadOptions, total=False):
     bandwidth: Annotated[
         float | None, Option("radio.bandwidth_mhz", "MHZ", "Channel bandwidth, in MHz (1000)")
     ]
+    rate_table: Annotated[
+        File | None,
+        Option("radio.rate_table", "NAME", "nr-64qam, nr-256qam, 802.11ad or a CSV file"),
+    ]
     mac: Annotated[
         Sequence[str] | str | None,
-        Option("allocation.macs", "LIST", "Schemes to allocate (su,tdma,sdma)"),
+        Option("allocation.macs", "LIST", "Any of su, tdma, sdma and hybrid (su,tdma,sdma)"),
     ]
     max_beams: Annotated[
-        int | None, Option("allocation.max_beams", "N", "Most SDMA beams of a station")
+        int | None, Option("allocation.max_beams", "N", "Most beams of a station at once")
     ]
     allocator: Annotated[str | None, Option("allocation.allocator", "NAME", "greedy or refined")]
     paths: Annotated[
@@ -237,6 +241,10 @@ class PlanOptions(Options, total=False):
     ]
     min_snr: Annotated[
         float | None, Option("plan.min_snr_db", "DB", "Or the SNR in a covered cell, in dB")
+    ]
+    confidence: Annotated[
+        float | str | None,
+        Option("plan.confidence", "SHARE", "Keep a margin to meet it this surely, as 0.9"),
     ]
     los_only: Annotated[bool | None, Option("plan.los_only", "", "Let only direct links cover")]
     stations_per_cell: Annotated[

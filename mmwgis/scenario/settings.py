@@ -9,15 +9,15 @@ from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_va
 from mmwgis.scenario import values
 from mmwgis.scenario.checks import raising_our_errors, validated
 from mmwgis.scenario.section import Section
-from mmwgis.scenario.shipped import DEFAULT_PRESET
+from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-Mac = Literal["su", "tdma", "sdma"]
+Mac = Literal["su", "tdma", "sdma", "hybrid"]
 HeightUnit = Annotated[Literal["m", "ft"], BeforeValidator(values.height_unit)]
 Position = Annotated[tuple[float, float], BeforeValidator(values.position)]
 Crs = Annotated[str, BeforeValidator(values.crs_text)]
-Antenna = Annotated[str, BeforeValidator(values.path_text)]
+NameOrFile = Annotated[str, BeforeValidator(values.path_text)]
 
 Source = Annotated[Any, BeforeValidator(values.source)]
 """A `Path`, or a (Geo)DataFrame given from Python."""
@@ -91,7 +91,7 @@ class StationSettings(MastTableSettings):
     height_m: float = Field(default=6, gt=0, le=1000, description="Antenna height above ground")
     power_dbm: float = Field(default=30, ge=-50, le=90, description="Highest transmit power")
     eirp_dbm: float = Field(default=40, ge=-50, le=120, description="Highest EIRP")
-    antenna: Antenna = Field(
+    antenna: NameOrFile = Field(
         default="ideal-10", description="iso, ideal-10, 8x8, panel-8x8 or an MSI file"
     )
     steering: Literal["steered", "fixed"] = Field(
@@ -109,6 +109,9 @@ class StationSettings(MastTableSettings):
     tilt_deg: float = Field(
         default=0, ge=-90, le=90, description="Mechanical tilt, positive downward"
     )
+    broadcast_loss_db: float = Field(
+        default=6, ge=0, le=50, description="For RSRP: a broadcast beam's gain under a user's beam"
+    )
 
 
 class UserSettings(TableSettings):
@@ -118,10 +121,11 @@ class UserSettings(TableSettings):
         default=1000, ge=0, description="Poisson mean, where there is no file"
     )
     height_m: float = Field(default=1.5, gt=0, le=1000, description="Antenna height above ground")
-    antenna: Antenna = Field(default="ideal-10", description="iso, ideal-10, 4x4 or an MSI file")
+    antenna: NameOrFile = Field(default="ideal-10", description="iso, ideal-10, 4x4 or an MSI file")
     power_dbm: float | None = Field(
         default=None, ge=-50, le=90, description="Set it for an uplink raster"
     )
+    loss_db: float = Field(default=0, ge=0, le=100, description="Loss within the user's device")
 
 
 class TracingSettings(Section):
@@ -159,6 +163,15 @@ class RadioSettings(Section):
     )
     efficiency: float = Field(
         default=0.6, gt=0, le=1, description="Share of the Shannon rate reached"
+    )
+    rate_table: NameOrFile | None = Field(
+        default=None, description="nr-64qam, nr-256qam, 802.11ad or a CSV file; unset, Shannon"
+    )
+    downlink_share: Annotated[float, BeforeValidator(values.share)] = Field(
+        default=1, gt=0, le=1, description="Share of the air time that carries the downlink"
+    )
+    subcarrier_khz: float | None = Field(
+        default=None, ge=1, le=10_000, description="NR's subcarrier spacing; set it for RSRP"
     )
     margin_db: float = Field(
         default=0, ge=0, le=100, description="Allowance for body and fading loss"
@@ -239,9 +252,9 @@ class AllocationSettings(Section):
     """How users get their links."""
 
     macs: Annotated[tuple[Mac, ...], BeforeValidator(values.words)] = Field(
-        default=("su", "tdma", "sdma"), description="Any of su, tdma and sdma"
+        default=("su", "tdma", "sdma"), description="Any of su, tdma, sdma and hybrid"
     )
-    max_beams: int | None = Field(default=None, ge=1, description="Most SDMA beams of one station")
+    max_beams: int | None = Field(default=None, ge=1, description="Most beams of a station at once")
     allocator: Literal["greedy", "refined"] = Field(
         default="greedy", description="greedy, as in the paper, or refined"
     )
@@ -381,6 +394,9 @@ class Scenario(Section):
         default=FORMAT_VERSION, ge=1, description="Version of the file format"
     )
     preset: str = Field(default=DEFAULT_PRESET, description="paper, nr-28ghz or wigig-60ghz")
+    preset_version: int = Field(
+        default=PRESET_VERSION, ge=1, le=PRESET_VERSION, description="1 keeps a preset of format 1"
+    )
     seed: int = Field(default=0, ge=0, le=2**63 - 1, description="Seed of the users' random places")
     site: SiteSettings = Field(default_factory=SiteSettings)
     buildings: BuildingSettings = Field(default_factory=BuildingSettings)

@@ -13,6 +13,8 @@ from mmwgis.scenario.section import BadSettingError
 from mmwgis.scenario.toml_file import is_file, read_toml
 
 DEFAULT_PRESET = "paper"
+PRESET_VERSION = 2
+"""Raised whenever a preset changes. Its earlier file stays, in `presets/<version>/`."""
 
 Meaning = Literal["file", "site", "folder", "toml"]
 
@@ -89,18 +91,19 @@ def run_file(folder: Path, name: str) -> Path:
     return file
 
 
-def preset_file(name: str) -> Path | None:
-    """Return a preset's file. The default preset needs none."""
+def preset_file(name: str, version: int = PRESET_VERSION) -> Path | None:
+    """Return a preset's file as it was in a version. The default preset needs none."""
     files = {file.stem: file for file in sorted(_PRESETS.glob("*.toml"))}
     if name not in files and name != DEFAULT_PRESET:
         names = sorted({DEFAULT_PRESET, *files})
         remedy = f"{did_you_mean(name, names)} The presets are {', '.join(names)}."
         raise BadSettingError(f"There is no preset {name}.{remedy}", ("preset",))
-    return files.get(name)
+    earlier = (_PRESETS / str(since) / f"{name}.toml" for since in range(version, PRESET_VERSION))
+    return next(filter(is_file, earlier), files.get(name))
 
 
 @cache
-def preset_tables(name: str) -> dict[str, Any]:
+def preset_tables(name: str, version: int = PRESET_VERSION) -> dict[str, Any]:
     """Return a preset's settings by section. Callers must not change them."""
-    file = preset_file(name)
+    file = preset_file(name, version)
     return read_toml(file) if file else {}

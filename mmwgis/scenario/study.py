@@ -13,6 +13,7 @@ from mmwgis._report import note
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.load import given_settings, load_scenario, names_a_file
+from mmwgis.scenario.migration import note_earlier_preset
 from mmwgis.scenario.options import File
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import BuildingSettings, Scenario
@@ -26,7 +27,7 @@ from mmwgis.scenario.study_file import (
     read_study,
     scenario_name,
 )
-from mmwgis.scenario.toml_file import is_file
+from mmwgis.scenario.toml_file import NAME_OR_FILE_KEYS, is_file
 from mmwgis.scenario.values import is_frame, several
 
 MAX_CASES = 100_000
@@ -89,9 +90,15 @@ def load_study(
             "Split the sweep into several [[sweep]] tables that each vary a few settings."
         )
     try:
-        cases = [case for item in scenarios.items() for case in _cases(*item, sweeps)]
+        cases = [
+            case
+            for item in scenarios.items()
+            for case in _cases(*item, sweeps, file.preset_version)
+        ]
     except SettingError as error:
         raise SettingError(f"{file.where}: in a sweep, {error}") from None
+    for preset in sorted({(case.scenario.preset, case.scenario.preset_version) for case in cases}):
+        note_earlier_preset(*preset)
     others = {key: key for key in _swept_keys(sweeps) if key not in AXES.values()}
     return Study(file.name, file.title, count, scenarios, cases, AXES | others)
 
@@ -99,7 +106,9 @@ def load_study(
 def plain_settings(scenario: Scenario) -> dict[str, Hashable]:
     """Return all settings by `section.key`: each file a `Path`, each table in memory a word."""
     return {
-        key: Path(value) if key.endswith(".antenna") and names_a_file(value) else _plain(value)
+        key: Path(value)
+        if key.endswith(NAME_OR_FILE_KEYS) and names_a_file(value or "")
+        else _plain(value)
         for key, value in flat(scenario).items()
     }
 
@@ -128,11 +137,16 @@ def _without(axis: Axis, held: set[str]) -> Axis:
     return choices if choices[0] else [{}]
 
 
-def _cases(site: str, base: Scenario, sweeps: Sequence[Sweep]) -> Iterator[Case]:
+def _cases(
+    site: str, base: Scenario, sweeps: Sequence[Sweep], preset_version: Any
+) -> Iterator[Case]:
     seen = set()
     for sweep in sweeps:
         for choices in product(*sweep):
-            scenario = _varied(base, {key: value for one in choices for key, value in one.items()})
+            changes = {key: value for one in choices for key, value in one.items()}
+            if "preset" in changes:
+                changes["preset_version"] = preset_version
+            scenario = _varied(base, changes)
             for mac in scenario.allocation.macs:
                 allocation = scenario.allocation.model_copy(update={"macs": (mac,)})
                 case = Case(site, scenario.model_copy(update={"allocation": allocation}))

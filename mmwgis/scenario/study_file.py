@@ -11,10 +11,11 @@ from mmwgis._wording import did_you_mean
 from mmwgis.errors import SettingError
 from mmwgis.scenario.checks import unknown_setting
 from mmwgis.scenario.load import with_paths_from
+from mmwgis.scenario.migration import migrated
 from mmwgis.scenario.options import File, declared_options
 from mmwgis.scenario.section import fields, flat, same_value
 from mmwgis.scenario.settings import FORMAT_VERSION, Scenario
-from mmwgis.scenario.shipped import find_scenario, scenario_named
+from mmwgis.scenario.shipped import PRESET_VERSION, find_scenario, scenario_named
 from mmwgis.scenario.toml_file import path_from, read_toml
 from mmwgis.scenario.values import is_frame, several, words
 
@@ -33,7 +34,16 @@ Axis = list[dict[str, Any]]
 Sweep = list[Axis]
 
 _OWN_KEYS = ("title", "drops", "sites", "sweep")
-_NOT_SWEPT = ("seed", "format_version", "site.name", "site.credit", "compute.", "fetch.", "map.")
+_NOT_SWEPT = (
+    "seed",
+    "format_version",
+    "preset_version",
+    "site.name",
+    "site.credit",
+    "compute.",
+    "fetch.",
+    "map.",
+)
 _OF_PLANS = ("plan.", "candidates.", "keep_out.", "demand.")
 
 
@@ -49,6 +59,7 @@ class StudyFile:
         sites: Scenario files, or names of shipped sites.
         settings: Laid over every site, by `section.key`.
         sweeps: The cases are the union of their cross products.
+        preset_version: Of the presets that the study names.
     """
 
     name: str
@@ -58,6 +69,7 @@ class StudyFile:
     sites: tuple[str, ...]
     settings: dict[str, Any]
     sweeps: list[Sweep]
+    preset_version: Any
 
 
 def read_study(source: File | Mapping[str, Any]) -> StudyFile:
@@ -106,9 +118,14 @@ def _study(tables: dict[str, Any], folder: Path, name: str, where: str) -> Study
     sweeps = [_sweep(table, folder, where) for table in several(tables.pop("sweep", {}))] or [[]]
     for key, value in tables.items():
         _check_top_level(key, value, where)
-    settings = with_paths_from(folder, flat(tables))
+    settings = with_paths_from(folder, migrated(flat(tables)))
+    preset_version = settings.get("preset_version", PRESET_VERSION)
+    if "preset" not in settings and "preset_version" not in tables:
+        settings.pop("preset_version", None)  # Each site's own preset keeps its own version.
     _check_frames([settings, *(one for sweep in sweeps for axis in sweep for one in axis)], where)
-    return StudyFile(name, where, title.strip() or name, drops, sites, settings, sweeps)
+    return StudyFile(
+        name, where, title.strip() or name, drops, sites, settings, sweeps, preset_version
+    )
 
 
 def _check_top_level(key: str, value: Any, where: str) -> None:

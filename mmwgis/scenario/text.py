@@ -12,6 +12,7 @@ from mmwgis.scenario.load import names_a_file
 from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import preset_file, preset_tables
+from mmwgis.scenario.toml_file import NAME_OR_FILE_KEYS
 
 _HEADER = '# An mmwgis scenario. Paths are relative to this file, and "" means unset.'
 _COMMENT_COLUMN = 36
@@ -26,12 +27,13 @@ def scenario_toml(scenario: Scenario) -> str:
 def starter_toml(scenario: Scenario, folder: Path) -> str:
     """Return a file to edit in `folder`: defaults commented out, the preset with its sources."""
     values, defaults = flat(scenario), flat(Scenario())
-    chosen = {"format_version", "preset", *flat(preset_tables(scenario.preset))}
+    preset = scenario.preset, scenario.preset_version
+    chosen = {"format_version", "preset", *flat(preset_tables(*preset))}
     chosen |= {key for key, value in values.items() if value != defaults[key]}
     near = {key: _relative(key, value, folder) for key, value in values.items()}
-    comments = _preset_comments(scenario.preset)
+    comments = _preset_comments(preset_file(*preset))
     header = [_HEADER, "# Lines that start with # show the default: remove the # to change one."]
-    if preset_tables(scenario.preset):
+    if preset_tables(*preset):
         header.append("# The preset's values are spelled out: to try another, run with --preset.")
     if "" in comments:
         header += ["#", *comments.pop("")]
@@ -80,7 +82,7 @@ def _relative(key: str, value: Any, folder: Path) -> Any:
     """Shorten the paths that lie near `folder`, so that the two can move together."""
     if isinstance(value, tuple):
         return tuple(_relative(key, item, folder) for item in value)
-    if key.endswith(".antenna") and names_a_file(value):
+    if key.endswith(NAME_OR_FILE_KEYS) and names_a_file(value or ""):
         text = _relative("", Path(value), folder).as_posix()
         return text if names_a_file(text) else f"./{text}"
     if isinstance(value, Path) and value.is_relative_to(folder.parent):
@@ -88,9 +90,8 @@ def _relative(key: str, value: Any, folder: Path) -> Any:
     return value
 
 
-def _preset_comments(preset: str) -> dict[str, list[str]]:
+def _preset_comments(file: Path | None) -> dict[str, list[str]]:
     """Return a preset file's comments by the key or section they go with; its heading under ""."""
-    file = preset_file(preset)
     comments: dict[str, list[str]] = {}
     pending: list[str] = []
     section = ""

@@ -13,7 +13,8 @@ MAX_BYTES = 2**22
 
 DATA_KEYS = ("file", "files", "area", "paths")
 """The names, in any table, of the settings that hold a file or a frame."""
-_PATH_KEYS = (*DATA_KEYS, "antenna", "sites", "antennas", "bs_antenna", "ue_antenna")
+NAME_OR_FILE_KEYS = ("antenna", "rate_table")
+_PATH_KEYS = (*DATA_KEYS, *NAME_OR_FILE_KEYS, "sites", "antennas", "bs_antenna", "ue_antenna")
 """With those that hold a file or a name, in scenarios and in studies."""
 
 # Comments and single-quoted strings are matched only to be stepped over.

@@ -13,7 +13,7 @@ from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.readers.paths import read_path_table
 from mmwgis.scenario.settings import Source
-from mmwgis.tracing.paths import LOS, REFLECTED, Paths, directions
+from mmwgis.tracing.paths import KINDS, LOS, Paths, directions
 
 
 def import_paths(source: Source, site: Site, stations: GeoDataFrame, users: GeoDataFrame) -> Paths:
@@ -38,7 +38,7 @@ def import_paths(source: Source, site: Site, stations: GeoDataFrame, users: GeoD
     return Paths(
         start=np.searchsorted(user, np.arange(len(users) + 1)),
         station=station.astype(np.int32),
-        kind=np.where(table["bounces"], REFLECTED, LOS).astype(np.int8),
+        kind=pd.Index(KINDS).get_indexer(table["kind"]).astype(np.int8),
         bounces=np.array(table["bounces"], np.int32),
         length_m=np.array(table["length_m"], float),
         departure=direction("aod"),
@@ -53,7 +53,7 @@ def _warn_of_other_places(name: str, table: pd.DataFrame, first: Floats, last: F
     apart_m = np.hypot(*(last - first).T)
     level_m = (table["length_m"] * np.cos(np.radians(table["aod_el_deg"]))).to_numpy(float)
     spare_m, slack_m = level_m - apart_m, 5 + 0.02 * apart_m
-    wrong = (spare_m < -slack_m) | ((spare_m > slack_m) & (table["bounces"].to_numpy() == 0))
+    wrong = (spare_m < -slack_m) | ((spare_m > slack_m) & (table["kind"].to_numpy() == KINDS[LOS]))
     if wrong.any():
         warn(
             f"{name}: {wrong.sum():,} of {len(table):,} paths have a length that does not fit the "

@@ -19,9 +19,12 @@ from mmwgis.deploy.users import marked_indoors, scattered_users, user_cells
 from mmwgis.geometry.site import Site
 from mmwgis.radio.antennas import Patterns
 from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.radio.link import RateModel
 from mmwgis.radio.losses import Losses, build_losses
+from mmwgis.radio.rates import rate_model
 from mmwgis.readers.antennas import read_pattern
 from mmwgis.readers.points import read_points
+from mmwgis.readers.rates import read_modes
 from mmwgis.readers.site import load_site
 from mmwgis.scenario.settings import Scenario, StationSettings, UserSettings
 from mmwgis.simulation.imported import import_paths
@@ -97,6 +100,11 @@ class PreparedSite:
         return build_losses(self.scenario, self.site)
 
     @cached_property
+    def rate(self) -> RateModel:
+        """The rate at each SINR."""
+        return read_rate_model(self.scenario)
+
+    @cached_property
     def _patterns(self) -> Patterns:
         return cache(read_pattern)
 
@@ -110,7 +118,9 @@ class PreparedSite:
 
     def radio(self, stations: GeoDataFrame) -> Radio:
         """Return the radio model of a table of stations."""
-        return build_radio(self.scenario, self.site, stations, self.losses, self._patterns)
+        return build_radio(
+            self.scenario, self.site, stations, self.losses, self.rate, self._patterns
+        )
 
     def network(self, stations: GeoDataFrame, radio: Radio | None = None) -> Network:
         """Place a table of stations in the scene. `radio` is theirs, if it is at hand."""
@@ -129,6 +139,11 @@ class PreparedSite:
 def prepare(scenario: Scenario) -> PreparedSite:
     """Read the scenario's site."""
     return PreparedSite(scenario, load_site(scenario))
+
+
+def read_rate_model(scenario: Scenario) -> RateModel:
+    """Return the scenario's rate model, reading a vendor's table if it names one."""
+    return rate_model(scenario.radio, read_modes)
 
 
 def place_stations(

@@ -6,18 +6,20 @@ To add one, add a row to `RASTERS`. Its GeoTIFF, QGIS layer, web map layer, figu
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis.allocation.channel import build_channel
-from mmwgis.allocation.heatmaps import strongest
+from mmwgis.allocation.heatmaps import Newcomers, strongest, summed_path_gain
 from mmwgis.allocation.schemes import SCHEMES, Allocation
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import link_rates_mbps, to_db
 from mmwgis.scenario.settings import Scenario
-from mmwgis.tracing.paths import LOS, Paths
+from mmwgis.tracing.paths import CORNER, KINDS, LOS, REFLECTED, Paths
 
 ALLOCATED, ONE_MORE_USER = "as allocated", "for one more user"
 LOS_NO_PATH, LOS_DIRECT, LOS_INDIRECT_ONLY = range(3)
@@ -50,15 +52,38 @@ class Cells:
         self.covered = self.snr >= radio.rate.sinr_min
         self.rate_mbps = link_rates_mbps(radio.rate, self.snr)
         self.nearest_user = np.where(self.reached, nearest_user, -1)
-        self._one_more_user: dict[str, tuple[Floats, Floats]] = {}
+        self._newcomers: dict[str, Newcomers] = {}
 
     def one_more_user(self, mac: str) -> tuple[Floats, Floats]:
         """Return the SINR, as a ratio, and the rate that a newcomer could get under a scheme."""
-        if (work := SCHEMES[mac].one_more_user) is None:
+        if not SCHEMES[mac].shared:
             return np.where(self.covered, self.snr, np.nan), self.rate_mbps
-        if mac not in self._one_more_user:
-            self._one_more_user[mac] = work(self.radio, self.channel, self.allocations[mac])
-        return self._one_more_user[mac]
+        return self._beside(mac, self.allocations[mac])[:2]
+
+    def _beside(self, mac: str, used: Allocation) -> Newcomers:
+        if mac not in self._newcomers:
+            scheme = SCHEMES[mac]
+            assert scheme.one_more_user is not None
+            base = [self._beside(scheme.base, used)] if scheme.base else []
+            self._newcomers[mac] = scheme.one_more_user(self.radio, self.channel, used, *base)
+        return self._newcomers[mac]
+
+    @cached_property
+    def path_kind(self) -> Ints:
+        """By cell, its most direct kind of path, counted from 1; 0 without a path."""
+        kinds = range(len(KINDS))
+        return np.select([self.paths.reach(kind) for kind in kinds], [kind + 1 for kind in kinds])
+
+    @cached_property
+    def covered_round_corners(self) -> Bools:
+        """By cell, whether it is covered, but by no link along a direct or reflected path."""
+        if self.paths.turn_deg is None:
+            return np.zeros(len(self.snr), bool)
+        exact = self.channel._replace(
+            link_gain=self.channel.link_gain * (self.paths.kind != CORNER)
+        )
+        snr = strongest(exact, self.radio.power_mw / self.radio.noise_mw)[0]
+        return self.covered & (snr < self.radio.rate.sinr_min)
 
 
 class Scale(NamedTuple):
@@ -135,6 +160,28 @@ def _uplink_snr_db(cells: Cells) -> Floats:
     return _decibels(strongest(cells.channel, power)[0])
 
 
+def _path_loss_db(cells: Cells) -> Floats:
+    allowance_db = sum(cells.radio.losses.allowances_db.values())
+    return -_decibels(summed_path_gain(cells.channel, cells.server)) - allowance_db
+
+
+def _rsrp_dbm(cells: Cells) -> Floats:
+    assert cells.radio.broadcast_mw is not None
+    return _decibels(strongest(cells.channel, cells.radio.broadcast_mw)[0])
+
+
+def _coverage_probability(cells: Cells) -> Floats:
+    """Shadowing is taken to be the same on all links of a cell, so the surest one decides."""
+    radio, channel, best = cells.radio, cells.channel, np.full(len(cells.snr), -np.inf)
+    direct = cells.paths.kind == LOS
+    for kind, links in (LOS, direct), (CORNER, ~direct):
+        these = channel._replace(link_gain=channel.link_gain * links)
+        spare = strongest(these, radio.power_mw / radio.noise_mw / radio.rate.sinr_min)[0]
+        best = np.maximum(best, to_db(spare) / radio.losses.spread_db(np.array(kind)))
+    probability: Floats = ndtr(best)
+    return probability
+
+
 def _los(cells: Cells) -> Ints:
     return np.select([cells.paths.reach(LOS), cells.reached], [LOS_DIRECT, LOS_INDIRECT_ONLY])
 
@@ -203,6 +250,44 @@ RASTERS = (
         figure=True,
     ),
     Raster(
+        name="received_power_dbm",
+        title="Received power",
+        caption="The best link over the whole channel, with both antennas' gains.",
+        unit="dBm",
+        colours=Scale(-90, -30),
+        values=lambda cells: _decibels(cells.snr * cells.radio.noise_mw),
+        figure=True,
+    ),
+    Raster(
+        name="rsrp_dbm",
+        title="SS-RSRP",
+        caption="One resource element of the strongest broadcast beam.",
+        unit="dBm",
+        colours=Scale(-130, -60),
+        values=_rsrp_dbm,
+        wanted=lambda scenario: scenario.radio.subcarrier_khz is not None,
+        figure=True,
+    ),
+    Raster(
+        name="path_loss_db",
+        title="Path loss",
+        caption="To the best server, over all its paths, with no antenna gain or margin.",
+        unit="dB",
+        colours=Scale(80, 150, high_is_bad=True),
+        values=_path_loss_db,
+        figure=True,
+    ),
+    Raster(
+        name="coverage_probability",
+        title="Coverage probability",
+        caption="The chance of a link under shadow fading, with no interference.",
+        unit="",
+        colours=Scale(0, 1),
+        values=_coverage_probability,
+        wanted=lambda scenario: scenario.streets.shadowing or scenario.plan.confidence is not None,
+        figure=True,
+    ),
+    Raster(
         name="los",
         title="Line of sight",
         caption="Whether any station sees the spot directly.",
@@ -214,6 +299,22 @@ RASTERS = (
         ),
         values=_los,
         nodata=np.uint8(255),
+        figure=True,
+    ),
+    Raster(
+        name="path_kind",
+        title="Kind of path",
+        caption="The most direct way from any station. Round a corner, levels are estimates.",
+        unit="",
+        colours=(
+            Class(LOS + 1, "#56b4e9", "Line of sight"),
+            Class(REFLECTED + 1, "#f0c04a", "Reflected"),
+            Class(CORNER + 1, "#cc79a7", "Round a corner only"),
+            Class(0, None, "No path"),
+        ),
+        values=lambda cells: cells.path_kind,
+        nodata=np.uint8(255),
+        wanted=lambda scenario: scenario.tracing.corner_paths,
         figure=True,
     ),
     Raster(
@@ -242,6 +343,9 @@ class Share(NamedTuple):
 
 AREA_SHARES = {
     "covered_share": Share("Covered", lambda cells: cells.covered),
+    "corner_only_share": Share(
+        "Covered only round a corner", lambda cells: cells.covered_round_corners
+    ),
     "los_share": Share("In line of sight", lambda cells: cells.paths.reach(LOS)),
     "share_100_mbps": Share("100 Mbit/s for a lone user", lambda cells: cells.rate_mbps >= 100),
     "share_1_gbps": Share("1 Gbit/s for a lone user", lambda cells: cells.rate_mbps >= 1000),

@@ -54,10 +54,10 @@ def serve_users(
 ) -> tuple[dict[str, Allocation], dict[str, GeoDataFrame]]:
     """Return each scheme's allocation, and its table of links."""
     channel = build_channel(network.radio, paths)
-    allocations = {}
+    allocations: dict[str, Allocation] = {}
     with progress("Allocating links", len(settings.macs)) as advance:
         for mac in settings.macs:
-            allocations[str(mac)] = allocate(network.radio, channel, mac, settings)
+            allocations[mac] = allocate(network.radio, channel, mac, settings, allocations)
             advance()
     budget = budget_columns(network.radio, paths, channel)
     links = {

@@ -104,6 +104,9 @@ def link_table(
         **{name: of_link(values) for name, values in budget.items()},
         "kind": kind_names(np.append(paths.kind, -1)[link]),
     }
+    if (groups := allocation.groups) is not None:
+        number = groups.of_user - groups.first[np.append(paths.station, 0)[link]] + 1
+        columns["group"] = pd.array(np.where(served, number, np.nan), dtype="Int64")
     return GeoDataFrame(columns, geometry=lines, crs=users.crs)
 
 

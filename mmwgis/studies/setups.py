@@ -38,13 +38,14 @@ def _keys(*names: str) -> set[str]:
 
 # Each stage lists the settings that it does not depend on, so that a new setting errs towards
 # repeated work and never towards a wrong result.
-_NO_EFFECT = _keys("compute", "map", "preset")
+_NO_EFFECT = _keys("compute", "map", "preset", "preset_version")
 _ALLOCATING = _keys("allocation.macs", "allocation.allocator", "allocation.objective")
 _DROPPING = _keys("seed", "users.density_per_km2")
 _RADIO = _keys(
     "radio", "air", "streets", "allocation", "walls.loss_db", "walls.material", "users.antenna",
     "users.power_dbm", "stations.antenna", "stations.power_dbm", "stations.eirp_dbm",
     "stations.steering", "stations.sectors", "stations.azimuth_deg", "stations.tilt_deg",
+    "stations.facing", "stations.broadcast_loss_db", "users.loss_db",
 )  # fmt: skip
 _PLACING = _keys("stations")
 _NOT_OF_RADIO = _NO_EFFECT | _ALLOCATING | _DROPPING
@@ -129,7 +130,9 @@ class SetupCache:
         if source is not None:
             users = drops[0].users
             imported = once("paths", _RADIO, lambda: import_paths(source, site, stations, users))
-        key = digest(_other_than(values, _NO_EFFECT), deployment.key, radio.antennas, imported)
+        key = digest(
+            _other_than(values, _NO_EFFECT), deployment.key, radio.antennas, radio.rate, imported
+        )
         return Setup(case, deployment, radio, drops, imported, key)
 
     def _drop(self, scenario: Scenario, site: Site) -> list[Drop]:
