@@ -49,7 +49,7 @@ def test_one_more_user_takes_the_best_link_by_rate_then_sinr(options, mac):
     radio, paths = random_network(2, users=40, stations=5, paths=200, **options)
     plain = PlainNetwork(radio, paths, mac)
     found, links = allocated(radio, paths.of_receivers(np.arange(12)), mac)
-    sinr, rate_mbps = one_more_user(
+    sinr, rate_mbps, _ = one_more_user(
         radio, build_channel(radio, paths), found.beams, sdma=mac == "sdma"
     )
     for user in range(40):

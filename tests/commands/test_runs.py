@@ -52,7 +52,7 @@ def test_run_refuses_a_taken_folder_before_it_reads_anything(cli):
 
 def test_traced_paths_give_the_same_links_when_imported(cli, flags, finished):
     preset = ("--preset", "wigig-60ghz")
-    assert "8 paths, which reach 2 users" in cli("trace", *flags, *preset, "-o", "paths.csv").out
+    assert "9 paths, which reach 2 users" in cli("trace", *flags, *preset, "-o", "paths.csv").out
     assert cli("run", *flags, *preset, "--paths", "paths.csv", "-o", "out").status == 0
     ours, imported = (pd.read_csv(Path(run, "links.csv")) for run in (finished, "out"))
     assert imported["sinr_db"].tolist() == pytest.approx(

@@ -15,7 +15,7 @@ ROWS = [
 ]
 PATHS = pd.DataFrame(
     ROWS, columns=[*PATH_COLUMNS, "bounce1_lon", "bounce1_lat", "bounce1_height_m"]
-)
+).assign(kind=["los", "reflected"])
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".gpkg"])

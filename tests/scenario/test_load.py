@@ -137,7 +137,7 @@ def test_values_are_taken_as_people_give_them(options, key, value):
         ({"size": True}, "true or false"),
         ({"size": np.True_}, "true or false"),
         ({"max_beams": 2.5}, "whole number"),
-        ({"mac": "su,ofdma"}, "'su', 'tdma' or 'sdma'; got ofdma"),
+        ({"mac": "su,ofdma"}, "'sdma' or 'hybrid'; got ofdma"),
         ({"mac": []}, "at least one"),
         ({"stations": 5}, "file name or a GeoDataFrame"),
         ({"buildings": ""}, "--buildings is empty"),
@@ -179,7 +179,7 @@ def test_an_unknown_key_names_the_file_and_the_near_one(toml, key, near):
 
 def test_a_newer_file_is_refused_for_its_version_and_not_its_keys(toml):
     with pytest.raises(SettingError, match="Upgrade mmwgis"):
-        load_scenario(toml("hologram = true\nformat_version = 2"))
+        load_scenario(toml("hologram = true\nformat_version = 99"))
 
 
 @pytest.mark.parametrize(

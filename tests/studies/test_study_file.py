@@ -92,7 +92,7 @@ def test_footprints_alone_stand_in_for_the_papers_sites():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format_version = 2", "Upgrade mmwgis"),
+        ("format_version = 99", "Upgrade mmwgis"),
         ("drops = 0", "drops must be a whole number"),
         ("drops = 2.5", "drops must be a whole number"),
         ("drop = 2", "Did you mean drops"),
