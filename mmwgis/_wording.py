@@ -6,6 +6,11 @@ from pathlib import Path
 from typing import Any
 
 _LONGEST_QUOTE = 40
+_FEW_INDOORS = 0.05
+
+INDOORS_REMEDY = (
+    "If they are on roofs or walls, give the table a column height_m, counted from the ground."
+)
 
 
 def source_name(source: Any, what: str) -> str:
@@ -29,6 +34,16 @@ def listed(texts: Iterable[object], most: int = 5) -> str:
 def counted(count: int, noun: str) -> str:
     """Return `1 path` or `1,204 paths`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def indoors_caution(outdoors: int, indoors: int) -> str:
+    """Return what must stand beside a run's coverage if it leaves out more than a few users."""
+    if indoors <= _FEW_INDOORS * (outdoors + indoors):
+        return ""
+    return (
+        f"Coverage counts only {outdoors:,} of {counted(outdoors + indoors, 'user')}: "
+        f"{indoors:,} {'is' if indoors == 1 else 'are'} indoors or below a roof. {INDOORS_REMEDY}"
+    )
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

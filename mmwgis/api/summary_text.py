@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mmwgis._wording import counted
+from mmwgis._wording import counted, indoors_caution
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -43,7 +43,12 @@ def run_text(summary: Mapping[str, Any]) -> str:
     if summary["users_indoors"]:
         site += f" (and {summary['users_indoors']:,} indoors, not counted)"
     name = summary["site"]["name"]
-    parts = [f"{name}: {site}" if name else site, _schemes(summary["macs"]), _area(summary["area"])]
+    parts = [
+        f"{name}: {site}" if name else site,
+        _schemes(summary["macs"]),
+        indoors_caution(summary["users"], summary["users_indoors"]),
+        _area(summary["area"]),
+    ]
     return "\n\n".join(filter(None, parts))
 
 

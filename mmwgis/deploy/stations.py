@@ -5,7 +5,7 @@ import shapely
 from geopandas import GeoDataFrame
 from shapely import Geometry, Point
 
-from mmwgis._arrays import Floats, Ints
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import warn
 from mmwgis._wording import listed
 from mmwgis.deploy.spread import even_spots, nearest_free
@@ -99,15 +99,9 @@ def clear_of_buildings(
         name: What to call the stations' source in a message.
         drop_indoors: Leave out those inside a building, unless that is all of them.
     """
-    points = stations.geometry.to_numpy().copy()
-    station, building = _level_with(stations, site, _TOUCHING_M)
+    points, station, building = stood_off(stations, site)
     if not len(station):
         return stations
-    near_station, near_building = _level_with(stations, site, 2 * STAND_OFF_M)
-    footprints = site.buildings.geometry.to_numpy()
-    for row in np.unique(station):
-        obstacles = shapely.union_all(footprints[near_building[near_station == row]])
-        points[row] = _stand_off(points[row], obstacles)
     outdoors = ~shapely.is_missing(points)
     inside = ~outdoors[station]
     if inside.any() and not (drop_indoors and outdoors.any()):
@@ -123,6 +117,23 @@ def clear_of_buildings(
             f"{listed(stations['id'].iloc[np.unique(station[~inside])])}."
         )
     return stations.set_geometry(points, crs=stations.crs)[outdoors].reset_index(drop=True)
+
+
+def stood_off(antennas: GeoDataFrame, site: Site) -> tuple[Array, Ints, Ints]:
+    """Return the points of antennas with `height_m`: those on a wall moved out, None indoors.
+
+    Also return the pairs of an antenna and a building that it was in or on.
+    """
+    points, footprints = antennas.geometry.to_numpy().copy(), site.buildings.geometry.to_numpy()
+    antenna, building = _level_with(antennas, site, _TOUCHING_M)
+    deep = ~shapely.dwithin(shapely.boundary(footprints)[building], points[antenna], _PROBE_M)
+    points[antenna[deep]] = None
+    on_a_wall = np.setdiff1d(antenna, antenna[deep])
+    near, near_building = _level_with(antennas.iloc[on_a_wall], site, 2 * STAND_OFF_M)
+    for index, row in enumerate(on_a_wall):
+        obstacles = shapely.union_all(footprints[near_building[near == index]])
+        points[row] = _stand_off(points[row], obstacles)
+    return points, antenna, building
 
 
 def _level_with(stations: GeoDataFrame, site: Site, within_m: float) -> tuple[Ints, Ints]:

@@ -37,7 +37,7 @@ def write_inputs(outcome: Outcome, folder: Path) -> None:
     write_input_layer(GeoDataFrame(geometry=[site.area], crs=site.crs), folder / AREA)
     write_input_layer(portable_stations(outcome), folder / STATIONS)
     if scenario.users.file is not None:
-        write_input_layer(outcome.users[["id", "geometry"]], folder / USERS, "Point")
+        write_input_layer(outcome.users.drop(columns="indoors"), folder / USERS, "Point")
     if site.trees is not None:
         write_input_layer(site.trees.drop(columns="ground_m", errors="ignore"), folder / TREES)
     if site.ground is not None:

@@ -4,21 +4,22 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats, Ints
 from mmwgis._report import muted, progress
 from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate, leading_scheme
-from mmwgis.deploy.users import mean_user_count, user_cells
+from mmwgis.deploy.users import mean_user_count, users_on
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.planning.candidates import Places
-from mmwgis.planning.coverage import Coverage
 from mmwgis.planning.problem import Cells, Limits, Problem
 from mmwgis.planning.search import Selection
 from mmwgis.scenario.settings import AllocationSettings, Scenario
-from mmwgis.simulation.prepared import place_users
+from mmwgis.simulation.prepared import Network, place_users, user_receivers
 from mmwgis.tracing.tracer import KeptTraces
 
 _NEAR_CANDIDATES = 12
@@ -32,23 +33,19 @@ class Drops:
 
     def __init__(
         self,
-        coverage: Coverage,
+        network: Network,
         places: Places,
-        cells: Sequence[Ints],
+        site: Site,
+        users: Sequence[GeoDataFrame],
         settings: AllocationSettings,
         threads: int | None,
     ) -> None:
-        """Take the outdoor cells of each drop's users."""
-        self._coverage, self._places, self._settings, self._threads = (
-            coverage,
-            places,
-            settings,
-            threads,
-        )
-        wanted = np.unique(np.concatenate(cells))
-        scene = coverage.network.scene
-        self._traces = KeptTraces(scene, scene.receivers(wanted), threads)
-        self._users = [np.searchsorted(wanted, own) for own in cells]
+        """Take a table of outdoor users for each drop."""
+        self._network, self._places = network, places
+        self._settings, self._threads = settings, threads
+        receivers, number = user_receivers(network.scene, site, pd.concat(users))
+        self._traces = KeptTraces(network.scene, receivers, threads)
+        self._users = np.split(number, np.cumsum([len(own) for own in users])[:-1])
 
     def rates_mbps(self, chosen: Ints) -> Floats:
         """Return the mean rate in each drop."""
@@ -56,7 +53,7 @@ class Drops:
 
     def running_rates_mbps(self, chosen: Ints) -> Iterator[Floats]:
         """Yield the mean rates of the first drops, with a few more drops each time."""
-        network = self._coverage.network
+        network = self._network
         launches = [network.launches[row] for row in self._places.rows(np.sort(chosen))]
         traced, radio = self._traces.trace(launches), network.radio
         paths, mac = traced.paths(points=radio.needs_points), leading_scheme(self._settings.macs)
@@ -72,18 +69,21 @@ class Drops:
             yield np.array(rates_mbps)
 
 
-def draw_users(scenario: Scenario, site: Site, cells: Cells, *, checking: bool) -> list[Ints]:
+def draw_users(
+    scenario: Scenario, site: Site, cells: Cells, *, checking: bool
+) -> list[GeoDataFrame]:
     """Return drops that follow the weights, or else the user's own table as the only one."""
     if scenario.users.file is not None:
         with muted():
-            own = user_cells(site, place_users(site, scenario.users, scenario.seed))
-        if not (own >= 0).any():
+            own = place_users(site, scenario.users, scenario.seed)
+        if own["indoors"].all():
             raise SettingError("--objective capacity needs users, and none of --users is outdoors.")
-        return [own[own >= 0]]
+        return [own[~own["indoors"]]]
     random = np.random.default_rng([scenario.seed, 1 + checking])  # Neither is the run's stream.
     mean = mean_user_count(site, scenario.users.density_per_km2)
+    share = cells.weight / cells.weight.sum()
     return [
-        random.choice(cells.number, max(count, 1), p=cells.weight / cells.weight.sum())
+        users_on(site, random.choice(cells.number, max(count, 1), p=share))
         for count in random.poisson(mean, scenario.plan.drops)
     ]
 

@@ -120,7 +120,7 @@ def _drops(
     settings = scenario.allocation
     settings = settings if checking else settings.model_copy(update={"allocator": "greedy"})
     users = draw_users(scenario, site, cells, checking=checking)
-    return Drops(coverage, places, users, settings, scenario.compute.threads)
+    return Drops(coverage.network, places, site, users, settings, scenario.compute.threads)
 
 
 def _topped_up(

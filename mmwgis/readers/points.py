@@ -14,7 +14,7 @@ from mmwgis.errors import InputError
 from mmwgis.geometry.site import Site
 from mmwgis.readers.columns import HEIGHTS, NAMES, key, keys
 from mmwgis.readers.equipment import may_be_equipment, read_equipment
-from mmwgis.readers.numbers import UNIT_WORDS, blanks, parse_heights_m
+from mmwgis.readers.numbers import UNIT_WORDS, blanks
 from mmwgis.readers.positions import (
     Positions,
     Region,
@@ -33,7 +33,7 @@ from mmwgis.readers.tables import (
     worth_keeping,
 )
 from mmwgis.scenario.limits import MAX_STATIONS, MAX_USERS
-from mmwgis.scenario.settings import MastTableSettings, StationSettings, TableSettings
+from mmwgis.scenario.settings import MastTableSettings, StationSettings
 
 _THINGS = keys("station site bs cell node candidate user ue client customer pole mast")
 _OWN_IDS = keys("id identifier identifiant kennung ид")
@@ -58,15 +58,16 @@ _OF_MASTS = _heights_of("pole mast mât tower structure support column lamp ligh
 _LOOKALIKES = keys("z alt altitude elev elevation asl amsl")
 
 
-def read_points(settings: TableSettings, site: Site, *, what: str) -> GeoDataFrame:
+def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDataFrame:
     """Return a table's points in the working CRS, in its order, on a range index.
 
     Args:
         settings: The table and how to read it.
         site: Rows outside it are counted and left out; for users, rows outside its area.
-        what: `users`, `stations` or `candidates`. All get `id`. Settings with heights add
-            `height_m` and whichever of `power_dbm`, `antenna`, `azimuth_deg`, `tilt_deg`,
-            `sectors`, `max_beams` and, for candidates, `cost` the table gives.
+        what: `users`, `stations` or `candidates`. All get `id`. If a table of users has heights,
+            they get `height_m`, missing where its cell is empty, and `row`, as messages call it.
+            The others get `height_m` and whichever of `power_dbm`, `antenna`, `azimuth_deg`,
+            `tilt_deg`, `sectors`, `max_beams` and, for candidates, `cost` the table gives.
     """
     keep = worth_keeping(settings, may_locate, may_name, may_be_height, may_be_equipment)
     whole = open_table(settings, what, keep=keep)
@@ -85,14 +86,15 @@ def read_points(settings: TableSettings, site: Site, *, what: str) -> GeoDataFra
     numbers = (np.flatnonzero(inside) + 1).tolist()
     columns: dict[str, Any] = {"id": read_ids(table, id_column, numbers)}
     origins = [describe(positions), f"id from {quoted(id_column)}" if id_column else ""]
-    if isinstance(settings, MastTableSettings):
-        columns["height_m"], height_origin = read_heights_m(table, settings, positions)
-        origins.append(height_origin)
+    heights_m, height_origin = read_heights_m(table, settings, positions)
+    origins.append(height_origin)
+    if what != "users":
+        columns["height_m"] = np.nan_to_num(heights_m, nan=_default_height_m(settings))
         for name, (column, values) in read_equipment(table, positions.decimal_mark).items():
             columns[name] = values
             origins.append(name if column == name else f"{name} from {quoted(column)}")
-    else:
-        _warn_of_own_heights(table, getattr(settings, "height_m", np.nan))
+    elif not np.isnan(heights_m).all():
+        columns |= {"height_m": heights_m, "row": table.row_word + " " + table.cells.index.map(str)}
     count = counted(len(table), what.removesuffix("s"))
     note("; ".join([f"Read {count} from {table.name}", *filter(None, origins)]) + ".")
     if outside := np.count_nonzero(are_known(positions.xy) & ~inside):
@@ -127,15 +129,6 @@ def _check_count(table: Table, region: Region) -> None:
             f"{table.name} has {len(table):,} {table.what} in the {region.name}, and the limit is "
             f"{limit:,}. Thin the table, or plan a smaller area."
         )
-
-
-def _warn_of_own_heights(table: Table, height_m: float) -> None:
-    for column in [name for name in table.columns if length_key(name) in HEIGHTS]:
-        if (np.abs(parse_heights_m(set(table.text(column))) - height_m) > 0).any():
-            warn(
-                f"{table.name}: the column {quoted(column)} is not used. All {table.what} of a run "
-                f"have one height, {table.what}.height_m."
-            )
 
 
 def _id_rank(column: str) -> int:
@@ -204,12 +197,12 @@ def may_be_height(column: str) -> bool:
 def read_heights_m(
     table: Table, settings: MastTableSettings, positions: Positions
 ) -> tuple[Floats, str]:
-    """Return each station's height above ground, and a few words on where it comes from."""
-    default_m = getattr(settings, "height_m", StationSettings.model_fields["height_m"].default)
+    """Return each row's height above ground or NaN, and a few words on where it comes from."""
+    default_m = _default_height_m(settings)
     choose = f"--set {table.what}.height_column=NAME"
     column = _height_column(table, settings.height_column, positions.shapes, choose)
     if column is None:
-        return np.full(len(table), float(default_m)), f"all {default_m:g} m high"
+        return np.full(len(table), np.nan), f"all {default_m:g} m high"
     heights_m, unit = read_lengths_m(table, column, settings.height_unit, positions.crs)
     given = ~blanks(table.text(column))
     table.refuse_any(
@@ -218,8 +211,8 @@ def read_heights_m(
         f"is not a height above ground (over 0, up to {_HIGHEST_M} m). Correct it, leave it empty "
         f"for {default_m:g} m, or name another column with {choose}.",
     )
-    heights_m[~given] = default_m
-    median_m = np.median(heights_m)
+    heights_m[~given] = np.nan
+    median_m = np.median(np.where(given, heights_m, default_m))
     if median_m > _UNUSUAL_MEDIAN_M and column not in ("height_m", settings.height_column):
         warn(
             f"{table.name}: the median of {quoted(column)} is {median_m:.0f} m. Heights must be "
@@ -228,6 +221,10 @@ def read_heights_m(
     defaulted = "" if given.all() else f", {(~given).sum():,} empty and so {default_m:g} m"
     in_unit = "" if unit in ("", "m") else f" in {UNIT_WORDS[unit]}"
     return heights_m, f"height from {quoted(column)}{in_unit} (median {median_m:.3g} m{defaulted})"
+
+
+def _default_height_m(settings: MastTableSettings) -> float:
+    return float(getattr(settings, "height_m", StationSettings.model_fields["height_m"].default))
 
 
 def _height_column(

@@ -164,6 +164,9 @@ class NetworkOptions(ReadOptions, total=False):
     ue_y_column: Annotated[
         str | None, Option("users.y_column", "NAME", "Column of latitudes or northings")
     ]
+    ue_height_column: Annotated[
+        str | None, Option("users.height_column", "NAME", "Column of heights above ground")
+    ]
     ue_crs: Annotated[
         Crs | None, Option("users.input_crs", "CRS", "CRS of the users, if not degrees")
     ]

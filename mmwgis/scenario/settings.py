@@ -114,8 +114,8 @@ class StationSettings(MastTableSettings):
     )
 
 
-class UserSettings(TableSettings):
-    """Users."""
+class UserSettings(MastTableSettings):
+    """Users. A table's column of heights overrides the height."""
 
     density_per_km2: float = Field(
         default=1000, ge=0, description="Poisson mean, where there is no file"

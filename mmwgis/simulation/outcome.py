@@ -25,7 +25,8 @@ class Outcome:
         site: The place.
         stations: Points with `id`, `height_m` and whichever of `power_dbm`, `antenna`,
             `azimuth_deg`, `tilt_deg`, `sectors` and `max_beams` their table gave.
-        users: Points with `id` and `indoors`.
+        users: Points with `id`, `indoors` and, if their table gave any, `height_m`. That is
+            missing for those who are traced to their cell.
         links: By scheme, a row for each user in the order of `users`: `LINK_COLUMNS`, then the
             budget (`power_dbm` of the beam, `air_time`, `station_gain_dbi`, `user_gain_dbi`,
             `loss_db`, and the parts of that loss that are in use, each named `*_loss_db`), `kind`

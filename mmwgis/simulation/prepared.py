@@ -15,7 +15,7 @@ from mmwgis._arrays import Floats, Ints
 from mmwgis._report import progress
 from mmwgis._wording import source_name
 from mmwgis.deploy.stations import clear_of_buildings, lattice, station_count
-from mmwgis.deploy.users import marked_indoors, scattered_users, user_cells
+from mmwgis.deploy.users import has_own_height, marked_indoors, scattered_users, user_cells
 from mmwgis.geometry.site import Site
 from mmwgis.radio.antennas import Patterns
 from mmwgis.radio.equipment import Radio, build_radio
@@ -55,15 +55,19 @@ class Network:
 
         Also return `Trace.lit`: a box round all that each station reaches on the whole grid.
         """
-        wanted = np.unique(cells[cells >= 0])
-        order = np.where(cells >= 0, np.searchsorted(wanted, cells), -1)
-        return self._trace(self.scene.receivers(wanted), order, threads)
+        return self._trace(*_cell_receivers(self.scene, cells), threads)
 
     def trace_points(
         self, x: Floats, y: Floats, height_m: Floats, threads: int | None = None
     ) -> tuple[Paths, Floats]:
         """Return what `trace_cells` does, for antennas anywhere and at any height above ground."""
         return self._trace(*self.scene.point_receivers(x, y, height_m), threads)
+
+    def trace_users(
+        self, site: Site, users: GeoDataFrame, threads: int | None = None
+    ) -> tuple[Paths, Floats]:
+        """Return what `trace_cells` does, for a table of users."""
+        return self._trace(*user_receivers(self.scene, site, users), threads)
 
     def _trace(
         self, receivers: Receivers, order: Ints, threads: int | None
@@ -133,7 +137,7 @@ class PreparedSite:
         """Return what `Network.trace_cells` does for users. Imported paths come with no boxes."""
         if (source := self.scenario.tracing.paths) is not None:
             return import_paths(source, self.site, network.stations, users), None
-        return network.trace_cells(user_cells(self.site, users), self.scenario.compute.threads)
+        return network.trace_users(self.site, users, self.scenario.compute.threads)
 
 
 def prepare(scenario: Scenario) -> PreparedSite:
@@ -144,6 +148,27 @@ def prepare(scenario: Scenario) -> PreparedSite:
 def read_rate_model(scenario: Scenario) -> RateModel:
     """Return the scenario's rate model, reading a vendor's table if it names one."""
     return rate_model(scenario.radio, read_modes)
+
+
+def user_receivers(scene: Scene, site: Site, users: GeoDataFrame) -> tuple[Receivers, Ints]:
+    """Return the receivers of a table of users, and each user's number there; -1 indoors."""
+    cells, own = user_cells(site, users), has_own_height(users)
+    if not own.any():
+        return _cell_receivers(scene, cells)
+    outdoors, number = ~users["indoors"].to_numpy(bool), np.full(len(users), -1)
+    x, y = np.where(
+        own, shapely.get_coordinates(users.geometry.to_numpy()).T, site.grid.centres(cells)
+    )
+    height_m = np.where(own, users["height_m"], scene.rules.user_height_m)
+    receivers, number[outdoors] = scene.point_receivers(
+        x[outdoors], y[outdoors], height_m[outdoors]
+    )
+    return receivers, number
+
+
+def _cell_receivers(scene: Scene, cells: Ints) -> tuple[Receivers, Ints]:
+    wanted = np.unique(cells[cells >= 0])
+    return scene.receivers(wanted), np.where(cells >= 0, np.searchsorted(wanted, cells), -1)
 
 
 def place_stations(
@@ -160,7 +185,7 @@ def place_stations(
 
 
 def place_users(site: Site, settings: UserSettings, seed: int) -> GeoDataFrame:
-    """Return the users as points with `id` and `indoors`, each in a cell of the area."""
+    """Return the users as points in the area, with `id`, `indoors` and any own `height_m`."""
     if settings.file is None:
         return scattered_users(site, settings.density_per_km2, seed)
     users = read_points(settings, site, what="users")

@@ -8,7 +8,7 @@ import shapely
 
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.allocation.schemes import by_falling_snr
-from mmwgis.deploy.users import user_cells
+from mmwgis.deploy.users import has_own_height, user_cells
 from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import CENTRE_NUDGE_M
@@ -94,11 +94,8 @@ def _paths_to(prepared: PreparedSite, network: Network, cell: int) -> Paths:
     if scenario.tracing.paths is None:
         return network.trace_cells(np.array([cell]), scenario.compute.threads)[0]
     users = prepared.users()
-    there = (
-        np.flatnonzero(user_cells(prepared.site, users) == cell)[:1]
-        if cell >= 0
-        else np.array([-1])
-    )
+    in_cell = (user_cells(prepared.site, users) == cell) & ~has_own_height(users)
+    there = np.flatnonzero(in_cell)[:1] if cell >= 0 else np.array([-1])
     if not len(there):
         raise SettingError(
             "This run's paths were imported and reach its users only, and none is in that cell. "

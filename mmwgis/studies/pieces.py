@@ -12,7 +12,6 @@ from geopandas import GeoDataFrame
 
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate
-from mmwgis.deploy.users import user_cells
 from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.settings import AllocationSettings
 from mmwgis.simulation.tables import link_table
@@ -104,14 +103,16 @@ def _paths_by_drop(deployment: Deployment, pieces: Sequence[Piece]) -> dict[Drop
     if pieces[0].setups[0].imported is not None:
         return {pieces[0].drop: pieces[0].setups[0].imported}
     prepared = deployment.prepared
-    cells = {piece.drop: user_cells(prepared.site, piece.drop.users) for piece in pieces}
+    drops = list(dict.fromkeys(piece.drop for piece in pieces))
     network = prepared.network(deployment.stations, pieces[0].setups[0].radio)
     threads = prepared.scenario.compute.threads
-    paths, _ = network.trace_cells(np.concatenate([*cells.values()]), threads)
+    paths, _ = network.trace_users(
+        prepared.site, pd.concat([drop.users for drop in drops]), threads
+    )
     if not any(setup.radio.needs_points for piece in pieces for setup in piece.setups):
         paths = replace(paths, points=None, building=None)
-    ends = np.cumsum([len(some) for some in cells.values()])
+    ends = np.cumsum([len(drop.users) for drop in drops])
     return {
         drop: paths.of_receivers(np.arange(end - len(drop.users), end))
-        for drop, end in zip(cells, ends, strict=True)
+        for drop, end in zip(drops, ends, strict=True)
     }

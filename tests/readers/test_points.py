@@ -220,9 +220,10 @@ def test_heights_in_a_crs_of_feet_are_feet_unless_named_metres(read, heard):
     assert len(heard.warnings) == 1
 
 
-def test_users_own_heights_are_reported_as_unused(column, heard):
-    assert list(column("height_m", "20", what="users")) == ["id", "geometry"]
-    assert "one height" in heard.warnings[0]
+def test_users_heights_are_read_as_the_stations_are_but_stay_missing(column):
+    users = column("Antenna height", "20 ft", "", what="users")
+    np.testing.assert_allclose(users["height_m"], [6.096, np.nan])
+    assert "height_m" not in column("height_m", "", "", what="users")
 
 
 @pytest.mark.parametrize(

@@ -35,13 +35,12 @@ def paired_off(ours, theirs):
     return count
 
 
-@pytest.mark.parametrize("case", ["frankfurt-street", "frankfurt-roofs"])
+@pytest.mark.parametrize("case", ["frankfurt-street", "frankfurt-roofs", "frankfurt-heights"])
 def test_paths_pair_off_with_the_reference(shared, case):
     folder = shared / "reference" / case
-    ours, theirs = (
-        mmwgis.trace(**case_options(folder)),
-        pd.read_csv(folder / "paths.csv", dtype=IDS),
-    )
+    options = case_options(folder.with_name(case.replace("heights", "roofs")))
+    ours = mmwgis.trace(**options | {"users": folder / "users.csv"})
+    theirs = pd.read_csv(folder / "paths.csv", dtype=IDS)
     assert paired_off(ours, theirs) == len(ours) == len(theirs)
 
 
