@@ -1,4 +1,4 @@
-"""Move stations for throughput: a seeded local search, tried on fixed drops of users."""
+"""Move stations for throughput: a seeded local search, judged on fixed drops of users."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

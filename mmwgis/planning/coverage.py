@@ -81,7 +81,7 @@ class Coverage:
 
 
 def build_coverage(prepared: PreparedSite, stations: GeoDataFrame) -> Coverage:
-    """Return the coverage of a table of stations under the plan's criterion."""
+    """Return what it takes to judge a table of stations by the plan's criterion."""
     prepared.losses  # noqa: B018  Its warnings hold for any stations.
     with muted():  # The run of the chosen stations warns of their radios.
         network = prepared.network(stations)

@@ -30,7 +30,7 @@ def hill(folder):
 EFFECTS = {
     "paper": lambda _: {},
     "arrays": lambda _: {"bs_antenna": "4x4", "ue_antenna": "iso"},
-    "walls and panels": lambda _: {"preset": "nr-28ghz", "settings": {"radio.margin_db": 40}},
+    "walls and panels": lambda _: {"preset": "nr-28ghz", "settings": {"radio.margin_db": 25}},
     "air": lambda _: {"preset": "wigig-60ghz", "settings": {"air.rain_mm_h": 150}},
     "trees": lambda _: {"trees": squares((-4, 5), side_m=8), "ue_antenna": "4x4"},
     "terrain": hill,
@@ -53,6 +53,15 @@ def test_the_coverage_that_is_sought_is_that_of_the_run(effect, tmp_path):
     assert figures["los_share"] == area["los_share"]
     # The search's own count is the bound less the gap.
     assert figures["bound"] * (1 - figures["gap"]) == pytest.approx(area["share_1_gbps"], 1e-12)
+
+
+def test_confidence_covers_the_cells_whose_chance_of_a_link_is_that_high():
+    weak = {"preset": "nr-28ghz", "settings": {"radio.margin_db": 45}, "min_rate": 0}
+    result = plan(candidates=poles(), count=3, confidence="90%", **weak)
+    chance, figures = result.rasters["coverage_probability"], result.summary["plan"]
+    assert figures["covered_share"] == (chance[~np.isnan(chance)] >= 0.9).mean()
+    assert 0.1 < figures["covered_share"] < result.summary["area"]["covered_share"] - 0.05
+    assert "90 % confidence" in figures["criterion"]
 
 
 @pytest.fixture(scope="module")
