@@ -73,7 +73,7 @@ class PlanResult(Result):
         ...     (result.save(folder) / "stations.csv").is_file()
         True
         """
-        from mmwgis.export.planned_folder import write_planned
+        from mmwgis.export.plan_folder import write_planned
 
         write_planned(self._planned, Path(folder), force=force)
         return Path(folder)

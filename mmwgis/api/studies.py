@@ -86,7 +86,7 @@ class StudyResult:
         ...     (result.save(folder) / "report.html").is_file()
         True
         """
-        from mmwgis.export.study.folder import write_study
+        from mmwgis.export.study_folder import write_study
 
         write_study(self._outcome, Path(folder), force=force)
         return Path(folder)
@@ -141,8 +141,7 @@ def study(
     if folder is None:
         return StudyResult(run_study(settings, Checkpoints(), __version__))
 
-    from mmwgis.export.study.checkpoints import FolderCheckpoints
-    from mmwgis.export.study.folder import check_writable
+    from mmwgis.export.study_folder import FolderCheckpoints, check_writable
 
     check_writable(Path(folder), force=force)
     checkpoints = FolderCheckpoints(Path(folder))
@@ -154,7 +153,7 @@ def study(
 
 def _study_text(outcome: StudyOutcome) -> str:
     """Return the size of the study, and each site's baseline under each scheme."""
-    from mmwgis.export.study.wording import conditions
+    from mmwgis.export.study.cases import conditions
     from mmwgis.radio.losses import caveat
 
     drops = int(outcome.summary["drops"].max())

@@ -46,12 +46,11 @@ def run(
     settings = mmwgis.load_scenario(scenario, **options)
     folder = folder or default_folder(scenario, settings)
 
-    from mmwgis.export.run_folder import check_writable, getting_ready
+    from mmwgis.export.run_folder import check_writable
 
     check_writable(folder, force=force, scenario=settings)
-    with getting_ready(settings):
-        result = mmwgis.run(settings)
-        result.save(folder, force=force)
+    result = mmwgis.run(settings)
+    result.save(folder, force=force)
     _show_result(result, folder)
 
 
@@ -96,7 +95,7 @@ def plan(
         folder = default_folder(scenario, settings)
         folder = folder.with_name(folder.name.removesuffix("-plan") + "-plan")
 
-    from mmwgis.export.planned_folder import check_planned
+    from mmwgis.export.plan_folder import check_planned
 
     check_planned(folder, settings, force=force)
     result = mmwgis.plan(settings)

@@ -12,9 +12,8 @@ from mmwgis._report import note
 from mmwgis._threads import thread_map
 from mmwgis.errors import OutputError
 from mmwgis.export.safety import records, swap
-from mmwgis.export.safety.fingerprints import fingerprint
-from mmwgis.export.safety.gdal import plain_folder, plain_name
-from mmwgis.export.safety.records import MANIFEST
+from mmwgis.export.safety.gdal import gdal_safe_folder, gdal_safe_name
+from mmwgis.export.safety.records import MANIFEST, fingerprint
 from mmwgis.export.safety.workspace import WORKSPACE, clear, holding
 
 _KINDS = {"scenario.toml": "run", "study.json": "study"}
@@ -39,16 +38,18 @@ def writing_folder(folder: str | Path, *, force: bool = False) -> Iterator[Path]
     with _explained(folder), _held(folder) as real:
         staging = real / swap.NEW
         staging.mkdir()
-        with plain_folder(staging) as reachable:
+        with gdal_safe_folder(staging) as reachable:
             yield reachable
         names = list(swap.files_under(staging))
-        marks = thread_map(_sealed, [staging / name for name in names], _FLUSHES_AT_ONCE)
+        marks = thread_map(
+            _flushed_fingerprint, [staging / name for name in names], _FLUSHES_AT_ONCE
+        )
         coming = dict(zip(names, marks, strict=True))
         records.write_manifest(staging / MANIFEST, coming)
         earlier = records.read_manifest(real / MANIFEST)
         blocking = _refuse_conflicts(folder, coming, earlier, force=force)
         leaving = blocking + _stale(folder, coming, earlier)
-        swap.swap(real, coming | {MANIFEST: _sealed(staging / MANIFEST)}, leaving)
+        swap.swap(real, coming | {MANIFEST: _flushed_fingerprint(staging / MANIFEST)}, leaving)
 
 
 def check_folder(folder: str | Path, names: Iterable[str] = (), *, force: bool = False) -> None:
@@ -83,9 +84,9 @@ def writing_file(file: str | Path, *, force: bool = False) -> Iterator[Path]:
     with _explained(file), holding(workspace, file):
         try:
             clear(workspace)
-            staged = workspace / "new" / plain_name(file)
+            staged = workspace / "new" / gdal_safe_name(file)
             staged.parent.mkdir()
-            with plain_folder(staged.parent) as reachable:
+            with gdal_safe_folder(staged.parent) as reachable:
                 yield reachable / staged.name
             _flush(staged)
             check_file(file, force=force)
@@ -126,11 +127,11 @@ def _held(folder: Path) -> Iterator[Path]:
     real = _resolved(folder)
     _nearest_folder(real)
     with holding(real / WORKSPACE, folder):
-        swap.settle(real)
+        swap.recover(real)
         try:
             yield real
         finally:
-            swap.settle(real)
+            swap.recover(real)
 
 
 def _resolved(path: Path) -> Path:
@@ -202,7 +203,7 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
-def _sealed(file: Path) -> str:
+def _flushed_fingerprint(file: Path) -> str:
     _flush(file)
     return fingerprint(file)
 
@@ -233,4 +234,4 @@ def _cause_and_remedy(error: OSError) -> str:
     if sys.platform == "win32" and error.winerror in _WINDOWS_IN_USE:
         name = Path(error.filename or "a file").name
         return f"{name} is open in another program, such as QGIS or Excel. Close it and try again."
-    return f"{cause}. Nothing was replaced. Choose a place that you can write to and that has room."
+    return f"{cause}. Nothing was replaced. Choose a writable place with free space."

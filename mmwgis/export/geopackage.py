@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from pandas import DataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from mmwgis.export.safety.gdal import check_room, gdal_failure
+from mmwgis.export.safety.gdal import check_space, gdal_failure
 
 _VERSION = "1.2"
 """Nothing of later versions is needed, and GDAL before 3.7 warns of 1.4."""
@@ -46,7 +46,7 @@ def write_layer(
     """
     indexed = indexed and isinstance(frame, GeoDataFrame)
     options = {"SPATIAL_INDEX": "YES" if indexed else "NO", "DESCRIPTION": description}
-    check_room(file, _likely_bytes(frame))
+    check_space(file, _likely_bytes(frame))
     try:
         with _unsynced():
             pyogrio.write_dataframe(

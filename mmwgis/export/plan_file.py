@@ -3,17 +3,20 @@
 from pathlib import Path
 
 import numpy as np
+import shapely
 from geopandas import GeoDataFrame
+from rasterio import features
 
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.export.geopackage import write_layer
-from mmwgis.export.holes import coverage_holes
 from mmwgis.export.inputs import portable_stations
-from mmwgis.export.qgis.styles import layer_style, style_table
+from mmwgis.export.qgis.symbology import layer_style, style_table
 from mmwgis.export.tables import rounded
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import SERVER_NONE
 
 PLAN = "plan.gpkg"
+_STRIP_ROWS = 256
 
 
 def write_plan(outcome: Outcome, file: Path) -> None:
@@ -79,3 +82,25 @@ def _stations(outcome: Outcome) -> GeoDataFrame:
         total_mbps = rates_mbps.sum().reindex(stations["id"], fill_value=0.0)
         added[f"{mac}_rate_mbps"] = total_mbps.to_numpy(dtype=float).round(3)
     return stations.assign(**added)
+
+
+def coverage_holes(outcome: Outcome) -> GeoDataFrame:
+    """Return the patches of outdoor cells whose SNR is under the floor, largest first.
+
+    Cells that meet only at a corner are separate holes, which keeps every polygon valid.
+    """
+    site, server = outcome.site, outcome.rasters["best_server"]
+    uncovered = np.empty(site.grid.shape, dtype=bool)
+    for top in range(0, site.grid.rows, _STRIP_ROWS):
+        rows = slice(top, top + _STRIP_ROWS)
+        uncovered[rows] = server[rows] == SERVER_NONE
+    outlines = features.shapes(uncovered.view(np.uint8), uncovered, transform=site.grid.transform)
+    polygons = np.array([_polygon(*shape["coordinates"]) for shape, _ in outlines], dtype=object)
+    area_m2 = shapely.area(polygons).round(3)
+    order = np.argsort(-area_m2, kind="stable")
+    return GeoDataFrame({"area_m2": area_m2[order]}, geometry=polygons[order], crs=site.crs)
+
+
+def _polygon(*rings: list[tuple[float, float]]) -> shapely.Polygon:
+    shell, *islands = map(shapely.linearrings, rings)
+    return shapely.polygons(shell, islands or None)

@@ -17,7 +17,7 @@ from rasterio.errors import RasterioError
 
 from mmwgis._arrays import Array
 from mmwgis.export.markup import render
-from mmwgis.export.safety.gdal import check_room, gdal_failure
+from mmwgis.export.safety.gdal import check_space, gdal_failure
 from mmwgis.geometry.grid import Grid
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import SERVER_NONE, Raster, Scale
@@ -77,7 +77,7 @@ def write_cog(
         overview_factors=_overview_factors(grid),
     )
     source.write_bytes(text.encode())
-    check_room(file, cells.nbytes)
+    check_space(file, cells.nbytes)
     try:
         with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
             _compress(source, file)

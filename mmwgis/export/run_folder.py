@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -15,10 +14,9 @@ from mmwgis._report import progress
 from mmwgis._threads import core_count
 from mmwgis.export import inputs
 from mmwgis.export.folder import check_folder, writing_folder
-from mmwgis.export.forked import head_start, standing_by
 from mmwgis.export.plan_file import PLAN, write_plan
 from mmwgis.export.qgis.project import write_project
-from mmwgis.export.qgis.styles import heatmap_style
+from mmwgis.export.qgis.symbology import heatmap_style
 from mmwgis.export.rasters import write_heatmap
 from mmwgis.export.safety.swap import signals_held
 from mmwgis.export.styles import run_rasters
@@ -29,9 +27,7 @@ from mmwgis.simulation.outcome import LINK_COLUMNS, Outcome
 from mmwgis.simulation.rasters import Raster, rasters_of
 
 Job = Callable[[], None]
-Drawing = Callable[[], dict[str, bytes]]
 
-_SMALL_SIDE_CELLS = 1000
 _MOST_THREADS = 8
 """Each holds a raster uncompressed on disk while it works."""
 _ALWAYS_WRITTEN = (
@@ -60,22 +56,10 @@ def write_run(
     """
     outcome = replace(outcome, summary=portable_summary(outcome))
     threads = outcome.scenario.compute.threads or core_count()
-    drawing: Drawing = partial(_draw_figures, outcome)
-    with (
-        head_start(drawing) if threads > 1 else nullcontext(drawing) as drawn,
-        writing_folder(folder, force=force) as staging,
-    ):
-        _write_files(outcome, drawn, staging, threads)
+    with writing_folder(folder, force=force) as staging:
+        _write_files(outcome, staging, threads)
         if extra is not None:
             extra(staging)
-
-
-def getting_ready(scenario: Scenario) -> AbstractContextManager[None]:
-    """Load matplotlib on a spare core within a block that simulates and then writes a small run."""
-    site, threads = scenario.site, scenario.compute.threads or core_count()
-    if threads == 1 or site.area is not None or site.size_m / site.cell_m > _SMALL_SIDE_CELLS:
-        return nullcontext()
-    return standing_by(partial(import_module, "mmwgis.export.figures.run_figures"))
 
 
 def check_writable(
@@ -95,7 +79,7 @@ def check_writable(
     check_folder(folder, [*_ALWAYS_WRITTEN, *extra, *names], force=force)
 
 
-def _write_files(outcome: Outcome, drawn: Drawing, folder: Path, threads: int) -> None:
+def _write_files(outcome: Outcome, folder: Path, threads: int) -> None:
     jobs = [
         partial(write_plan, outcome, folder / PLAN),
         partial(inputs.write_inputs, outcome, folder),
@@ -108,7 +92,7 @@ def _write_files(outcome: Outcome, drawn: Drawing, folder: Path, threads: int) -
         with progress("Drawing the map and figures"):
             _write_map(outcome, folder / "map.html")
             (folder / "figures").mkdir()
-            for name, png in drawn().items():
+            for name, png in _draw_figures(outcome).items():
                 (folder / "figures" / name).write_bytes(png)
         with progress("Writing files", len(jobs)) as advance:
             for finish in finishers:
@@ -130,9 +114,9 @@ def _started(jobs: Sequence[Job], threads: int) -> Iterator[Sequence[Job]]:
             pool.shutdown(cancel_futures=True)
 
 
-# matplotlib and folium are slow to import, so each loads on the core that uses it.
+# matplotlib and folium are slow to import, so they load while the threads write.
 def _draw_figures(outcome: Outcome) -> dict[str, bytes]:
-    from mmwgis.export.figures.run_figures import run_pngs
+    from mmwgis.export.figures.maps import run_pngs
 
     return run_pngs(outcome)
 

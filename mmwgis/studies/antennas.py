@@ -23,7 +23,7 @@ _HALF_POWER_DB = 10 * np.log10(2)
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class AzimuthCut:
     """An antenna's gain around the horizon, as the model sees it, with its beam steered ahead."""
 
     azimuth_deg: Floats
@@ -38,7 +38,7 @@ class Cut:
         return float((weak[0] + len(around) - weak[-1] - 1) * _STEP_DEG) if len(weak) else None
 
 
-def antenna_cuts(cases: DataFrame, setups: Sequence[Setup]) -> dict[str, Cut]:
+def antenna_cuts(cases: DataFrame, setups: Sequence[Setup]) -> dict[str, AzimuthCut]:
     """Return the pattern of each antenna that the cases name."""
     cuts = {}
     for case in cases.drop_duplicates(["bs_antenna", "ue_antenna"]).index:
@@ -86,7 +86,7 @@ def _lone_radio(scenario: Scenario, deployment: Deployment) -> Radio:
     return PreparedSite(scenario, deployment.prepared.site).radio(station)
 
 
-def _cut(antenna: str, steering: str, deployment: Deployment) -> Cut:
+def _cut(antenna: str, steering: str, deployment: Deployment) -> AzimuthCut:
     mount = {"antenna": antenna, "steering": steering, "sectors": 1}
     radio = _lone_radio(changed(Scenario(), {"stations": mount}), deployment)
     count = round(360 / _STEP_DEG)
@@ -98,4 +98,6 @@ def _cut(antenna: str, steering: str, deployment: Deployment) -> Cut:
     paths = Paths(np.arange(count + 2), none, none, none, zeros + 1, around, around, loss_db=zeros)
     channel = build_channel(radio, paths)
     gain = path_loads(radio, channel, beams_of(channel, np.array([count]), 1))
-    return Cut(azimuth_deg[:-1], to_db(gain[:-1]), float(to_db(radio.antennas.rows["peak"])[0]))
+    return AzimuthCut(
+        azimuth_deg[:-1], to_db(gain[:-1]), float(to_db(radio.antennas.rows["peak"])[0])
+    )

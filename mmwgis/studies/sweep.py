@@ -1,4 +1,4 @@
-"""Run a study: set up its cases, do the pieces that are not done yet, and gather the tables."""
+"""Run a study: set up its cases, do the tasks that are not done yet, and gather the tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,10 +22,10 @@ from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import simulate_stations
 from mmwgis.studies import tables
-from mmwgis.studies.antennas import Cut, antenna_cuts, link_budgets
-from mmwgis.studies.pieces import Piece, allocate_job, cut_pieces, traced_jobs
+from mmwgis.studies.antennas import AzimuthCut, antenna_cuts, link_budgets
 from mmwgis.studies.setups import Setup, SetupCache, has_fixed_users
 from mmwgis.studies.tables import case_table
+from mmwgis.studies.tasks import Task, allocate_job, split_tasks, traced_jobs
 
 MAX_USER_ROWS = 100_000_000
 
@@ -57,24 +57,24 @@ class StudyOutcome:
     users: DataFrame
     baselines: Mapping[str, Sequence[int]]
     examples: Mapping[str, Outcome]
-    cuts: Mapping[str, Cut]
+    cuts: Mapping[str, AzimuthCut]
     budgets: DataFrame
     warnings: Sequence[str]
     version: str
 
 
 class Checkpoints:
-    """Where finished pieces are kept, by key. This one keeps nothing."""
+    """Where finished tasks are kept, by key. This one keeps nothing."""
 
     def get(self, key: str) -> pd.DataFrame | None:  # noqa: ARG002
-        """Return a piece's links, if they are there and whole."""
+        """Return a task's links, if they are there and whole."""
         return None
 
     def put(self, key: str, links: pd.DataFrame) -> None:
-        """Keep a piece's links."""
+        """Keep a task's links."""
 
 
-class _OnceListener(_report.Listener):
+class _UniqueMessages(_report.Listener):
     """Passes on what is new, under the name of its site, and keeps the warnings."""
 
     def __init__(self) -> None:
@@ -115,16 +115,16 @@ class _OnceListener(_report.Listener):
 
 def run_study(study: Study, checkpoints: Checkpoints, version: str) -> StudyOutcome:
     """Return the results of every case on every drop."""
-    compute, listener = study.cases[0].scenario.compute, _OnceListener()
+    compute, listener = study.cases[0].scenario.compute, _UniqueMessages()
     check_cluster(compute.scheduler)
     setups, unlimited = _set_up(study, listener)
     cases, baselines = case_table(study)
-    pieces = cut_pieces(dict.fromkeys([*setups, *unlimited.values()]))
+    tasks = split_tasks(dict.fromkeys([*setups, *unlimited.values()]))
     links = {}
-    for piece, table in _finished(pieces, checkpoints, compute, listener).items():
-        count = len(piece.drop.users)
-        for turn, setup in enumerate(piece.setups):
-            links[setup, piece.drop] = table.iloc[turn * count : (turn + 1) * count]
+    for task, table in _finished(tasks, checkpoints, compute, listener).items():
+        count = len(task.drop.users)
+        for turn, setup in enumerate(task.setups):
+            links[setup, task.drop] = table.iloc[turn * count : (turn + 1) * count]
     results = tables.results_table(cases, setups, unlimited, links)
 
     examples = {}
@@ -150,7 +150,7 @@ def run_study(study: Study, checkpoints: Checkpoints, version: str) -> StudyOutc
     )
 
 
-def _set_up(study: Study, listener: _OnceListener) -> tuple[list[Setup], dict[Setup, Setup]]:
+def _set_up(study: Study, listener: _UniqueMessages) -> tuple[list[Setup], dict[Setup, Setup]]:
     """Return each case's setup, and for those with a beam limit a twin without it."""
     cache, setups, rows = SetupCache(study.drops), [], 0
     with progress("Reading the sites and placing stations", len(study.cases)) as advance:
@@ -196,24 +196,24 @@ def _check_imported(setups: Sequence[Setup]) -> None:
 
 
 def _finished(
-    pieces: Sequence[Piece],
+    tasks: Sequence[Task],
     checkpoints: Checkpoints,
     compute: ComputeSettings,
-    listener: _OnceListener,
-) -> dict[Piece, pd.DataFrame]:
-    done = {piece: links for piece in pieces if (links := checkpoints.get(piece.key)) is not None}
-    left = [piece for piece in pieces if piece not in done]
-    total, steps = (sum(len(piece.setups) for piece in some) for some in (pieces, left))
+    listener: _UniqueMessages,
+) -> dict[Task, pd.DataFrame]:
+    done = {task: links for task in tasks if (links := checkpoints.get(task.key)) is not None}
+    left = [task for task in tasks if task not in done]
+    total, steps = (sum(len(task.setups) for task in some) for some in (tasks, left))
     if done:
         note(f"Resuming: {total - steps:,} of {total:,} allocations were already done.")
     answers = map_jobs(
         allocate_job, None, traced_jobs(left), threads=compute.threads, scheduler=compute.scheduler
     )
     with progress("Allocating links", steps) as advance, listener.about():
-        for piece, links in zip(left, answers, strict=True):
-            checkpoints.put(piece.key, links)
-            done[piece] = links
-            for _ in piece.setups:
+        for task, links in zip(left, answers, strict=True):
+            checkpoints.put(task.key, links)
+            done[task] = links
+            for _ in task.setups:
                 advance()
     return done
 

@@ -12,12 +12,11 @@ from PIL import Image
 
 from mmwgis.errors import MmwgisWarning
 from mmwgis.export import styles
-from mmwgis.export.figures import lettering
+from mmwgis.export.figures import canvas
 from mmwgis.export.figures.canvas import DPI, HEADING_IN, MARGIN_IN, save_png
-from mmwgis.export.figures.distributions import cumulative
-from mmwgis.export.figures.maps import raster_figure, schemes_figure
-from mmwgis.export.figures.panels import Backdrop
-from mmwgis.export.figures.run_figures import run_figures, run_pngs
+from mmwgis.export.figures.curves import cumulative
+from mmwgis.export.figures.maps import raster_figure, run_figures, run_pngs, schemes_figure
+from mmwgis.export.figures.panels import BaseMap
 from mmwgis.simulation.rasters import ALLOCATED, BY_NAME, ONE_MORE_USER
 from tests.support.exports import (
     CREDIT,
@@ -32,7 +31,7 @@ from tests.support.pictures import ODD_TEXT, colour_of, near, renamed
 
 
 def map_of(outcome, name):
-    return raster_figure(Backdrop(outcome), BY_NAME[name])
+    return raster_figure(BaseMap(outcome), BY_NAME[name])
 
 
 def words(figure):
@@ -131,7 +130,7 @@ def test_users_text_is_drawn_as_typed_and_kept_on_the_page():
         figure = map_of(renamed(made_up_outcome(), "$\\frac$ {{ a }} <b> Ж"), "los")
         drawn(figure)
     assert "Line of sight: $\\frac$ {{ a }} <b> Ж" in words(figure)
-    figure = schemes_figure(Backdrop(renamed(made_up_outcome(macs=("su",)), ODD_TEXT * 3 + "\0\n")))
+    figure = schemes_figure(BaseMap(renamed(made_up_outcome(macs=("su",)), ODD_TEXT * 3 + "\0\n")))
     drawn(figure)
     assert all(text.get_window_extent().x1 < figure.bbox.x1 for text in figure.findobj(Text))
 
@@ -145,22 +144,22 @@ def test_letters_come_from_any_font_that_has_them(recwarn, caplog):
 
 
 def test_letters_that_no_font_has_are_reported_once_a_run(monkeypatch, recwarn):
-    monkeypatch.setattr(lettering, "_installed", list)
+    monkeypatch.setattr(canvas, "_installed", list)
     run_pngs(renamed(made_up_outcome(rasters=False), "잠실"))
     assert [warning.category for warning in recwarn] == [MmwgisWarning]
 
 
 def test_figures_can_be_saved_as_pdf():
     file = io.BytesIO()
-    schemes_figure(Backdrop(made_up_outcome())).savefig(file, format="pdf")
+    schemes_figure(BaseMap(made_up_outcome())).savefig(file, format="pdf")
     assert file.getvalue().count(b"/Subtype /Image") == 6  # four heatmaps and two colour bars
 
 
 def test_a_beam_limit_is_named_where_it_can_empty_a_heatmap():
     free = made_up_outcome()
     limited = dataclasses.replace(free, stations=free.stations.assign(max_beams=1))
-    assert "beam limit" in str(words(schemes_figure(Backdrop(limited), ONE_MORE_USER)))
-    assert "beam limit" not in str(words(schemes_figure(Backdrop(free), ONE_MORE_USER)))
+    assert "beam limit" in str(words(schemes_figure(BaseMap(limited), ONE_MORE_USER)))
+    assert "beam limit" not in str(words(schemes_figure(BaseMap(free), ONE_MORE_USER)))
 
 
 def test_the_heatmap_shows_under_a_raised_building():
@@ -173,9 +172,9 @@ def test_the_heatmap_shows_under_a_raised_building():
 
 def test_a_link_round_corners_has_its_own_line_and_key():
     plain = made_up_outcome(("su",))
-    figure = schemes_figure(Backdrop(with_corner_link(plain)))
+    figure = schemes_figure(BaseMap(with_corner_link(plain)))
     routes = [line for line in figure.findobj(Line2D) if len(line.get_xdata()) == 4]
     (route,) = (line for line in routes if line.get_xdata()[1] == WEST + 290.5)
     assert route.is_dashed()
     assert "Round corners" in words(figure)
-    assert "Round corners" not in words(schemes_figure(Backdrop(plain)))
+    assert "Round corners" not in words(schemes_figure(BaseMap(plain)))

@@ -8,7 +8,7 @@ import shapely
 from pyproj import CRS
 
 from mmwgis.export import rasters
-from mmwgis.export.holes import coverage_holes
+from mmwgis.export.plan_file import coverage_holes
 from mmwgis.export.rasters import write_cog, write_heatmap
 from mmwgis.geometry.grid import Grid
 from mmwgis.simulation.rasters import BY_NAME

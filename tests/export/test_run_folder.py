@@ -189,7 +189,7 @@ def test_a_full_disk_gets_one_message_and_leaves_the_earlier_result(out, no_pict
 
 
 def test_a_geopackage_that_runs_out_of_room_at_any_stage_is_noticed(tmp_path, monkeypatch):
-    monkeypatch.setattr("mmwgis.export.geopackage.check_room", lambda *_: None)
+    monkeypatch.setattr("mmwgis.export.geopackage.check_space", lambda *_: None)
     users = made_up_outcome().users
     write_layer(users, tmp_path / "whole.gpkg", "users", credit=CREDIT)
     whole = (tmp_path / "whole.gpkg").stat().st_size

@@ -12,7 +12,7 @@ from PIL import Image
 
 from mmwgis.export import styles
 from mmwgis.export.serve import serving
-from mmwgis.export.webmap import heatmaps, network, shapes
+from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import build_map, write_map
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import MapSettings
@@ -341,7 +341,7 @@ def test_a_polygon_area_clips_the_heatmap(show):
 
 def test_a_thinned_map_says_so_and_stays_in_place(show, monkeypatch):
     monkeypatch.setattr(heatmaps, "MOST_CELLS", 3000)
-    monkeypatch.setattr(network, "MOST_USERS", 2)
+    monkeypatch.setattr(content, "MOST_USERS", 2)
     monkeypatch.setattr(shapes, "MOST_VERTICES", 4)
     outcome = chequered(made_up_outcome(), side=5)
     shown = show(outcome)

@@ -5,7 +5,7 @@ import pytest
 import mmwgis
 from mmwgis.export.study import tables
 from mmwgis.export.study.charts import charts
-from mmwgis.export.study.exhibits import exhibits
+from mmwgis.export.study.report import report_items
 
 
 @pytest.fixture(scope="module")
@@ -77,8 +77,8 @@ def test_few_sub_arrays_drop_users_and_more_stations_win_them_back(case):
 
 def test_every_figure_and_table_is_there_with_the_papers_curves(helsinki):
     sizes = {
-        chart.name: [len(plot.family.cases) for plot in chart.plots]
-        for chart in charts(helsinki._findings)
+        chart.name: [len(plot.group.cases) for plot in chart.plots]
+        for chart in charts(helsinki._outcome)
     }
     assert sizes == {
         "schemes": [3, 3], "interference": [2, 1], "density_sinr": [6],
@@ -87,7 +87,7 @@ def test_every_figure_and_table_is_there_with_the_papers_curves(helsinki):
         "asymmetric_sinr": [8, 8], "asymmetric_throughput": [32], "beams_sinr": [4],
         "beams_throughput": [16, 16],
     }  # fmt: skip
-    assert {one.name for one in exhibits(helsinki._findings)} - set(sizes) == {
+    assert {one.name for one in report_items(helsinki._outcome)} - set(sizes) == {
         "sites", "parameters", "patterns", "antennas", "link_budget", "link_model",
         "heatmaps_helsinki",
     }  # fmt: skip
@@ -97,11 +97,11 @@ def test_antennas_and_link_budgets_are_the_papers(helsinki):
     def value(text):
         return float(text.replace("−", "-"))
 
-    antennas = tables.antenna_table(helsinki._findings).rows[1:]
+    antennas = tables.antenna_table(helsinki._outcome).rows[1:]
     gains = [15, 25, 30, 40, 16.5, 22.8, 28.9, 35]
     assert [value(row[3]) for row in antennas] == pytest.approx(gains, abs=0.11)
     widths = [30, 10, 6, 2, 26, 12.4, 6, 2.8]
     assert [value(row[2]) for row in antennas] == pytest.approx(widths, abs=0.41)
-    budgets = [value(row[-1]) for row in tables.budget_table(helsinki._findings).rows[4:]]
+    budgets = [value(row[-1]) for row in tables.budget_table(helsinki._outcome).rows[4:]]
     wanted = [-31.5, -25.2, -19.1, -13, -48, -31.5, -25.2, -19.1]
     assert budgets == pytest.approx(wanted, abs=0.11)

@@ -10,10 +10,10 @@ from PIL import Image
 import mmwgis
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.commands.app import execute
-from mmwgis.export.study import sheet
+from mmwgis.export.study import print_layout
 from mmwgis.export.study.charts import charts
-from mmwgis.export.study.exhibits import exhibits
 from mmwgis.export.study.plots import chart_figure
+from mmwgis.export.study.report import report_items
 from tests.support.browser import PHONE, chromium
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
@@ -35,7 +35,7 @@ def written(lasting_town):
         mac = "sdma"
     """)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sheet, "PRINT_DPI", 100)
+        patch.setattr(print_layout, "PRINT_DPI", 100)
         assert execute(["study", str(folder / "mine.toml"), "-o", str(folder / "out")]) == 0
     return folder / "out"
 
@@ -47,7 +47,7 @@ def other(lasting_town):
         {"allocator": ["greedy", "refined"], "allocation.objective": ["sum_rate", "fairness"]},
         {"preset": ["nr-28ghz", "wigig-60ghz"], "mac": "sdma"},
     ]
-    found = mmwgis.study(lasting_town.study(*sweeps))._findings
+    found = mmwgis.study(lasting_town.study(*sweeps))._outcome
     return found, {chart.name: chart for chart in charts(found)}
 
 
@@ -94,11 +94,11 @@ def test_the_report_stands_alone_and_keeps_text_as_text(written, tmp_path):
 def test_any_swept_setting_gets_charts_that_vary_it_alone(other):
     _, found = other
     for name, axis in (("air_rain_mm_h", "air.rain_mm_h"), ("allocator", "allocator")):
-        first, second = found[f"by_{name}"].plots[0].family.cases.values()
+        first, second = found[f"by_{name}"].plots[0].group.cases.values()
         assert [key for key in first if first[key] != second[key]] == [axis]
-        assert len(found[f"mean_by_{name}"].plots[0].family.cases) == 6
-    assert found["by_allocation_objective"].plots[0].family.held["allocator"] == "refined"
-    assert found["mean_by_preset"].plots[0].family.values("mac") == ["sdma"]
+        assert len(found[f"mean_by_{name}"].plots[0].group.cases) == 6
+    assert found["by_allocation_objective"].plots[0].group.held["allocator"] == "refined"
+    assert found["mean_by_preset"].plots[0].group.values("mac") == ["sdma"]
     assert not [name for name in found if name.startswith(("density", "beams", "symmetric"))]
 
 
@@ -107,10 +107,10 @@ def test_link_budgets_tell_frequencies_apart(other):
 
 
 def test_a_distribution_starts_at_the_share_of_unserved_users(other):
-    findings, found = other
-    curves = chart_figure(findings, found["by_preset"]).axes[0].lines
-    for curve, case in zip(curves, found["by_preset"].plots[0].family.cases, strict=True):
-        users = findings.users[findings.users["case"] == case]
+    outcome, found = other
+    curves = chart_figure(outcome, found["by_preset"]).axes[0].lines
+    for curve, case in zip(curves, found["by_preset"].plots[0].group.cases, strict=True):
+        users = outcome.users[outcome.users["case"] == case]
         sinr_db, percent = curve.get_data()
         assert percent[0] == pytest.approx(100 * (users["status"] != "served").mean())
         assert sinr_db[1:-1].tolist() == sorted(users["sinr_db"].dropna())
@@ -118,9 +118,9 @@ def test_a_distribution_starts_at_the_share_of_unserved_users(other):
 
 
 def test_means_are_drawn_with_their_intervals(other):
-    findings, found = other
-    sdma = chart_figure(findings, found["mean_by_air_rain_mm_h"]).axes[0].containers[2]
-    rows = findings.summary.loc[[2, 5]]
+    outcome, found = other
+    sdma = chart_figure(outcome, found["mean_by_air_rain_mm_h"]).axes[0].containers[2]
+    rows = outcome.summary.loc[[2, 5]]
     mean, half = rows["mean_rate_mbps"], rows["ci95_mean_rate_mbps"]
     bars = np.array(sdma.lines[2][0].get_segments())
     assert bars[:, 0, 0].tolist() == rows["air.rain_mm_h"].tolist() == [0, 100]
@@ -134,8 +134,8 @@ def test_sites_of_different_size_do_not_share_a_scale_bar(town):
         sites[-1].write_text(
             f'site = {{ center = {center}, size_m = {size_m} }}\nbuildings.files = "town.gpkg"'
         )
-    found = mmwgis.study({"drops": 1}, sites=sites, bs_density=300, mac="su")._findings
-    layouts = [one for one in exhibits(found) if one.name.startswith("sites")]
+    found = mmwgis.study({"drops": 1}, sites=sites, bs_density=300, mac="su")._outcome
+    layouts = [one for one in report_items(found) if one.name.startswith("sites")]
     assert [one.draw.args[1] for one in layouts] == [["a", "b"], ["c"]]
 
 
@@ -143,7 +143,7 @@ def test_a_new_scheme_takes_its_place_in_the_charts(other, monkeypatch):
     monkeypatch.setitem(SCHEMES, "turns", replace(SCHEMES["sdma"], colour="#123456"))
     outcome = replace(other[0], cases=other[0].cases.replace({"mac": {"tdma": "turns"}}))
     found = {chart.name: chart for chart in charts(outcome)}
-    assert [plot.family.values("mac") for plot in found["interference"].plots] == [
+    assert [plot.group.values("mac") for plot in found["interference"].plots] == [
         ["sdma", "turns"]
     ] * 2
     curves = chart_figure(outcome, found["schemes"]).axes[0].lines

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mmwgis
 from mmwgis.simulation.prepared import Network
-from mmwgis.studies import pieces
+from mmwgis.studies import tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
 
@@ -102,8 +102,8 @@ def test_servable_users_are_those_served_without_the_limit(swept, lasting_town):
 
 
 def test_results_do_not_depend_on_threads_or_batches(swept, lasting_town, monkeypatch):
-    monkeypatch.setattr(pieces, "_USERS_A_TRACE", 10)
-    monkeypatch.setattr(pieces, "_CASES_A_PIECE", 5)
+    monkeypatch.setattr(tasks, "_USERS_A_TRACE", 10)
+    monkeypatch.setattr(tasks, "_CASES_A_TASK", 5)
     other = mmwgis.study(lasting_town.study(SWEEP, drops=3), threads=3)
     pd.testing.assert_frame_equal(other.users, swept.users, check_exact=True)
     pd.testing.assert_frame_equal(other.summary, swept.summary, check_exact=True)

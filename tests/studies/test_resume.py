@@ -7,9 +7,9 @@ import pytest
 
 import mmwgis
 from mmwgis import _report
-from mmwgis.export.study import folder as study_folder
-from mmwgis.export.study.checkpoints import SHELF
-from mmwgis.studies import pieces, setups
+from mmwgis.export import study_folder
+from mmwgis.export.study_folder import RESUME_FOLDER
+from mmwgis.studies import setups, tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
 
@@ -40,7 +40,7 @@ class Watcher(_report.Listener):
 
 @pytest.fixture(autouse=True)
 def _no_figures(monkeypatch):
-    monkeypatch.setattr(study_folder, "exhibits", lambda _: [])
+    monkeypatch.setattr(study_folder, "report_items", lambda _: [])
 
 
 @pytest.fixture
@@ -76,17 +76,17 @@ def study(interrupted, lasting_town, out):
 
 
 def test_an_interrupted_study_resumes_to_the_same_result(study, out):
-    assert [path.name for path in out.iterdir()] == [SHELF]
+    assert [path.name for path in out.iterdir()] == [RESUME_FOLDER]
     with _report.listening(watcher := Watcher()):
         resumed = mmwgis.study(**study, threads=1)
     assert watcher.due == A_DROP
     whole = mmwgis.study(**study | {"folder": None})
     pd.testing.assert_frame_equal(resumed.users, whole.users, check_exact=True)
-    assert not (out / SHELF).exists()
+    assert not (out / RESUME_FOLDER).exists()
 
 
 def test_damaged_work_is_done_again(study, out):
-    first, second = (out / SHELF).iterdir()
+    first, second = (out / RESUME_FOLDER).iterdir()
     second.write_bytes(first.read_bytes())
     first.write_bytes(first.read_bytes()[:-9])
     assert due(study) == ALL
@@ -110,7 +110,7 @@ def test_nothing_is_reused_under_other_settings(study, options):
 
 def test_nothing_is_reused_by_other_code(study, monkeypatch):
     monkeypatch.setattr(setups, "_code_digest", lambda: "another")
-    monkeypatch.setattr(pieces, "code_key", setups.code_key.__wrapped__)
+    monkeypatch.setattr(tasks, "code_key", setups.code_key.__wrapped__)
     assert due(study) == ALL
 
 

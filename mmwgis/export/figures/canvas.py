@@ -1,27 +1,38 @@
-"""Figures laid out by hand in inches from the top left corner, which is many times quicker."""
+"""Figures laid out by hand in inches from the top left corner, which is many times quicker.
+
+Text is taken literally, in fonts that have its letters, whatever the rcParams say.
+"""
 
 import struct
+import textwrap
 import zlib
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox, Transform, TransformedBbox
 from PIL import Image
 
+from mmwgis import _report
 from mmwgis._arrays import Array
-from mmwgis.export.figures.lettering import MUTED, wrapped, write
 
 DPI = 150
 MARGIN_IN, HEADING_IN, FOOTING_IN = 0.25, 0.78, 0.42
 SCALE_BAR_IN = 1.6
 
 _SIGNATURE, _TRUE_COLOUR, _FILTER_UP = b"\x89PNG\r\n\x1a\n", 2, 2
+INK, MUTED = "#1b2330", "#5d6675"
+_FAMILY = "DejaVu Sans"  # ships with matplotlib
+_PLAIN = "normal", 400
+_LETTER_EM = 0.62
 
 
 class Box(NamedTuple):
@@ -50,11 +61,11 @@ def titled_figure(size_in: tuple[float, float], title: str, subtitle: str, credi
     """
     figure = Figure(size_in, DPI, facecolor="white")
     figure.set_layout_engine("none")
-    room_in = size_in[0] - 2 * MARGIN_IN
-    write(figure, (MARGIN_IN, 0.3), wrapped(title, 14, room_in), 13, weight="bold")
-    write(figure, (MARGIN_IN, 0.56), wrapped(subtitle, 8, room_in), 8.5, color=MUTED)
+    space_in = size_in[0] - 2 * MARGIN_IN
+    write(figure, (MARGIN_IN, 0.3), wrapped(title, 14, space_in), 13, weight="bold")
+    write(figure, (MARGIN_IN, 0.56), wrapped(subtitle, 8, space_in), 8.5, color=MUTED)
     footing = " · ".join(filter(None, [credit, "mmwgis"]))
-    footing = wrapped(footing, 6.2, room_in - SCALE_BAR_IN - 0.5, lines=3)
+    footing = wrapped(footing, 6.2, space_in - SCALE_BAR_IN - 0.5, lines=3)
     write(figure, (MARGIN_IN, size_in[1] - 0.22), footing, 7, color=MUTED, va="center")
     return figure
 
@@ -126,3 +137,77 @@ def png_bytes(figure: Figure) -> bytes:
         (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks
     )
     return _SIGNATURE + b"".join(framed)
+
+
+def text_properties(words: str, size: float = 9, colour: str = INK) -> dict[str, Any]:
+    """Return the properties of a `Text` that shows any words as they are."""
+    words = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in words)
+    families, missing = _families(words)
+    if missing:
+        _report.warn(
+            "No installed font has every letter of the names, so the figures show □ for some. "
+            "Install one for that script, such as Noto Sans, and delete matplotlib's font cache."
+        )
+    return {
+        "text": "".join("□" if letter in missing else letter for letter in words),
+        "fontfamily": families,
+        "fontsize": size,
+        "color": colour,
+        "parse_math": False,
+        "usetex": False,
+    }
+
+
+def write(
+    figure: Figure, at_in: tuple[float, float], words: str, size: float = 9, **style: Any
+) -> None:
+    """Write words at a place given in inches from the figure's top left corner."""
+    properties = {**text_properties(words, size), "va": "center_baseline", **style}
+    if len(properties["fontfamily"]) > 1:
+        properties.pop("weight", None)  # matplotlib logs a complaint if a font has no bold
+    x_in, y_in = at_in[0], figure.get_figheight() - at_in[1]
+    figure.add_artist(Text(x_in, y_in, transform=figure.dpi_scale_trans, **properties))
+
+
+def wrapped(words: str, size: float, width_in: float, lines: int = 1) -> str:
+    """Break words into lines that fit a width, cutting short what is left over."""
+    wide_share = sum(ord(letter) >= 0x1100 for letter in words) / max(len(words), 1)
+    letter_in = size / 72 * (_LETTER_EM + 0.4 * wide_share)
+    broken = textwrap.wrap(words, max(int(width_in / letter_in), 2))
+    return "\n".join(broken[:lines]) + ("…" if len(broken) > lines else "")
+
+
+def _families(words: str) -> tuple[list[str], set[str]]:
+    """Return the font families that the words need, and the letters that none has."""
+    families = [_FAMILY]
+    if words.isascii():
+        return families, set()
+    missing = _lacking(_FAMILY, set(words) - {"\n"})
+    for family in _installed() if missing else ():
+        if (left := _lacking(family, missing)) != missing:
+            families, missing = [*families, family], left
+        if not missing:
+            break
+    return families, missing
+
+
+@cache
+def _installed() -> list[str]:
+    names = {
+        font.name
+        for font in font_manager.fontManager.ttflist
+        if (font.style, font.weight) == _PLAIN
+    }
+    # The Last Resort font has a box for every letter, and Computer Modern's are not Unicode.
+    usable = (name for name in names if not name.startswith(("Last Resort", "cm", ".")))
+    return sorted(usable, key=lambda name: ("Sans" not in name, name))
+
+
+def _lacking(family: str, letters: set[str]) -> set[str]:
+    try:
+        font: FT2Font = font_manager.get_font(
+            font_manager.findfont(font_manager.FontProperties(family=[family]))
+        )
+    except (OSError, RuntimeError):  # a damaged font, or one of bitmaps only
+        return letters
+    return {letter for letter in letters if not font.get_char_index(ord(letter))}

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mmwgis.export import styles
-from mmwgis.export.figures.canvas import Box, Picture, inches, opaque, pixels
-from mmwgis.export.figures.lettering import write
+from mmwgis.export.figures.canvas import Box, Picture, inches, opaque, pixels, write
 
 Style = dict[str, Any]
 Key = tuple[str, Style]

@@ -1,12 +1,24 @@
-"""Whole figures of maps: one raster, the site's layout, and the schemes side by side."""
+"""A run's figures: a map of one raster, the schemes side by side, and the list of all."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from mmwgis import _report
 from mmwgis.export import styles
-from mmwgis.export.figures.canvas import DPI, FOOTING_IN, HEADING_IN, MARGIN_IN, Box, titled_figure
+from mmwgis.export.figures.canvas import (
+    DPI,
+    FOOTING_IN,
+    HEADING_IN,
+    MARGIN_IN,
+    MUTED,
+    Box,
+    png_bytes,
+    titled_figure,
+    write,
+)
+from mmwgis.export.figures.curves import distributions_figure
 from mmwgis.export.figures.legends import (
     Key,
     draw_keys,
@@ -15,10 +27,10 @@ from mmwgis.export.figures.legends import (
     marker_style,
     patch_style,
 )
-from mmwgis.export.figures.lettering import MUTED, write
-from mmwgis.export.figures.panels import Backdrop, Panel
+from mmwgis.export.figures.panels import BaseMap, Panel
 from mmwgis.export.styles import raster_caption, run_caption, run_rasters, site_title
-from mmwgis.simulation.rasters import ALLOCATED, Raster, Scale
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster, Scale
 
 # At these sizes a cell of the default area is a whole number of pixels.
 _MAP_IN, _PANEL_IN, _GAP_IN = 1000 / DPI, 500 / DPI, 0.1
@@ -26,12 +38,34 @@ _STATION_KEY = "Station", marker_style("station")
 _BUILDING_KEY = "Building", patch_style(styles.BUILDING)
 
 
-def raster_figure(backdrop: Backdrop, raster: Raster) -> Figure:
+def run_pngs(outcome: Outcome) -> dict[str, bytes]:
+    """Return the run's figures by file name."""
+    with _report.collecting_warnings():  # so that each is given once, not once a figure
+        return {f"{name}.png": png_bytes(figure) for name, figure in run_figures(outcome)}
+
+
+def run_figures(outcome: Outcome) -> Iterator[tuple[str, Figure]]:
+    """Yield each figure that the run has the data for, with its name."""
+    base_map, rasters = BaseMap(outcome), run_rasters(outcome)
+    yield "schemes", schemes_figure(base_map)
+    if any(raster.group == ONE_MORE_USER for raster in rasters):
+        yield "one_more_user", schemes_figure(base_map, ONE_MORE_USER)
+    for raster in rasters:
+        if raster.figure:
+            yield raster.name, raster_figure(base_map, raster)
+    if not outcome.users["indoors"].all():
+        title = f"SINR and throughput of users: {site_title(outcome)}"
+        subtitle = f"A curve starts at the share of users left unserved. {run_caption(outcome)}"
+        figure = distributions_figure(outcome.links, title, subtitle, outcome.site.credit)
+        yield "distributions", figure
+
+
+def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
     """Return a map of one raster."""
-    outcome, by_station = backdrop.outcome, raster.colours == "stations"
+    outcome, by_station = base_map.outcome, raster.colours == "stations"
     subtitle = f"{raster_caption(raster, outcome)} {run_caption(outcome)}"
-    figure, panel, below = _single_map(backdrop, f"{raster.title}: {site_title(outcome)}", subtitle)
-    panel.city(backdrop.coloured(raster))
+    figure, panel, below = _single_map(base_map, f"{raster.title}: {site_title(outcome)}", subtitle)
+    panel.city(base_map.coloured(raster))
     panel.stations(outcome.stations, as_servers=by_station)
     panel.scale_bar()
     style, station = styles.raster_style(raster, outcome), _STATION_KEY
@@ -41,22 +75,22 @@ def raster_figure(backdrop: Backdrop, raster: Raster) -> Figure:
     elif by_station:
         hollow = marker_style("station") | {"markerfacecolor": "none", "markeredgecolor": MUTED}
         station = "Station, in the colour of its cells", hollow
-    keys = [*_class_keys(raster), _BUILDING_KEY, station, *backdrop_keys(backdrop)]
+    keys = [*_class_keys(raster), _BUILDING_KEY, station, *base_map_keys(base_map)]
     draw_keys(figure, below, keys)
     return figure
 
 
-def schemes_figure(backdrop: Backdrop, group: str = ALLOCATED) -> Figure:
+def schemes_figure(base_map: BaseMap, group: str = ALLOCATED) -> Figure:
     """Return the schemes side by side, with a row for each measure in a group of rasters.
 
     The rasters as allocated get a row of links too, which a run without rasters has alone.
     """
-    outcome, allocated = backdrop.outcome, group == ALLOCATED
+    outcome, allocated = base_map.outcome, group == ALLOCATED
     macs = list(outcome.links)
     rasters = {(r.measure, r.mac): r for r in run_rasters(outcome) if r.mac and r.group == group}
     measures = list(dict.fromkeys(measure for measure, _ in rasters))
     rows = [*measures, *(["Links"] if allocated else ())]
-    width_in, height_in = backdrop.size_in(_PANEL_IN if len(macs) > 1 else 1.35 * _PANEL_IN)
+    width_in, height_in = base_map.size_in(_PANEL_IN if len(macs) > 1 else 1.35 * _PANEL_IN)
     left_in, top_in = MARGIN_IN + 0.22, HEADING_IN + (0.45 if allocated else 0.28)
     right_in = left_in + len(macs) * (width_in + _GAP_IN)
     size_in = max(right_in + 1.45, 6.5), top_in + len(rows) * (height_in + _GAP_IN) + FOOTING_IN
@@ -75,8 +109,8 @@ def schemes_figure(backdrop: Backdrop, group: str = ALLOCATED) -> Figure:
         write(figure, (left_in - 0.16, top + height_in / 2), name, 10, **upright)
         for column, mac in enumerate(macs):
             box = Box(left_in + column * (width_in + _GAP_IN), top, width_in, height_in)
-            panel, raster = Panel(figure, box, backdrop), rasters.get((name, mac))
-            panel.city(backdrop.coloured(raster) if raster else None)
+            panel, raster = Panel(figure, box, base_map), rasters.get((name, mac))
+            panel.city(base_map.coloured(raster) if raster else None)
             if name not in measures:
                 panel.links(outcome.links[mac])
                 panel.users(outcome.users, outcome.links[mac]["status"].to_numpy())
@@ -84,17 +118,17 @@ def schemes_figure(backdrop: Backdrop, group: str = ALLOCATED) -> Figure:
             if row == 0:
                 _column_heading(figure, box, mac, outcome.summary["macs"][mac] if allocated else {})
         raster = next((raster for raster in rasters.values() if raster.measure == name), None)
-        _row_legend(figure, Box(right_in + 0.05, top, 0, height_in), backdrop, raster)
+        _row_legend(figure, Box(right_in + 0.05, top, 0, height_in), base_map, raster)
     panel.scale_bar()
     return figure
 
 
-def backdrop_keys(backdrop: Backdrop) -> list[Key]:
+def base_map_keys(base_map: BaseMap) -> list[Key]:
     """Return the keys of raised buildings and trees, if the map has any."""
     outline = link_style() | {"color": styles.RAISED_EDGE, "linestyle": "--"}
     crown = patch_style("none") | {"marker": "o", "markersize": 6, "markeredgecolor": styles.TREE}
-    keys = [("Raised building", outline)] if len(backdrop.raised) else []
-    return keys + ([] if backdrop.trees is None else [("Tree", crown)])
+    keys = [("Raised building", outline)] if len(base_map.raised) else []
+    return keys + ([] if base_map.trees is None else [("Tree", crown)])
 
 
 def _class_keys(raster: Raster) -> list[Key]:
@@ -103,14 +137,14 @@ def _class_keys(raster: Raster) -> list[Key]:
     return [(one.label, patch_style(one.colour or styles.NO_LINK)) for one in raster.colours]
 
 
-def _single_map(backdrop: Backdrop, title: str, subtitle: str) -> tuple[Figure, Panel, Box]:
+def _single_map(base_map: BaseMap, title: str, subtitle: str) -> tuple[Figure, Panel, Box]:
     """Return a figure, its one panel and the place for a legend under that."""
-    width_in, height_in = backdrop.size_in(_MAP_IN)
+    width_in, height_in = base_map.size_in(_MAP_IN)
     below = Box(MARGIN_IN, HEADING_IN + height_in + 0.15, _MAP_IN, 0.27)
     size_in = _MAP_IN + 2 * MARGIN_IN, below.bottom + FOOTING_IN
-    figure = titled_figure(size_in, title, subtitle, backdrop.outcome.site.credit)
+    figure = titled_figure(size_in, title, subtitle, base_map.outcome.site.credit)
     box = Box(MARGIN_IN + (_MAP_IN - width_in) / 2, HEADING_IN, width_in, height_in)
-    return figure, Panel(figure, box, backdrop), below
+    return figure, Panel(figure, box, base_map), below
 
 
 def _column_heading(figure: Figure, box: Box, mac: str, figures: Mapping[str, Any]) -> None:
@@ -122,8 +156,8 @@ def _column_heading(figure: Figure, box: Box, mac: str, figures: Mapping[str, An
         write(figure, (middle_in, box.top - 0.12), words, 8, ha="center", color=MUTED)
 
 
-def _row_legend(figure: Figure, box: Box, backdrop: Backdrop, raster: Raster | None) -> None:
-    outcome = backdrop.outcome
+def _row_legend(figure: Figure, box: Box, base_map: BaseMap, raster: Raster | None) -> None:
+    outcome = base_map.outcome
     if raster is not None:
         if isinstance(style := styles.raster_style(raster, outcome), styles.Ramp):
             bar = Box(box.left, box.top + 0.26, 0.14, box.height - 0.6)
@@ -138,4 +172,4 @@ def _row_legend(figure: Figure, box: Box, backdrop: Backdrop, raster: Raster | N
         for status, label in styles.USER_LABELS.items()
         if status != "indoors" or outcome.users["indoors"].any()
     ]
-    draw_keys(figure, box, keys + backdrop_keys(backdrop))
+    draw_keys(figure, box, keys + base_map_keys(base_map))

@@ -17,6 +17,7 @@ from matplotlib.transforms import Bbox, BboxTransform, TransformedBbox, offset_c
 from mmwgis._arrays import Array
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
+    INK,
     MARGIN_IN,
     SCALE_BAR_IN,
     Box,
@@ -24,9 +25,11 @@ from mmwgis.export.figures.canvas import (
     inches,
     opaque,
     pixels,
+    text_properties,
+    wrapped,
+    write,
 )
 from mmwgis.export.figures.legends import link_style, marker_style
-from mmwgis.export.figures.lettering import INK, lettered, wrapped, write
 from mmwgis.export.sampling import sample
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import Raster
@@ -36,7 +39,7 @@ _MOST_NAMED = 40
 _SHADES = 4096
 
 
-class Backdrop:
+class BaseMap:
     """What all panels of a site share, worked out once."""
 
     def __init__(self, outcome: Outcome, *, margin: bool = False) -> None:
@@ -84,29 +87,29 @@ class Backdrop:
 class Panel:
     """A map in a box of a figure. What is drawn later lies on top."""
 
-    def __init__(self, figure: Figure, box: Box, backdrop: Backdrop) -> None:
-        self._figure, self._box, self._backdrop = figure, box, backdrop
+    def __init__(self, figure: Figure, box: Box, base_map: BaseMap) -> None:
+        self._figure, self._box, self._base_map = figure, box, base_map
         self._pixels = pixels(figure, box)
-        self._metres = BboxTransform(backdrop.view, self._pixels)
-        self._metres_per_in = backdrop.view.width / box.width
+        self._metres = BboxTransform(base_map.view, self._pixels)
+        self._metres_per_in = base_map.view.width / box.width
         self._symbol_size = float(np.clip((110 / self._metres_per_in) ** 0.6, 0.25, 1.2))
 
     def city(self, colours_of_cells: Array | None = None) -> None:
         """Draw the ground or a coloured raster, then trees, footprints and the area's edge."""
-        backdrop, line_pt = self._backdrop, 0.3 * self._symbol_size
+        base_map, line_pt = self._base_map, 0.3 * self._symbol_size
         if colours_of_cells is None:
-            self._patch(backdrop.area, facecolor=styles.GROUND)
+            self._patch(base_map.area, facecolor=styles.GROUND)
         else:
-            cells = Bbox.from_extents(*backdrop.cells.grid.bounds)
+            cells = Bbox.from_extents(*base_map.cells.grid.bounds)
             self._add(Picture(colours_of_cells, TransformedBbox(cells, self._metres)))
-        self._patch(backdrop.beyond_area, facecolor=styles.GROUND)
-        if backdrop.trees is not None:
-            self._patch(backdrop.trees, edgecolor=styles.TREE, linewidth=1.5 * line_pt)
-        self._patch(backdrop.raised, edgecolor="white", linewidth=3.5 * line_pt)
-        self._patch(backdrop.raised, edgecolor=styles.RAISED_EDGE, lw=2 * line_pt, ls="--")
+        self._patch(base_map.beyond_area, facecolor=styles.GROUND)
+        if base_map.trees is not None:
+            self._patch(base_map.trees, edgecolor=styles.TREE, linewidth=1.5 * line_pt)
+        self._patch(base_map.raised, edgecolor="white", linewidth=3.5 * line_pt)
+        self._patch(base_map.raised, edgecolor=styles.RAISED_EDGE, lw=2 * line_pt, ls="--")
         edge: dict[str, Any] = {"edgecolor": styles.BUILDING_EDGE, "linewidth": line_pt}
-        self._patch(backdrop.buildings, facecolor=styles.BUILDING, **edge)
-        self._patch(backdrop.area, edgecolor=styles.AREA_EDGE, linewidth=0.6, clipped=False)
+        self._patch(base_map.buildings, facecolor=styles.BUILDING, **edge)
+        self._patch(base_map.area, edgecolor=styles.AREA_EDGE, linewidth=0.6, clipped=False)
 
     def links(self, links: GeoDataFrame) -> None:
         """Draw the links along their paths, those in line of sight on top."""
@@ -150,14 +153,14 @@ class Panel:
     def _names(self, points: Array, names: list[str]) -> None:
         plate = {"facecolor": "#ffffffd9", "linewidth": 0, "pad": 1}
         for (x_m, y_m), name in zip(points, names, strict=True):
-            if self._backdrop.view.contains(x_m, y_m):
+            if self._base_map.view.contains(x_m, y_m):
                 side, away_in = (
                     ("left", 0.09)
-                    if x_m < self._backdrop.view.intervalx.mean()
+                    if x_m < self._base_map.view.intervalx.mean()
                     else ("right", -0.09)
                 )
                 beside = offset_copy(self._metres, self._figure, x=away_in)
-                words = lettered(wrapped(name, 7, 1.2), 7)
+                words = text_properties(wrapped(name, 7, 1.2), 7)
                 self._add(
                     Text(x_m, y_m, transform=beside, ha=side, va="center", bbox=plate, **words)
                 )

@@ -9,7 +9,7 @@ from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.export import styles
 from mmwgis.export.markup import render
 from mmwgis.export.plan_file import PLAN, layer_names
-from mmwgis.export.qgis.styles import Style, heatmap_style, layer_style
+from mmwgis.export.qgis.symbology import Style, heatmap_style, layer_style
 from mmwgis.export.styles import run_caption, site_title
 from mmwgis.geometry.site import Site
 from mmwgis.radio.losses import caveat

@@ -15,7 +15,7 @@ _MISREAD = re.compile(r"[!;\t\r\n\ud800-\udfff]")
 
 
 @contextmanager
-def plain_folder(folder: Path) -> Iterator[Path]:
+def gdal_safe_folder(folder: Path) -> Iterator[Path]:
     """Yield `folder`, or else a stand-in that GDAL can reach, whose files move there at the end."""
     if not _MISREAD.search(str(folder)):
         yield folder
@@ -28,12 +28,12 @@ def plain_folder(folder: Path) -> Iterator[Path]:
             shutil.move(entry, folder / entry.name)
 
 
-def plain_name(file: Path) -> str:
+def gdal_safe_name(file: Path) -> str:
     """Return a file's name without the letters that GDAL would misread."""
     return _MISREAD.sub("_", file.name)
 
 
-def check_room(file: Path, growth_bytes: int) -> None:
+def check_space(file: Path, growth_bytes: int) -> None:
     """Raise the system's own error unless `file` could grow that much.
 
     GDAL would meet a full disk with a flood of messages, or with none.
@@ -48,7 +48,7 @@ def check_room(file: Path, growth_bytes: int) -> None:
 def gdal_failure(file: Path, error: Exception) -> OSError:
     """Return the error to raise for a file that GDAL did not store, with the cause if it shows."""
     try:
-        check_room(file, 4 * _CHUNK_BYTES)
+        check_space(file, 4 * _CHUNK_BYTES)
     except OSError as cause:
         return cause
     if "disk is full" in str(error):

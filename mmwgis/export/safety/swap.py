@@ -1,4 +1,4 @@
-"""Exchange a folder's old files for staged ones, in a way that can always be taken back.
+"""Exchange a folder's old files for staged ones, in a way that can always be rolled back.
 
 Files move one by one, because the folder itself may be the working directory or a mount point,
 or hold other people's files.
@@ -25,7 +25,7 @@ _OLD = f"{WORKSPACE}/old"
 NEW = f"{WORKSPACE}/new"
 
 _SIDECAR_ENDINGS = {".gpkg": ("-wal", "-shm", "-journal", ".aux.xml"), ".tif": (".aux.xml", ".ovr")}
-_SEALS = ("summary.json", "scenario.toml", MANIFEST)
+_MARKERS = ("summary.json", "scenario.toml", MANIFEST)
 """These leave first and come last, so that nothing takes a half-swapped folder for a result."""
 
 
@@ -43,37 +43,37 @@ def files_under(folder: Path) -> list[str]:
 def swap(folder: Path, coming: Mapping[str, str], leaving: Iterable[str]) -> None:
     """Move `leaving` out and the staged files, given with their fingerprints, in.
 
-    If this raises, `settle` restores the folder.
+    If this raises, `recover` restores the folder.
     """
     names = {*coming, *leaving}
     names.update(*map(sidecars, names))
     going = [name for name in names if (folder / name).is_symlink() or (folder / name).is_file()]
     with signals_held():
         write_manifest(folder / _JOURNAL, coming)
-        for name in sorted(going, key=lambda name: name not in _SEALS):
+        for name in sorted(going, key=lambda name: name not in _MARKERS):
             _move(folder / name, folder / _OLD / name)
-        for name in sorted(coming, key=lambda name: name in _SEALS):
+        for name in sorted(coming, key=lambda name: name in _MARKERS):
             _move(folder / NEW / name, folder / name)
         (folder / _JOURNAL).unlink()
         _prune(folder, going)
 
 
-def settle(folder: Path) -> None:
-    """Take back a swap that did not finish, if there is one, and empty the workspace."""
+def recover(folder: Path) -> None:
+    """Roll back a swap that did not finish, if there is one, and empty the workspace."""
     with signals_held():
         if (folder / _JOURNAL).exists():
-            _take_back(folder)
+            _roll_back(folder)
         clear(folder / WORKSPACE)
 
 
-def _take_back(folder: Path) -> None:
+def _roll_back(folder: Path) -> None:
     """Restore the old files. This may itself be cut short and repeated."""
     coming = read_manifest(folder / _JOURNAL)
-    for name in sorted(coming, key=lambda name: name not in _SEALS):
+    for name in sorted(coming, key=lambda name: name not in _MARKERS):
         if not (folder / NEW / name).exists() and is_unchanged(folder / name, coming[name]):
             _move(folder / name, folder / NEW / name)
     _prune(folder, coming)
-    for name in sorted(files_under(folder / _OLD), key=lambda name: name in _SEALS):
+    for name in sorted(files_under(folder / _OLD), key=lambda name: name in _MARKERS):
         if not os.path.lexists(folder / name):
             _move(folder / _OLD / name, folder / name)
     (folder / _JOURNAL).unlink()

@@ -1,13 +1,13 @@
 """A hidden, locked folder beside a result, in which the next one is put together."""
 
 import errno
-import os
 import shutil
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
 
 from mmwgis._report import note
 from mmwgis.errors import OutputError
@@ -25,13 +25,19 @@ def holding(workspace: Path, target: Path) -> Iterator[None]:
     The system drops the lock of a killed process, so whatever the workspace holds on entry is
     abandoned. On exit it goes if it is empty, and so do the empty folders made on the way to it.
     """
+    if workspace.is_symlink():  # Clearing it would empty the folder that it points at.
+        raise OutputError(f"{workspace} is a link, where mmwgis needs a folder. Remove it.")
     missing = [folder for folder in workspace.parents if not folder.exists()]
+    lock = FileLock(workspace / _LOCK)
     try:
-        descriptor = _wait_for_lock(workspace, target)
+        _acquire(lock, target)
         try:
             yield
         finally:
-            _release(workspace / _LOCK, descriptor)
+            # Since 3.24, filelock lets nobody hold a deleted file. On Windows it does the deleting.
+            with suppress(OSError):
+                (workspace / _LOCK).unlink()
+            lock.release()
     finally:
         for folder in (workspace, *missing):
             with suppress(OSError):
@@ -47,59 +53,25 @@ def clear(workspace: Path) -> None:
             entry.unlink()
 
 
-def _wait_for_lock(workspace: Path, target: Path) -> int:
+def _acquire(lock: BaseFileLock, target: Path) -> None:
+    if _try_lock(lock):
+        return
+    note(f"Waiting for another mmwgis run that is writing {target}")
     deadline = time.monotonic() + PATIENCE_S
-    descriptor = _try_lock(workspace)
-    if descriptor is None:
-        note(f"Waiting for another mmwgis run that is writing {target}")
-    while descriptor is None:
+    while not _try_lock(lock):
         if time.monotonic() > deadline:
             raise OutputError(
                 f"Another mmwgis run is writing {target}. Let it finish, or write elsewhere."
             )
         time.sleep(0.05)
-        descriptor = _try_lock(workspace)
-    return descriptor
 
 
-def _try_lock(workspace: Path) -> int | None:
-    """Return the locked file's descriptor, or None while another run has it."""
-    if workspace.is_symlink():  # Clearing it would empty the folder that it points at.
-        raise OutputError(f"{workspace} is a link, where mmwgis needs a folder. Remove it.")
-    file = workspace / _LOCK
-    workspace.mkdir(parents=True, exist_ok=True)
+def _try_lock(lock: BaseFileLock) -> bool:
     try:
-        descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
-    except FileNotFoundError:  # The other run has just taken the workspace away.
-        return None
-    with suppress(FileNotFoundError):
-        if _lock(descriptor) and os.path.samestat(os.fstat(descriptor), file.stat()):
-            return descriptor
-    os.close(descriptor)
-    return None
-
-
-def _lock(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        # Any other error is a file system without locks, which is no reason to refuse.
-        return error.errno not in (errno.EACCES, errno.EAGAIN)
+        lock.acquire(blocking=False)
+    except (Timeout, FileNotFoundError):  # Or the other run has just removed the workspace.
+        return False
+    except OSError as error:  # A file system without locks is no reason to refuse.
+        if error.errno not in (errno.ENOLCK, errno.ENOTSUP):
+            raise
     return True
-
-
-def _release(file: Path, descriptor: int) -> None:
-    """Delete the lock while holding it, but on Windows, which deletes no open file."""
-    if sys.platform == "win32":
-        os.close(descriptor)
-    with suppress(OSError):
-        file.unlink()
-    if sys.platform != "win32":
-        os.close(descriptor)

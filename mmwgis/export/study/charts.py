@@ -5,8 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mmwgis.allocation.schemes import SCHEMES
-from mmwgis.export.study.families import Families, Family, Values, is_symmetric
-from mmwgis.export.study.wording import ANTENNAS, file_stems
+from mmwgis.export.study.cases import (
+    ANTENNAS,
+    CaseGroup,
+    CaseIndex,
+    Values,
+    file_stems,
+    is_symmetric,
+)
 from mmwgis.scenario.study_file import AXES
 from mmwgis.studies.sweep import StudyOutcome
 
@@ -24,13 +30,13 @@ class Plot:
     """One pair of axes.
 
     Attributes:
-        family: Its cases.
+        group: Its cases.
         measure: A column of the users, for distributions, or with `across` one of the summary.
         across: The axis that a mean is plotted against.
         named: Axes whose one value here goes in the plot's heading.
     """
 
-    family: Family
+    group: CaseGroup
     measure: str
     across: str | None = None
     named: tuple[str, ...] = ()
@@ -49,25 +55,25 @@ class Chart:
     dashes: str | None = None
 
 
-def charts(findings: StudyOutcome) -> Iterator[Chart]:
+def charts(outcome: StudyOutcome) -> Iterator[Chart]:
     """Yield the charts that have something to show, each of a size that fits a page."""
-    families = Families(findings)
-    others = [axis for axis in findings.study.axes if axis not in AXES]
+    index = CaseIndex(outcome)
+    others = [axis for axis in outcome.study.axes if axis not in AXES]
     for chart in (
-        *_scheme_charts(families),
-        *_density_charts(families),
-        *_symmetric_charts(families),
-        *_asymmetric_charts(families),
-        *_beam_charts(families),
-        *_other_charts(families, ["allocator", *others]),
+        *_scheme_charts(index),
+        *_density_charts(index),
+        *_symmetric_charts(index),
+        *_asymmetric_charts(index),
+        *_beam_charts(index),
+        *_other_charts(index, ["allocator", *others]),
     ):
         for page, first in enumerate(range(0, len(chart.plots), _MOST_PLOTS), 1):
             name = chart.name if page == 1 else f"{chart.name}-{page}"
             yield replace(chart, name=name, plots=chart.plots[first : first + _MOST_PLOTS])
 
 
-def _scheme_charts(families: Families) -> Iterator[Chart]:
-    found = families.varying("mac", least=1)
+def _scheme_charts(index: CaseIndex) -> Iterator[Chart]:
+    found = index.varying("mac", least=1)
     plots = _distributions(found, "sinr_db", "rate_mbps")
     yield Chart("schemes", BY_SCHEME, "SINR and throughput by scheme", _UNSERVED, plots, "mac")
     yield Chart(
@@ -76,8 +82,8 @@ def _scheme_charts(families: Families) -> Iterator[Chart]:
     )  # fmt: skip
 
 
-def _density_charts(families: Families) -> Iterator[Chart]:
-    found = families.varying("bs_density", "mac")
+def _density_charts(index: CaseIndex) -> Iterator[Chart]:
+    found = index.varying("bs_density", "mac")
     ends = [one.having("bs_density", *_ends(one.values("bs_density"))) for one in found]
     yield Chart(
         "density_sinr", DENSITY, "SINR in the sparsest and densest network", _UNSERVED,
@@ -88,7 +94,7 @@ def _density_charts(families: Families) -> Iterator[Chart]:
         _QUIET, _interference(ends), "mac", "bs_density",
     )  # fmt: skip
     across, dashes = ("bs_density", "ue_density") if found else ("ue_density", None)
-    grids = families.varying(across, "ue_density", "mac")
+    grids = index.varying(across, "ue_density", "mac")
     against = "station density" if found else "user density"
     yield Chart(
         "density_throughput", DENSITY, f"Mean throughput against {against}", _BARS,
@@ -97,13 +103,13 @@ def _density_charts(families: Families) -> Iterator[Chart]:
     yield Chart(
         "density_coverage", DENSITY, f"Coverage against {against}",
         "Curves coincide where no scheme drops a user. Bars are 95 % intervals over the drops.",
-        [Plot(one.spanning(across), "coverage", across) for one in families.varying(across, "mac")],
+        [Plot(one.spanning(across), "coverage", across) for one in index.varying(across, "mac")],
         "mac",
     )  # fmt: skip
 
 
-def _symmetric_charts(families: Families) -> Iterator[Chart]:
-    found = families.varying(ANTENNAS, "mac", keep=is_symmetric)
+def _symmetric_charts(index: CaseIndex) -> Iterator[Chart]:
+    found = index.varying(ANTENNAS, "mac", keep=is_symmetric)
     plots = [
         Plot(one.having("mac", mac), "sinr_db", named=("mac",))
         for one in found
@@ -114,22 +120,22 @@ def _symmetric_charts(families: Families) -> Iterator[Chart]:
     yield Chart("symmetric_sinr", ANTENNA_CHOICE, f"SINR with {same}", _UNSERVED, plots, ANTENNAS)
     yield Chart(
         "symmetric_interference", ANTENNA_CHOICE, f"Interference with {same}", _QUIET,
-        _interference(families.varying(ANTENNAS, keep=is_symmetric)), ANTENNAS,
+        _interference(index.varying(ANTENNAS, keep=is_symmetric)), ANTENNAS,
     )  # fmt: skip
     yield Chart(
         "symmetric_throughput", ANTENNA_CHOICE, f"Mean throughput with {same}", _BARS,
-        _trends(families.varying(ANTENNAS, "bs_density", keep=is_symmetric), ANTENNAS), ANTENNAS,
+        _trends(index.varying(ANTENNAS, "bs_density", keep=is_symmetric), ANTENNAS), ANTENNAS,
     )  # fmt: skip
 
 
-def _asymmetric_charts(families: Families) -> Iterator[Chart]:
-    def with_references(*others: str) -> list[Family]:
+def _asymmetric_charts(index: CaseIndex) -> Iterator[Chart]:
+    def with_references(*others: str) -> list[CaseGroup]:
         """Return the unequal pairs, and the equal ones of the antennas that are in those."""
-        unequal = families.varying(ANTENNAS, keep=lambda one: not is_symmetric(one), least=1)
+        unequal = index.varying(ANTENNAS, keep=lambda one: not is_symmetric(one), least=1)
         names = {name for one in unequal for pair in one.values(ANTENNAS) for name in pair}
-        found = families.varying(ANTENNAS, *others, keep=lambda one: one[ANTENNAS][0] in names)
+        found = index.varying(ANTENNAS, *others, keep=lambda one: one[ANTENNAS][0] in names)
         if unequal and not found:
-            found = families.varying(ANTENNAS, *others)
+            found = index.varying(ANTENNAS, *others)
         return [one for one in found if not all(map(is_symmetric, one.cases.values()))]
 
     pairs = "A pair is the station's antenna, then the user's."
@@ -146,9 +152,9 @@ def _asymmetric_charts(families: Families) -> Iterator[Chart]:
     )  # fmt: skip
 
 
-def _beam_charts(families: Families) -> Iterator[Chart]:
-    def limited(*others: str) -> list[Family]:
-        return families.varying("max_beams", *others, keep=_is_multibeam)
+def _beam_charts(index: CaseIndex) -> Iterator[Chart]:
+    def limited(*others: str) -> list[CaseGroup]:
+        return index.varying("max_beams", *others, keep=_is_multibeam)
 
     yield Chart(
         "beams_sinr", BEAMS, "SINR with a limited number of beams", _UNSERVED,
@@ -161,14 +167,14 @@ def _beam_charts(families: Families) -> Iterator[Chart]:
     )  # fmt: skip
 
 
-def _other_charts(families: Families, axes: Sequence[str]) -> Iterator[Chart]:
+def _other_charts(index: CaseIndex, axes: Sequence[str]) -> Iterator[Chart]:
     for axis, stem in file_stems(axes).items():
         keep = _is_refined if axis == "allocation.objective" else lambda _: True
         yield Chart(
             f"by_{stem}", OTHERS, f"SINR and throughput by {axis}", _UNSERVED,
-            _distributions(families.varying(axis, keep=keep), "sinr_db", "rate_mbps"), axis,
+            _distributions(index.varying(axis, keep=keep), "sinr_db", "rate_mbps"), axis,
         )  # fmt: skip
-        found = [one.spanning(axis) for one in families.varying(axis, "mac", keep=keep)]
+        found = [one.spanning(axis) for one in index.varying(axis, "mac", keep=keep)]
         yield Chart(
             f"mean_by_{stem}", OTHERS, f"Mean throughput and coverage by {axis}", _BARS,
             [Plot(one, name, axis) for one in found for name in ("mean_rate_mbps", "coverage")],
@@ -189,25 +195,25 @@ def _is_refined(values: Values) -> bool:
     return bool(values["allocator"] == "refined")
 
 
-def _distributions(families: Sequence[Family], *measures: str) -> list[Plot]:
-    return [Plot(family, measure) for family in families for measure in measures]
+def _distributions(groups: Sequence[CaseGroup], *measures: str) -> list[Plot]:
+    return [Plot(group, measure) for group in groups for measure in measures]
 
 
-def _interference(families: Sequence[Family]) -> list[Plot]:
+def _interference(groups: Sequence[CaseGroup]) -> list[Plot]:
     """Return plots of each kind of interference, for the schemes that have it."""
     plots = [
-        Plot(family.where(has_it), measure)
-        for family in families
+        Plot(group.where(has_it), measure)
+        for group in groups
         for measure, has_it in (("inter_dbm", _is_shared), ("intra_dbm", _is_multibeam))
     ]
-    return [plot for plot in plots if plot.family.cases]
+    return [plot for plot in plots if plot.group.cases]
 
 
-def _trends(families: Sequence[Family], axis: str, *more: str) -> list[Plot]:
+def _trends(groups: Sequence[CaseGroup], axis: str, *more: str) -> list[Plot]:
     """Return means against station density or, where there is only one, against `axis` itself."""
     return [
-        Plot(family, measure, "bs_density" if len(family.values("bs_density")) > 1 else axis)
-        for family in families
+        Plot(group, measure, "bs_density" if len(group.values("bs_density")) > 1 else axis)
+        for group in groups
         for measure in ("mean_rate_mbps", *more)
     ]
 

@@ -8,20 +8,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mmwgis.export.figures.canvas import MARGIN_IN, inches
-from mmwgis.export.figures.lettering import INK, wrapped, write
-from mmwgis.export.study.families import in_order
-from mmwgis.export.study.plots import site_title
-from mmwgis.export.study.sheet import WIDTH_IN, page
-from mmwgis.export.study.wording import (
+from mmwgis.export.figures.canvas import INK, MARGIN_IN, inches, wrapped, write
+from mmwgis.export.study.cases import (
     ANTENNAS,
     antenna_name,
     antenna_rank,
     axis_title,
     element_count,
+    in_order,
     paired,
     value_text,
 )
+from mmwgis.export.study.plots import site_title
+from mmwgis.export.study.print_layout import WIDTH_IN, page
 from mmwgis.radio.link import noise_dbm
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study_file import AXES
@@ -71,14 +70,14 @@ class Table:
     words: int
 
 
-def parameter_table(findings: StudyOutcome) -> Table:
+def parameter_table(outcome: StudyOutcome) -> Table:
     """Return the paper's Table I: what was swept, and what was not."""
-    study, cases = findings.study, [paired(row) for row in findings.cases.to_dict("records")]
-    areas = [example.site.area.area / 1e6 for example in findings.examples.values()]
+    study, cases = outcome.study, [paired(row) for row in outcome.cases.to_dict("records")]
+    areas = [example.site.area.area / 1e6 for example in outcome.examples.values()]
     values: dict[str, list[str]] = {
-        "Sites": [site_title(findings, site) for site in study.sites],
+        "Sites": [site_title(outcome, site) for site in study.sites],
         "Network area (km²)": [f"{area:.3g}" for area in areas],
-        "Drops": [str(count) for count in findings.summary["drops"]],
+        "Drops": [str(count) for count in outcome.summary["drops"]],
     }
     others = [axis for axis in study.axes if axis not in (*AXES, "preset")]
     for axis in ("bs_density", "ue_density", "mac", ANTENNAS, "max_beams", "allocator", *others):
@@ -90,7 +89,7 @@ def parameter_table(findings: StudyOutcome) -> Table:
     return Table("parameters", "Parameters", "", ("Parameter", "Values"), rows, 2)
 
 
-def antenna_table(findings: StudyOutcome) -> Table:
+def antenna_table(outcome: StudyOutcome) -> Table:
     """Return the paper's Table II, measured on the patterns that were used."""
     rows = [
         (
@@ -99,15 +98,15 @@ def antenna_table(findings: StudyOutcome) -> Table:
             number(cut.beamwidth_deg, 1),
             number(cut.peak_dbi, 1),
         )
-        for name, cut in sorted(findings.cuts.items(), key=lambda item: antenna_rank(item[0]))
+        for name, cut in sorted(outcome.cuts.items(), key=lambda item: antenna_rank(item[0]))
     ]
     header = ("Antenna", "Elements", "Half-power beamwidth (°)", "Highest gain (dBi)")
     return Table("antennas", "Antennas", "Beamwidths are in azimuth.", header, rows, 1)
 
 
-def budget_table(findings: StudyOutcome) -> Table:
+def budget_table(outcome: StudyOutcome) -> Table:
     """Return the paper's Table III."""
-    budgets = list(findings.budgets.itertuples(index=False))
+    budgets = list(outcome.budgets.itertuples(index=False))
     pairs = in_order(ANTENNAS, [row[:2] for row in budgets])
     rows = [
         (antenna_name(station), antenna_name(user), f"{ghz:g}", *(number(one, 1) for one in terms))
@@ -121,16 +120,16 @@ def budget_table(findings: StudyOutcome) -> Table:
     return Table("link_budget", "Nominal link budgets", caption, header, rows, 2)
 
 
-def baseline_table(findings: StudyOutcome, site: str, caption: str) -> Table:
+def baseline_table(outcome: StudyOutcome, site: str, caption: str) -> Table:
     """Return the figures of a site's baseline under each scheme."""
-    cases = findings.summary.loc[list(findings.baselines[site])].to_dict("records")
+    cases = outcome.summary.loc[list(outcome.baselines[site])].to_dict("records")
     rows = [(case["mac"].upper(), *headline_cells(case)) for case in cases]
-    return Table("", site_title(findings, site), caption, ("Scheme", *_HEADLINES), rows, 1)
+    return Table("", site_title(outcome, site), caption, ("Scheme", *_HEADLINES), rows, 1)
 
 
-def case_table(findings: StudyOutcome) -> Table:
+def case_table(outcome: StudyOutcome) -> Table:
     """Return every case, with the values in which cases differ."""
-    cases = [paired(row) for row in findings.cases.to_dict("records")]
+    cases = [paired(row) for row in outcome.cases.to_dict("records")]
     axes = [axis for axis in cases[0] if len({case[axis] for case in cases}) > 1]
     rows = [
         (
@@ -138,7 +137,7 @@ def case_table(findings: StudyOutcome) -> Table:
             *(value_text(axis, case[axis]) for axis in axes),
             *headline_cells(figures),
         )
-        for case, figures in zip(cases, findings.summary.to_dict("records"), strict=True)
+        for case, figures in zip(cases, outcome.summary.to_dict("records"), strict=True)
     ]
     titles = ["Site" if axis == "site" else axis_title(axis) for axis in axes]
     return Table("", "All cases", "", ("Case", *titles, *_HEADLINES), rows, 1 + len(axes))

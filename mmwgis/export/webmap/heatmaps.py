@@ -21,17 +21,17 @@ _MOST_RANGES_BEYOND = 50
 """Values further than this from a ramp's range, such as infinity, are clipped."""
 
 
-def pack_heatmaps(outcome: Outcome, room_bytes: int) -> tuple[dict[str, Any], list[str]]:
-    """Return the rasters at the finest grain that fits the room, and notes on what was thinned."""
+def pack_heatmaps(outcome: Outcome, budget_bytes: int) -> tuple[dict[str, Any], list[str]]:
+    """Return the rasters at the finest resolution that fits, and notes on what was thinned."""
     grid = outcome.site.grid
     stride = math.ceil(math.sqrt(grid.rows * grid.columns / MOST_CELLS))
     while True:
         cells = sample(outcome.site, stride)
         layers = {one.name: _layer(outcome, one, cells) for one in styles.run_rasters(outcome)}
         size = sum(len(layer["data"]) for layer in layers.values())
-        if size <= room_bytes or cells.outdoors.size == 1:
+        if size <= budget_bytes or cells.outdoors.size == 1:
             break
-        stride = max(stride + 1, math.floor(stride * math.sqrt(size / room_bytes)))
+        stride = max(stride + 1, math.floor(stride * math.sqrt(size / budget_bytes)))
     rows, columns, cell_m = cells.grid.rows, cells.grid.columns, cells.grid.cell_m
     packed = {"rows": rows, "columns": columns, "cell": cell_m, "layers": layers}
     if not layers:

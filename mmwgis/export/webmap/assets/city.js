@@ -1,4 +1,4 @@
-// The lower sheet: heatmap, trees, footprints and the area's edge.
+// The lower canvas: heatmap, trees, footprints and the area's edge.
 
 const city = {
   area: unpackPolygons(run.area)[0],

@@ -1,4 +1,4 @@
-// Holds the state and ties the panel, the pointer and the sheets together.
+// Holds the state and ties the panel, the pointer and the canvases together.
 
 const OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
 const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
@@ -8,8 +8,8 @@ const container = map.getContainer();
 const narrow = matchMedia("(max-width: 640px)");
 const touch = matchMedia("(pointer: coarse)");
 const state = { mac: null, raster: "", heatmap: null, opacity: 1, shown: {}, basemap: null, station: null, user: null };
-const citySheet = new Sheet("city", (pen, view) => paintCity(pen, view, state));
-const networkSheet = new Sheet("network", (pen, view) => paintNetwork(pen, view, state));
+const cityLayer = new CanvasLayer("city", (pen, view) => paintCity(pen, view, state));
+const networkLayer = new CanvasLayer("network", (pen, view) => paintNetwork(pen, view, state));
 const basemaps = offeredBasemaps();
 
 function offeredBasemaps() {
@@ -40,8 +40,8 @@ async function readPanel() {
   showCard();
   const raster = rasterName(form.heatmap.value, state.mac);
   if (raster !== state.raster) await switchHeatmap(raster);
-  citySheet.redraw();
-  networkSheet.redraw();
+  cityLayer.redraw();
+  networkLayer.redraw();
 }
 
 async function switchHeatmap(raster) {
@@ -85,8 +85,8 @@ function choose({ station = null, user = null }, frame = false) {
   Object.assign(state, { station, user });
   showCard();
   parts.card.scrollTop = 0;
-  if (state.heatmap?.byStation) citySheet.redraw();
-  networkSheet.redraw();
+  if (state.heatmap?.byStation) cityLayer.redraw();
+  networkLayer.redraw();
   if (parts.card.hidden) return;
   const [points, row] = user !== null ? [run.users, user] : [run.stations, station];
   const at = latLngAt(points.x[row], points.y[row]);
@@ -204,7 +204,7 @@ async function start() {
   await new Promise((resolve) => new ResizeObserver(() => container.clientHeight && resolve()).observe(container));
   map.invalidateSize(); // a notebook may have loaded the page out of sight
   showWholeArea();
-  map.addLayer(citySheet).addLayer(networkSheet);
+  map.addLayer(cityLayer).addLayer(networkLayer);
   container.classList.add("mmw-ready");
 }
 

@@ -1,4 +1,4 @@
-// The upper sheet: links, users and stations. Every kind differs in shape as well as in colour.
+// The upper canvas: links, users and stations. Every kind differs in shape as well as in colour.
 
 const STATUSES = Object.keys(run.statuses);
 const KINDS = Object.keys(run.kinds);

@@ -7,7 +7,7 @@ from typing import Any
 
 from mmwgis.export import inputs
 from mmwgis.export.figures.canvas import save_png
-from mmwgis.export.figures.coverage_curve import coverage_curve
+from mmwgis.export.figures.curves import coverage_curve
 from mmwgis.export.rasters import write_cog
 from mmwgis.export.run_folder import check_writable, write_run
 from mmwgis.export.tables import rounded, write_csv

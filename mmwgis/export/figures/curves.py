@@ -1,4 +1,4 @@
-"""Cumulative distributions over users. The unserved count, so a curve starts at their share."""
+"""Line charts of a run: distributions over its users, and a plan's coverage by its stations."""
 
 import math
 from collections.abc import Mapping
@@ -8,17 +8,34 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from pandas import DataFrame
 
 from mmwgis._arrays import Floats
 from mmwgis.allocation.schemes import SCHEMES
-from mmwgis.export.figures.canvas import FOOTING_IN, HEADING_IN, Box, titled_figure
-from mmwgis.export.figures.legends import draw_keys
-from mmwgis.export.figures.lettering import INK, MUTED, lettered
+from mmwgis.export import styles
+from mmwgis.export.figures.canvas import (
+    FOOTING_IN,
+    HEADING_IN,
+    INK,
+    MUTED,
+    Box,
+    text_properties,
+    titled_figure,
+)
+from mmwgis.export.figures.legends import Key, draw_keys
+from mmwgis.export.styles import site_title
+from mmwgis.simulation.outcome import Outcome
 
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.5, 1.2, 1.5)))
 _LABELS = {"sinr_db": "SINR (dB)", "rate_mbps": "Throughput (Mbit/s)"}
 _MOST_STEPS = 2000
+_WIDTH_IN, _HEIGHT_IN, _LEFT_IN = 8.0, 5.2, 0.85
+_MOST_MARKERS = 60
+_CURVES = (
+    ("covered_share", "covered", styles.SERVERS[0], "-"),
+    ("los_share", "line of sight", styles.SERVERS[1], (0, (5, 1.5))),
+)
 
 
 def distributions_figure(
@@ -74,8 +91,8 @@ def draw_distributions(
 
 def style_axes(axes: Axes, across: str, up: str) -> None:
     """Label a chart's axes, and give it a light grid."""
-    axes.xaxis.label.set(**lettered(across))
-    axes.yaxis.label.set(**lettered(up))
+    axes.xaxis.label.set(**text_properties(across))
+    axes.yaxis.label.set(**text_properties(up))
     axes.tick_params(labelsize=8, length=0, pad=5, labelcolor=INK)
     axes.grid(visible=True, color="#e4e7eb", linewidth=0.7)
     axes.set_axisbelow(True)
@@ -88,3 +105,52 @@ def _limits(values: Floats, column: str) -> tuple[float, float]:
         return 0, 1.04 * float(values.max(initial=1))
     low, high = values.min(initial=-10), values.max(initial=20)
     return 10 * math.floor(low / 10), 10 * math.ceil(high / 10)
+
+
+def coverage_curve(outcome: Outcome, stations: DataFrame) -> Figure:
+    """Return the shares after each station in build order, beside the lattice's."""
+    plan, count = outcome.summary["plan"], len(stations)
+    title = f"Coverage as the stations are built: {site_title(outcome)}"
+    subtitle = f"Covered: {plan['criterion']}, at {outcome.scenario.radio.frequency_ghz:g} GHz."
+    figure = titled_figure((_WIDTH_IN, _HEIGHT_IN), title, subtitle, outcome.site.credit)
+    bottom_in, width_in = FOOTING_IN + 0.45, _WIDTH_IN - _LEFT_IN - 0.3
+    place_in = np.array([_LEFT_IN, bottom_in, width_in, _HEIGHT_IN - HEADING_IN - 0.55 - bottom_in])
+    axes = figure.add_axes(tuple(place_in / np.tile([_WIDTH_IN, _HEIGHT_IN], 2)))
+    keys: list[Key] = []
+
+    def draw(name: str, across: Any, shares: Any, **style: Any) -> None:
+        axes.plot(across, 100 * np.asarray(shares), clip_on=False, **style)
+        keys.append((name, style))
+
+    dots = {"marker": "o" if count <= _MOST_MARKERS else "none", "markersize": 3.5}
+    for column, name, colour, dashes in _CURVES:
+        shares = [0, *stations[column]]
+        draw(f"Plan, {name}", range(count + 1), shares, color=colour, linestyle=dashes, **dots)
+    if lattice := plan["comparison"]["lattice"]:
+        for (column, name, colour, _), marker, size in zip(_CURVES, "Ds", (8, 5.5), strict=True):
+            mark = {
+                "marker": marker,
+                "markeredgecolor": INK,
+                "markersize": size,
+                "linestyle": "none",
+            }
+            draw(f"Lattice, {name}", count, lattice[column], color=colour, **mark)
+    thin = {"linewidth": 1, "zorder": 1.8}
+    draw(
+        "All candidates",
+        (0, count),
+        [plan["reachable_share"]] * 2,
+        color=MUTED,
+        linestyle="-",
+        **thin,
+    )
+    if (target := plan["target_share"]) is not None:
+        draw("Target", (0, count), [target] * 2, color=styles.STATION, linestyle=":", **thin)
+    if existing := plan["existing_stations"]:
+        draw("Last existing station", [existing] * 2, (0, 1), color=INK, linestyle="-.", **thin)
+    axes.set(xlim=(0, 1.02 * count), ylim=(0, 100), yticks=range(0, 101, 20))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    whole = "Outdoor area" if plan["share_of"] == "outdoors" else "Demand"
+    style_axes(axes, "Stations", f"{whole} (%)")
+    draw_keys(figure, Box(_LEFT_IN, HEADING_IN + 0.04, width_in, 0.4), keys)
+    return figure

@@ -15,14 +15,18 @@ from PIL import Image
 from mmwgis.export.figures.canvas import (
     FOOTING_IN,
     HEADING_IN,
+    INK,
     MARGIN_IN,
+    MUTED,
     Box,
     inches,
     save_png,
+    text_properties,
     titled_figure,
+    wrapped,
+    write,
 )
 from mmwgis.export.figures.legends import Key
-from mmwgis.export.figures.lettering import INK, MUTED, lettered, wrapped, write
 
 WIDTH_IN = 7.16
 PRINT_DPI = 300
@@ -34,17 +38,17 @@ _SCREEN_PIXELS = 1500
 
 
 def page(height_in: float, title: str, subtitle: str, credit: str) -> tuple[Figure, float]:
-    """Return a figure with that much room under its heading, and where the room starts."""
-    room_in = WIDTH_IN - 2 * MARGIN_IN
-    subtitle = wrapped(subtitle, 7.6, room_in, lines=3)
+    """Return a figure with that much space under its heading, and where the space starts."""
+    space_in = WIDTH_IN - 2 * MARGIN_IN
+    subtitle = wrapped(subtitle, 7.6, space_in, lines=3)
     top_in = HEADING_IN - (0 if subtitle else 0.22) + 0.15 * subtitle.count("\n")
     figure = titled_figure((WIDTH_IN, top_in + height_in + FOOTING_IN), "", "", credit)
-    write(figure, (MARGIN_IN, 0.3), wrapped(title, 11.5, room_in), 11.5, weight="bold")
+    write(figure, (MARGIN_IN, 0.3), wrapped(title, 11.5, space_in), 11.5, weight="bold")
     write(figure, (MARGIN_IN, 0.48), subtitle, 8.5, color=MUTED, va="top")
     return figure, top_in
 
 
-def plot_sheet(
+def plot_grid(
     headings: Sequence[str], keys: Sequence[Key], title: str, subtitle: str, credit: str
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure with a legend, and empty axes under each heading."""
@@ -72,8 +76,8 @@ def plot_sheet(
 
 def label(axes: Axes, across: str, up: str) -> None:
     """Name a plot's axes."""
-    axes.xaxis.label.set(**lettered(across, 8.5))
-    axes.yaxis.label.set(**lettered(up, 8.5))
+    axes.xaxis.label.set(**text_properties(across, 8.5))
+    axes.yaxis.label.set(**text_properties(up, 8.5))
 
 
 def thousands(value: float, _place: object = None) -> str:
@@ -105,16 +109,16 @@ def for_screen(png: Path) -> tuple[bytes, tuple[int, int]]:
 
 def _key_places(keys: Sequence[Key]) -> tuple[list[tuple[float, float]], float]:
     """Return where each key starts, in even columns if one line is too short, and their height."""
-    room_in = WIDTH_IN - 2 * MARGIN_IN
+    space_in = WIDTH_IN - 2 * MARGIN_IN
     widths_in = [_SYMBOL_IN + 0.2 + _LETTER_IN * len(name) for name, _ in keys]
-    if sum(widths_in) <= room_in:
+    if sum(widths_in) <= space_in:
         starts = [sum(widths_in[:number]) for number in range(len(keys))]
         return [(MARGIN_IN + start, 0.06) for start in starts], 0.16 * bool(keys)
-    lines = -(-len(keys) // max(int(room_in / max(widths_in)), 1))
+    lines = -(-len(keys) // max(int(space_in / max(widths_in)), 1))
     columns = -(-len(keys) // lines)
     cells = [divmod(number, columns) for number in range(len(keys))]
     places = [
-        (MARGIN_IN + column * room_in / columns, 0.06 + line * _KEY_LINE_IN)
+        (MARGIN_IN + column * space_in / columns, 0.06 + line * _KEY_LINE_IN)
         for line, column in cells
     ]
     return places, 0.16 + (lines - 1) * _KEY_LINE_IN

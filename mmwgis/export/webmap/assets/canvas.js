@@ -1,15 +1,15 @@
 // A canvas a little larger than the map, painted afresh whenever the view comes to rest.
 
-const SHEET_MARGIN = 0.15;
+const CANVAS_MARGIN = 0.15;
 const QUICK_MS = 30;
-const MOST_SHEET_PIXELS = 16e6; // Safari draws nothing on a larger canvas
+const MOST_CANVAS_PIXELS = 16e6; // Safari draws nothing on a larger canvas
 
-const Sheet = L.Layer.extend({
+const CanvasLayer = L.Layer.extend({
   // paint(pen, view) draws in CSS pixels. view has the matrix from metres to those pixels, its
   // scale, and the box of metres in sight.
   initialize(name, paint) {
     this.paint = paint;
-    this.canvas = element("canvas", { className: `mmw-sheet mmw-${name} leaflet-zoom-animated` });
+    this.canvas = element("canvas", { className: `mmw-canvas mmw-${name} leaflet-zoom-animated` });
   },
 
   onAdd() {
@@ -36,7 +36,7 @@ const Sheet = L.Layer.extend({
 
   // A drag past the margin would show a blank strip. Repaint, unless that would make it stutter.
   keepUp() {
-    const margin = map.getSize().multiplyBy(SHEET_MARGIN);
+    const margin = map.getSize().multiplyBy(CANVAS_MARGIN);
     const moved = map.latLngToContainerPoint(this.corner).add(margin);
     const past = Math.abs(moved.x) > margin.x || Math.abs(moved.y) > margin.y;
     if (past && this.paintingMs < QUICK_MS) this.redraw();
@@ -52,9 +52,9 @@ const Sheet = L.Layer.extend({
   },
 
   draw() {
-    const margin = map.getSize().multiplyBy(SHEET_MARGIN).round();
+    const margin = map.getSize().multiplyBy(CANVAS_MARGIN).round();
     const size = map.getSize().add(margin).add(margin);
-    const density = Math.min(devicePixelRatio, Math.sqrt(MOST_SHEET_PIXELS / (size.x * size.y)));
+    const density = Math.min(devicePixelRatio, Math.sqrt(MOST_CANVAS_PIXELS / (size.x * size.y)));
     const corner = map.containerPointToLayerPoint(margin.multiplyBy(-1));
     [this.corner, this.zoom] = [map.layerPointToLatLng(corner), map.getZoom()];
     L.DomUtil.setTransform(this.canvas, corner, 1);

@@ -1,4 +1,4 @@
-"""The work in pieces: a few cases on one drop. A piece is what a worker gets and a resume keeps."""
+"""The work in tasks: a few cases on one drop. A task is what a worker gets and a resume keeps."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,13 +18,13 @@ from mmwgis.simulation.tables import link_table
 from mmwgis.studies.setups import Deployment, Drop, Setup, code_key, digest
 from mmwgis.tracing.paths import Paths
 
-_CASES_A_PIECE = 6
+_CASES_A_TASK = 6
 _USERS_A_TRACE = 50_000
 """Past this, drops are traced in batches, to bound the paths in memory."""
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Task:
     """Cases that share a deployment, on one drop."""
 
     deployment: Deployment
@@ -33,12 +33,12 @@ class Piece:
 
     @property
     def key(self) -> str:
-        """A digest of everything that decides the piece's links."""
+        """A digest of everything that decides the task's links."""
         return digest(code_key(), self.drop.key, [setup.key for setup in self.setups])
 
 
 class Job(NamedTuple):
-    """A piece with its paths. It needs no file, so any machine can do it."""
+    """A task with its paths. It needs no file, so any machine can do it."""
 
     paths: Paths
     stations: GeoDataFrame
@@ -46,32 +46,32 @@ class Job(NamedTuple):
     cases: list[tuple[Radio, AllocationSettings]]
 
 
-def cut_pieces(setups: Iterable[Setup]) -> list[Piece]:
-    """Return the pieces, deployment by deployment."""
+def split_tasks(setups: Iterable[Setup]) -> list[Task]:
+    """Return the tasks, deployment by deployment."""
     shared: dict[Deployment, dict[Drop, dict[Radio, list[Setup]]]]
     shared = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
     for setup in setups:
         for drop in setup.drops:
             shared[setup.deployment][drop][setup.radio].append(setup)
-    pieces = []
+    tasks = []
     for deployment, drops in shared.items():
         for drop, radios in drops.items():
             together = [setup for group in radios.values() for setup in group]
-            pieces += [
-                Piece(deployment, drop, together[first : first + _CASES_A_PIECE])
-                for first in range(0, len(together), _CASES_A_PIECE)
+            tasks += [
+                Task(deployment, drop, together[first : first + _CASES_A_TASK])
+                for first in range(0, len(together), _CASES_A_TASK)
             ]
-    return pieces
+    return tasks
 
 
-def traced_jobs(pieces: Iterable[Piece]) -> Iterator[Job]:
-    """Yield each piece's job, tracing a deployment for all its drops when its turn comes."""
-    for deployment, group in groupby(pieces, lambda piece: piece.deployment):
+def traced_jobs(tasks: Iterable[Task]) -> Iterator[Job]:
+    """Yield each task's job, tracing a deployment for all its drops when its turn comes."""
+    for deployment, group in groupby(tasks, lambda task: task.deployment):
         for batch in _batches(group):
             paths = _paths_by_drop(deployment, batch)
-            for piece in batch:
-                cases = [(setup.radio, setup.case.scenario.allocation) for setup in piece.setups]
-                yield Job(paths[piece.drop], deployment.stations, piece.drop.users, cases)
+            for task in batch:
+                cases = [(setup.radio, setup.case.scenario.allocation) for setup in task.setups]
+                yield Job(paths[task.drop], deployment.stations, task.drop.users, cases)
 
 
 def allocate_job(_common: None, job: Job) -> pd.DataFrame:
@@ -87,10 +87,10 @@ def allocate_job(_common: None, job: Job) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True).drop(columns="geometry")
 
 
-def _batches(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
-    batch: list[Piece] = []
+def _batches(tasks: Iterable[Task]) -> Iterator[list[Task]]:
+    batch: list[Task] = []
     users = 0
-    for drop, group in groupby(pieces, lambda piece: piece.drop):
+    for drop, group in groupby(tasks, lambda task: task.drop):
         if batch and users + len(drop.users) > _USERS_A_TRACE:
             yield batch
             batch, users = [], 0
@@ -99,17 +99,15 @@ def _batches(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
     yield batch
 
 
-def _paths_by_drop(deployment: Deployment, pieces: Sequence[Piece]) -> dict[Drop, Paths]:
-    if pieces[0].setups[0].imported is not None:
-        return {pieces[0].drop: pieces[0].setups[0].imported}
+def _paths_by_drop(deployment: Deployment, tasks: Sequence[Task]) -> dict[Drop, Paths]:
+    if tasks[0].setups[0].imported is not None:
+        return {tasks[0].drop: tasks[0].setups[0].imported}
     prepared = deployment.prepared
-    drops = list(dict.fromkeys(piece.drop for piece in pieces))
-    network = prepared.network(deployment.stations, pieces[0].setups[0].radio)
-    threads = prepared.scenario.compute.threads
-    paths, _ = network.trace_users(
-        prepared.site, pd.concat([drop.users for drop in drops]), threads
-    )
-    if not any(setup.radio.needs_points for piece in pieces for setup in piece.setups):
+    drops = list(dict.fromkeys(task.drop for task in tasks))
+    network = prepared.network(deployment.stations, tasks[0].setups[0].radio)
+    users = pd.concat([drop.users for drop in drops])
+    paths, _ = network.trace_users(prepared.site, users, prepared.scenario.compute.threads)
+    if not any(setup.radio.needs_points for task in tasks for setup in task.setups):
         paths = replace(paths, points=None, building=None)
     ends = np.cumsum([len(drop.users) for drop in drops])
     return {
