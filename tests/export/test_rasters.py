@@ -132,8 +132,8 @@ def test_a_hole_is_the_outdoor_ground_without_a_link():
 def test_holes_are_valid_and_add_up_to_the_cells_under_the_floor(share):
     outcome = made_up_outcome()
     weak = np.random.default_rng(0).random((50, 75)).repeat(4, 0).repeat(4, 1) < share
-    snr_db = np.where(weak, -10.01, -10).astype(np.float32)
-    holes = coverage_holes(replace(outcome, rasters={"snr_db": snr_db}))
+    server = np.where(outcome.site.outdoors, ~weak, -1)
+    holes = coverage_holes(replace(outcome, rasters={"best_server": server}))
     assert holes.is_valid.all()
     assert holes["area_m2"].is_monotonic_decreasing
     assert holes["area_m2"].sum() == holes.area.sum() == (weak & outcome.site.outdoors).sum()
