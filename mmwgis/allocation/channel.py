@@ -48,11 +48,15 @@ class Channel(NamedTuple):
 
 
 class Beams(NamedTuple):
-    """The beams in use: station s has `start[s]:start[s + 1]`, sorted by sector."""
+    """The beams in use: station s has `start[s]:start[s + 1]`, sorted by sector.
+
+    A beam's `weight` is its power, averaged over time, over the mean of its station's beams.
+    """
 
     start: Ints
     sector: Ints
     steer: Floats
+    weight: Floats
 
 
 def build_channel(radio: Radio, paths: Paths) -> Channel:
@@ -77,11 +81,14 @@ def link_snr(radio: Radio, channel: Channel) -> Floats:
     return (radio.power_mw / radio.noise_mw)[channel.station] * channel.link_gain
 
 
-def beams_of(channel: Channel, links: Ints, station_count: int) -> Beams:
+def beams_of(
+    channel: Channel, links: Ints, station_count: int, weight: Floats | None = None
+) -> Beams:
     """Return the beams that serve these links."""
-    links = links[np.lexsort((channel.sector[links], channel.station[links]))]
+    order = np.lexsort((channel.sector[links], channel.station[links]))
+    links, weight = links[order], np.ones(len(links)) if weight is None else weight[order]
     start = np.searchsorted(channel.station[links], np.arange(station_count + 1))
-    return Beams(start, channel.sector[links], channel.steer[links])
+    return Beams(start, channel.sector[links], channel.steer[links], weight)
 
 
 def mean_beam_mw(radio: Radio, beams: Beams) -> Floats:
@@ -201,7 +208,7 @@ def _fill_loads(
                 for at in range(count):
                     look = view(antenna, sector, row(channel.departure, order[first + at]))
                     looks[0, at], looks[1, at], looks[2, at], looks[3, at] = look
-            add_beam(antenna, row(beams.steer, beam), looks, count, totals)
+            add_beam(antenna, row(beams.steer, beam), beams.weight[beam], looks, count, totals)
         for at in range(count):
             load[order[first + at]] = totals[at]
         first += count

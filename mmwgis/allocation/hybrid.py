@@ -1,8 +1,8 @@
 """SDMA within TDMA: a station splits its users into groups of beams, which take turns.
 
 A group of n of a station's N users gets n / N of the air time, which is the proportionally fair
-share, and each beam 1 / n of the power. So every beam has the mean power that it has under TDMA,
-other stations hear no difference, and each station can choose its groups alone.
+share. Its beams share the power, and the weak get more. On average a station then sends much as it
+does under TDMA, so each chooses its groups alone, against TDMA's interference.
 """
 
 import math
@@ -10,16 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Floats, Ints
+from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
 from mmwgis.allocation.channel import Channel, path_weight, put, row, station_gain, users_antenna
 from mmwgis.allocation.heatmaps import Newcomers
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas, gain, pick, view
-from mmwgis.radio.link import RateModel, link_rate_mbps
+from mmwgis.radio.link import RateModel, link_rate_mbps, link_rates_mbps
 
 _BATCH = 64
 """Groups are sought among this many users at a time, so that a crowd takes linear time."""
+_POWER_CONTROL = 0.25
+"""Within a group, a user's beam is this many dB stronger for each dB that its SINR is lower."""
 _MOST_SWEEPS = 20
 _LEAST_GAIN = 1e-9
 _FAINT = 1e-3
@@ -48,16 +50,19 @@ class _Batch(NamedTuple):
     """Some users of one station. Powers are over each user's noise and inter-cell interference.
 
     Attributes:
-        hears: (n, n) what user i receives of user j's beam at full power.
+        hears: (n, n) what user i receives of user j's beam at full power, times j's `claim`.
+        claim: By user. A group shares out its power in proportion to these.
         alone_mbps: By user, its rate in a group of its own.
         intra: By user, the sum of `hears` over the others in its group.
         members: (n, n) by group, its users.
         size: By group.
-        worth: By group, the sum of the logarithms of what its users gain over TDMA.
+        worth: By group, by how much it lowers its users' sum of 1 / √rate. That objective lies
+            between proportional fairness and the harmonic mean.
         group: By user.
     """
 
     hears: Floats
+    claim: Floats
     alone_mbps: Floats
     intra: Floats
     members: Ints
@@ -67,14 +72,18 @@ class _Batch(NamedTuple):
 
 
 def form_groups(
-    radio: Radio, channel: Channel, link: Ints, inter_mw: Floats
-) -> tuple[Groups, Floats]:
-    """Group TDMA's links. Also return by user the gain from the other beams of its group."""
+    radio: Radio, channel: Channel, link: Ints, inter_mw: Floats, equal_power: Bools
+) -> tuple[Groups, Floats, Floats]:
+    """Group TDMA's links. `equal_power` marks the stations that do not favour the weak.
+
+    Also return by user its share of the power, and its gain from the other beams of its group,
+    each weighted by its share.
+    """
     users = np.flatnonzero(link >= 0)
     station, departure = channel.station[link[users]], channel.departure[link[users]]
     order = np.lexsort((np.arctan2(departure[:, 0], departure[:, 1]), station))
     bounds = np.flatnonzero(np.diff(station[order], prepend=-1, append=-2))
-    label, intra_gain = np.full(len(link), -1), np.zeros(len(link))
+    label, (share, intra_gain) = np.full(len(link), -1), np.zeros((2, len(link)))
     for own in np.split(users[order], bounds[1:-1]) if len(users) else ():
         home = channel.station[link[own[0]]]
         step = -(-len(own) // _BATCH)
@@ -83,17 +92,21 @@ def form_groups(
             scale = radio.power_mw[home] / (inter_mw[batch] + radio.noise_mw)
             gains = np.zeros((len(batch), len(batch)))
             _fill_gains(radio.antennas, channel, batch, link, gains)
-            group = _split(radio.rate, gains * scale[:, None], int(radio.max_beams[home]))
+            hears = gains * scale[:, None]
+            claim = hears.diagonal() ** (0 if equal_power[home] else -_POWER_CONTROL)
+            group = _split(radio.rate, hears, claim, int(radio.max_beams[home]))
             together = (group[:, None] == group) & ~np.eye(len(batch), dtype=bool)
-            label[batch], intra_gain[batch] = batch[group], (gains * together).sum(axis=1)
-    return _numbered(channel, link, label, len(radio.power_mw)), intra_gain
+            label[batch], share[batch] = batch[group], claim / np.bincount(group, claim)[group]
+            intra_gain[batch] = (gains * together) @ share[batch]
+    return _numbered(channel, link, label, len(radio.power_mw)), share, intra_gain
 
 
-def _split(rate: RateModel, hears: Floats, max_beams: int) -> Ints:
+def _split(rate: RateModel, hears: Floats, claim: Floats, max_beams: int) -> Ints:
     count = len(hears)
     members = np.repeat(np.arange(count), count).reshape(count, count)
-    alone_mbps, intra, worth = np.zeros((3, count))
-    batch = _Batch(hears, alone_mbps, intra, members, np.ones(count, int), worth, np.arange(count))
+    alone_mbps, (intra, worth) = link_rates_mbps(rate, hears.diagonal()), np.zeros((2, count))
+    size, group = np.ones(count, int), np.arange(count)
+    batch = _Batch(hears * claim, claim, alone_mbps, intra, members, size, worth, group)
     _improve(rate, batch, max_beams)
     return batch.group
 
@@ -130,10 +143,8 @@ def _fill_gains(
 
 @kernel
 def _improve(rate: RateModel, batch: _Batch, max_beams: int) -> None:
-    """From groups of one, move or swap each user in turn while the product of the rates grows."""
+    """From groups of one, move or swap each user in turn while that adds to the worth."""
     count = len(batch.group)
-    for user in range(count):
-        batch.alone_mbps[user] = link_rate_mbps(rate, batch.hears[user, user])
     for _ in range(_MOST_SWEEPS if max_beams > 1 else 0):
         moved = False
         for user in range(count):
@@ -171,7 +182,11 @@ def _worth(rate: RateModel, batch: _Batch, group: int, leaver: int, joiner: int)
     It is −∞ if any member would get less than under TDMA.
     """
     size = batch.size[group] - (leaver >= 0) + (joiner >= 0)
-    product, joiner_hears = 1.0, 0.0
+    claims = batch.claim[joiner] if joiner >= 0 else 0.0
+    for slot in range(batch.size[group]):
+        user = batch.members[group, slot]
+        claims += batch.claim[user] * (user != leaver)
+    worth = joiner_hears = 0.0
     for slot in range(batch.size[group] + (joiner >= 0)):
         user = batch.members[group, slot] if slot < batch.size[group] else joiner
         if user == leaver:
@@ -183,12 +198,12 @@ def _worth(rate: RateModel, batch: _Batch, group: int, leaver: int, joiner: int)
                 intra += batch.hears[user, joiner]
                 joiner_hears += batch.hears[joiner, user]
         if size > 1:
-            sinr = batch.hears[user, user] / (intra + size)
-            gained = size * link_rate_mbps(rate, sinr) / batch.alone_mbps[user]
-            if not gained >= 1:
+            sinr = batch.hears[user, user] / (intra + claims)
+            mbps = size * link_rate_mbps(rate, sinr)
+            if not mbps >= batch.alone_mbps[user] > 0:
                 return -math.inf
-            product *= gained
-    return math.log(product)
+            worth += 1 / math.sqrt(batch.alone_mbps[user]) - 1 / math.sqrt(mbps)
+    return worth
 
 
 @subroutine
@@ -212,7 +227,10 @@ def _exchange(rate: RateModel, batch: _Batch, group: int, leaver: int, joiner: i
 
 
 def join_groups(radio: Radio, channel: Channel, groups: Groups, alone: Newcomers) -> Newcomers:
-    """Return what newcomers get in the best group of the station that TDMA gives them."""
+    """Return what newcomers get in the best group of the station that TDMA gives them.
+
+    As an estimate, a group's beams have equal power here.
+    """
     joined = Newcomers(alone.sinr.copy(), alone.rate_mbps.copy(), alone.link)
     longest = int(np.diff(channel.start).max(initial=0))
     sectors = int(radio.antennas.rows["sector_count"].max(initial=0)) + 1

@@ -111,19 +111,28 @@ def _multi_user(
 def _hybrid(
     radio: Radio, channel: Channel, _settings: AllocationSettings, tdma: Allocation
 ) -> Allocation:
-    groups, intra_gain = form_groups(radio, channel, tdma.link, tdma.inter_mw)
-    size = np.append(np.diff(groups.start), np.nan)[groups.of_user]
-    power_mw = tdma.power_mw / size
-    intra_mw = power_mw * intra_gain
-    signal_mw = power_mw * np.append(channel.link_gain, np.nan)[tdma.link]
-    sinr = signal_mw / (intra_mw + tdma.inter_mw + radio.noise_mw)
+    link, served = tdma.link, tdma.link >= 0
+    equal_power = np.zeros(len(radio.power_mw), bool)
+    while True:
+        groups, share, intra_gain = form_groups(radio, channel, link, tdma.inter_mw, equal_power)
+        size = np.append(np.diff(groups.start), np.nan)[groups.of_user]
+        beams = beams_of(channel, link[served], len(equal_power), (size * share)[served])
+        inter_mw = np.where(served, _heard(radio, channel, beams, link)[1], np.nan)
+        power_mw, intra_mw = tdma.power_mw * share, tdma.power_mw * intra_gain
+        signal_mw = power_mw * np.append(channel.link_gain, np.nan)[link]
+        sinr = signal_mw / (intra_mw + inter_mw + radio.noise_mw)
+        # With equal power a station interferes as under TDMA, so this ends with nobody cut off.
+        around = channel.station[np.repeat(sinr < radio.rate.sinr_min, np.diff(channel.start))]
+        if equal_power[around].all():
+            break
+        equal_power[around] = True
     air_time = tdma.air_time * size
-    rate_mbps = np.nan_to_num(air_time) * link_rates_mbps(radio.rate, sinr)
     return replace(
         tdma,
         sinr=sinr,
-        rate_mbps=rate_mbps,
+        rate_mbps=np.nan_to_num(air_time) * link_rates_mbps(radio.rate, sinr),
         intra_mw=intra_mw,
+        inter_mw=inter_mw,
         power_mw=power_mw,
         air_time=air_time,
         groups=groups,
@@ -207,9 +216,7 @@ def evaluate(radio: Radio, channel: Channel, mac: Mac, link: Ints) -> Allocation
     station = channel.station[links]
     beams = beams_of(channel, links[:0] if mac == "su" else links, len(radio.power_mw))
     counts = np.diff(beams.start)
-    own_gain, inter_mw = np.zeros(len(link)), np.zeros(len(link))
-    load = path_loads(radio, channel, beams)
-    _listen(radio.antennas, channel, load, mean_beam_mw(radio, beams), link, own_gain, inter_mw)
+    own_gain, inter_mw = _heard(radio, channel, beams, link)
 
     power_mw = radio.power_mw[station] / (counts[station] if mac == "sdma" else 1)
     air_time = 1 / counts[station] if mac == "tdma" else np.ones(len(links))
@@ -247,6 +254,14 @@ def _first_of_each_user(channel: Channel, candidates: Ints) -> Ints:
     link = np.full(len(channel.start) - 1, -1)
     link[users] = candidates[first]
     return link
+
+
+def _heard(radio: Radio, channel: Channel, beams: Beams, link: Ints) -> tuple[Floats, Floats]:
+    """Return by user what `heard` gives; zeros without a link."""
+    own_gain, inter_mw = np.zeros(len(link)), np.zeros(len(link))
+    load = path_loads(radio, channel, beams)
+    _listen(radio.antennas, channel, load, mean_beam_mw(radio, beams), link, own_gain, inter_mw)
+    return own_gain, inter_mw
 
 
 @kernel

@@ -72,8 +72,10 @@ def _schemes(macs: Mapping[str, Mapping[str, Any]]) -> str:
 def _area(area: Mapping[str, Any]) -> str:
     if area["covered_share"] is None:
         return ""
+    corners = area.get("corner_only_share")
+    round_corners = f" ({percent(corners)} only round a corner)" if corners else ""
     return (
-        f"Outdoor area: {percent(area['covered_share'])} covered, "
+        f"Outdoor area: {percent(area['covered_share'])} covered{round_corners}, "
         f"{percent(area['los_share'])} in line of sight, "
         f"{percent(area['share_1_gbps'])} at 1 Gbit/s."
     )

@@ -136,21 +136,24 @@ def gain(antenna: Antenna, steer: View, look: View) -> float:
 
 
 @inline
-def add_beam(antenna: Antenna, steer: View, looks: Floats, count: int, totals: Floats) -> None:
-    """Add a beam's `gain` towards the first `count` columns of (4, n) views to their totals.
+def add_beam(
+    antenna: Antenna, steer: View, weight: float, looks: Floats, count: int, totals: Floats
+) -> None:
+    """Add a beam's weighted `gain` towards the first `count` of (4, n) views to their totals.
 
     Each kind has a loop of its own, which the compiler can then run on several views at once.
     """
     if antenna.kind == IDEAL:
         for at in range(count):
             lit = _in_main_lobe(antenna.cos_half_width, steer, _column(looks, at))
-            totals[at] += antenna.peak if lit else FLOOR_GAIN
+            totals[at] += weight * (antenna.peak if lit else FLOOR_GAIN)
     elif antenna.kind == ARRAY:
         for at in range(count):
-            totals[at] += _beam_gain(antenna, _turned(antenna.peak, steer, _column(looks, at)))
+            offsets = _turned(antenna.peak, steer, _column(looks, at))
+            totals[at] += weight * _beam_gain(antenna, offsets)
     else:
         for at in range(count):
-            totals[at] += _beam_gain(antenna, _shifted(steer, _column(looks, at)))
+            totals[at] += weight * _beam_gain(antenna, _shifted(steer, _column(looks, at)))
 
 
 @inline

@@ -17,7 +17,7 @@ _FILLERS = keys("min minimum required threshold rx phy data max peak dl downlink
 _RATIOS = keys("sinr_db snr_db cinr_db sinr snr cinr")
 _LEVELS = keys("sensitivity_dbm sensitivity rssi_dbm rsl_dbm")
 _MBPS_IN = {
-    key(name + unit): mbps
+    key(f"{name} {unit}"): mbps
     for name in ("rate", "throughput", "capacity", "")
     for unit, mbps in {"mbps": 1, "mbit/s": 1, "gbps": 1000, "gbit/s": 1000}.items()
 }

@@ -20,12 +20,13 @@ def both(radio, paths):
 @antennas
 @pytest.mark.parametrize("max_beams", [2, 4, None])
 @pytest.mark.parametrize("batch", [64, 5])
-def test_groups_follow_the_equations_and_nobody_loses(bs, max_beams, batch, monkeypatch):
+def test_groups_follow_the_equations_and_serve_whom_tdma_serves(bs, max_beams, batch, monkeypatch):
     monkeypatch.setattr(hybrid, "_BATCH", batch)
     radio, paths = random_network(4, users=40, stations=3, paths=160, bs=bs, max_beams=max_beams)
     tdma, found = both(radio, paths)
     assert np.array_equal(found.link, tdma.link)
-    assert (found.rate_mbps >= tdma.rate_mbps * (1 - 1e-9)).all()
+    assert np.array_equal(found.rate_mbps > 0, tdma.rate_mbps > 0)
+    assert (found.rate_mbps >= 0.8 * tdma.rate_mbps).all()
     assert found.rate_mbps.sum() > 1.1 * tdma.rate_mbps.sum()
 
     served = found.link >= 0
@@ -34,7 +35,8 @@ def test_groups_follow_the_equations_and_nobody_loses(bs, max_beams, batch, monk
     assert size.max() <= (max_beams or 40)
     together, same_station = group[:, None] == group, station[:, None] == station
     assert same_station[together].all()
-    power_mw, air_time = radio.power_mw[station] / size, size / same_station.sum(axis=1)
+    power_mw, air_time = found.power_mw[served], size / same_station.sum(axis=1)
+    np.testing.assert_allclose(together @ power_mw, radio.power_mw[station])
     heard_mw = PlainNetwork(radio, paths, "sdma").coupling[np.ix_(links, links)] * power_mw
     signal_mw = heard_mw.diagonal()
     others_mw = (heard_mw * (together + ~same_station * air_time)).sum(axis=1) - signal_mw
@@ -42,6 +44,12 @@ def test_groups_follow_the_equations_and_nobody_loses(bs, max_beams, batch, monk
     np.testing.assert_allclose(found.sinr[served], sinr, rtol=1e-6)
     rate_mbps = air_time * link_rates_mbps(radio.rate, sinr)
     np.testing.assert_allclose(found.rate_mbps[served], rate_mbps, rtol=1e-6)
+
+
+def test_favouring_the_weak_cuts_off_nobody_in_other_cells():
+    for seed in range(30):
+        tdma, found = both(*random_network(seed, users=40, stations=4, paths=200, bs="4x4"))
+        assert np.array_equal(found.rate_mbps > 0, tdma.rate_mbps > 0)
 
 
 @antennas

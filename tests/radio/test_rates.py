@@ -1,16 +1,10 @@
 import numpy as np
 import pytest
 
-from mmwgis._jit import kernel
 from mmwgis.errors import InputError, MmwgisWarning, SettingError
-from mmwgis.radio.link import from_db, link_rate_mbps, link_rates_mbps
+from mmwgis.radio.link import from_db, link_rates_mbps
+from tests.radio.test_link import compiled_rates
 from tests.support.radio import make_radio
-
-
-@kernel
-def compiled_rates(model, sinr, rate_mbps):
-    for i in range(len(sinr)):
-        rate_mbps[i] = link_rate_mbps(model, sinr[i])
 
 
 def rates(radio, sinr_db):
@@ -79,8 +73,8 @@ def test_a_changed_floor_or_ceiling_narrows_a_table(tmp_path):
     [
         ("sinr_db,rate\n2,100\n", "no column for the rate, with its unit"),
         ("mcs,rate_mbps\n2,100\n", "no column for what a mode needs"),
-        ("sinr_db,rate_mbps\n-70,100\n", "row 2.*sensitivity_dbm"),
-        ("sinr_db,rate_mbps\n2,\n", "row 2"),
+        ("sinr_db,rate_mbps\n-70,100\n", "line 2.*sensitivity_dbm"),
+        ("sinr_db,rate_mbps\n2,\n", "line 2"),
         ("sinr_db,rate_mbps,capacity_mbps\n2,100,90\n", "Keep one"),
         ("sinr_db,rate_mbps\n2,0\n", "every rate"),
     ],

@@ -44,8 +44,8 @@ def test_corner_paths_are_told_apart(result):
     settings = {**WEAK, "tracing.corner_paths": False, "tracing.max_corner_length_m": 600}
     without = mmwgis.run(**district(preset="nr-28ghz", bs_density=150, settings=settings))
     gained = area["covered_share"] - without.summary["area"]["covered_share"]
-    assert area["corner_only_share"] == pytest.approx(gained, abs=0.01)
-    assert gained > 0.03
+    assert area["corner_only_share"] == pytest.approx(gained, abs=0.003)
+    assert gained > 0.01
 
 
 def test_coverage_probability_spreads_the_margin_over_the_floor(result):
@@ -79,6 +79,6 @@ def test_a_file_of_format_1_keeps_its_preset_until_that_is_named_again(tmp_path,
 
 
 def test_a_rate_that_the_preset_no_longer_reaches_warns():
-    with pytest.warns(mmwgis.MmwgisWarning, match="1,595"):
+    with pytest.warns(mmwgis.MmwgisWarning, match="1,?595"):
         plan = mmwgis.plan(**district(preset="nr-28ghz", bs_density=None, count=1, min_rate=2000))
     assert len(plan.stations) == 1

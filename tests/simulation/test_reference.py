@@ -70,7 +70,6 @@ def test_hybrid_does_as_well_as_a_plain_fair_split(shared):
     options = case_options(shared / "reference" / "frankfurt-street")
     result = mmwgis.run(**options, mac="hybrid", bs_antenna="8x8", ue_antenna="4x4", max_beams=4)
     rate_mbps = result.links.query("status == 'served'")["rate_mbps"]
-    print(rate_mbps.mean(), rate_mbps.quantile(0.05))
     assert len(rate_mbps) == 201
     assert rate_mbps.mean() >= 735
     assert rate_mbps.quantile(0.05) >= 214
