@@ -67,9 +67,9 @@ def raising_our_errors(method: Callable[..., Any]) -> Callable[..., Any]:
             return method(*arguments, **keywords)
         except ValidationError as error:
             cause = error.errors()[0].get("ctx", {}).get("error")
-            if isinstance(cause, MmwgisError):
-                raise cause from None
-            raise
+            if not isinstance(cause, MmwgisError):
+                raise
+        raise cause  # Out here, or each error would hold the other, and neither could be pickled.
 
     return call
 

@@ -110,7 +110,8 @@ def _summary(file: Path) -> dict[str, Any]:
 
 
 def _link_rows(file: Path) -> pd.DataFrame:
-    types = defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "str"), bounces="Int64")
+    types = defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "str"))
+    types |= dict.fromkeys(("bounces", "group"), "Int64")
     table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values=[""])
     for name in ("user", "station"):  # `write_csv` guards text that looks like a formula.
         table[name] = table[name].str.replace(r"^'(?='*(\s*[=+\-@]|[\t\r]))", "", regex=True)

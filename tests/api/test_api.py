@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
 
 PUBLIC = {
     "Scenario", "load_scenario", "run", "Result", "trace", "probe", "Probe",
-    "read_buildings", "fetch_buildings", "study", "StudyResult", "plan", "PlanResult",
+    "read_buildings", "fetch_buildings", "study", "StudyResult", "plan", "PlanResult", "load",
     "MmwgisError", "SettingError", "InputError", "OutputError", "ServiceError", "MmwgisWarning",
 }  # fmt: skip
 
@@ -46,7 +46,7 @@ def test_a_result_holds_frames_and_rasters_that_agree(result):
     assert links.loc["su", "status"].tolist() == ["served", "served", "indoors"]
     assert list(result.links["mac"].unique()) == ["su", "sdma"]
     user = result.users.geometry[0]
-    row, column = rowcol(result.transform, user.x, user.y)
+    row, column = map(int, rowcol(result.transform, user.x, user.y))
     snr_db = links["snr_db"]["su", "east"]
     assert result.rasters["snr_db"][row, column] == pytest.approx(snr_db, abs=0.01)
     assert "4 buildings, 1 station" in repr(result)

@@ -58,6 +58,7 @@ def test_a_wrong_setting_or_input_is_a_value_error(error):
 def test_pydantic_does_not_wrap_a_refusal(build):
     with pytest.raises(mmwgis.SettingError) as refusal:
         build({"site": {"size_m": "0"}})
+    assert "Value error" not in str(refusal.value.__context__)  # The two would hold each other.
     message = str(pickle.loads(pickle.dumps(refusal.value)))
     assert message == "site.size_m must be more than 0; got 0."
 
