@@ -9,6 +9,8 @@ MAX_JSON_BYTES = 512 * 2**20
 """Of a CityJSON file or an Overpass reply, which are parsed in one piece."""
 MAX_VERTICES = 20_000_000
 MAX_CELLS = 400_000_000
+MAX_EDITED_CELLS = 10_000_000
+"""The editor holds every cell, and every station's paths to them, in memory."""
 MAX_SITE_SIDE_M = 100_000
 MAX_FETCH_KM2 = 100
 MAX_STATIONS = 100_000

@@ -1,5 +1,7 @@
 """A run, stage by stage."""
 
+from collections.abc import Callable, Mapping
+
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array
@@ -25,7 +27,10 @@ def simulate(scenario: Scenario) -> Outcome:
 
 
 def simulate_stations(
-    prepared: PreparedSite, stations: GeoDataFrame, warnings: list[str]
+    prepared: PreparedSite,
+    stations: GeoDataFrame,
+    warnings: list[str],
+    compute: Callable[..., tuple[Mapping[str, Array], dict[str, float]]] = compute_rasters,
 ) -> Outcome:
     """Place the users, trace, allocate and compute the rasters.
 
@@ -33,17 +38,18 @@ def simulate_stations(
         prepared: The place. Its scenario's table or density of stations is not looked at.
         stations: As in `Outcome`.
         warnings: From a `collecting_warnings` block that is still open.
+        compute: Gives the rasters and the area's shares, as `compute_rasters` does.
     """
     scenario, site = prepared.scenario, prepared.site
     users, network = prepared.users(), prepared.network(stations)
     paths, lit = prepared.user_paths(network, users)
     allocations, links = serve_users(network, users, paths, scenario.allocation)
-    rasters: dict[str, Array] = {}
+    rasters: Mapping[str, Array] = {}
     shares: dict[str, float] = {}
     if lit is None:
         warn("Imported paths reach the users only, so the rasters and area shares are left out.")
     else:
-        rasters, shares = compute_rasters(prepared, network, lit, users, allocations)
+        rasters, shares = compute(prepared, network, lit, users, allocations)
     summary = summarise(scenario, site, stations, users, links, shares)
     summary["warnings"] = list(warnings)
     return Outcome(scenario, site, stations, users, links, rasters, summary)

@@ -23,7 +23,7 @@ from mmwgis.errors import OutputError
 from mmwgis.simulation.nearest import UserIndex, index_users, nearest_rows
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.rasters import AREA_SHARES, BY_NAME, Cells, rasters_of
-from mmwgis.tracing.tracer import reaching, trace
+from mmwgis.tracing.tracer import Trace, reaching, trace
 
 _CELLS_IN_MEMORY = 4_000_000
 
@@ -61,11 +61,8 @@ def compute_rasters(
 ) -> tuple[dict[str, Array], dict[str, float]]:
     """Return the rasters by name, and the shares of the outdoor area for the summary."""
     site, compute = prepared.site, prepared.scenario.compute
-    rows = np.flatnonzero(~users["indoors"].to_numpy(bool))
-    places = shapely.get_coordinates(users.geometry.to_numpy()[rows]).view(complex).ravel()
-    index = index_users(places - network.scene.mesh.origin, rows)
-    names = [raster.name for raster in rasters_of(prepared.scenario)]
-    job = TileJob(names, network, lit, allocations, index, compute.threads)
+    job = tile_job(prepared, network, lit, users, allocations)
+    names = job.names
     windows = list(site.grid.windows(compute.tile_cells))
     tiles = ((window, site.outdoors[window]) for window in windows)
     if compute.scheduler is None and len(windows) < 4 * (compute.threads or core_count()):
@@ -87,14 +84,37 @@ def compute_rasters(
     return rasters, {name: counts[name] / outdoor for name in AREA_SHARES}
 
 
+def tile_job(
+    prepared: PreparedSite,
+    network: Network,
+    lit: Floats,
+    users: GeoDataFrame,
+    allocations: Mapping[str, Allocation],
+) -> TileJob:
+    """Return the job of all the scenario's rasters."""
+    rows = np.flatnonzero(~users["indoors"].to_numpy(bool))
+    places = shapely.get_coordinates(users.geometry.to_numpy()[rows]).view(complex).ravel()
+    index = index_users(places - network.scene.mesh.origin, rows)
+    names = [raster.name for raster in rasters_of(prepared.scenario)]
+    return TileJob(names, network, lit, allocations, index, prepared.scenario.compute.threads)
+
+
 def compute_tile(job: TileJob, tile: Tile) -> tuple[dict[str, Array], Counter[str]]:
     """Return a tile's part of each raster, and how many of its cells count towards each share."""
     window, outdoors = tile
-    scene, radio = job.network.scene, job.network.radio
+    scene = job.network.scene
     receivers = scene.receivers(np.flatnonzero(outdoors), window)
     launches = [job.network.launches[station] for station in reaching(job.lit, receivers)]
-    traced = trace(scene, launches, receivers, job.threads)
-    rasters = {name: np.full(outdoors.shape, BY_NAME[name].nodata) for name in job.names}
+    return fill_tile(job, job.names, trace(scene, launches, receivers, job.threads))
+
+
+def fill_tile(
+    job: TileJob, names: list[str], traced: Trace
+) -> tuple[dict[str, Array], Counter[str]]:
+    """Return what `compute_tile` does, of some rasters, for a tile that is traced already."""
+    receivers, radio = traced.receivers, job.network.radio
+    shape = receivers.rows, receivers.columns
+    rasters = {name: np.full(shape, BY_NAME[name].nodata) for name in names}
 
     def compute_band(band: range) -> Counter[str]:
         chosen = traced.receivers_in(band)
