@@ -52,3 +52,8 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     word = word.lower()
     near = get_close_matches(word, names, n=1) or [n for n in names if word and word in n]
     return f" Did you mean {near[0]}?" if near else ""
+
+
+def scheme_label(mac: str) -> str:
+    """Return a scheme's name for people: an acronym in capitals, a word as a word."""
+    return mac.upper() if mac in ("su", "tdma", "sdma") else mac.capitalize()

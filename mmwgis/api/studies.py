@@ -152,8 +152,8 @@ def study(
 
 
 def _study_text(outcome: StudyOutcome) -> str:
-    """Return the size of the study, and each site's baseline under each scheme."""
-    from mmwgis.export.study.cases import conditions
+    """Return the size of the study, and the cases that sum up each site."""
+    from mmwgis.export.study.cases import headline_cases
     from mmwgis.radio.losses import caveat
 
     drops = int(outcome.summary["drops"].max())
@@ -161,19 +161,19 @@ def _study_text(outcome: StudyOutcome) -> str:
     if drops > 1:
         parts[0] += " Means over the drops, with 95 % confidence intervals."
     for site, cases in outcome.baselines.items():
-        held = outcome.cases.loc[cases[0]].drop(["site", "mac"]).to_dict()
+        shared, labels = headline_cases(outcome.cases, cases)
         rows = [
-            ("Scheme", *(title for title, *_ in _COLUMNS)),
+            ("Case", *(title for title, *_ in _COLUMNS)),
             ("", *(unit for _, unit, *_ in _COLUMNS)),
-            *(_row(outcome.summary.loc[case]) for case in cases),
+            *((label, *_row(outcome.summary.loc[case])) for case, label in labels.items()),
         ]
-        parts.append(f"{site}: {conditions(held, ', ')}\n{table(rows)}")
+        parts.append(f"{site}: {shared}\n{table(rows)}")
     caveats = dict.fromkeys(caveat(case.scenario) for case in outcome.study.cases)
     return "\n\n".join([*parts, "\n".join(caveats)])
 
 
 def _row(case: Mapping[str, Any]) -> tuple[str, ...]:
-    cells = [case["mac"].upper()]
+    cells = []
     for _, _, measure, scale, decimals in _COLUMNS:
         mean, half_width = case[measure] * scale, case[f"ci95_{measure}"] * scale
         spread = "" if isna(half_width) else f" +/- {number(half_width, decimals)}"

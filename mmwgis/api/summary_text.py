@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mmwgis._wording import counted, indoors_caution
+from mmwgis._wording import counted, indoors_caution, scheme_label
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -57,7 +57,7 @@ def _schemes(macs: Mapping[str, Mapping[str, Any]]) -> str:
     units = ("", "of users", "Mbit/s", "Mbit/s", "Mbit/s", "dB", "of links", "users")
     rows = [
         (
-            mac.upper(),
+            scheme_label(mac),
             percent(figures["coverage"]),
             *(number(figures[f"{kind}_rate_mbps"]) for kind in ("mean", "median", "p5")),
             number(figures["median_sinr_db"], 1),
@@ -133,7 +133,7 @@ def _capacity(figures: Mapping[str, Any] | None) -> str:
     before, after = figures["before_mbps"], figures["after_mbps"]
     change = (
         f"Capacity: moving {counted(figures['moved'], 'station')} took the mean "
-        f"{figures['mac'].upper()} throughput from {number(before)} to {number(after)} Mbit/s"
+        f"{scheme_label(figures['mac'])} throughput from {number(before)} to {number(after)} Mbit/s"
     )
     if not figures["held_out"]:
         return f"{change} for your users, whom it was optimised on."
@@ -144,7 +144,7 @@ def _capacity(figures: Mapping[str, Any] | None) -> str:
 
 
 def _comparison(plan: Mapping[str, Any], macs: list[str]) -> str:
-    titles = ["", "Stations", "Covered", "LOS", *(f"{mac.upper()} mean" for mac in macs)]
+    titles = ["", "Stations", "Covered", "LOS", *(f"{scheme_label(mac)} mean" for mac in macs)]
     units = ["", "", "", "", *["Mbit/s"] * len(macs)]
     rows = [
         [

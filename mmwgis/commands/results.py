@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter, validators
 
 import mmwgis
-from mmwgis._wording import counted
+from mmwgis._wording import counted, scheme_label
 from mmwgis.api.summary_text import number, table
 from mmwgis.commands.flags import RunFolder
 from mmwgis.commands.terminal import show, tell
@@ -101,7 +101,7 @@ def _heatmaps(values: Mapping[str, float | None]) -> str:
         if raster.mac is None:
             common.append((f"{raster.title} {raster.unit}".strip(), words))
         else:
-            row = by_scheme[f"{raster.mac.upper()} {raster.group}"]
+            row = by_scheme[f"{scheme_label(raster.mac)} {raster.group}"]
             row[f"{raster.measure} {raster.unit}".strip()] = words
     columns = dict.fromkeys(column for row in by_scheme.values() for column in row)
     rows = [(name, *(row.get(one, "") for one in columns)) for name, row in by_scheme.items()]

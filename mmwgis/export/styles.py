@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from mmwgis._arrays import Array, Bools, Floats
 from mmwgis._report import muted
@@ -18,7 +19,6 @@ from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import read_rate_model
 from mmwgis.simulation.rasters import (
-    ALLOCATED,
     BY_NAME,
     ONE_MORE_USER,
     SERVER_NONE,
@@ -60,6 +60,7 @@ _PALETTES = {
     ),
 }  # fmt: skip
 _MOST_TICK_STEPS = 6
+_STATION_PAD = 1 / 32
 
 
 class LinkStyle(NamedTuple):
@@ -73,9 +74,9 @@ class LinkStyle(NamedTuple):
 LINK_STYLES = {
     "los": LinkStyle("Line of sight", "#14213d"),
     "reflected": LinkStyle("Reflected", "#d55e00", (4, 2.3)),
-    "corner": LinkStyle("Round corners", "#d55e00", (1.2, 1.2)),
+    "corner": LinkStyle("Round corners", "#c2188f", (1.2, 1.2)),
 }
-"""By the names in `KINDS`. All NLOS kinds have one colour, since that matters most."""
+"""By the names in `KINDS`."""
 LOS_KIND = KINDS[LOS]
 
 
@@ -154,14 +155,14 @@ def _ramp(scale: Scale, scenario: Scenario) -> Ramp:
     if scale.high is None:
         with muted():
             top = float(f"{read_rate_model(scenario).max_rate_mbps:.2g}")
-        values, finest, no_link = top * along**2, top / 10_000, 0.0
+        values, finest = top * along**2, top / 10_000
         ticks = [0.0, *(float(f"{top * share:.1g}") for share in (0.025, 0.11, 0.24, 0.5)), top]
     else:
         span = scale.high - scale.low
-        values, finest, no_link = scale.low + span * along, span / 2000, math.nan
+        values, finest = scale.low + span * along, span / 2000
         ticks = _round_values(scale.low, scale.high)
     stops = tuple(zip(values.round(9).tolist(), colours, strict=True))
-    return Ramp(stops, tuple(ticks), 10.0 ** math.ceil(math.log10(finest)), no_link)
+    return Ramp(stops, tuple(ticks), 10.0 ** math.ceil(math.log10(finest)), scale.no_link)
 
 
 def _round_values(low: float, high: float) -> list[float]:
@@ -178,9 +179,26 @@ def run_rasters(outcome: Outcome) -> list[Raster]:
     return [raster for name, raster in BY_NAME.items() if name in outcome.rasters]
 
 
-def opening_group(outcome: Outcome, mac: str) -> str:
-    """Return the group of rasters whose first a map opens on. Full stations would leave it bare."""
-    return ALLOCATED if _may_be_full(outcome, mac) else ONE_MORE_USER
+def opening_raster(outcome: Outcome, mac: str) -> Raster | None:
+    """Return the heatmap that a view of a scheme opens on: always one computed cell by cell.
+
+    Where stations may be full, what one more user could get is nothing, and the SNR says more.
+    """
+    own = None if _may_be_full(outcome, mac) else BY_NAME[f"{mac}_sinr_db"]
+    return next((r for r in (own, BY_NAME["snr_db"]) if r and r.name in outcome.rasters), None)
+
+
+def view_bounds(outcome: Outcome) -> tuple[float, float, float, float]:
+    """Return the west, south, east and north of the area, widened to any station outside it."""
+    west, south, east, north = outcome.site.grid.bounds
+    x, y = shapely.get_coordinates(outcome.stations.geometry.to_numpy()).T
+    pad_m = _STATION_PAD * max(east - west, north - south)
+    return (
+        float(x[x < west].min(initial=west + pad_m) - pad_m),
+        float(y[y < south].min(initial=south + pad_m) - pad_m),
+        float(x[x > east].max(initial=east - pad_m) + pad_m),
+        float(y[y > north].max(initial=north - pad_m) + pad_m),
+    )
 
 
 def raster_caption(raster: Raster, outcome: Outcome) -> str:

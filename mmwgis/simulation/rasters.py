@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
+from mmwgis._wording import scheme_label
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import Newcomers, strongest, summed_path_gain
 from mmwgis.allocation.schemes import SCHEMES, Allocation
@@ -92,16 +93,17 @@ class Scale(NamedTuple):
     Attributes:
         low: The value of the first colour.
         high: That of the last. None stands for the radio's highest rate: the ramp then follows
-            the square root, since shared air time puts most rates in the lowest tenth, and 0
-            means no link.
+            the square root, since shared air time puts most rates in the lowest tenth.
         palette: Both suit readers with a colour vision deficiency.
         high_is_bad: Turns the palette round, as for a loss, so that bright is always good.
+        no_link: The value of cells with no link, where that is not NaN.
     """
 
     low: float
     high: float | None
     palette: Literal["viridis", "plasma"] = "viridis"
     high_is_bad: bool = False
+    no_link: float = np.nan
 
 
 class Class(NamedTuple):
@@ -146,7 +148,7 @@ class Raster:
 
 
 SINR_SCALE = Scale(-10, 50)
-RATE_SCALE = Scale(0, None, "plasma")
+RATE_SCALE = Scale(0, None, "plasma", no_link=0.0)
 
 
 def _decibels(ratio: Floats) -> Floats:
@@ -199,7 +201,7 @@ def _scheme_rasters(mac: str) -> list[Raster]:
         return [
             Raster(
                 name=f"{prefix}_sinr_db",
-                title=f"{mac.upper()} SINR {group}",
+                title=f"{scheme_label(mac)} SINR {group}",
                 caption=caption,
                 unit="dB",
                 colours=SINR_SCALE,
@@ -210,7 +212,7 @@ def _scheme_rasters(mac: str) -> list[Raster]:
             ),
             Raster(
                 name=f"{prefix}_rate_mbps",
-                title=f"{mac.upper()} throughput {group}",
+                title=f"{scheme_label(mac)} throughput {group}",
                 caption=caption,
                 unit="Mbit/s",
                 colours=RATE_SCALE,
@@ -221,7 +223,7 @@ def _scheme_rasters(mac: str) -> list[Raster]:
             ),
         ]
 
-    nearest = "Each spot shows its nearest user's result."
+    nearest = "Each spot shows its nearest user's result, so gaps may be false."
     newcomer = "What a newcomer could get, ignoring harm to others."
     return [
         *pair(f"{mac}_allocated", ALLOCATED, nearest, allocated),
@@ -282,7 +284,7 @@ RASTERS = (
         title="Coverage probability",
         caption="The chance of a link under shadow fading, with no interference.",
         unit="",
-        colours=Scale(0, 1),
+        colours=Scale(0, 1, no_link=0.0),
         values=_coverage_probability,
         wanted=lambda scenario: scenario.streets.shadowing or scenario.plan.confidence is not None,
         figure=True,

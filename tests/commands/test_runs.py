@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from mmwgis._wording import scheme_label
 from mmwgis.commands.app import execute
 from tests.support import small_town
 
@@ -35,7 +36,7 @@ def test_a_runs_scenario_runs_again_and_the_terminal_shows_its_figures(cli, fini
     assert ended.status == 0
     assert summary(folder)["macs"] == summary(finished)["macs"]
     for mac, figures in summary(folder)["macs"].items():
-        row = rf"(?m)^{mac.upper()} +100\.0 % +{figures['mean_rate_mbps']:,.0f} "
+        row = rf"(?m)^{scheme_label(mac)} +100\.0 % +{figures['mean_rate_mbps']:,.0f} "
         assert re.search(row, ended.out)
     assert "1 station, 2 users (and 1 indoors" in ended.out
     assert f"Wrote {folder}" in ended.out

@@ -103,8 +103,8 @@ def test_the_web_map_lists_colours_and_reads_them(extended):
     outcome, folder = extended
     with chromium() as browser:
         shown = MapPage(browser, (folder / "map.html").as_uri(), outcome.site.crs)
-        assert shown.read(street(outcome))[1] == "TURNS SINR for one more user"
-        assert shown.page.get_by_title("New", exact=True).inner_text() == "TURNS"
+        assert shown.read(street(outcome))[1] == "Turns SINR for one more user"
+        assert shown.page.get_by_title("New", exact=True).inner_text() == "Turns"
         for raster, (words, value) in NEW.items():
             shown.choose(raster.title)
             assert shown.read(street(outcome)) == [words, raster.title]
@@ -118,7 +118,7 @@ def test_the_qgis_project_lists_and_colours_them(extended, tmp_path):
     bounds = x - 1, y - 1, x + 1, y + 1
     seen = in_qgis("look", project_file=folder / "project.qgz", pictures=tmp_path, bounds=bounds)
     assert {"Level (dBm)", "Chance", "Grade"} <= set(seen["tree"]["Results"]["Coverage"])
-    assert "TURNS SINR for one more user (dB)" in seen["shown"]
+    assert "Turns SINR for one more user (dB)" in seen["shown"]
     for raster, (_, value) in NEW.items():
         with Image.open(tmp_path / f"mmwgis_layer_{raster.name}.png") as picture:
             assert near(picture.getpixel((600, 600))[:3], colour_of(outcome, raster.name, value))
@@ -127,7 +127,7 @@ def test_the_qgis_project_lists_and_colours_them(extended, tmp_path):
 def test_probe_prints_them(extended, capsys):
     assert execute(["probe", str(extended[1]), "--", "{},{}".format(*town.lat_lon(3, 2))]) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    for words in ("Level dBm -97.3", "Chance 0.46", "Grade Minus three", "TURNS as allocated"):
+    for words in ("Level dBm -97.3", "Chance 0.46", "Grade Minus three", "Turns as allocated"):
         assert words in printed
 
 

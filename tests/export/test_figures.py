@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from PIL import Image
+from pyproj import Transformer
 
 from mmwgis.errors import MmwgisWarning
 from mmwgis.export import styles
@@ -17,7 +18,10 @@ from mmwgis.export.figures.canvas import DPI, HEADING_IN, MARGIN_IN, save_png
 from mmwgis.export.figures.curves import cumulative
 from mmwgis.export.figures.maps import raster_figure, run_figures, run_pngs, schemes_figure
 from mmwgis.export.figures.panels import BaseMap
+from mmwgis.scenario.load import load_scenario
 from mmwgis.simulation.rasters import ALLOCATED, BY_NAME, ONE_MORE_USER
+from mmwgis.simulation.simulate import simulate
+from tests.support import small_town as town
 from tests.support.exports import (
     CREDIT,
     SOUTH,
@@ -178,3 +182,31 @@ def test_a_link_round_corners_has_its_own_line_and_key():
     assert route.is_dashed()
     assert "Round corners" in words(figure)
     assert "Round corners" not in words(schemes_figure(BaseMap(plain)))
+
+
+@pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
+def test_the_north_arrow_points_to_true_north():
+    outcome = simulate(load_scenario(**town.options(), mac="su"))
+    (arrow,) = map_of(outcome, "los").findobj(lambda artist: artist.get_gid() == "north")
+    tip, _, tail, _ = arrow.get_transform().transform(arrow.get_xy()[:4])
+    to_grid = Transformer.from_crs(4326, outcome.site.crs).transform
+    lat, lon = outcome.summary["site"]["center"]
+    north = np.subtract(to_grid(lat + 0.001, lon), to_grid(lat, lon))
+    assert abs(north[0]) > 1
+    assert np.arctan2(*(tip - tail)) == pytest.approx(np.arctan2(*north), abs=1e-3)
+
+
+def test_a_station_outside_the_area_is_in_view():
+    outcome = made_up_outcome()
+    assert styles.view_bounds(outcome) == outcome.site.grid.bounds
+    moved = outcome.stations.assign(geometry=outcome.stations.translate(-60, 40))
+    view = BaseMap(dataclasses.replace(outcome, stations=moved)).view.padded(-5)
+    assert all(view.contains(point.x, point.y) for point in moved.geometry)
+
+
+def test_views_open_on_a_heatmap_computed_cell_by_cell():
+    free = made_up_outcome()
+    limited = dataclasses.replace(free, stations=free.stations.assign(max_beams=1))
+    assert styles.opening_raster(free, "sdma").name == "sdma_sinr_db"
+    assert styles.opening_raster(limited, "sdma").name == "snr_db"
+    assert styles.opening_raster(made_up_outcome(rasters=False), "sdma") is None

@@ -208,10 +208,25 @@ def test_a_change_that_cannot_reach_the_copies_is_reported(stored, options, reme
             load_scenario(source, **options)
 
 
-@pytest.mark.filterwarnings("error")
-def test_other_changes_of_a_stored_run_pass_in_silence(stored):
-    load_scenario(stored, size=50, preset="nr-28ghz", settings={"stations.height_m": "6"})
+def test_other_changes_of_a_stored_run_pass_in_silence(stored, recwarn):
+    load_scenario(stored, size=50, preset="nr-28ghz", mac="su", settings={"stations.height_m": "6"})
     load_scenario(stored, buildings=town.blocks(), height_unit="ft")
+    assert [str(warning.message) for warning in recwarn] == []
+
+
+def test_a_rerun_keeps_a_raised_building(tmp_path, no_pictures):
+    """It spans the street from 10 to 40 m, between a low and a high station and the user."""
+    bridge = town.points(bridge=(0, 0)).assign(height=40, min_height=10)
+    bridge.geometry = bridge.buffer(6, cap_style="square")
+    masts = town.points(low=(-20.5, 0.5), high=(-20.5, 1.5)).assign(height_m=[6, 35])
+    options = town.options() | {"buildings": pd.concat([town.blocks(), bridge]), "stations": masts}
+    first = simulate(load_scenario(**options, mac="su"))
+    write_run(first, tmp_path)
+    second = simulate(load_scenario(tmp_path))
+    assert_same(first, second)
+    assert second.site.buildings.set_index("id")["base_m"]["bridge"] == 10
+    direct = trace_users(load_scenario(tmp_path)).query("kind == 'los' and user == 'east'")
+    assert direct["station"].tolist() == ["low"]
 
 
 @pytest.mark.parametrize(("default_m", "height_m"), [(None, 4), (15, 15), (7, 7)])

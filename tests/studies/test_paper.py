@@ -89,6 +89,7 @@ def test_every_figure_and_table_is_there_with_the_papers_curves(helsinki):
     }  # fmt: skip
     assert {one.name for one in report_items(helsinki._outcome)} - set(sizes) == {
         "sites", "parameters", "patterns", "antennas", "link_budget", "link_model",
+        "one_more_user_helsinki",
         "heatmaps_helsinki",
     }  # fmt: skip
 

@@ -10,10 +10,16 @@ from PIL import Image
 import mmwgis
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.commands.app import execute
+from mmwgis.errors import MmwgisError
 from mmwgis.export.study import print_layout
+from mmwgis.export.study.cases import headline_cases
 from mmwgis.export.study.charts import charts
 from mmwgis.export.study.plots import chart_figure
 from mmwgis.export.study.report import report_items
+from mmwgis.scenario.section import fields
+from mmwgis.scenario.settings import Scenario
+from mmwgis.scenario.study import load_study
+from mmwgis.studies.tables import case_table
 from tests.support.browser import PHONE, chromium
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
@@ -66,7 +72,7 @@ def test_the_files_agree_and_name_no_folder(written):
 
 def test_each_figure_is_a_png_and_a_pdf_with_its_fonts(written):
     pictures = list((written / "figures").glob("*.png"))
-    assert len(pictures) == 9
+    assert len(pictures) == 10
     for png in pictures:
         with Image.open(png) as image:
             assert np.asarray(image).std() > 10
@@ -86,7 +92,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(written, tmp_path):
         assert page.title() == page.inner_text("h1") == ODD
         widths = page.evaluate("[...document.images].map((image) => image.naturalWidth)")
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
-    assert len(widths) == 6
+    assert len(widths) == 7
     assert all(widths)
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
 
@@ -148,3 +154,32 @@ def test_a_new_scheme_takes_its_place_in_the_charts(other, monkeypatch):
     ] * 2
     curves = chart_figure(outcome, found["schemes"]).axes[0].lines
     assert "#123456" in [curve.get_color() for curve in curves]
+
+
+def test_the_summary_has_a_labelled_row_for_each_allocator(lasting_town):
+    sweep = {"allocator": ["greedy", "refined"], "mac": "tdma"}
+    text = repr(mmwgis.study(lasting_town.study(sweep, drops=1)))
+    assert re.findall(r"(?m)^TDMA, (\w+) allocator +\d", text) == ["greedy", "refined"]
+
+
+def test_every_sweepable_setting_tells_its_cases_apart(lasting_town):
+    files = [str(lasting_town.folder / folder / "same.csv") for folder in "ab"]
+    pairs = [[True, False], [1, 2], [0.25, 0.5], [30, 40], [900, 1000], files, ["a", "b"]]
+    pairs += [["8x8", "4x4"], ["glass", "metal"], ["m", "ft"], ["EPSG:32635", "EPSG:3067"]]
+    pairs += [[[60, 24], [60, 25]], ["utf-8", "cp1252"], ["paper", "nr-28ghz"]]
+    checked = set()
+    for key, field in fields(Scenario).items():
+        for pair in [re.findall(r"'(\w+)'", str(field.annotation))[:2], *pairs]:
+            try:
+                study = load_study(lasting_town.study({"mac": "su", key: pair}), None, None, {})
+            except MmwgisError as error:
+                if "cannot be swept" in str(error):
+                    break
+                continue
+            if len(study.cases) == 2:
+                cases, baselines = case_table(study)
+                _, labels = headline_cases(cases, *baselines.values())
+                assert len(set(labels.values())) == 2, key
+                checked.add(key)
+                break
+    assert len(checked) > 80

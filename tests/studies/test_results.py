@@ -54,13 +54,13 @@ def test_a_drop_equals_the_run_with_its_seed_whatever_is_swept(town):
 
 
 def test_each_layout_is_traced_once(lasting_town, monkeypatch):
-    traced, trace_cells = [], Network.trace_cells
+    traced, trace_users = [], Network.trace_users
 
     def counting(network, *rest):
         traced.append(len(network.launches))
-        return trace_cells(network, *rest)
+        return trace_users(network, *rest)
 
-    monkeypatch.setattr(Network, "trace_cells", counting)
+    monkeypatch.setattr(Network, "trace_users", counting)
     mmwgis.study(lasting_town.study(SWEEP | {"ue_density": [1000, 2000]}), mac="sdma")
     assert traced[:-1] == [2, 4]  # The last is the run that the heatmaps show.
 

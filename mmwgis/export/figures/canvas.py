@@ -26,7 +26,7 @@ from mmwgis._arrays import Array
 
 DPI = 150
 MARGIN_IN, HEADING_IN, FOOTING_IN = 0.25, 0.78, 0.42
-SCALE_BAR_IN = 1.6
+SCALE_BAR_IN, NORTH_ARROW_IN = 1.6, 0.42
 
 _SIGNATURE, _TRUE_COLOUR, _FILTER_UP = b"\x89PNG\r\n\x1a\n", 2, 2
 INK, MUTED = "#1b2330", "#5d6675"
@@ -57,15 +57,16 @@ class Box(NamedTuple):
 def titled_figure(size_in: tuple[float, float], title: str, subtitle: str, credit: str) -> Figure:
     """Return a figure with its top `HEADING_IN` and bottom `FOOTING_IN` filled in.
 
-    The right end of the footing is left free for a scale bar.
+    The right end of the footing is left free for a scale bar and a north arrow.
     """
     figure = Figure(size_in, DPI, facecolor="white")
     figure.set_layout_engine("none")
     space_in = size_in[0] - 2 * MARGIN_IN
     write(figure, (MARGIN_IN, 0.3), wrapped(title, 14, space_in), 13, weight="bold")
-    write(figure, (MARGIN_IN, 0.56), wrapped(subtitle, 8, space_in), 8.5, color=MUTED)
+    subtitle = wrapped(subtitle, 8, space_in, lines=2)
+    write(figure, (MARGIN_IN, 0.58), subtitle, 8.5, color=MUTED, va="center")
     footing = " · ".join(filter(None, [credit, "mmwgis"]))
-    footing = wrapped(footing, 6.2, space_in - SCALE_BAR_IN - 0.5, lines=3)
+    footing = wrapped(footing, 6.2, space_in - SCALE_BAR_IN - NORTH_ARROW_IN - 0.5, lines=3)
     write(figure, (MARGIN_IN, size_in[1] - 0.22), footing, 7, color=MUTED, va="center")
     return figure
 

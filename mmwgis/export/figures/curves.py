@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from pandas import DataFrame
 
 from mmwgis._arrays import Floats
+from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
@@ -50,7 +51,7 @@ def distributions_figure(
         place = left_in / width_in, bottom_in / height_in
         axes = figure.add_axes((*place, 3.8 / width_in, 1 - (top_in + bottom_in) / height_in))
         draw_distributions(axes, links, column, styles)
-    keys = [(name.upper(), styles[name]) for name in links]
+    keys = [(scheme_label(name), styles[name]) for name in links]
     draw_keys(figure, Box(0.85, HEADING_IN + 0.04, 8.3, 0.2), keys)
     return figure
 

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mmwgis import _report
+from mmwgis._wording import scheme_label
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
     DPI,
@@ -63,7 +64,8 @@ def run_figures(outcome: Outcome) -> Iterator[tuple[str, Figure]]:
 def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
     """Return a map of one raster."""
     outcome, by_station = base_map.outcome, raster.colours == "stations"
-    subtitle = f"{raster_caption(raster, outcome)} {run_caption(outcome)}"
+    unbroken = run_caption(outcome).replace(" ", "\N{NO-BREAK SPACE}")
+    subtitle = f"{raster_caption(raster, outcome)} {unbroken}"
     figure, panel, below = _single_map(base_map, f"{raster.title}: {site_title(outcome)}", subtitle)
     panel.city(base_map.coloured(raster))
     panel.stations(outcome.stations, as_servers=by_station)
@@ -149,7 +151,7 @@ def _single_map(base_map: BaseMap, title: str, subtitle: str) -> tuple[Figure, P
 
 def _column_heading(figure: Figure, box: Box, mac: str, figures: Mapping[str, Any]) -> None:
     middle_in, name_in = box.left + box.width / 2, box.top - (0.32 if figures else 0.15)
-    write(figure, (middle_in, name_in), mac.upper(), 11, ha="center", weight="bold")
+    write(figure, (middle_in, name_in), scheme_label(mac), 11, ha="center", weight="bold")
     if figures.get("coverage") is not None:
         served, mean_mbps = 100 * figures["coverage"], figures["mean_rate_mbps"]
         words = f"{served:.1f} % served · mean {mean_mbps:,.0f} Mbit/s"

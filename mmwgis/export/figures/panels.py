@@ -1,4 +1,4 @@
-"""One map on a figure: heatmap, footprints, links, users, stations and a scale bar."""
+"""One map on a figure: heatmap, footprints, links, users, stations, scale bar and north."""
 
 import math
 from typing import Any
@@ -9,16 +9,17 @@ from geopandas import GeoDataFrame
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.text import Text
-from matplotlib.transforms import Bbox, BboxTransform, TransformedBbox, offset_copy
+from matplotlib.transforms import Affine2D, Bbox, BboxTransform, TransformedBbox, offset_copy
 
 from mmwgis._arrays import Array
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
     INK,
     MARGIN_IN,
+    NORTH_ARROW_IN,
     SCALE_BAR_IN,
     Box,
     Picture,
@@ -37,15 +38,16 @@ from mmwgis.simulation.rasters import Raster
 _MOST_CELLS_ACROSS = 1000
 _MOST_NAMED = 40
 _SHADES = 4096
+_ARROW_IN = (0, -0.12), (0.06, 0.1), (0, 0.05), (-0.06, 0.1)
 
 
 class BaseMap:
     """What all panels of a site share, worked out once."""
 
     def __init__(self, outcome: Outcome, *, margin: bool = False) -> None:
-        """Frame the area, or with `margin` the whole site."""
+        """Frame the area and the stations, or with `margin` the whole site."""
         self.outcome, site = outcome, outcome.site
-        west, south, east, north = site.extent.bounds if margin else site.grid.bounds
+        west, south, east, north = site.extent.bounds if margin else styles.view_bounds(outcome)
         # A long thin area gets more of its surroundings, so that the layout holds.
         wider_m = max(0.7 * (north - south) - (east - west), 0) / 2
         taller_m = max(0.45 * (east - west) - (north - south), 0) / 2
@@ -138,17 +140,25 @@ class Panel:
             self._names(points, list(stations["id"]))
 
     def scale_bar(self) -> None:
-        """Draw a bar of a round length at the right end of the figure's footing."""
+        """Draw a bar of a round length and a north arrow at the right end of the footing."""
         most_m = SCALE_BAR_IN * self._metres_per_in
         decade = 10.0 ** math.floor(math.log10(most_m))
         length_m = max(step * decade for step in (1, 2, 5) if step * decade <= most_m * 1.0001)
-        right = self._figure.get_figwidth() - MARGIN_IN
+        right = self._figure.get_figwidth() - MARGIN_IN - NORTH_ARROW_IN
         left, base = right - length_m / self._metres_per_in, self._figure.get_figheight() - 0.19
         across, down = [left, left, right, right], [base - 0.06, base, base, base - 0.06]
         style: dict[str, Any] = link_style(size=1.5) | {"color": INK}
         self._add(Line2D(across, down, transform=inches(self._figure), **style))
         label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
         write(self._figure, (left - 0.06, base - 0.03), label, 8, ha="right")
+        self._north_arrow(right + NORTH_ARROW_IN - 0.07, base - 0.03)
+
+    def _north_arrow(self, x_in: float, y_in: float) -> None:
+        """Point to true north, which the grid's north can miss by degrees."""
+        turned = Affine2D().rotate_deg(-self._base_map.outcome.site.convergence_deg)
+        place = turned.translate(x_in, y_in) + inches(self._figure)
+        self._add(Polygon(_ARROW_IN, transform=place, facecolor=INK, linewidth=0, gid="north"))
+        write(self._figure, (x_in - 0.14, y_in), "N", 8, ha="center", weight="bold")
 
     def _names(self, points: Array, names: list[str]) -> None:
         plate = {"facecolor": "#ffffffd9", "linewidth": 0, "pad": 1}

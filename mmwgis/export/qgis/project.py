@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.export import styles
 from mmwgis.export.markup import render
 from mmwgis.export.plan_file import PLAN, layer_names
 from mmwgis.export.qgis.symbology import Style, heatmap_style, layer_style
 from mmwgis.export.styles import run_caption, site_title
-from mmwgis.geometry.site import Site
 from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
 
@@ -65,8 +65,8 @@ def write_project(outcome: Outcome, file: Path) -> None:
         crs={"wkt": site.crs.to_wkt(), "code": ":".join(authority), "name": site.crs.name},
         tree=tree,
         layers=list(_layers_of(tree)),
-        view=_view(site, square=False),
-        sheet=_view(site, square=True),
+        view=_view(outcome, square=False),
+        sheet=_view(outcome, square=True),
         ground=styles.rgb(styles.GROUND),
     )
     with zipfile.ZipFile(file, "w") as archive:
@@ -99,7 +99,7 @@ def _scheme(outcome: Outcome, mac: str) -> _Group:
     ]
     if heatmaps := _heatmaps(outcome, mac):
         children.append(_Group("Heatmap", heatmaps, exclusive=True))
-    return _Group(mac.upper(), children, shown=mac == leading_scheme(outcome.links))
+    return _Group(scheme_label(mac), children, shown=mac == leading_scheme(outcome.links))
 
 
 def _vector(outcome: Outcome, name: str, mac: str | None = None, *, shown: bool = True) -> _Layer:
@@ -111,11 +111,13 @@ def _vector(outcome: Outcome, name: str, mac: str | None = None, *, shown: bool 
 def _heatmaps(outcome: Outcome, mac: str | None) -> list[_Layer]:
     """Return the layers of a scheme's rasters, or of those that all share, with one on."""
     rasters = [raster for raster in styles.run_rasters(outcome) if raster.mac == mac]
-    group = styles.opening_group(outcome, mac) if mac else ""
-    first = min(rasters, key=lambda raster: raster.group != group, default=None)
+    first = styles.opening_raster(outcome, mac) if mac else rasters[0]
+    if first is not None and first not in rasters:
+        rasters.insert(0, first)
     return [
         _Layer(
-            f"{_ID}_{raster.name}", f"./rasters/{raster.name}.tif", "gdal",
+            f"{_ID}_{raster.name}" + ("" if raster.mac == mac else f"_{mac}"),
+            f"./rasters/{raster.name}.tif", "gdal",
             heatmap_style(outcome, raster), shown=raster is first, expanded=raster is first,
         )
         for raster in rasters
@@ -127,8 +129,8 @@ def _layers_of(nodes: Sequence[_Group | _Layer]) -> Iterator[_Layer]:
         yield from _layers_of(node.children) if isinstance(node, _Group) else [node]
 
 
-def _view(site: Site, *, square: bool) -> dict[str, float]:
-    west, south, east, north = site.area.bounds
+def _view(outcome: Outcome, *, square: bool) -> dict[str, float]:
+    west, south, east, north = styles.view_bounds(outcome)
     x, y = (west + east) / 2, (south + north) / 2
     longest_m = max(east - west, north - south)
     width_m, height_m = (longest_m, longest_m) if square else (east - west, north - south)

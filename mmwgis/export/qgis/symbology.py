@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pandas import DataFrame
 
+from mmwgis._wording import scheme_label
 from mmwgis.export import styles
 from mmwgis.export.markup import render, rgba
 from mmwgis.simulation.outcome import Outcome
@@ -73,7 +74,7 @@ def layer_style(outcome: Outcome, name: str, mac: str | None = None) -> Style:
         kinds=styles.link_kinds(outcome) if name == "links" else {},
         overhead_m=outcome.scenario.users.height_m if styles.overhead(outcome).any() else None,
     )
-    title = f"{mac.upper()} {title.lower()}" if mac else title
+    title = f"{scheme_label(mac)} {title.lower()}" if mac else title
     return Style(title, about, outcome.site.credit, symbology, labelled=name == "stations")
 
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pandas import isna
+from pandas import DataFrame, isna
 
+from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.studies.sweep import StudyOutcome
 
@@ -29,6 +30,8 @@ Values = Mapping[str, Any]
 """A case's value on each axis, as `paired` gives them."""
 
 _BEYOND_PRESETS = ("bs_density", "ue_density", "mac", "allocator")
+_TACIT = {"max_beams": None, "allocator": "greedy"}
+_MOST_HEADLINE_CASES = 24
 
 
 def axis_title(axis: str) -> str:
@@ -49,7 +52,7 @@ def value_text(axis: str, value: Any) -> str:
         return f"{value:,.10g}".replace("-", "−")
     if isinstance(value, bool):
         return "on" if value else "off"
-    return str(value).upper() if axis == "mac" else str(value)
+    return scheme_label(value) if axis == "mac" else str(value)
 
 
 def condition(axis: str, value: Any) -> str:
@@ -65,17 +68,39 @@ def condition(axis: str, value: Any) -> str:
         return f"{text} antennas" if station == user else f"{station} stations, {user} users"
     if axis == "preset":
         return f"{text} preset"
-    return text if axis in ("mac", "allocator") else f"{axis} = {text}"
+    if axis == "allocator":
+        return f"{text} allocator"
+    return text if axis == "mac" else f"{axis} = {text}"
 
 
 def conditions(values: Mapping[str, Any], between: str = " · ") -> str:
     """Return a case's values in words, but for those that go without saying."""
-    values = paired(values)
-    if isna(values.get("max_beams")):
-        values.pop("max_beams", None)
-    if values.get("allocator") == "greedy":
-        del values["allocator"]
-    return between.join(condition(axis, value) for axis, value in values.items())
+    told = (pair for pair in paired(values).items() if pair not in _TACIT.items())
+    return between.join(condition(axis, value) for axis, value in told)
+
+
+def headline_cases(cases: DataFrame, baseline: Sequence[int]) -> tuple[str, dict[int, str]]:
+    """Return the cases that sum up a site: what they share in words, and each one's label.
+
+    These are all the site's cases if they are few, and else its baseline under each scheme.
+    """
+    own = cases[cases["site"] == cases["site"][baseline[0]]].drop(columns="site")
+    rows = {case: paired(row) for case, row in own.to_dict("index").items()}
+    swept = [axis for axis in rows[baseline[0]] if len({row[axis] for row in rows.values()}) > 1]
+    shown = list(rows) if len(rows) <= _MOST_HEADLINE_CASES else baseline
+    named = [a for a in swept if a != "mac" and len({rows[case][a] for case in shown}) > 1]
+    tacit = {axis: usual for axis, usual in _TACIT.items() if axis not in swept}
+    shared = [
+        condition(axis, value)
+        for axis, value in rows[baseline[0]].items()
+        if axis not in ("mac", *named) and (axis, value) not in tacit.items()
+    ]
+    if len(shown) < len(rows):
+        shared[-1] += f" (the baseline: {len(shown)} of {len(rows):,} cases)"
+    return ", ".join(shared), {
+        case: ", ".join(condition(axis, rows[case][axis]) for axis in ("mac", *named))
+        for case in shown
+    }
 
 
 def paired(values: Mapping[str, Any]) -> dict[str, Any]:

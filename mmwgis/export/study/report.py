@@ -9,7 +9,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from mmwgis._wording import counted
+from mmwgis._wording import counted, scheme_label
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export.figures.maps import schemes_figure
 from mmwgis.export.figures.panels import BaseMap
@@ -21,6 +21,7 @@ from mmwgis.export.study.plots import chart_figure, credit, site_title
 from mmwgis.export.study.setup_figures import layout_figure, model_figure, pattern_figure
 from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER
 from mmwgis.studies.sweep import StudyOutcome
 
 SET_UP = "Set-up"
@@ -92,15 +93,21 @@ def _drawn(table: tables.Table) -> Item:
 
 def _heatmaps(outcome: StudyOutcome) -> Iterator[Item]:
     for site, stem in file_stems(outcome.study.sites).items():
+        example, title = outcome.examples[site], site_title(outcome, site)
+        drop = f"The first drop, with {baseline_words(outcome, site).replace(' · ', ', ')}."
+        if example.rasters:
+            yield Item(
+                f"one_more_user_{stem}", BY_SCHEME, f"Heatmaps cell by cell: {title}", drop,
+                partial(_heatmap_figure, example, ONE_MORE_USER),
+            )  # fmt: skip
         yield Item(
-            f"heatmaps_{stem}", BY_SCHEME, f"Heatmaps and links: {site_title(outcome, site)}",
-            f"The first drop, with {baseline_words(outcome, site).replace(' · ', ', ')}.",
-            partial(_heatmap_figure, outcome.examples[site]),
+            f"heatmaps_{stem}", BY_SCHEME, f"Heatmaps as allocated, and links: {title}", drop,
+            partial(_heatmap_figure, example, ALLOCATED),
         )  # fmt: skip
 
 
-def _heatmap_figure(example: Outcome) -> Figure:
-    return schemes_figure(BaseMap(example))
+def _heatmap_figure(example: Outcome, group: str) -> Figure:
+    return schemes_figure(BaseMap(example), group)
 
 
 def write_report(
@@ -115,12 +122,13 @@ def write_report(
         size=" · ".join(counted(count, noun) for noun, count in counts.items()),
         drops=drops,
         caveats=list(dict.fromkeys(caveat(case.scenario) for case in study.cases)),
-        schemes={mac: one.about for mac, one in SCHEMES.items() if mac in {*outcome.cases["mac"]}},
+        schemes={
+            scheme_label(mac): one.about
+            for mac, one in SCHEMES.items()
+            if mac in {*outcome.cases["mac"]}
+        },
         warnings=outcome.warnings,
-        baselines=[
-            tables.baseline_table(outcome, site, baseline_words(outcome, site))
-            for site in study.sites
-        ],
+        headlines=[tables.headline_table(outcome, site) for site in study.sites],
         sections=[(name, list(group)) for name, group in groupby(items, lambda e: e.section)],
         pictures={
             name: (b64encode(data).decode(), size) for name, (data, size) in pictures.items()

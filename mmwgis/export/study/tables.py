@@ -15,6 +15,7 @@ from mmwgis.export.study.cases import (
     antenna_rank,
     axis_title,
     element_count,
+    headline_cases,
     in_order,
     paired,
     value_text,
@@ -120,11 +121,11 @@ def budget_table(outcome: StudyOutcome) -> Table:
     return Table("link_budget", "Nominal link budgets", caption, header, rows, 2)
 
 
-def baseline_table(outcome: StudyOutcome, site: str, caption: str) -> Table:
-    """Return the figures of a site's baseline under each scheme."""
-    cases = outcome.summary.loc[list(outcome.baselines[site])].to_dict("records")
-    rows = [(case["mac"].upper(), *headline_cells(case)) for case in cases]
-    return Table("", site_title(outcome, site), caption, ("Scheme", *_HEADLINES), rows, 1)
+def headline_table(outcome: StudyOutcome, site: str) -> Table:
+    """Return the figures of the cases that sum up a site."""
+    shared, labels = headline_cases(outcome.cases, outcome.baselines[site])
+    rows = [(name, *headline_cells(outcome.summary.loc[case])) for case, name in labels.items()]
+    return Table("", site_title(outcome, site), shared, ("Case", *_HEADLINES), rows, 1)
 
 
 def case_table(outcome: StudyOutcome) -> Table:

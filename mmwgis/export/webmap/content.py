@@ -10,6 +10,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Ints
+from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
 from mmwgis.export.styles import LOS_KIND, USERS, link_kinds, run_caption, site_title
@@ -41,6 +42,7 @@ def page_content(outcome: Outcome) -> str:
     city, city_notes = _city(outcome)
     network, network_notes = pack_network(outcome)
     radio, mac = outcome.scenario.radio, leading_scheme(outcome.links)
+    opening = styles.opening_raster(outcome, mac)
     shares = figures(outcome.summary["area"])
     labels = {name: share.label for name, share in AREA_SHARES.items()}
     labels["courtyard_share"] = "In closed courtyards"
@@ -51,7 +53,7 @@ def page_content(outcome: Outcome) -> str:
         "tiles": outcome.scenario.map.tiles,
         "caveat": caveat(outcome.scenario),
         "noise_dbm": float(noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)),
-        "opening": {"mac": mac, "group": styles.opening_group(outcome, mac)},
+        "opening": {"mac": mac, "raster": opening and opening.name, "box": _view_box(outcome)},
         "shares": [(label, shares.get(name)) for name, label in labels.items()],
         "warnings": list(outcome.summary["warnings"]),
         "colours": {name.lower(): getattr(styles, name) for name in _COLOURS},
@@ -64,6 +66,13 @@ def page_content(outcome: Outcome) -> str:
     heatmaps, heatmap_notes = pack_heatmaps(outcome, budget_bytes)
     notes = heatmap_notes + network_notes + city_notes
     return _json(content | {"heatmaps": heatmaps, "notes": notes})
+
+
+def _view_box(outcome: Outcome) -> list[float]:
+    """Return the opening view's edges, in metres east and south of the grid's corner."""
+    west, south, east, north = styles.view_bounds(outcome)
+    left, _, _, top = outcome.site.grid.bounds
+    return [west - left, top - north, east - left, top - south]
 
 
 def _json(content: dict[str, Any]) -> str:
@@ -152,6 +161,7 @@ def _scheme(outcome: Outcome, mac: str, rows: Ints) -> dict[str, Any]:
     columns = [name for name in (*_LINK_COLUMNS, *losses) if name in links]
     statuses, kinds = list(USERS), list(link_kinds(outcome))
     return {
+        "label": scheme_label(mac),
         "about": SCHEMES[mac].about,
         "shared": SCHEMES[mac].shared,
         "summary": figures(outcome.summary["macs"][mac]),

@@ -50,6 +50,10 @@ description="Arial,{{ points }},-1,5,{{ 75 if bold else 50 }},0,0,0,0,0" style="
     <text-style fontFamily="Arial" fontWeight="50" fontSize="8" fontSizeUnit="Point" textColor="48,54,63,255"
                 textOpacity="1"/>
   </LayoutItem>
+  <LayoutItem type="65640" {{ box("north", 277, 165, 10, 11) }} zValue="2" background="false"
+              file=":/images/north_arrows/layout_default_north_arrow.svg" mode="0" resizeMode="0"
+              mapUuid="{{ map_id }}" northMode="1" northOffset="0" anchorPoint="4"
+              svgFillColor="255,255,255,255" svgBorderColor="48,54,63,255" svgBorderWidth="0.2"/>
   {{ label("caveat", caveat, 179, 13, 7) }}
   {{ label("credit", credit, 193, 7, 7) }}
 </Layout>

@@ -40,7 +40,7 @@ function userCard(mac, user) {
   const scheme = run.schemes[mac];
   const status = STATUSES[scheme.status[user]];
   const value = (column) => scheme.budget[column]?.[user];
-  const subtitle = `${run.statuses[status]} · ${mac.toUpperCase()}`;
+  const subtitle = `${run.statuses[status]} · ${scheme.label}`;
   const heading = cardHeading(status, `User ${run.users.id[user]}`, subtitle);
   if (status !== "served") {
     const best = table(null, [["SNR of its best link", measure(value("snr_db"), "dB")]]);
@@ -88,7 +88,7 @@ function stationCard(mac, station) {
   // Rates of users who are each alone on the air do not add up.
   const sum = scheme.shared ? rate(total) : null;
   return [
-    cardHeading("station", `Station ${value("id")}`, `Load · ${mac.toUpperCase()}`),
+    cardHeading("station", `Station ${value("id")}`, `Load · ${scheme.label}`),
     table(null, [
       ["Users served", number(users), "mmw-main"],
       ["Total throughput", sum, "mmw-main"],

@@ -145,7 +145,7 @@ function hideReadout() {
 }
 
 function showWholeArea() {
-  const [west, north, east, south] = city.area.box;
+  const [west, north, east, south] = run.opening.box;
   const corners = [[west, north], [east, north], [west, south], [east, south]];
   map.fitBounds(corners.map(([x, y]) => latLngAt(x, y)), { ...clearOfPanels(narrow.matches ? 8 : 28), animate: false });
 }

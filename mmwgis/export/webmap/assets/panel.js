@@ -19,7 +19,7 @@ function buildPanel(basemaps) {
   parts.caption.textContent = run.caption;
   for (const mac of macs) {
     const radio = element("input", { type: "radio", name: "scheme", value: mac, checked: mac === run.opening.mac });
-    parts.schemes.append(element("label", { title: run.schemes[mac].about }, radio, element("span", {}, mac.toUpperCase())));
+    parts.schemes.append(element("label", { title: run.schemes[mac].about }, radio, element("span", {}, run.schemes[mac].label)));
   }
   buildHeatmapChoice();
   buildSwitches(run.schemes[macs[0]].counts);
@@ -41,8 +41,7 @@ function buildHeatmapChoice() {
     const label = name ? name[0].toUpperCase() + name.slice(1) : "Same in every scheme";
     form.heatmap.append(element("optgroup", { label }, ...[...labels].map((words) => new Option(words))));
   }
-  const first = ordered.find(({ group }) => group === run.opening.group);
-  if (first) form.heatmap.value = first.label;
+  if (run.opening.raster) form.heatmap.value = LAYERS[run.opening.raster].label;
   parts.heatmap.hidden = parts.opacity.hidden = !form.heatmap.length;
   form.heatmap.append(new Option("No heatmap", ""));
 }
