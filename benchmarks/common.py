@@ -20,6 +20,7 @@ CITIES = {
     "frankfurt": ("frankfurt.geojson", "50.1077,8.66468"),
     "seoul": ("seoul.geojson", "37.5135,127.0905"),
     "geneva": ("geneva.osm.pbf", "46.2112,6.1345"),
+    "manhattan": ("../inputs/buildings/new_york_feet.zip", "40.8039,-73.9646"),
 }
 
 

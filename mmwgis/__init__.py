@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mmwgis.api.buildings import fetch_buildings as fetch_buildings
     from mmwgis.api.buildings import read_buildings as read_buildings
+    from mmwgis.api.calibration import CalibrationResult as CalibrationResult
+    from mmwgis.api.calibration import calibrate as calibrate
     from mmwgis.api.folders import load as load
     from mmwgis.api.plans import PlanResult as PlanResult
     from mmwgis.api.plans import plan as plan
@@ -40,6 +42,7 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that `mmwgis --help` loads no GIS library.
 _EXPORTS = {
     "api.buildings": ("fetch_buildings", "read_buildings"),
+    "api.calibration": ("CalibrationResult", "calibrate"),
     "api.folders": ("load",),
     "api.plans": ("PlanResult", "plan"),
     "api.runs": ("Probe", "Result", "probe", "run", "trace"),

@@ -18,6 +18,7 @@ COMMANDS = {
     "trace": "simulate",
     "probe": "results",
     "plan": "simulate",
+    "calibrate": "simulate",
     "study": "simulate",
     "fetch": "inputs",
     "view": "results",

@@ -1,4 +1,4 @@
-"""The commands that compute a scenario: `run`, `trace`, `plan` and `study`."""
+"""The commands that compute a scenario: `run`, `trace`, `plan`, `calibrate` and `study`."""
 
 import os
 import re
@@ -22,6 +22,12 @@ NewRunFolder = Annotated[
     Path | None, output("DIR", "Folder to write (mmwgis-runs/NAME; in a checkout, maps/runs/NAME)")
 ]
 PlanFolder = Annotated[Path | None, output("DIR", "Folder to write (mmwgis-runs/NAME-plan)")]
+CalibratedFolder = Annotated[
+    Path | None, output("DIR", "Folder to write (mmwgis-runs/NAME-calibrated)")
+]
+Measurements = Annotated[
+    str | None, Parameter(metavar="FILE", help="Positions with RSRP, received power or path loss")
+]
 StudyName = Annotated[str, Parameter(name="STUDY", help="A study's TOML file, or paper")]
 StudyFolder = Annotated[
     Path | None, output("DIR", "Folder to write, and to resume from (mmwgis-runs/NAME-study)")
@@ -91,9 +97,7 @@ def plan(
     from mmwgis.scenario.load import load_plan
 
     settings = load_plan(scenario, **options)
-    if folder is None:
-        folder = default_folder(scenario, settings)
-        folder = folder.with_name(folder.name.removesuffix("-plan") + "-plan")
+    folder = folder or default_folder(scenario, settings, "-plan")
 
     from mmwgis.export.plan_folder import check_planned
 
@@ -101,6 +105,33 @@ def plan(
     result = mmwgis.plan(settings)
     result.save(folder, force=force)
     _show_result(result, folder, plan_text(result.summary, result.stations))
+
+
+@with_options(without=("paths",))
+def calibrate(
+    scenario: ScenarioName = None,
+    /,
+    *,
+    measurements: Measurements = None,
+    folder: CalibratedFolder = None,
+    force: Force = False,
+    **options: Unpack[Options],
+) -> None:
+    """Compare the model with a walk test, fit it, and run the fitted scenario.
+
+    Give the stations that were measured, with --stations or in the scenario.
+    """
+    settings = mmwgis.load_scenario(scenario, **options)
+    folder = folder or default_folder(scenario, settings, "-calibrated")
+
+    from mmwgis.api.calibration import calibration_text
+    from mmwgis.export.calibration_folder import check_calibration
+
+    check_calibration(folder, settings, force=force)
+    result = mmwgis.calibrate(settings, measurements)
+    result.save(folder, force=force)
+    show(calibration_text(result.errors))
+    show(f"\nWrote {folder}. Its scenario.toml is the fitted one; see figures/residuals.png.")
 
 
 @with_options()
@@ -128,14 +159,15 @@ def study(
     show(f"{result}\n\nWrote {folder}. Open report.html there.")
 
 
-def default_folder(source: str | None, scenario: "Scenario") -> Path:
+def default_folder(source: str | None, scenario: "Scenario", ending: str = "") -> Path:
     """Return a folder named after the scenario's file, else its footprints, else its centre."""
     from mmwgis.scenario.shipped import checkout
 
     root = checkout()
     in_checkout = root is not None and Path.cwd().resolve().is_relative_to(root)
     runs = Path(os.path.relpath(root / "maps" / "runs")) if root and in_checkout else "mmwgis-runs"
-    return Path(runs, re.sub(r"[^\w.-]+", "-", _run_name(source, scenario)).strip(".-") or "run")
+    name = re.sub(r"[^\w.-]+", "-", _run_name(source, scenario)).strip(".-") or "run"
+    return Path(runs, name.removesuffix(ending) + ending)
 
 
 def _run_name(source: str | None, scenario: "Scenario") -> str:

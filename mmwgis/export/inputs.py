@@ -92,7 +92,7 @@ def stored_scenario(outcome: Outcome) -> Scenario:
         "terrain.file": None if site.ground is None else TERRAIN,
         "walls.material_column": "material" if "material" in site.buildings else None,
         "radio.rate_table": _rate_table_copy(scenario) or scenario.radio.rate_table,
-        "compute.scheduler": None,
+        **dict.fromkeys(("compute.scheduler", "measurements.file", "measurements.quantity")),
         **dict.fromkeys(("candidates.file", "keep_out.file", "demand.file", "plan.existing_rows")),
     }
     copies = _antenna_copies(outcome)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Floats
+from mmwgis._arrays import Bools, Floats
 from mmwgis.radio import gas_lines
+from mmwgis.radio.link import LIGHT_SPEED_M_S
 
 AIR_RANGE_GHZ = (1.0, 1000.0)
 FOLIAGE_RANGE_GHZ = (0.23, 95.0)
@@ -115,6 +116,23 @@ def knife_edge_loss_db(nu: Floats) -> Floats:
     """Return J(ν) of ITU-R P.526, equation 31; it is 0 up to ν = −0.78."""
     past = np.maximum(nu, -0.78) - 0.1
     return np.where(nu > -0.78, 6.9 + 20 * np.log10(np.sqrt(past**2 + 1) + past), 0)
+
+
+def umi_path_loss_db(
+    frequency_ghz: float, distance_m: Floats, station_m: Floats, user_m: float, direct: Bools
+) -> Floats:
+    """Return the street canyon of TR 38.901, table 7.4.1-1, for antennas at these heights.
+
+    It is only compared with, and is taken beyond its range of 10 m to 5 km too.
+    """
+    decades, band = np.log10(distance_m), math.log10(frequency_ghz)
+    above_m2 = np.maximum(station_m - 1, 0.1) * max(user_m - 1, 0.1)
+    breakpoint_m = 4 * above_m2 * frequency_ghz * 1e9 / LIGHT_SPEED_M_S
+    far_db = 40 * decades - 19 * np.log10(np.hypot(breakpoint_m, station_m - user_m))
+    los_db = 32.4 + 20 * band + np.maximum(21 * decades, far_db)
+    nlos_db = 22.4 + 21.3 * band + 35.3 * decades - 0.3 * (user_m - 1.5)
+    loss_db: Floats = np.where(direct, los_db, np.maximum(los_db, nlos_db))
+    return loss_db
 
 
 def _oxygen_lines(frequency_ghz: float, air: _Air) -> float:

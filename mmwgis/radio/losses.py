@@ -145,12 +145,17 @@ def _foliage(losses: Losses, paths: Paths) -> Floats | None:
     return loss_db
 
 
+def _offset(losses: Losses, paths: Paths) -> Floats | None:
+    return np.full(len(paths), float(losses.radio.offset_db)) if losses.radio.offset_db else None
+
+
 FURTHER_LOSSES = {
     "gas_loss_db": _gases,
     "rain_loss_db": _rain,
     "foliage_loss_db": _foliage,
     "clutter_loss_db": _clutter,
     "corner_loss_db": _corners,
+    "offset_loss_db": _offset,
 }
 """The losses beyond free space and walls, by column. Each gives decibels, or None if it is off."""
 
@@ -189,6 +194,8 @@ def caveat(scenario: Scenario) -> str:
     """Return one line on how optimistic the model in use is."""
     if scenario.tracing.paths is not None:
         return "The losses are those of the imported paths, and beams are perfectly aligned."
+    if scenario.radio.offset_db:
+        return "A calibration holds for the band, equipment and kind of street that were measured."
     walls, kind = scenario.walls, []
     if not (material_named(walls.material or "") or walls.material_column):
         kind.append(f"{walls.loss_db:g} dB walls")
@@ -217,6 +224,7 @@ def _warn_of_idle_losses(scenario: Scenario, losses: Losses) -> None:
     streets = _changed("streets", scenario.streets)
     street_losses = [key for key in streets if key.endswith(("_exponent", "_loss_db"))]
     if scenario.tracing.paths is not None:
+        street_losses += ["radio.offset_db"] if scenario.radio.offset_db else []
         trees = [] if scenario.trees.file is None else ["trees.file"]
         idle = [*_changed("walls", scenario.walls), *air, *trees, *street_losses, *polarization]
         _warn_idle(idle, "imported paths bring their own loss_db.")

@@ -62,7 +62,7 @@ HEIGHTS = keys(
 )
 
 _TELLING = LONGITUDES | LATITUDES | EASTINGS | NORTHINGS | XS | YS | PLACES | NAMES | HEIGHTS
-_TELLING |= keys("id station user bounces")
+_TELLING |= keys("id station user bounces rsrp sinr snr mcs rate throughput")
 _TELLING -= keys("e n no")  # As likely to be a cell's value.
 _LONGEST_NAME = 80
 

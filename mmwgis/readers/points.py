@@ -78,7 +78,7 @@ def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDat
     if not len(whole):
         raise InputError(f"{whole.name} holds no {what}: it has no rows under its header.")
     positions = find_positions(whole, settings, site.crs)
-    region = _region(site, what)
+    region = area_region(site) if what == "users" else _site_region(site)
     xy, inside = locate(whole, positions, region)
     table = whole.only(inside)
     _check_count(table, region)
@@ -105,10 +105,16 @@ def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDat
     return GeoDataFrame(columns, geometry=shapely.points(*xy[:, inside]), crs=site.crs)
 
 
-def _region(site: Site, what: str) -> Region:
+def _site_region(site: Site) -> Region:
     def in_site(xy: Floats) -> Bools:
         inside: Bools = shapely.intersects_xy(site.extent, *xy)
         return inside
+
+    return Region("site", site.extent, site.crs, in_site)
+
+
+def area_region(site: Site) -> Region:
+    """Return the region of the area's cells, indoors and out."""
 
     def in_a_cell_of_the_area(xy: Floats) -> Bools:
         cells = site.grid.cells_at(xy[0], xy[1])
@@ -117,9 +123,7 @@ def _region(site: Site, what: str) -> Region:
         inside: Bools = (cells >= 0) & in_area
         return inside
 
-    if what == "users":
-        return Region("area", site.area, site.crs, in_a_cell_of_the_area)
-    return Region("site", site.extent, site.crs, in_site)
+    return Region("area", site.area, site.crs, in_a_cell_of_the_area)
 
 
 def _check_count(table: Table, region: Region) -> None:

@@ -176,6 +176,9 @@ class RadioSettings(Section):
     margin_db: float = Field(
         default=0, ge=0, le=100, description="Allowance for body and fading loss"
     )
+    offset_db: float = Field(
+        default=0, ge=-100, le=100, description="Added to every path's loss; calibrate fits it"
+    )
     polarization: Literal["vertical", "horizontal"] = Field(
         default="vertical", description="vertical or horizontal, for all links"
     )
@@ -341,6 +344,16 @@ class DemandSettings(LayerSettings):
     )
 
 
+class MeasurementSettings(TableSettings):
+    """The walk test that `calibrate` reads. Other commands ignore this table."""
+
+    level_column: str | None = Field(default=None, description="Column of measured levels")
+    quantity: Literal["rsrp_dbm", "received_power_dbm", "path_loss_db"] | None = Field(
+        default=None, description="rsrp_dbm, received_power_dbm or path_loss_db; unset, by its name"
+    )
+    station_column: str | None = Field(default=None, description="Column of serving stations")
+
+
 class FetchSettings(Section):
     """Downloads from OpenStreetMap."""
 
@@ -414,6 +427,7 @@ class Scenario(Section):
     candidates: CandidateSettings = Field(default_factory=CandidateSettings)
     keep_out: LayerSettings = Field(default_factory=LayerSettings)
     demand: DemandSettings = Field(default_factory=DemandSettings)
+    measurements: MeasurementSettings = Field(default_factory=MeasurementSettings)
     fetch: FetchSettings = Field(default_factory=FetchSettings)
     map: MapSettings = Field(default_factory=MapSettings)
     compute: ComputeSettings = Field(default_factory=ComputeSettings)

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
 PUBLIC = {
     "Scenario", "load_scenario", "run", "Result", "trace", "probe", "Probe",
     "read_buildings", "fetch_buildings", "study", "StudyResult", "plan", "PlanResult", "load",
+    "calibrate", "CalibrationResult",
     "MmwgisError", "SettingError", "InputError", "OutputError", "ServiceError", "MmwgisWarning",
 }  # fmt: skip
 

@@ -66,7 +66,7 @@ def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
     outcome, by_station = base_map.outcome, raster.colours == "stations"
     unbroken = run_caption(outcome).replace(" ", "\N{NO-BREAK SPACE}")
     subtitle = f"{raster_caption(raster, outcome)} {unbroken}"
-    figure, panel, below = _single_map(base_map, f"{raster.title}: {site_title(outcome)}", subtitle)
+    figure, panel, below = single_map(base_map, f"{raster.title}: {site_title(outcome)}", subtitle)
     panel.city(base_map.coloured(raster))
     panel.stations(outcome.stations, as_servers=by_station)
     panel.scale_bar()
@@ -139,7 +139,7 @@ def _class_keys(raster: Raster) -> list[Key]:
     return [(one.label, patch_style(one.colour or styles.NO_LINK)) for one in raster.colours]
 
 
-def _single_map(base_map: BaseMap, title: str, subtitle: str) -> tuple[Figure, Panel, Box]:
+def single_map(base_map: BaseMap, title: str, subtitle: str) -> tuple[Figure, Panel, Box]:
     """Return a figure, its one panel and the place for a legend under that."""
     width_in, height_in = base_map.size_in(_MAP_IN)
     below = Box(MARGIN_IN, HEADING_IN + height_in + 0.15, _MAP_IN, 0.27)

@@ -119,23 +119,23 @@ class Panel:
             lines = links.geometry.to_numpy()[links["kind"].isin([kind])]
             points, line = shapely.get_coordinates(lines, return_index=True)
             broken = np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
-            self._line(broken, **link_style(kind, self._symbol_size))
+            self.line(broken, **link_style(kind, self._symbol_size))
 
     def users(self, users: GeoDataFrame, statuses: Array) -> None:
         """Draw users in the symbols of their statuses."""
         points = shapely.get_coordinates(users.geometry.to_numpy())
         for status in styles.USERS:
-            self._line(points[statuses == status], **marker_style(status, self._symbol_size))
+            self.line(points[statuses == status], **marker_style(status, self._symbol_size))
 
     def stations(self, stations: GeoDataFrame, *, as_servers: bool = False) -> None:
         """Draw stations, if asked in the colours of the best server raster."""
         points = shapely.get_coordinates(stations.geometry.to_numpy())
         style = marker_style("station", self._symbol_size)
         if not as_servers:
-            self._line(points, **style)
+            self.line(points, **style)
             return
         for row, colour in enumerate(styles.SERVERS):
-            self._line(points[row :: len(styles.SERVERS)], **style | {"markerfacecolor": colour})
+            self.line(points[row :: len(styles.SERVERS)], **style | {"markerfacecolor": colour})
         if len(points) <= _MOST_NAMED:
             self._names(points, list(stations["id"]))
 
@@ -186,7 +186,8 @@ class Panel:
             style = {"facecolor": "none", "edgecolor": "none", "snap": False, **style}
             self._add(PathPatch(path, transform=self._metres, **style), clipped=clipped)
 
-    def _line(self, points: Array, **style: Any) -> None:
+    def line(self, points: Array, **style: Any) -> None:
+        """Draw a line through (n, 2) points, or markers on them."""
         if len(points):
             self._add(Line2D(*points.T, transform=self._metres, snap=False, **style), clipped=True)
 

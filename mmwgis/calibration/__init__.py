@@ -1,0 +1,1 @@
+"""Compare predictions with a walk test, and fit the model to it."""

@@ -1,0 +1,227 @@
+"""Predict a walk test's spots, fit the model, and set it beside two simple formulas."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._arrays import Bools, Floats, Ints
+from mmwgis._report import collecting_warnings, muted, progress, warn
+from mmwgis._wording import counted
+from mmwgis.allocation.channel import build_channel
+from mmwgis.allocation.heatmaps import strongest, summed_path_gain
+from mmwgis.calibration import fit
+from mmwgis.errors import InputError, SettingError
+from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.radio.attenuation import umi_path_loss_db
+from mmwgis.radio.equipment import Radio
+from mmwgis.radio.link import to_db
+from mmwgis.readers.measurements import Walk, read_walk
+from mmwgis.scenario.load import changed
+from mmwgis.scenario.section import flat
+from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.prepared import PreparedSite, prepare
+from mmwgis.simulation.simulate import simulate_stations
+from mmwgis.simulation.tables import kind_names
+from mmwgis.tracing.paths import KINDS, LOS, Paths
+
+MODELS = {
+    "before": "mmwgis before",
+    "after": "mmwgis after",
+    "held_out": "  on stretches left out",
+    "umi": "3GPP UMi",
+    "line": "Fitted line",
+    "line_held_out": "  on stretches left out",
+}
+"""By their keys in the figures; each has a column `<key>_residual_db` among the spots."""
+
+_FEWEST_SPOTS = 4
+_USUAL_SUBCARRIER_KHZ = 120
+_LARGE_OFFSET_DB = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The run of the fitted scenario, the rows of `residuals.csv` and `calibration.json`."""
+
+    outcome: Outcome
+    spots: GeoDataFrame
+    figures: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _Predictor:
+    """The paths to the spots from the stations that may serve them, and what was measured."""
+
+    scenario: Scenario
+    radio: Radio
+    paths: Paths
+    quantity: str
+
+    def predict(self, terms: fit.Terms) -> tuple[Floats, Floats, Ints]:
+        """Return each spot's level, path loss and server, as the rasters would have them."""
+        scenario = changed(self.scenario, terms)
+        losses = replace(self.radio.losses, radio=scenario.radio, streets=scenario.streets)
+        channel = build_channel(replace(self.radio, losses=losses), self.paths)
+        power_mw = self.radio.broadcast_mw if self.quantity == "rsrp_dbm" else self.radio.power_mw
+        assert power_mw is not None
+        level_mw, server = strongest(channel, power_mw)
+        loss_db = -to_db(summed_path_gain(channel, server)) - sum(losses.allowances_db.values())
+        return -loss_db if self.quantity == "path_loss_db" else to_db(level_mw), loss_db, server
+
+
+def calibrate(scenario: Scenario) -> Calibration:
+    """Fit a scenario to its measurements, and run the result."""
+    if scenario.measurements.file is None:
+        raise SettingError("calibrate needs a walk test. Give one with --measurements FILE.")
+    if scenario.tracing.paths is not None:
+        raise SettingError("calibrate fits mmwgis's own paths. Leave out --paths.")
+    with collecting_warnings() as warnings:
+        prepared = prepare(scenario)
+        stations = prepared.stations()
+        if scenario.stations.file is None:
+            warn("The stations are mmwgis's own lattice. Give those measured with --stations.")
+        ids, frequency_ghz = list(stations["id"]), scenario.radio.frequency_ghz
+        walk = read_walk(scenario.measurements, prepared.site, ids, frequency_ghz)
+        if walk.quantity == "rsrp_dbm" and scenario.radio.subcarrier_khz is None:
+            warn(f"RSRP needs radio.subcarrier_khz, so {_USUAL_SUBCARRIER_KHZ} is taken.")
+            scenario = changed(scenario, {"radio.subcarrier_khz": _USUAL_SUBCARRIER_KHZ})
+            prepared = PreparedSite(scenario, prepared.site)
+        spots, figures = _compare(prepared, stations, walk)
+        fitted = PreparedSite(changed(scenario, figures["fitted"]), prepared.site)
+        outcome = simulate_stations(fitted, stations, warnings)
+    return Calibration(outcome, spots, figures)
+
+
+def _compare(
+    prepared: PreparedSite, stations: GeoDataFrame, walk: Walk
+) -> tuple[GeoDataFrame, dict[str, Any]]:
+    scenario, site = prepared.scenario, prepared.site
+    # Someone who stands still must not outweigh a street.
+    fixes = pd.Series(walk.value).groupby([walk.cell, walk.station]).agg(["median", "size"])
+    cell, serving = (fixes.index.get_level_values(level).to_numpy(int) for level in (0, 1))
+    with muted():  # The run that follows warns of the radio.
+        network = prepared.network(stations)
+    paths = _from_servers(network.trace_cells(cell, scenario.compute.threads)[0], serving)
+    reached = np.diff(paths.start) > 0
+    _check_count(walk, reached)
+    paths = paths.of_receivers(np.flatnonzero(reached))
+    predictor = _Predictor(scenario, network.radio, paths, walk.quantity)
+
+    xy = np.column_stack(site.grid.centres(cell))
+    sign = -1 if walk.quantity == "path_loss_db" else 1
+    measured, stretch = sign * fixes["median"].to_numpy()[reached], fit.stretches(xy[reached])
+    terms = [fit.OFFSET, fit.CLUTTER, *([fit.CORNER] if scenario.tracing.corner_paths else [])]
+    start = {term: flat(scenario)[term] for term in terms}
+    with progress("Fitting the model"):
+        best, passed_over = fit.fit_model(
+            lambda terms: predictor.predict(terms)[0], start, measured, stretch
+        )
+    _warn_of_offset(best.terms[fit.OFFSET])
+
+    level, loss_db, server = predictor.predict({})
+    from_server = paths.station == server[paths.receiver]
+    kind = np.minimum.reduceat(np.where(from_server, paths.kind, len(KINDS)), paths.start[:-1])
+    masts = stations.iloc[server]
+    ground_m = np.hypot(*(shapely.get_coordinates(masts.geometry.to_numpy()) - xy[reached]).T)
+    heights_m = masts["height_m"].to_numpy(float), scenario.users.height_m
+    distance_m = np.maximum(np.hypot(ground_m, heights_m[0] - heights_m[1]), 1)
+    umi_db = umi_path_loss_db(scenario.radio.frequency_ghz, distance_m, *heights_m, kind == LOS)
+    # The formulas know no antennas, so they get the gains that our paths have.
+    measured_loss_db = loss_db + level - measured
+    decades = np.column_stack([np.ones(len(kind)), 10 * np.log10(distance_m)])
+
+    def line(rows: Bools) -> Floats:
+        return np.asarray(np.linalg.lstsq(decades[rows], measured_loss_db[rows])[0])
+
+    intercept_db, exponent = whole_line = line(stretch >= 0)
+    found = {
+        "station": masts["id"].to_numpy(),
+        "kind": kind_names(kind),
+        "distance_m": distance_m,
+        "stretch": pd.array(stretch + 1, dtype="Int64"),
+        "measured_loss_db": measured_loss_db,
+        "before_residual_db": measured - level,
+        "after_residual_db": best.residual_db,
+        "held_out_residual_db": best.held_out_db,
+        "umi_residual_db": umi_db - measured_loss_db,
+        "line_residual_db": decades @ whole_line - measured_loss_db,
+        "line_held_out_residual_db": fit.held_out(
+            lambda rows: decades @ line(rows) - measured_loss_db, stretch
+        ),
+    }
+    compared = pd.DataFrame(found, np.flatnonzero(reached))
+    lon, lat = project_xy(xy[:, 0], xy[:, 1], site.crs, WGS84)
+    places = {"lon": lon, "lat": lat, "fixes": fixes["size"].array}
+    table = pd.DataFrame(places | {walk.quantity: fixes["median"].array}).join(compared)
+    figures = {
+        "measurements": {
+            "column": walk.column,
+            "quantity": walk.quantity,
+            "rows": walk.rows,
+            "left_out": walk.left_out,
+            "spots": len(cell),
+            "spots_without_path": int((~reached).sum()),
+            "stretches": int(stretch.max()) + 1,
+        },
+        **{model: _errors_by_kind(compared, model, measured) for model in MODELS},
+        "start": start,
+        "fitted": best.terms,
+        "not_fitted": passed_over,
+    }
+    figures["line"] |= {"intercept_db": float(intercept_db), "exponent": float(exponent)}
+    return GeoDataFrame(table, geometry=shapely.points(xy), crs=site.crs), figures
+
+
+def _from_servers(paths: Paths, serving: Ints) -> Paths:
+    """Return the paths from each receiver's serving station, or from any where that is -1."""
+    wanted = serving[paths.receiver]
+    rows = np.flatnonzero((wanted < 0) | (wanted == paths.station))
+    return paths.rows(rows, np.searchsorted(rows, paths.start))
+
+
+def _check_count(walk: Walk, reached: Bools) -> None:
+    count, missed = int(reached.sum()), int((~reached).sum())
+    remedy = "Check the stations' places and heights, and try a real preset, such as nr-28ghz."
+    if count < _FEWEST_SPOTS:
+        raise InputError(
+            f"{walk.name}: a fit needs {_FEWEST_SPOTS} outdoor spots that a path reaches, and it "
+            f"has {count}. "
+            + (remedy if missed else "Walk farther, or widen the area with --size.")
+        )
+    if missed:
+        warn(
+            f"{walk.name}: {missed:,} of {len(reached):,} spots had signal where the model has no "
+            f"path, and count in no figure. {remedy if missed > count / 10 else ''}".strip()
+        )
+    if count < fit.FEW_SPOTS:
+        warn(f"{walk.name}: {counted(count, 'spot')} give a rough offset at best. Walk farther.")
+
+
+def _warn_of_offset(offset_db: float) -> None:
+    if abs(offset_db) > _LARGE_OFFSET_DB:
+        warn(
+            f"An offset of {offset_db:.0f} dB is more than a street explains. Check what was "
+            "measured, and the power and antennas at both ends."
+        )
+
+
+def _errors_by_kind(spots: pd.DataFrame, model: str, measured: Floats) -> dict[str, Any]:
+    residual_db, kind = spots[f"{model}_residual_db"].to_numpy(), spots["kind"].to_numpy()
+
+    def errors(rows: Bools) -> dict[str, Any]:
+        both = np.array([measured[rows], measured[rows] - residual_db[rows]])
+        varies = rows.sum() > 2 and np.ptp(both, axis=1).min() > 1e-9
+        return {
+            "spots": int(rows.sum()),
+            "bias_db": float(residual_db[rows].mean()),
+            "rms_db": fit.rms(residual_db[rows]),
+            "correlation": float(np.corrcoef(both)[0, 1]) if varies else None,
+        }
+
+    by_kind = {name: errors(kind == name) for name in KINDS if name in kind}
+    return errors(np.ones(len(kind), bool)) | {"by_kind": by_kind}
