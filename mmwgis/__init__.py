@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from mmwgis.api.buildings import read_buildings as read_buildings
     from mmwgis.api.calibration import CalibrationResult as CalibrationResult
     from mmwgis.api.calibration import calibrate as calibrate
+    from mmwgis.api.editing import Editor as Editor
+    from mmwgis.api.editing import edit as edit
     from mmwgis.api.folders import load as load
     from mmwgis.api.plans import PlanResult as PlanResult
     from mmwgis.api.plans import plan as plan
@@ -43,6 +45,7 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "api.buildings": ("fetch_buildings", "read_buildings"),
     "api.calibration": ("CalibrationResult", "calibrate"),
+    "api.editing": ("Editor", "edit"),
     "api.folders": ("load",),
     "api.plans": ("PlanResult", "plan"),
     "api.runs": ("Probe", "Result", "probe", "run", "trace"),

@@ -4,6 +4,8 @@
 around a call of our own must let an `MmwgisError` pass first, or its message is lost.
 """
 
+from pathlib import Path
+
 
 class MmwgisError(Exception):
     """Something the user can mend. The message gives the file or setting, cause and remedy.
@@ -87,3 +89,16 @@ class MmwgisWarning(UserWarning):
     Traceback (most recent call last):
     mmwgis.errors.MmwgisWarning: stations.density_per_km2 has no effect, ...
     """
+
+
+class TwoEditsError(InputError):
+    """Both tables of a result's stations were edited, and disagree. The terminal then asks."""
+
+    def __init__(self, changes: dict[Path, str]) -> None:
+        super().__init__(changes)
+        self.changes = changes
+
+    def __str__(self) -> str:
+        both = ", and in ".join(f"{file} ({words})" for file, words in self.changes.items())
+        choices = " or ".join(f"--stations {file}" for file in self.changes)
+        return f"The stations were changed in {both}. Which should be used? Add {choices}."

@@ -19,7 +19,7 @@ from mmwgis._arrays import Array
 from mmwgis.api.summary_text import run_text
 from mmwgis.errors import SettingError
 from mmwgis.readers.results import raster_values
-from mmwgis.scenario.load import changed, load_scenario
+from mmwgis.scenario.load import changed, load_scenario, scenario_as_run
 from mmwgis.scenario.options import File, Options, listing_options
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import run_file
@@ -295,7 +295,7 @@ def probe(folder: Result | File, lat: float, lon: float) -> Probe:
 
     file = run_file(Path(folder), "scenario.toml")
     # The stations that stood in this run, however they were placed.
-    scenario = changed(load_scenario(file), {"stations.file": file.parent / STATIONS})
+    scenario = changed(scenario_as_run(file), {"stations.file": file.parent / STATIONS})
     spot = explain_spot(scenario, lat, lon)
     return Probe(spot.paths, spot.building, raster_values(file.parent, spot.x, spot.y))
 

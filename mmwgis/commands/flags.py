@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 from cyclopts import Group, Parameter, Token
 
-from mmwgis.errors import SettingError
+from mmwgis.commands.terminal import ask
+from mmwgis.errors import SettingError, TwoEditsError
 from mmwgis.scenario.options import GROUPS, Option, flag, options_of
 from mmwgis.scenario.toml_file import parse_toml
 
@@ -53,7 +54,17 @@ def with_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
 
         @wraps(command)
         def parsed(*arguments: Any, settings: Collection[str] = (), **options: Any) -> None:
-            command(*arguments, settings=dict(map(_assignment, settings)), **options)
+            assigned = dict(map(_assignment, settings))
+            try:
+                command(*arguments, settings=assigned, **options)
+            except TwoEditsError as error:
+                edits = {f"{file}: {words}": file for file, words in error.changes.items()}
+                answer = ask(
+                    "The stations were changed in two places. Which should be used?", edits
+                )
+                if answer is None:
+                    raise
+                command(*arguments, settings=assigned | {"stations.file": edits[answer]}, **options)
 
         signature = inspect.signature(command)
         *own, _ = signature.parameters.values()

@@ -11,7 +11,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TextIO
 
@@ -51,6 +51,16 @@ def tell(text: str) -> None:
     """Print a note, a warning or an error."""
     with suppress(OSError):
         _write(sys.stderr, text)
+
+
+def ask(question: str, choices: Iterable[str]) -> str | None:
+    """Return the choice that the user makes; None if they make none, or this is no terminal."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return None
+    numbered = {str(number): choice for number, choice in enumerate(choices, 1)}
+    lines = (f"  {number}. {choice}" for number, choice in numbered.items())
+    tell("\n".join([question, *lines, "Type its number, or nothing to stop:"]))
+    return numbered.get(sys.stdin.readline().strip())
 
 
 class TerminalListener(Listener):

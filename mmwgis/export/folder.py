@@ -2,10 +2,12 @@
 
 import errno
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 from mmwgis._report import note
@@ -17,6 +19,7 @@ from mmwgis.export.safety.records import MANIFEST, fingerprint
 from mmwgis.export.safety.workspace import WORKSPACE, clear, holding
 
 _KINDS = {"scenario.toml": "run", "study.json": "study"}
+_EDITED = "edited"
 _NAMES_SHOWN = 4
 _FLUSHES_AT_ONCE = 8
 """A disk takes several in the time of one."""
@@ -25,11 +28,14 @@ _FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 
 
 @contextmanager
-def writing_folder(folder: str | Path, *, force: bool = False) -> Iterator[Path]:
+def writing_folder(
+    folder: str | Path, *, force: bool = False, edited: Iterable[str] = ()
+) -> Iterator[Path]:
     """Yield an empty staging folder, whose files replace the result in `folder` at the end.
 
     Unchanged files of the earlier result go. All other files stay, and if one is in the way,
     nothing is replaced unless `force` is set. If the block raises, `folder` stays as it was.
+    The files named in `edited` are replaced even if they were changed, and a copy of each is kept.
 
     Raises:
         OutputError: A file is in the way, or the system refused.
@@ -47,18 +53,28 @@ def writing_folder(folder: str | Path, *, force: bool = False) -> Iterator[Path]
         coming = dict(zip(names, marks, strict=True))
         records.write_manifest(staging / MANIFEST, coming)
         earlier = records.read_manifest(real / MANIFEST)
-        blocking = _refuse_conflicts(folder, coming, earlier, force=force)
+        changed = _changed(real, edited, earlier)
+        blocking = _refuse_conflicts(folder, coming, earlier | changed, force=force)
+        for name in changed:
+            _keep_copy(folder, name)
         leaving = blocking + _stale(folder, coming, earlier)
         swap.swap(real, coming | {MANIFEST: _flushed_fingerprint(staging / MANIFEST)}, leaving)
 
 
-def check_folder(folder: str | Path, names: Iterable[str] = (), *, force: bool = False) -> None:
+def check_folder(
+    folder: str | Path,
+    names: Iterable[str] = (),
+    *,
+    force: bool = False,
+    edited: Iterable[str] = (),
+) -> None:
     """Raise now what `writing_folder` would raise after the work, given the files it will get.
 
     Args:
         folder: Where the result is to go.
         names: Relative paths. One that ends in `/` stands for the earlier result's files there.
         force: Whether other people's files may be replaced.
+        edited: As for `writing_folder`.
     """
     folder = Path(folder).expanduser()
     with _explained(folder), _held(folder) as real:
@@ -67,7 +83,7 @@ def check_folder(folder: str | Path, names: Iterable[str] = (), *, force: bool =
         subfolders = tuple(name for name in names if name.endswith("/"))
         files = {name for name in names if name not in subfolders}
         files.update(name for name in earlier if name.startswith(subfolders))
-        _refuse_conflicts(folder, files, earlier, force=force)
+        _refuse_conflicts(folder, files, earlier | _changed(real, edited, earlier), force=force)
 
 
 @contextmanager
@@ -147,6 +163,23 @@ def _nearest_folder(folder: Path) -> Path:
     if nearest.exists() and not nearest.is_dir():
         raise OutputError(f"{nearest} is a file, where a folder is needed. Choose another name.")
     return nearest
+
+
+def _changed(folder: Path, names: Iterable[str], earlier: Mapping[str, str]) -> dict[str, str]:
+    """Return the fingerprints of those of our files that were changed."""
+    now = {n: fingerprint(folder / n) for n in names if n in earlier and (folder / n).is_file()}
+    return {name: mark for name, mark in now.items() if mark != earlier[name]}
+
+
+def _keep_copy(folder: Path, name: str) -> None:
+    """Copy an edited file, which may hold notes and layers that the new result does not."""
+    places = (folder / _EDITED / str(number) for number in count(1))
+    place = next(place for place in places if not (place / name).exists())
+    place.mkdir(parents=True, exist_ok=True)
+    for part in (name, *swap.sidecars(name)):
+        if (folder / part).is_file():
+            shutil.copy2(folder / part, place / part)
+    note(f"Kept your edited {name} as {place / name}.")
 
 
 def _refuse_conflicts(

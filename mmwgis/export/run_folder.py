@@ -1,5 +1,6 @@
 """Write everything that a run gives into its folder."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from geopandas import GeoDataFrame
 
 from mmwgis._report import progress
 from mmwgis._threads import core_count
@@ -18,15 +20,19 @@ from mmwgis.export.plan_file import PLAN, write_plan
 from mmwgis.export.qgis.project import write_project
 from mmwgis.export.qgis.symbology import heatmap_style
 from mmwgis.export.rasters import write_heatmap
+from mmwgis.export.safety.records import MANIFEST, read_manifest
 from mmwgis.export.safety.swap import signals_held
 from mmwgis.export.styles import run_rasters
 from mmwgis.export.summary import portable_summary, write_json
 from mmwgis.export.tables import write_csv
+from mmwgis.geometry.crs import WGS84
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import LINK_COLUMNS, Outcome
 from mmwgis.simulation.rasters import Raster, rasters_of
 
 Job = Callable[[], None]
+
+STATIONS = "stations.csv"
 
 _MOST_THREADS = 8
 """Each holds a raster uncompressed on disk while it works."""
@@ -56,8 +62,10 @@ def write_run(
     """
     outcome = replace(outcome, summary=portable_summary(outcome))
     threads = outcome.scenario.compute.threads or core_count()
-    with writing_folder(folder, force=force) as staging:
+    with writing_folder(folder, force=force, edited=_edited(folder, outcome.scenario)) as staging:
         _write_files(outcome, staging, threads)
+        if not _has_own_table(folder):
+            write_stations(inputs.portable_stations(outcome, "inputs/"), staging / STATIONS)
         if extra is not None:
             extra(staging)
 
@@ -76,7 +84,29 @@ def check_writable(
     rasters = rasters_of(scenario) if scenario else []
     names = [f"rasters/{one.name}{suffix}" for one in rasters for suffix in (".tif", ".qml")]
     names += [f"figures/{one.name}.png" for one in rasters if one.figure]
-    check_folder(folder, [*_ALWAYS_WRITTEN, *extra, *names], force=force)
+    names += [] if _has_own_table(folder) else [STATIONS]
+    edited = _edited(folder, scenario) if scenario else ()
+    check_folder(folder, [*_ALWAYS_WRITTEN, *extra, *names], force=force, edited=edited)
+
+
+def write_stations(stations: GeoDataFrame, file: Path) -> None:
+    """Write a table of stations that `--stations` reads back to a tenth of a millimetre."""
+    degrees = stations.geometry.to_crs(WGS84)
+    table = stations.assign(lon=degrees.x.round(9), lat=degrees.y.round(9))
+    write_csv(table[list(dict.fromkeys(["id", "lon", "lat", *table]))], file, exact=True)
+
+
+def _has_own_table(folder: str | Path) -> bool:
+    """Tell whether the user keeps a `stations.csv` of their own there, often the run's input."""
+    folder = Path(folder).expanduser()
+    return os.path.lexists(folder / STATIONS) and STATIONS not in read_manifest(folder / MANIFEST)
+
+
+def _edited(folder: str | Path, scenario: Scenario) -> tuple[str, ...]:
+    """Return the folder's two tables of stations, if the run took its stations from either."""
+    source, folder = scenario.stations.file, Path(folder).expanduser().resolve()
+    taken = isinstance(source, Path) and source.resolve() in (folder / STATIONS, folder / PLAN)
+    return (STATIONS, PLAN) if taken else ()
 
 
 def _write_files(outcome: Outcome, folder: Path, threads: int) -> None:

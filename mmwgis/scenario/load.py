@@ -106,6 +106,14 @@ def load_plan(source: Scenario | File | None = None, **options: Unpack[PlanOptio
     return _load(source, overrides, origins)
 
 
+def scenario_as_run(file: Path) -> Scenario:
+    """Return the settings in a result's `scenario.toml`, without later edits to its stations."""
+    try:
+        return Scenario.model_validate(_file_values(file, {}))
+    except BadSettingError as error:
+        raise SettingError(f"{file}: {error}") from None
+
+
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Return a validated copy with just these `section.key` values changed, paths as given."""
     changes = flat(changes)
@@ -143,6 +151,10 @@ def _load(
     else:
         file = _scenario_file(source)
         base = _file_values(file, overrides)
+        if file.name == "scenario.toml" and is_file(file.with_name("summary.json")):
+            from mmwgis.stored.edits import edited_stations
+
+            base |= edited_stations(file, overrides)
         origins = dict.fromkeys(base, str(file)) | origins
     try:
         scenario = Scenario.model_validate(_overlaid(base, overrides))

@@ -28,7 +28,7 @@ from mmwgis.planning.planner import Planned
 from mmwgis.readers.demand import read_demand
 from mmwgis.readers.points import read_points
 from mmwgis.readers.tables import open_table
-from mmwgis.scenario.load import load_scenario
+from mmwgis.scenario.load import scenario_as_run
 from mmwgis.scenario.settings import Scenario, StationSettings, TableSettings
 from mmwgis.scenario.shipped import run_file
 from mmwgis.simulation.outcome import Outcome
@@ -51,7 +51,7 @@ def read_outcome(folder: Path) -> Outcome:
     if recorded and not is_unchanged(file, recorded):
         warn(f"{file} was changed after the run, so the results may not be those of its settings.")
     with muted():  # The run has said all this, and its summary holds the warnings.
-        prepared = prepare(load_scenario(file))
+        prepared = prepare(scenario_as_run(file))
         site, users = prepared.site, prepared.users()
         stations = read_stations(run_file(folder, inputs.STATIONS), site)
         links = _links(folder, figures["macs"], users)

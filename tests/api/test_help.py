@@ -17,7 +17,7 @@ from mmwgis.scenario.section import flat
 
 ROOT = Path(__file__).parents[2]
 WITH_OPTIONS = [
-    "run", "trace", "plan", "study", "load_scenario", "read_buildings", "fetch_buildings",
+    "run", "trace", "plan", "study", "edit", "load_scenario", "read_buildings", "fetch_buildings",
 ]  # fmt: skip
 FIRST_ARGUMENT = {"study": "helsinki", "read_buildings": "a.gpkg"}
 

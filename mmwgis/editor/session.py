@@ -1,0 +1,211 @@
+"""The editor's engine: the stations, their history, and the run of them as they stand."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._report import collecting_warnings, muted, progress
+from mmwgis._threads import thread_map
+from mmwgis._wording import did_you_mean, quoted
+from mmwgis.editor.kept import KeptSite, Reach
+from mmwgis.editor.stations import Station, check_outdoors, from_table, moved, to_table, with_radio
+from mmwgis.errors import SettingError
+from mmwgis.readers.site import load_site
+from mmwgis.readers.zones import read_zones
+from mmwgis.scenario.limits import MAX_EDITED_CELLS
+from mmwgis.scenario.load import describes_a_file
+from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.simulate import simulate_stations
+
+Stations = tuple[Station, ...]
+
+
+class Session:
+    """Stations under edit. An edit that is refused changes nothing.
+
+    Attributes:
+        prepared: The site.
+        stations: As they stand, with those that are switched off.
+        first: The run at the start.
+    """
+
+    def __init__(self, scenario: Scenario, switched_off: Sequence[Station] = ()) -> None:
+        if scenario.tracing.paths is not None:
+            raise SettingError("edit traces its stations itself. Leave out --paths.")
+        with collecting_warnings() as self._site_warnings:
+            self.prepared = prepared = KeptSite(scenario, load_site(scenario))
+            _check_size(prepared)
+            self.stations: Stations = (*from_table(prepared.stations()), *switched_off)
+            # What the site warns of once must be in every summary.
+            prepared.users(), prepared.losses, prepared.rate, prepared.cells
+        self._undone: list[Stations] = []
+        self._earlier: list[Stations] = []
+        self._reaches: dict[Station, Reach] = {}
+        self._latest: tuple[Stations, Outcome] | None = None
+        self.first = self.outcome()
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether there is an edit to take back."""
+        return bool(self._earlier)
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether there is an edit that was taken back."""
+        return bool(self._undone)
+
+    def station(self, name: str) -> Station:
+        """Return the station with this id."""
+        by_id = {station.id: station for station in self.stations}
+        if name not in by_id:
+            hint = did_you_mean(name, list(by_id)) or f" The first is {quoted(next(iter(by_id)))}."
+            raise SettingError(f"There is no station {quoted(name)}.{hint}")
+        return by_id[name]
+
+    def at(self, station: Station, x: float, y: float) -> Station:
+        """Return a station as it would be mounted at a spot, or say why it cannot go there."""
+        scenario, site = self.prepared.scenario, self.prepared.site
+        station = moved(station, x, y, site, scenario.stations.height_m)
+        check_outdoors(station, site)
+        if len(self._keep_out.query(shapely.Point(x, y), "intersects")):
+            raise SettingError(
+                f"Station {quoted(station.id)} would be in a keep-out polygon. Choose another spot."
+            )
+        return station
+
+    def with_radio(self, station: Station, radio: Mapping[str, Any]) -> Station:
+        """Return a station with new values, or say why it cannot have them."""
+        station = with_radio(station, radio, self.prepared.scenario)
+        if "height_m" in radio:
+            check_outdoors(station, self.prepared.site)
+        return station
+
+    def new(self, x: float, y: float, name: str | None = None) -> Station:
+        """Return a station for a spot. Unless it is named, it gets an id that none has had."""
+        had = {one.id for stations in (*self._earlier, self.stations) for one in stations}
+        name = name or next(f"s{n}" for n in count(len(self.stations) + 1) if f"s{n}" not in had)
+        height_m = self.prepared.scenario.stations.height_m
+        return self.at(Station(name, x, y, height_m, street_m=height_m), x, y)
+
+    def on_candidate(self, station: Station, candidate: Station) -> Station:
+        """Return a station at a candidate. One from the user's table gives its height too."""
+        if self.prepared.scenario.candidates.file is None:
+            return self.at(station, candidate.x, candidate.y)
+        return station._replace(
+            x=candidate.x, y=candidate.y, height_m=candidate.height_m, street_m=None
+        )
+
+    def add(self, station: Station) -> None:
+        """Add a station, as the last."""
+        self.commit((*self.stations, station))
+
+    def replace(self, *stations: Station) -> None:
+        """Put stations in place of those with their ids."""
+        by_id = {station.id: station for station in stations}
+        self.commit(tuple(by_id.get(station.id, station) for station in self.stations))
+
+    def remove(self, name: str) -> None:
+        """Remove a station."""
+        gone = self.station(name)
+        self.commit(tuple(station for station in self.stations if station is not gone))
+
+    def commit(self, stations: Stations) -> None:
+        """Make these the stations, as one step of the history."""
+        if stations == self.stations:
+            return
+        if not any(station.on for station in stations):
+            raise SettingError("A network needs a station that is on. Add another one first.")
+        name, uses = Counter(station.id for station in stations).most_common(1)[0]
+        if uses > 1:
+            raise SettingError(f"A station is already called {quoted(name)}. Choose another id.")
+        if new := set(stations) - set(self.stations):
+            with muted():  # Refuses an antenna that does not exist. The run warns of the rest.
+                self.prepared.radio(to_table(new, self.prepared.site))
+        self._earlier.append(self.stations)
+        self._undone.clear()
+        self.stations = stations
+
+    def undo(self) -> bool:
+        """Take the last edit back, and tell whether there was one."""
+        return self._step(self._earlier, self._undone)
+
+    def redo(self) -> bool:
+        """Repeat the edit that was last taken back, and tell whether there was one."""
+        return self._step(self._undone, self._earlier)
+
+    def _step(self, source: list[Stations], other: list[Stations]) -> bool:
+        if not source:
+            return False
+        other.append(self.stations)
+        self.stations = source.pop()
+        return True
+
+    def reach(self, station: Station, *, keep: bool = True) -> Reach:
+        """Return what a station would give the cells, even if it is off or not in the network."""
+        key = station._replace(on=True)
+        if (reach := self._reaches.get(key)) is None:
+            with muted():
+                reach = self.prepared.reach(to_table([station], self.prepared.site))
+            if keep:
+                self._reaches[key] = reach
+        return reach
+
+    def reaches(self, without: str | None = None) -> list[Reach]:
+        """Return the reach of each station that is on, or of all but one."""
+        return [self.reach(one) for one in self.stations if one.on and one.id != without]
+
+    def outcome(self) -> Outcome:
+        """Return the run of the stations that are on. Its rasters are computed when asked for."""
+        stations = tuple(station for station in self.stations if station.on)
+        if self._latest is None or self._latest[0] != stations:
+            self._latest = stations, self._simulate(stations)
+        return self._latest[1]
+
+    def _simulate(self, stations: Stations) -> Outcome:
+        prepared, threads = self.prepared, self.prepared.scenario.compute.threads
+        new = [station for station in stations if station not in self._reaches]
+        with progress("Tracing the stations", len(new)) as advance:
+            for _ in thread_map(self.reach, new, threads) if len(new) > 1 else ():
+                advance()
+        reaches = [self.reach(station) for station in stations]
+        self._reaches = dict(zip(stations, reaches, strict=True))
+        table = to_table(stations, prepared.site)
+        with collecting_warnings() as warnings:
+            warnings.extend(self._site_warnings)
+            outcome = simulate_stations(
+                prepared, table, warnings, lambda _, *rest: prepared.rasters(reaches, *rest)
+            )
+        return replace(outcome, scenario=_with_stations(prepared.scenario, table))
+
+    @cached_property
+    def _keep_out(self) -> shapely.STRtree:
+        settings = self.prepared.scenario.keep_out
+        if settings.file is None:
+            return shapely.STRtree([])
+        with muted():
+            return shapely.STRtree(
+                read_zones(settings, self.prepared.site, what="keep_out").geometry
+            )
+
+
+def _check_size(prepared: KeptSite) -> None:
+    if (cells := prepared.site.outdoors.size) > MAX_EDITED_CELLS:
+        raise SettingError(
+            f"The area has {cells:,} cells, and the editor holds up to {MAX_EDITED_CELLS:,}. "
+            "Edit a part with --size or --area, or take larger cells with --set site.cell_m=2."
+        )
+
+
+def _with_stations(scenario: Scenario, table: GeoDataFrame) -> Scenario:
+    """Return the scenario of a fresh run on this table."""
+    of_the_file = dict.fromkeys(name for name, _ in scenario.stations if describes_a_file(name))
+    stations = scenario.stations.model_copy(update=of_the_file | {"file": table.copy()})
+    plan = scenario.plan.model_copy(update={"existing_rows": None})
+    return scenario.model_copy(update={"stations": stations, "plan": plan})

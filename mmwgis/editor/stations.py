@@ -1,0 +1,134 @@
+"""One station as the editor holds it: its place, its radio, and how it is mounted when it moves."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._wording import did_you_mean, quoted
+from mmwgis.errors import SettingError
+from mmwgis.geometry.site import Site
+from mmwgis.scenario.load import changed, with_paths_from
+from mmwgis.scenario.section import flat
+from mmwgis.scenario.settings import Scenario
+
+ROOF_MAST_M = 2.0
+RADIO = ("height_m", "power_dbm", "antenna", "azimuth_deg", "tilt_deg", "sectors", "max_beams")
+SETTINGS = {name: f"stations.{name}" for name in RADIO} | {"max_beams": "allocation.max_beams"}
+"""By a station's own value, the setting that it overrides."""
+
+_ON_A_WALL_M = 0.005
+
+
+class Station(NamedTuple):
+    """A row of a table of stations, in the working CRS. None stands for the scenario's value.
+
+    Attributes:
+        on: Whether it is part of the network.
+        street_m: If a move took it onto a roof, its height in the street.
+    """
+
+    id: str
+    x: float
+    y: float
+    height_m: float
+    power_dbm: float | None = None
+    antenna: str | None = None
+    azimuth_deg: float | None = None
+    tilt_deg: float | None = None
+    sectors: float | None = None
+    max_beams: float | None = None
+    on: bool = True
+    street_m: float | None = None
+
+
+def from_table(table: GeoDataFrame) -> tuple[Station, ...]:
+    """Return the rows of a table like that of `Outcome`."""
+    columns = [name for name in RADIO if name in table]
+    rows = zip(table["id"], table.geometry, table[columns].to_dict("records"), strict=True)
+    return tuple(
+        Station(name, point.x, point.y, **{k: v for k, v in radio.items() if not pd.isna(v)})
+        for name, point, radio in rows
+    )
+
+
+def to_table(stations: Collection[Station], site: Site) -> GeoDataFrame:
+    """Return a table like that of `Outcome`, with the columns that some station has a value in."""
+    values = {name: [getattr(one, name) for one in stations] for name in Station._fields}
+    columns: dict[str, Any] = {
+        name: np.array(values[name], object if name == "antenna" else float)
+        for name in RADIO
+        if name == "height_m" or any(value is not None for value in values[name])
+    }
+    points = shapely.points(values["x"], values["y"])
+    return GeoDataFrame({"id": list(values["id"]), **columns}, geometry=points, crs=site.crs)
+
+
+def with_radio(station: Station, radio: Mapping[str, Any], scenario: Scenario) -> Station:
+    """Return a station with new values, checked as settings are. None gives the default back."""
+    for name in radio.keys() - SETTINGS.keys():
+        raise SettingError(
+            f"A station has no {name}.{did_you_mean(name, RADIO)} It has {', '.join(RADIO)}."
+        )
+    given = {SETTINGS[name]: value for name, value in radio.items() if value is not None}
+    try:
+        checked = flat(changed(scenario, with_paths_from(Path.cwd(), given))) if given else {}
+    except SettingError as error:
+        cause = str(error).removeprefix("stations.").removeprefix("allocation.")
+        raise SettingError(f"Station {quoted(station.id)}: {cause}") from None
+    values: dict[str, Any] = {
+        name: checked[SETTINGS[name]] if SETTINGS[name] in given else None for name in radio
+    }
+    if "height_m" in values:
+        values |= {"height_m": values["height_m"] or scenario.stations.height_m, "street_m": None}
+    return station._replace(**values)
+
+
+def moved(station: Station, x: float, y: float, site: Site, default_m: float) -> Station:
+    """Return a station at a new spot: on the roof if a building is there, else in the street."""
+    street_m, mast_m = station.street_m or station.height_m, ROOF_MAST_M
+    left_m = _roof_m(site, station.x, station.y, station.height_m)
+    on_its_own_roof = left_m is not None and station.street_m is None
+    if left_m is not None and on_its_own_roof:
+        street_m, mast_m = default_m, max(station.height_m - left_m, 0.01)
+    roof_m = _roof_m(site, x, y, street_m, mast_m)
+    if roof_m is None:
+        return station._replace(x=x, y=y, height_m=street_m, street_m=None)
+    height_m = round(roof_m + mast_m, 3)
+    if on_its_own_roof:
+        return station._replace(x=x, y=y, height_m=height_m)
+    return station._replace(x=x, y=y, height_m=max(height_m, street_m), street_m=street_m)
+
+
+def check_outdoors(station: Station, site: Site) -> None:
+    """Refuse a station that is off the site, or in a building."""
+    if not shapely.intersects_xy(site.extent, station.x, station.y):
+        raise SettingError(
+            f"Station {quoted(station.id)} would be outside the site, where no buildings are "
+            "known. Keep it in the area or its margin."
+        )
+    roof_m = _roof_m(site, station.x, station.y, station.height_m)
+    if roof_m is not None and station.height_m < roof_m + _ON_A_WALL_M:
+        raise SettingError(
+            f"Station {quoted(station.id)} would be inside a building at {station.height_m:g} m. "
+            f"Give it more than the roof's {roof_m:.4g} m, or move it outside."
+        )
+
+
+def _roof_m(site: Site, x: float, y: float, height_m: float, mast_m: float = 0) -> float | None:
+    """Return the height above ground of the roof that an antenna is over or would have to be over.
+
+    A raised part counts only if the antenna, on a mast on the parts below, would reach its base.
+    """
+    there = site.buildings.sindex.query(shapely.Point(x, y), "dwithin", distance=_ON_A_WALL_M)
+    if not len(there):
+        return None
+    ground_m, found = site.ground_m(np.array([x]), np.array([y]))[0], None
+    for base_m, roof_m in sorted((site.building_spans_m[there] - ground_m).tolist()):
+        if base_m <= height_m + _ON_A_WALL_M and roof_m > (found or 0):
+            found, height_m = roof_m, max(height_m, roof_m + mast_m)
+    return found
