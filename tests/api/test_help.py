@@ -56,7 +56,9 @@ def test_the_example_runs_and_leaves_no_file(name, tmp_path, monkeypatch, overpa
 )
 def test_the_docstring_gives_each_parameter_a_type_and_a_meaning(name):
     function = public()[name]
-    described = re.findall(r"(?m)^(\w+) : \S.*\n    \S", inspect.getdoc(function))
+    described = re.findall(
+        r"(?m)^(?:\*\*)?(\w+)(?: : \S.*|(?<=radio))\n    \S", inspect.getdoc(function)
+    )
     assert described == [one for one in inspect.signature(function).parameters if one != "self"]
 
 

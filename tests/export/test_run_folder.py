@@ -42,7 +42,7 @@ def no_pictures(monkeypatch):
 def test_the_folder_holds_what_the_manual_lists(stored):
     assert {path.name for path in stored.iterdir()} == {
         ".mmwgis.json", "summary.json", "scenario.toml", "links.csv", "plan.gpkg", "map.html",
-        "project.qgz", "rasters", "figures", "inputs", "extra.txt",
+        "project.qgz", "stations.csv", "rasters", "figures", "inputs", "extra.txt",
     }  # fmt: skip
     expected = {stem + suffix for stem in made_up_outcome().rasters for suffix in (".tif", ".qml")}
     assert set(snapshot(stored / "rasters")) == expected

@@ -38,15 +38,20 @@ _LINK_COLUMNS = (
 
 
 def page_content(outcome: Outcome) -> str:
-    """Return JSON that can stand inside a script element, whatever text it holds."""
+    """Return the content of a run's own page, with its heatmaps as fine as they fit."""
+    content = without_heatmaps(outcome)
+    budget_bytes = max(MOST_BYTES - len(to_json(content)), MOST_BYTES // 10)
+    heatmaps, notes = pack_heatmaps(outcome, budget_bytes)
+    return to_json(content | {"heatmaps": heatmaps, "notes": notes + content["notes"]})
+
+
+def without_heatmaps(outcome: Outcome) -> dict[str, Any]:
+    """Return all of a page's content but `heatmaps`."""
     city, city_notes = _city(outcome)
     network, network_notes = pack_network(outcome)
     radio, mac = outcome.scenario.radio, leading_scheme(outcome.links)
     opening = styles.opening_raster(outcome, mac)
-    shares = figures(outcome.summary["area"])
-    labels = {name: share.label for name, share in AREA_SHARES.items()}
-    labels["courtyard_share"] = "In closed courtyards"
-    content = {
+    return {
         "title": site_title(outcome),
         "caption": run_caption(outcome),
         "credit": outcome.site.credit,
@@ -54,18 +59,23 @@ def page_content(outcome: Outcome) -> str:
         "caveat": caveat(outcome.scenario),
         "noise_dbm": float(noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)),
         "opening": {"mac": mac, "raster": opening and opening.name, "box": _view_box(outcome)},
-        "shares": [(label, shares.get(name)) for name, label in labels.items()],
+        "shares": area_shares(outcome),
         "warnings": list(outcome.summary["warnings"]),
         "colours": {name.lower(): getattr(styles, name) for name in _COLOURS},
         "statuses": styles.USER_LABELS,
         "kinds": {kind: style._asdict() for kind, style in styles.link_kinds(outcome).items()},
         **city,
         **network,
+        "notes": network_notes + city_notes,
     }
-    budget_bytes = max(MOST_BYTES - len(_json(content)), MOST_BYTES // 10)
-    heatmaps, heatmap_notes = pack_heatmaps(outcome, budget_bytes)
-    notes = heatmap_notes + network_notes + city_notes
-    return _json(content | {"heatmaps": heatmaps, "notes": notes})
+
+
+def area_shares(outcome: Outcome) -> list[tuple[str, float | None]]:
+    """Return the shares of the open ground, each with its label."""
+    shares = figures(outcome.summary["area"])
+    labels = {name: share.label for name, share in AREA_SHARES.items()}
+    labels["courtyard_share"] = "In closed courtyards"
+    return [(label, shares.get(name)) for name, label in labels.items()]
 
 
 def _view_box(outcome: Outcome) -> list[float]:
@@ -75,7 +85,8 @@ def _view_box(outcome: Outcome) -> list[float]:
     return [west - left, top - north, east - left, top - south]
 
 
-def _json(content: dict[str, Any]) -> str:
+def to_json(content: dict[str, Any]) -> str:
+    """Return JSON that can stand inside a script element, whatever text it holds."""
     return json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 

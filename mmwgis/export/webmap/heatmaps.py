@@ -10,6 +10,7 @@ import numpy as np
 from mmwgis._arrays import Array, Bools, Ints
 from mmwgis.export import styles
 from mmwgis.export.sampling import Sample, sample
+from mmwgis.geometry.site import Site
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import SERVER_NONE, Raster
 
@@ -23,29 +24,51 @@ _MOST_RANGES_BEYOND = 50
 
 def pack_heatmaps(outcome: Outcome, budget_bytes: int) -> tuple[dict[str, Any], list[str]]:
     """Return the rasters at the finest resolution that fits, and notes on what was thinned."""
-    grid = outcome.site.grid
-    stride = math.ceil(math.sqrt(grid.rows * grid.columns / MOST_CELLS))
+    cells = finest_sample(outcome.site)
     while True:
-        cells = sample(outcome.site, stride)
-        layers = {one.name: _layer(outcome, one, cells) for one in styles.run_rasters(outcome)}
+        layers = {
+            one.name: pack_layer(outcome, one, outcome.rasters[one.name], cells)
+            for one in styles.run_rasters(outcome)
+        }
         size = sum(len(layer["data"]) for layer in layers.values())
         if size <= budget_bytes or cells.outdoors.size == 1:
-            break
-        stride = max(stride + 1, math.floor(stride * math.sqrt(size / budget_bytes)))
+            return with_grid(layers, cells)
+        stride = math.floor(cells.stride * math.sqrt(size / budget_bytes))
+        cells = sample(outcome.site, max(cells.stride + 1, stride))
+
+
+def finest_sample(site: Site) -> Sample:
+    """Return as many of a site's cells as a page can show."""
+    return sample(site, math.ceil(math.sqrt(site.outdoors.size / MOST_CELLS)))
+
+
+def with_grid(layers: dict[str, Any], cells: Sample) -> tuple[dict[str, Any], list[str]]:
+    """Return the page's `heatmaps` of these layers, and notes on what was thinned."""
     rows, columns, cell_m = cells.grid.rows, cells.grid.columns, cells.grid.cell_m
     packed = {"rows": rows, "columns": columns, "cell": cell_m, "layers": layers}
     if not layers:
         return packed, ["Imported paths reach only the users, so there are no heatmaps."]
     note = f"Heatmaps show one cell in every {cell_m:g} × {cell_m:g} m. The GeoTIFFs have them all."
-    return packed, [note] if stride > 1 else []
+    return packed, [note] if cells.stride > 1 else []
 
 
-def _layer(outcome: Outcome, raster: Raster, cells: Sample) -> dict[str, Any]:
-    style = styles.raster_style(raster, outcome)
-    values = cells.of(outcome.rasters[raster.name])
+def name_layer(outcome: Outcome, raster: Raster) -> dict[str, Any]:
+    """Return what the page's list and legend say of a raster."""
     layer = {name: getattr(raster, name) for name in ("title", "unit", "mac", "group")}
     layer["label"] = f"{raster.measure} {raster.group}" if raster.mac else raster.title
-    layer["caption"] = styles.raster_caption(raster, outcome)
+    return layer | {"caption": styles.raster_caption(raster, outcome)}
+
+
+def pack_layer(
+    outcome: Outcome,
+    raster: Raster,
+    values: Array,
+    cells: Sample,
+    style: styles.Ramp | styles.Classes | None = None,
+) -> dict[str, Any]:
+    """Return a layer of values on the site's grid, in the raster's own style unless given one."""
+    style, values = style or styles.raster_style(raster, outcome), cells.of(values)
+    layer = name_layer(outcome, raster)
     if isinstance(style, styles.Ramp):
         step, linked = style.step, style.linked(values, raster.nodata)
         beyond = _MOST_RANGES_BEYOND * float(style.high - style.low)

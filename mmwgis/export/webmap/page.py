@@ -4,7 +4,7 @@ import html
 import re
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import folium
 from xstatic.pkg import leaflet
@@ -16,8 +16,19 @@ from mmwgis.simulation.outcome import Outcome
 _SCRIPTS = ("text", "shapes", "canvas", "heatmap", "city", "network", "cards", "panel", "main")
 
 
-def build_map(outcome: Outcome) -> folium.Map:
-    """Return the run's map. It fetches nothing unless a basemap is switched on."""
+class Addition(NamedTuple):
+    """What another page adds to the map. Its script runs last, and sees the others' names."""
+
+    html: str = ""
+    css: str = ""
+    script: str = ""
+
+
+_NOTHING = Addition()
+
+
+def build_map(outcome: Outcome, content: str = "", added: Addition = _NOTHING) -> folium.Map:
+    """Return the run's map, or one with other content. Only a basemap is ever fetched."""
     web_map = folium.Map(
         location=outcome.summary["site"]["center"],
         tiles=None,
@@ -28,16 +39,20 @@ def build_map(outcome: Outcome) -> folium.Map:
         wheel_px_per_zoom_level=40,
     )
     web_map.default_js, web_map.default_css, web_map.glyphicons_css = [], [], ""
-    web_map.add_child(_Viewer(site_title(outcome), page_content(outcome)))
+    web_map.add_child(_Viewer(site_title(outcome), content or page_content(outcome), added))
     return web_map
 
 
 def write_map(outcome: Outcome, file: str | Path) -> None:
     """Write the run's map as one HTML file."""
-    web_map = build_map(outcome)
+    Path(file).write_bytes(map_page(build_map(outcome)))
+
+
+def map_page(web_map: folium.Map) -> bytes:
+    """Return a map as HTML."""
     # folium names a map at random, and equal runs should give equal files.
     page = web_map.get_root().render().replace(web_map.get_name(), "map_mmwgis")
-    Path(file).write_bytes(page.encode("utf-8", "replace"))
+    return page.encode("utf-8", "replace")
 
 
 class _Verbatim(folium.Element):
@@ -54,9 +69,9 @@ class _Verbatim(folium.Element):
 class _Viewer(folium.Element):
     """Adds the panel, the layers and their data to the page of the map that holds it."""
 
-    def __init__(self, title: str, content: str) -> None:
+    def __init__(self, title: str, content: str, added: Addition) -> None:
         super().__init__()
-        self.title, self.content = title, content
+        self.title, self.content, self.added = title, content, added
 
     def render(self, **_: Any) -> str:
         page = self.get_root()
@@ -67,16 +82,16 @@ class _Viewer(folium.Element):
             title=html.escape(self.title),
             leaflet_css=_leaflet("leaflet.css"),
             leaflet_js=_leaflet("leaflet.js"),
-            css=_asset("page.css"),
+            css=_asset("page.css") + self.added.css,
         )
         script = _fill(
             "start.js",
-            scripts="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+            scripts="\n".join(_asset(f"{name}.js") for name in _SCRIPTS) + self.added.script,
             map=self._parent.get_name(),
             content=self.content,
         )
         page.header.add_child(_Verbatim(head), name="mmwgis")
-        page.html.add_child(_Verbatim(_asset("panel.html")), name="mmwgis")
+        page.html.add_child(_Verbatim(_asset("panel.html") + self.added.html), name="mmwgis")
         page.script.add_child(_Verbatim(script), name=self.get_name())
         return ""
 

@@ -59,10 +59,15 @@ function rampPosition(stops, value) {
 }
 
 class Heatmap {
+  // The editor puts its server here.
+  static source = (name) => run.heatmaps.layers[name];
+
   static async load(name) {
-    const { rows, columns, layers } = run.heatmaps;
-    const codes = unpackCodes(await inflate(layers[name].data), rows * columns);
-    return Object.assign(new Heatmap(), layers[name], { codes: reachWalls(codes, columns) });
+    const { rows, columns } = run.heatmaps;
+    const layer = await Heatmap.source(name);
+    if (!layer) return null;
+    const codes = unpackCodes(await inflate(layer.data), rows * columns);
+    return Object.assign(new Heatmap(), layer, { codes: reachWalls(codes, columns) });
   }
 
   value(code) {

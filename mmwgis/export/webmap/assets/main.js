@@ -67,6 +67,7 @@ function showCard() {
   parts.details.replaceChildren(...content.filter(Boolean));
   parts.card.hidden = !content.length;
   container.classList.toggle("mmw-has-card", !parts.card.hidden);
+  map.fire("cardshown");
 }
 
 // The padding that keeps something clear of the panel and the card.
