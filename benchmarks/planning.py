@@ -10,8 +10,7 @@ import tempfile
 import mmwgis
 from benchmarks.common import city, city_flags, command, print_machine, timed
 from mmwgis.planning.candidates import find_places
-from mmwgis.planning.choice import Choice, choose_stations
-from mmwgis.planning.coverage import build_coverage
+from mmwgis.planning.choice import Choice, Demand, choose_stations
 from mmwgis.scenario.load import load_plan
 from mmwgis.simulation.prepared import prepare
 
@@ -21,9 +20,7 @@ def quick_answer() -> Choice:
     scenario = load_plan(**city("frankfurt"), count=16, time_limit=0)
     prepared = prepare(scenario)
     site = prepared.site
-    places = find_places(scenario, site)
-    coverage = build_coverage(prepared, places.table)
-    return choose_stations(scenario, site, places, coverage, site.outdoors)
+    return choose_stations(Demand.of_cells(prepared, site.outdoors), find_places(scenario, site))
 
 
 def whole_process(name: str, *arguments: str) -> None:

@@ -20,7 +20,7 @@ from mmwgis.api.summary_text import run_text
 from mmwgis.errors import SettingError
 from mmwgis.readers.results import raster_values
 from mmwgis.scenario.load import changed, load_scenario, scenario_as_run
-from mmwgis.scenario.options import File, Options, listing_options
+from mmwgis.scenario.options import File, Options, TraceOptions, listing_options
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import run_file
 from mmwgis.scenario.values import position
@@ -87,6 +87,11 @@ class Result:
     def users(self) -> GeoDataFrame:
         """Points with `id` and `indoors`."""
         return self._outcome.users.copy()
+
+    @cached_property
+    def homes(self) -> GeoDataFrame | None:
+        """With `homes=`, the rows of `homes.csv` as points, and each link's line as `path`."""
+        return None if self._outcome.homes is None else self._outcome.homes.copy()
 
     @cached_property
     def links(self) -> GeoDataFrame:
@@ -194,7 +199,7 @@ def run(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> 
 
 
 @listing_options
-def trace(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> GeoDataFrame:
+def trace(scenario: Scenario | File | None = None, **options: Unpack[TraceOptions]) -> GeoDataFrame:
     """Return every path from every station to every user, as `mmwgis trace` writes it.
 
     Parameters
@@ -202,7 +207,7 @@ def trace(scenario: Scenario | File | None = None, **options: Unpack[Options]) -
     scenario : Scenario, str or path, optional
         Settings, their TOML file, a run's folder or the name of a shipped site.
     **options
-        Those of `run`, except that `paths` is refused.
+        Those of `run`, less `homes`, `aim` and their criterion. `paths` is refused.
 
     Returns
     -------

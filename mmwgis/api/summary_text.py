@@ -48,6 +48,7 @@ def run_text(summary: Mapping[str, Any]) -> str:
         _schemes(summary["macs"]),
         indoors_caution(summary["users"], summary["users_indoors"]),
         _area(summary["area"]),
+        _homes(summary.get("homes")),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -81,6 +82,25 @@ def _area(area: Mapping[str, Any]) -> str:
     )
 
 
+def _homes(homes: Mapping[str, Any] | None) -> str:
+    if homes is None:
+        return ""
+    lines = [
+        f"Homes passed, on the {homes['mount']}: {homes['dwellings_passed']:,} of "
+        f"{counted(homes['dwellings'], 'dwelling')} ({percent(homes['passed_share'])}), in "
+        f"{homes['buildings_passed']:,} of {counted(homes['buildings'], 'building')}.",
+        f"They get {homes['criterion']}.",
+        f"Of all dwellings, {percent(homes['los_share'])} are passed in line of sight, and "
+        f"{percent(homes['clear_share'])} with 60 % Fresnel clearance.",
+    ]
+    if homes["corner_share"]:
+        lines.append(
+            f"{percent(homes['corner_share'])} are passed round a corner, where levels are "
+            "estimates. --los-only leaves those out."
+        )
+    return "\n".join(lines)
+
+
 def plan_text(summary: Mapping[str, Any], stations: "DataFrame") -> str:
     """Return what the plan achieves, how good that is, and the table beside the lattice."""
     plan = summary["plan"]
@@ -97,8 +117,9 @@ def _achieved(plan: Mapping[str, Any]) -> list[str]:
         chosen += f", beside {plan['existing_stations']:,} existing"
     if plan["cost"] is not None:
         chosen += f", at a cost of {plan['cost']:,.12g}"
-    whole = "the outdoor area" if plan["share_of"] == "outdoors" else "the demand"
-    covered = f"{percent(plan['covered_share'])} of {whole} gets {plan['criterion']}"
+    whole = f"the {plan['share_of']}".replace("outdoors", "outdoor area")
+    verb = "get" if plan["share_of"] == "dwellings" else "gets"
+    covered = f"{percent(plan['covered_share'])} of {whole} {verb} {plan['criterion']}"
     if plan["target_share"] is not None:
         verdict = "met" if plan["target_met"] else "missed"
         covered += f" (target of {percent(plan['target_share'])} {verdict})"
@@ -174,6 +195,8 @@ def _capacity_hint(plan: Mapping[str, Any]) -> str:
     """Point to the other objective if the plan covers more than the lattice but carries less."""
     own, lattice = plan["comparison"]["plan"], plan["comparison"]["lattice"]
     if plan["capacity"] or not lattice or own["covered_share"] < lattice["covered_share"]:
+        return ""
+    if plan["share_of"] == "dwellings":
         return ""
     if (own.get("sdma_mean_rate_mbps") or 0) >= (lattice.get("sdma_mean_rate_mbps") or 0):
         return ""

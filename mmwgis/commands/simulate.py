@@ -13,7 +13,7 @@ from mmwgis._wording import counted
 from mmwgis.api.summary_text import plan_text, run_text
 from mmwgis.commands.flags import Force, ScenarioName, output, with_options
 from mmwgis.commands.terminal import show
-from mmwgis.scenario.options import Options, PlanOptions
+from mmwgis.scenario.options import Options, PlanOptions, TraceOptions
 
 if TYPE_CHECKING:
     from mmwgis import Result, Scenario
@@ -67,7 +67,7 @@ def trace(
     *,
     file: Annotated[Path, output("FILE", "A .csv, .parquet or .gpkg file to write")],
     force: Force = False,
-    **options: Unpack[Options],
+    **options: Unpack[TraceOptions],
 ) -> None:
     """Write the paths from every station to every user."""
     settings = mmwgis.load_scenario(scenario, **options)
@@ -143,7 +143,7 @@ def study(
     site: Sites = None,
     drops: Drops = None,
     force: Force = False,
-    **options: Unpack[Options],
+    **options: Unpack[TraceOptions],
 ) -> None:
     """Run a Monte Carlo sweep, and write its tables, figures and report.
 

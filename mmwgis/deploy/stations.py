@@ -11,6 +11,7 @@ from mmwgis._wording import listed
 from mmwgis.deploy.spread import even_spots, nearest_free
 from mmwgis.deploy.streets import STAND_OFF_M, find_corners
 from mmwgis.errors import InputError, SettingError
+from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.limits import MAX_STATIONS
 
@@ -18,6 +19,7 @@ _BY_A_WALL_M = 5.0
 _TOUCHING_M = 1e-3
 _PROBE_M = 0.1  # Six decimals of a degree can put a point on a wall 7 cm inside it.
 _ROUNDING_M = 1e-6
+_DECIMALS_OF_DEGREES = 9
 
 
 def station_count(site: Site, density_per_km2: float) -> int:
@@ -73,6 +75,23 @@ def _why_no_corner(site: Site, height_m: float) -> str:
         cause = "no building in it has a corner that faces the street"
         remedy = "Enlarge the area"
     return f"The area has no corner for a station: {cause}. {remedy}"
+
+
+def pinned(points: GeoDataFrame) -> GeoDataFrame:
+    """Move points, by under 0.1 mm, to where their `lon` and `lat` in a table will put them."""
+    crs = points.crs
+
+    def in_degrees(xy: Floats) -> Floats:
+        return project_xy(xy[0], xy[1], crs, WGS84)
+
+    def in_metres(degrees: Floats) -> Floats:
+        return project_xy(degrees[0], degrees[1], WGS84, crs)
+
+    degrees = in_degrees(shapely.get_coordinates(points.geometry.to_numpy()).T)
+    degrees += degrees - in_degrees(in_metres(degrees))  # A datum shift's inverse is not exact.
+    degrees = degrees.round(_DECIMALS_OF_DEGREES)
+    moved = points.set_geometry(shapely.points(*in_metres(degrees)), crs=crs)
+    return moved.assign(lon=degrees[0], lat=degrees[1])
 
 
 def street_azimuths_deg(stations: GeoDataFrame, site: Site) -> Floats:

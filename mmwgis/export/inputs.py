@@ -12,7 +12,7 @@ from mmwgis._report import muted
 from mmwgis.errors import InputError
 from mmwgis.export.geopackage import write_layer
 from mmwgis.export.rasters import write_cog
-from mmwgis.export.tables import write_building_layer
+from mmwgis.export.tables import write_building_layer, write_csv
 from mmwgis.radio.equipment import antenna_files
 from mmwgis.scenario.load import changed, describes_a_file, names_a_file
 from mmwgis.scenario.section import flat
@@ -24,6 +24,7 @@ AREA = "inputs/area.gpkg"
 BUILDINGS = "inputs/buildings.gpkg"
 STATIONS = "inputs/stations.gpkg"
 USERS = "inputs/users.gpkg"
+HOMES = "inputs/homes.csv"
 TREES = "inputs/trees.gpkg"
 TERRAIN = "inputs/terrain.tif"
 PATHS = "inputs/paths.parquet"
@@ -38,6 +39,8 @@ def write_inputs(outcome: Outcome, folder: Path) -> None:
     write_input_layer(portable_stations(outcome), folder / STATIONS)
     if scenario.users.file is not None:
         write_input_layer(outcome.users.drop(columns="indoors"), folder / USERS, "Point")
+    if outcome.homes is not None and scenario.homes.file is not None:
+        write_csv(outcome.homes[["id", "dwellings"]], folder / HOMES)
     if site.trees is not None:
         write_input_layer(site.trees.drop(columns="ground_m", errors="ignore"), folder / TREES)
     if site.ground is not None:
@@ -87,13 +90,15 @@ def stored_scenario(outcome: Outcome) -> Scenario:
         "buildings.files": (BUILDINGS,),
         "stations.file": None if scenario.stations.file is None else STATIONS,
         "users.file": None if scenario.users.file is None else USERS,
+        "homes.file": None if scenario.homes.file is None or outcome.homes is None else HOMES,
         "tracing.paths": None if scenario.tracing.paths is None else PATHS,
         "trees.file": None if site.trees is None else TREES,
         "terrain.file": None if site.ground is None else TERRAIN,
         "walls.material_column": "material" if "material" in site.buildings else None,
         "radio.rate_table": _rate_table_copy(scenario) or scenario.radio.rate_table,
+        **dict.fromkeys(("candidates.file", "keep_out.file", "demand.file", "roads.file")),
+        "plan.existing_rows": None,
         **dict.fromkeys(("compute.scheduler", "measurements.file", "measurements.quantity")),
-        **dict.fromkeys(("candidates.file", "keep_out.file", "demand.file", "plan.existing_rows")),
     }
     copies = _antenna_copies(outcome)
     for key, text in _default_antennas(scenario).items():
@@ -114,7 +119,8 @@ def _crs_text(crs: CRS) -> str:
 
 
 def _default_antennas(scenario: Scenario) -> dict[str, str]:
-    return {"stations.antenna": scenario.stations.antenna, "users.antenna": scenario.users.antenna}
+    tables = ("stations", "users", "homes")
+    return {f"{table}.antenna": getattr(scenario, table).antenna for table in tables}
 
 
 def _antenna_sources(outcome: Outcome) -> dict[str, Path]:

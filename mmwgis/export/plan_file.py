@@ -8,9 +8,11 @@ from geopandas import GeoDataFrame
 from rasterio import features
 
 from mmwgis.allocation.schemes import leading_scheme
+from mmwgis.export import homes
 from mmwgis.export.geopackage import write_layer
 from mmwgis.export.inputs import portable_stations
 from mmwgis.export.qgis.symbology import layer_style, style_table
+from mmwgis.export.sectors import wedges_of
 from mmwgis.export.tables import rounded
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import SERVER_NONE
@@ -38,13 +40,19 @@ def layer_names(outcome: Outcome) -> list[str]:
     """Return the names of the layers that the run has."""
     names = ["area", "buildings", "stations", "users", *(f"links_{mac}" for mac in outcome.links)]
     names += ["coverage_holes"] if outcome.rasters else []
+    names += ["sectors"] if len(wedges_of(outcome)) else []
+    names += [] if outcome.homes is None else homes.LAYERS
     return names + ([] if outcome.site.trees is None else ["trees"])
 
 
 def _features(outcome: Outcome, name: str) -> tuple[GeoDataFrame, str]:
     """Return a layer's features and geometry type."""
     site = outcome.site
+    if name in homes.LAYERS:
+        return homes.home_layer(outcome.homes, site, name)
     match name:
+        case "sectors":
+            return rounded(wedges_of(outcome)), "Polygon"
         case "area":
             area = {"area_m2": [round(site.area.area, 1)]}
             return GeoDataFrame(area, geometry=[site.area], crs=site.crs), "MultiPolygon"

@@ -14,7 +14,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._report import progress
 from mmwgis._threads import core_count
-from mmwgis.export import inputs
+from mmwgis.export import homes, inputs
 from mmwgis.export.folder import check_folder, writing_folder
 from mmwgis.export.plan_file import PLAN, write_plan
 from mmwgis.export.qgis.project import write_project
@@ -85,6 +85,7 @@ def check_writable(
     names = [f"rasters/{one.name}{suffix}" for one in rasters for suffix in (".tif", ".qml")]
     names += [f"figures/{one.name}.png" for one in rasters if one.figure]
     names += [] if _has_own_table(folder) else [STATIONS]
+    names += [homes.SHEET] if scenario and scenario.homes.mount else []
     edited = _edited(folder, scenario) if scenario else ()
     check_folder(folder, [*_ALWAYS_WRITTEN, *extra, *names], force=force, edited=edited)
 
@@ -167,6 +168,8 @@ def _write_tables(outcome: Outcome, folder: Path) -> None:
     first = ["mac", *LINK_COLUMNS]
     table = table[first + [name for name in table if name not in first]]
     write_csv(table.astype({"bounces": "Int64"}), folder / "links.csv")
+    if outcome.homes is not None:
+        write_csv(homes.sheet(outcome.homes), folder / homes.SHEET)
 
 
 def _write_raster(raster: Raster, outcome: Outcome, folder: Path) -> None:

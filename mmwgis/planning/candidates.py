@@ -8,21 +8,18 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Bools, Floats, Ints
+from mmwgis._arrays import Bools, Ints
 from mmwgis._report import muted, note, warn
 from mmwgis._wording import listed, quoted, source_name
-from mmwgis.deploy.stations import street_corners
+from mmwgis.deploy.stations import pinned, street_corners
 from mmwgis.deploy.streets import STAND_OFF_M
 from mmwgis.errors import InputError, SettingError
-from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.planning.goal import cost_option
 from mmwgis.readers.vectors import label_of
 from mmwgis.readers.zones import read_zones
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.prepared import place_stations
-
-_DECIMALS_OF_DEGREES = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +76,7 @@ def find_places(scenario: Scenario, site: Site) -> Places:
     else:
         settings = scenario.stations.model_copy(update=dict(scenario.candidates))
         found = place_stations(site, settings, what="candidates")
-    candidates = _pinned(found)
+    candidates = pinned(found)
     candidates = candidates[_usable(scenario, candidates, existing, keep_out)]
     _check_costs(scenario, candidates)
     table = pd.concat([existing, candidates] if len(existing) else [candidates], ignore_index=True)
@@ -92,9 +89,9 @@ def _existing(scenario: Scenario, site: Site) -> GeoDataFrame:
     if scenario.stations.file is None or rows == 0:
         return GeoDataFrame(geometry=[], crs=site.crs)
     if rows is None:
-        return _pinned(place_stations(site, scenario.stations))
+        return pinned(place_stations(site, scenario.stations))
     with muted():  # The table is an earlier plan's, whose count of rows would mislead.
-        stations = _pinned(place_stations(site, scenario.stations).iloc[:rows])
+        stations = pinned(place_stations(site, scenario.stations).iloc[:rows])
     note(f"Kept the first {len(stations):,} stations of the table (plan.existing_rows).")
     return stations
 
@@ -108,23 +105,6 @@ def _keep_out(scenario: Scenario, site: Site) -> GeoDataFrame | None:
         warn(f"{label} has no polygon in the site, so it keeps no station out.")
         return None
     return zones[[zones.geometry.name]]
-
-
-def _pinned(points: GeoDataFrame) -> GeoDataFrame:
-    """Move points, by under 0.1 mm, to where their `lon` and `lat` in a table will put them."""
-    crs = points.crs
-
-    def in_degrees(xy: Floats) -> Floats:
-        return project_xy(xy[0], xy[1], crs, WGS84)
-
-    def in_metres(degrees: Floats) -> Floats:
-        return project_xy(degrees[0], degrees[1], WGS84, crs)
-
-    degrees = in_degrees(shapely.get_coordinates(points.geometry.to_numpy()).T)
-    degrees += degrees - in_degrees(in_metres(degrees))  # A datum shift's inverse is not exact.
-    degrees = degrees.round(_DECIMALS_OF_DEGREES)
-    moved = points.set_geometry(shapely.points(*in_metres(degrees)), crs=crs)
-    return moved.assign(lon=degrees[0], lat=degrees[1])
 
 
 def _usable(

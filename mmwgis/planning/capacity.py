@@ -16,10 +16,11 @@ from mmwgis.deploy.users import mean_user_count, users_on
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.planning.candidates import Places
-from mmwgis.planning.problem import Cells, Limits, Problem
+from mmwgis.planning.problem import Limits, Problem
 from mmwgis.planning.search import Selection
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.prepared import Network, place_users, user_receivers
+from mmwgis.simulation.targets import Cells
 from mmwgis.tracing.tracer import KeptTraces
 
 _NEAR_CANDIDATES = 12

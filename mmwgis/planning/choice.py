@@ -1,24 +1,36 @@
 """Choose the stations for a scenario's goal, and say how good the choice is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mmwgis._arrays import Array, Ints
-from mmwgis._report import note, progress, warn
+from mmwgis._report import muted, note, progress, warn
 from mmwgis.deploy.streets import courtyard_share
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.planning import search
 from mmwgis.planning.candidates import Places
 from mmwgis.planning.capacity import Drops, capacity_figures, draw_users, moved_for_capacity
-from mmwgis.planning.coverage import Coverage, Shares, count_shares, pose_problem
-from mmwgis.planning.goal import criterion
-from mmwgis.planning.problem import Cells, Limits, Problem, search_cells
+from mmwgis.planning.coverage import (
+    Coverage,
+    Shares,
+    build_coverage,
+    count_home_shares,
+    count_shares,
+    find_covered,
+    pose_problem,
+)
+from mmwgis.planning.problem import Limits, Problem
 from mmwgis.planning.solve import Answer, solve, with_bound
 from mmwgis.scenario.settings import PlanSettings, Scenario
+from mmwgis.simulation import aiming
+from mmwgis.simulation.aiming import Angles
+from mmwgis.simulation.criterion import criterion_text
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.targets import Cells, Targets, cell_targets, search_cells
 
 _BOUNDED = {"count": "new_stations", "cost": "cost"}
 _ROUNDING = 1e-12
@@ -26,76 +38,175 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
-    """Chosen candidates in build order, their exact shares, and figures for the summary."""
+class Demand:
+    """What a plan is to cover.
 
+    Attributes:
+        prepared: The place.
+        targets: Those that the search looks at: all homes, or all cells or a sample of them.
+        cells: Those cells; None for homes.
+        weight: A raster of whole weights; None for homes.
+    """
+
+    prepared: PreparedSite
+    targets: Targets
+    cells: Cells | None = None
+    weight: Array | None = None
+
+    @classmethod
+    def of_cells(cls, prepared: PreparedSite, weight: Array) -> "Demand":
+        """Return the cells of a raster of whole weights."""
+        cells = search_cells(weight, prepared.scenario.plan.search_cells)
+        if cells.sampled:
+            note(
+                f"Searching on a sample of {len(cells.number):,} of {np.count_nonzero(weight):,} "
+                "cells (plan.search_cells). The plan's shares are then counted on all."
+            )
+        return cls(prepared, cell_targets(prepared, cells), cells, weight)
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the targets only stand for the rest."""
+        return self.cells is not None and self.cells.sampled
+
+    def to_aim_at(self, stations: int) -> Targets:
+        """Return enough targets to aim this many stations by."""
+        if self.weight is None:
+            return self.targets
+        return aiming.targets_to_aim_at(self.prepared, self.weight, stations)
+
+    def shares(self, coverage: Coverage, rows: Ints) -> Shares:
+        """Count on the whole what these stations cover."""
+        if self.weight is None:
+            return count_home_shares(coverage, rows, self.targets, self.prepared.scenario)
+        return count_shares(coverage, rows, self.weight, self.prepared.scenario)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A plan before its run.
+
+    Attributes:
+        places: What it was chosen from, with the angles that aiming gave them.
+        chosen: Candidates in build order.
+        shares: What they cover, exactly.
+        figures: For the summary.
+    """
+
+    places: Places
     chosen: Ints
     shares: Shares
     figures: dict[str, Any]
 
 
-def choose_stations(
-    scenario: Scenario, site: Site, places: Places, coverage: Coverage, weight: Array
-) -> Choice:
-    """Seek the best candidates on all cells of a raster of whole weights, or on a sample."""
-    plan = scenario.plan
+def choose_stations(demand: Demand, places: Places) -> Choice:
+    """Seek the best candidates for the scenario's goal."""
+    prepared, targets = demand.prepared, demand.targets
+    scenario, site, plan = prepared.scenario, prepared.site, prepared.scenario.plan
     _check_enough_stations(plan, places)
-    cells = search_cells(weight, plan.search_cells)
-    if cells.sampled:
-        note(
-            f"Searching on a sample of {len(cells.number):,} of {np.count_nonzero(weight):,} cells "
-            "(plan.search_cells). The plan's shares are then counted on all."
-        )
-    problem, whole = pose_problem(coverage, places, cells, scenario), float(cells.weight.sum())
-    if not problem.reachable:
-        raise SettingError(
-            f"No cell can get {criterion(plan)}, even with every candidate. Ask for less, or check "
-            "the candidates and the radio settings."
-        )
     limits = Limits(plan.count or np.inf, np.inf if plan.budget is None else plan.budget)
-    wanted = None
-    if plan.target is not None:
-        wanted = plan.target * (problem.reachable if plan.target_of == "reachable" else whole)
-        wanted = float(np.ceil(wanted * (1 - _ROUNDING)) if not cells.sampled else wanted)
-    answer, target, timed_out = solve(problem, limits, wanted, plan.time_limit_s)
+    coverage = build_coverage(prepared, places.table, targets)
+    angles = aiming.free_angles(prepared, coverage.network) if scenario.stations.aim else None
+    covered, angles = find_covered(coverage, targets, scenario, angles)
+    aimed = None
+    if angles is not None and angles.free.any():
+        places, aimed = _aimed_together(demand, places, covered, angles, limits)
+        coverage = build_coverage(prepared, places.table, targets)
+    problem, whole = (
+        pose_problem(covered, targets.weight, places, plan),
+        float(targets.weight.sum()),
+    )
+    wanted = _wanted(demand, problem)
+    answer, target, timed_out = solve(problem, limits, wanted, plan.time_limit_s, aimed)
     if not places.existing + len(answer.chosen):
         raise SettingError(
-            f"No plan that was found within the budget and spacing gives any cell "
-            f"{criterion(plan)}. Relax them."
+            f"No plan that was found within the budget and spacing gives any {_what(scenario)} "
+            f"{_criterion(scenario)}. Relax them."
         )
 
     def counted(chosen: Ints) -> Shares:
-        return count_shares(coverage, places.rows(chosen), weight, scenario)
+        return demand.shares(coverage, places.rows(chosen))
 
     chosen, capacity = answer.chosen, None
     if plan.objective == "capacity":
         if plan.minimize == "cost":
             limits = Limits(budget=float(problem.cost[chosen].sum()))
         floor = 0 if wanted is None else min(wanted, problem.value(chosen))
-        drops = _drops(scenario, site, places, coverage, cells, checking=False)
+        drops = _drops(scenario, site, places, coverage, demand.cells, checking=False)
         chosen = moved_for_capacity(problem, chosen, limits, floor, drops, plan.moves)
     chosen = search.build_order(problem, chosen)
     shares = counted(chosen)
-    if cells.sampled and target is not None and target == wanted:
+    if demand.sampled and target is not None and target == wanted:
         chosen, shares = _topped_up(problem, chosen, shares, target / whole, whole, counted)
     if plan.objective == "capacity":
         with progress("Checking the throughput on new users"):
-            drops = _drops(scenario, site, places, coverage, cells, checking=True)
+            drops = _drops(scenario, site, places, coverage, demand.cells, checking=True)
             capacity = capacity_figures(scenario, drops, answer.chosen, chosen)
 
     figures = {
         "reachable_share": problem.reachable / whole,
         "target_share": None if wanted is None else wanted / whole,
         "target_met": None if wanted is None else bool(shares.covered[-1] >= wanted / whole),
-        "sampled_cells": len(cells.number) if cells.sampled else None,
+        "sampled_cells": len(targets.weight) if demand.sampled else None,
         **_bound_figures(
-            plan, problem, cells, target, with_bound(problem, target, chosen, answer.bound)
+            plan, problem, demand, target, with_bound(problem, target, chosen, answer.bound)
         ),
         "timed_out": timed_out,
         "capacity": capacity,
     }
     _warn_of_shortfalls(scenario, site, len(problem), len(chosen), figures, shares)
-    return Choice(chosen, shares, figures)
+    return Choice(places, chosen, shares, figures)
+
+
+def _wanted(demand: Demand, problem: Problem) -> float | None:
+    """Return the weight that the target asks for. Refuse a problem in which none is reachable."""
+    scenario = demand.prepared.scenario
+    if not problem.reachable:
+        raise SettingError(
+            f"No {_what(scenario)} can get {_criterion(scenario)}, even with every candidate. Ask "
+            "for less, or check the candidates and the radio settings."
+        )
+    if (target := scenario.plan.target) is None:
+        return None
+    of_reachable = scenario.plan.target_of == "reachable"
+    wanted = target * (problem.reachable if of_reachable else demand.targets.weight.sum())
+    return float(wanted if demand.sampled else np.ceil(wanted * (1 - _ROUNDING)))
+
+
+def _aimed_together(
+    demand: Demand, places: Places, covered: list[Ints], angles: Angles, limits: Limits
+) -> tuple[Places, Ints]:
+    """Choose among candidates that were each aimed alone, and aim the chosen for one another.
+
+    Return the places with all their angles, and the chosen. `covered` is brought up to date.
+    """
+    prepared, targets, scenario = demand.prepared, demand.targets, demand.prepared.scenario
+    problem = pose_problem(covered.copy(), targets.weight, places, scenario.plan)
+    chosen = solve(problem, limits, _wanted(demand, problem), time_limit_s=0).answer.chosen
+    degrees = angles.degrees.copy()
+    if len(rows := places.rows(chosen)):
+        stations, aimed_at = (
+            places.table.iloc[rows].reset_index(drop=True),
+            demand.to_aim_at(len(rows)),
+        )
+        own = Angles(degrees[rows], angles.free[rows], angles.convergence_deg)
+        own = aiming.aimed_together(prepared, aimed_at.network(stations), own, aimed_at)
+        degrees[rows], coverage = (
+            own.degrees,
+            build_coverage(prepared, own.written(stations), targets),
+        )
+        with muted():
+            for row, found in zip(rows, find_covered(coverage, targets, scenario)[0], strict=True):
+                covered[row] = found
+    return replace(places, table=angles._replace(degrees=degrees).written(places.table)), chosen
+
+
+def _what(scenario: Scenario) -> str:
+    return "home" if scenario.homes.mount else "cell"
+
+
+def _criterion(scenario: Scenario) -> str:
+    return criterion_text(scenario, scenario.plan.stations_per_cell)
 
 
 def _check_enough_stations(plan: PlanSettings, places: Places) -> None:
@@ -112,11 +223,12 @@ def _drops(
     site: Site,
     places: Places,
     coverage: Coverage,
-    cells: Cells,
+    cells: Cells | None,
     *,
     checking: bool,
 ) -> Drops:
     """Return users to check on, with the run's allocator, or to search on, with the quick one."""
+    assert cells is not None
     settings = scenario.allocation
     settings = settings if checking else settings.model_copy(update={"allocator": "greedy"})
     users = draw_users(scenario, site, cells, checking=checking)
@@ -142,16 +254,16 @@ def _topped_up(
 
 
 def _bound_figures(
-    plan: PlanSettings, problem: Problem, cells: Cells, target: float | None, answer: Answer
+    plan: PlanSettings, problem: Problem, demand: Demand, target: float | None, answer: Answer
 ) -> dict[str, Any]:
     """Return the bound and the gap. What holds on a sample is not proven of the whole."""
     own = problem.value(answer.chosen) if target is None else problem.cost[answer.chosen].sum()
-    unit = cells.weight.sum() if target is None else 1
+    unit = demand.targets.weight.sum() if target is None else 1
     return {
         "bound_on": "covered_share" if target is None else _BOUNDED[plan.minimize],
         "bound": float(answer.bound / unit),
         "gap": float(abs(answer.bound - own) / (max(answer.bound, own) or 1)),
-        "optimal": bool(answer.optimal and not cells.sampled and plan.objective == "coverage"),
+        "optimal": bool(answer.optimal and not demand.sampled and plan.objective == "coverage"),
     }
 
 
@@ -183,11 +295,12 @@ def _warn_of_shortfalls(
             f"{100 * shares.covered[-1]:.2f} %. {remedy} or lower the target."
         )
         return
-    why = f"The rest cannot get {criterion(plan)} from them"
-    if scenario.demand.file is None and (courtyards := courtyard_share(site)) >= 0.0005:
+    why = f"The rest cannot get {_criterion(scenario)} from them"
+    of_area = scenario.demand.file is None and not scenario.homes.mount
+    if of_area and (courtyards := courtyard_share(site)) >= 0.0005:
         why += f"; closed courtyards are {100 * courtyards:.1f} % of the area"
     warn(
         f"The target is out of reach: all {candidates:,} candidates together cover "
         f"{100 * reachable:.2f} %. {why}. This plan covers what can be reached. Try --target-of "
-        "reachable, or --candidates with rooftops."
+        "reachable, or --candidates corners,roofs."
     )

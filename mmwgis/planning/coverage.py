@@ -1,7 +1,7 @@
-"""Which cells stations cover, by the very sums that a run's rasters show."""
+"""Which cells or homes stations cover, by the very sums that a run shows."""
 
-from dataclasses import dataclass
-from statistics import NormalDist
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,27 +10,33 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import kernel
-from mmwgis._report import muted, progress, warn
+from mmwgis._report import muted, progress
 from mmwgis._threads import thread_map
 from mmwgis._workers import map_jobs
 from mmwgis.allocation.channel import build_channel, link_snr, row, users_antenna
 from mmwgis.errors import SettingError
 from mmwgis.planning.candidates import Places
 from mmwgis.planning.goal import cost_option
-from mmwgis.planning.problem import Cells, Lists, Problem, merge_cells
+from mmwgis.planning.problem import Lists, Problem, merge_cells
+from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas, best_sector, gain, pick, view
-from mmwgis.radio.link import RateModel, from_db, link_rates_mbps
 from mmwgis.scenario.limits import MAX_COVERED_PAIRS
-from mmwgis.scenario.settings import Scenario
+from mmwgis.scenario.settings import PlanSettings, Scenario
+from mmwgis.simulation import aiming
+from mmwgis.simulation.aiming import Angles
+from mmwgis.simulation.criterion import Criterion, build_criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
-from mmwgis.tracing.paths import KINDS, LOS, Paths
+from mmwgis.simulation.targets import Targets
+from mmwgis.tracing.paths import LOS, Paths
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import reaching, trace, trace_station
 
 _CLEARLY = 1 + 1e-9
-
-
 _BATCH = 16
+_CELLS_TO_AIM_BY = 1000
+
+Band = tuple[int, Paths]
+"""The number of a band's first receiver, and its paths."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,81 +45,97 @@ class Coverage:
 
     Attributes:
         network: The stations.
-        min_snr: By kind of path, as a ratio; a station covers a cell that it can give a link this
-            good. It is infinite for kinds that do not count.
+        criterion: A station covers a receiver that it can give such a link.
+        home: By receiver, the home that it is a spot of. None for cells.
     """
 
     network: Network
-    min_snr: Floats
+    criterion: Criterion
+    home: Ints | None = None
 
     def reach(self, station: int, receivers: Receivers) -> tuple[Ints, Ints]:
-        """Return the receivers that a station covers, and those that it sees."""
+        """Return the receivers, or their homes, that a station covers, and those that it sees."""
+        return self._reach(self.network.radio, station, self._bands(station, receivers))
+
+    def aimed_reach(
+        self, station: int, receivers: Receivers, weight: Floats, angles: Angles
+    ) -> tuple[Ints, Floats]:
+        """Return what a station covers at the angles that are best for it alone, and those."""
+        radio, bands = self.network.radio, list(self._bands(station, receivers))
+        if not bands:
+            return np.empty(0, np.int32), angles.degrees[station]
+        facing = aiming.facing_every_link(radio, angles.turning)
+        reached = [np.flatnonzero(np.diff(paths.start)) for _, paths in bands]
+        step = 1 + sum(map(len, reached)) // _CELLS_TO_AIM_BY if self.home is None else 1
+        parts = []
+        for (first, paths), own in zip(bands, reached, strict=True):
+            some = own[::step]
+            owner = first + some if self.home is None else self.home[first + some]
+            parts.append(
+                aiming.useful_links(facing, self.criterion, paths.of_receivers(some), owner)
+            )
+        (links,) = aiming.links_by_station(parts, range(station, station + 1))
+        degrees = aiming.best_angles(radio, station, links, angles, weight[links.target])
+        antennas = aiming.turned(radio.antennas, station, degrees[None], angles.convergence_deg)
+        return self._reach(replace(radio, antennas=antennas), station, bands)[0], degrees
+
+    def _bands(self, station: int, receivers: Receivers) -> Iterator[Band]:
         network = self.network
         traced = trace(network.scene, [network.launches[station]], receivers)
-        covered, seen = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        points = network.radio.needs_points or self.criterion.min_clearance > 0
         rows = np.flatnonzero(traced.row_paths)
         for whole_band in traced.bands() if len(rows) else []:
             band = range(max(whole_band.start, rows[0]), min(whole_band.stop, rows[-1] + 1))
             if band:
-                paths = traced.paths(band, points=self.network.radio.needs_points)
-                good, direct = self._covered_and_seen(station, paths)
-                covered.append(traced.receivers_in(band).start + np.flatnonzero(good))
-                seen.append(traced.receivers_in(band).start + np.flatnonzero(direct))
-        return np.concatenate(covered, dtype=np.int32), np.concatenate(seen, dtype=np.int32)
+                yield traced.receivers_in(band).start, traced.paths(band, points=points)
 
-    def _covered_and_seen(self, station: int, paths: Paths) -> tuple[Bools, Bools]:
+    def _reach(self, radio: Radio, station: int, bands: Iterable[Band]) -> tuple[Ints, Ints]:
+        covered, seen = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        for first, paths in bands:
+            good, direct = self._covered_and_seen(radio, station, paths)
+            if self.home is not None and self.criterion.min_clearance:
+                links = np.flatnonzero((paths.kind == LOS) & good[paths.receiver])
+                receiver = paths.receiver[links]
+                order = np.argsort(home := self.home[first + receiver], kind="stable")
+                good[receiver[order]] = self.criterion.are_clear(paths, links[order], home[order])
+            covered.append(first + np.flatnonzero(good))
+            seen.append(first + np.flatnonzero(direct))
+        return self._targets(covered), self._targets(seen)
+
+    def _targets(self, receivers: Sequence[Ints]) -> Ints:
+        joined = np.concatenate(receivers, dtype=np.int32)
+        return joined if self.home is None else np.unique(self.home[joined]).astype(np.int32)
+
+    def _covered_and_seen(self, radio: Radio, station: int, paths: Paths) -> tuple[Bools, Bools]:
         """Sum equation 5 only for the receivers that no path settles by itself."""
-        radio = self.network.radio
+        min_snr = self.criterion.min_snr
         good, doubtful, direct = np.zeros((3, paths.receiver_count), bool)
         _cover_by_single_paths(
             radio.antennas,
             station,
             (paths.start, paths.kind, paths.departure, paths.arrival, radio.losses.gain(paths)),
-            _CLEARLY * self.min_snr * radio.noise_mw / radio.power_mw[station],
+            _CLEARLY * min_snr * radio.noise_mw / radio.power_mw[station],
             (good, doubtful, direct),
         )
         if doubtful.any():
             receivers = np.flatnonzero(doubtful)
             paths = paths.of_receivers(receivers)
-            enough = link_snr(radio, build_channel(radio, paths)) >= self.min_snr[paths.kind]
+            enough = link_snr(radio, build_channel(radio, paths)) >= min_snr[paths.kind]
             good[receivers[paths.receiver[enough]]] = True
         return good, direct
 
 
-def build_coverage(prepared: PreparedSite, stations: GeoDataFrame) -> Coverage:
-    """Return what it takes to judge a table of stations by the plan's criterion."""
+def build_coverage(
+    prepared: PreparedSite, stations: GeoDataFrame, targets: Targets | None = None
+) -> Coverage:
+    """Return what it takes to judge a table of stations on these targets, or on any cells."""
+    if targets is not None:
+        home = targets.owner if targets.are_homes else None
+        return Coverage(targets.network(stations), targets.criterion, home)
     prepared.losses  # noqa: B018  Its warnings hold for any stations.
     with muted():  # The run of the chosen stations warns of their radios.
         network = prepared.network(stations)
-    plan = prepared.scenario.plan
-    kind = np.arange(len(KINDS))
-    min_snr = np.full(len(kind), _least_snr(prepared.scenario, network.radio.rate))
-    if plan.confidence is not None:
-        min_snr *= from_db(NormalDist().inv_cdf(plan.confidence) * prepared.losses.spread_db(kind))
-    return Coverage(network, np.where(plan.los_only & (kind != LOS), np.inf, min_snr))
-
-
-def _least_snr(scenario: Scenario, rate: RateModel) -> float:
-    """Return the lowest SNR, as a ratio, at which a link meets the settings."""
-    settings = scenario.plan
-    if settings.min_snr_db is not None:
-        return max(from_db(settings.min_snr_db), rate.sinr_min)
-    if settings.min_rate_mbps > rate.max_rate_mbps:
-        problem = (
-            f"A cell counts as covered at {settings.min_rate_mbps:g} Mbit/s, but no link of this "
-            f"radio exceeds {rate.max_rate_mbps:.4g} Mbit/s."
-        )
-        if scenario.radio.rate_table is None and scenario.radio.downlink_share == 1:
-            raise SettingError(f"{problem} Lower --min-rate, or give --min-snr.")
-        # A preset's first version reached more, and programs written for it must still run.
-        warn(f"{problem} That highest rate is planned for instead.")
-        return rate.sinr_max
-    # Bisection finds the very float at which the run's own rate gets there.
-    low, high = float(np.nextafter(rate.sinr_min, 0)), rate.sinr_max
-    while low < (middle := (low + high) / 2) < high:
-        enough = link_rates_mbps(rate, np.array([middle]))[0] >= settings.min_rate_mbps
-        low, high = (low, middle) if enough else (middle, high)
-    return high
+    return Coverage(network, build_criterion(prepared))
 
 
 @kernel
@@ -147,29 +169,39 @@ class Shares(NamedTuple):
     los: Floats
 
 
-def pose_problem(coverage: Coverage, places: Places, cells: Cells, scenario: Scenario) -> Problem:
-    """Find what each candidate covers, and what the existing stations leave to do."""
-    plan, compute = scenario.plan, scenario.compute
-    count, existing = len(places.table), places.existing
+def find_covered(
+    coverage: Coverage, targets: Targets, scenario: Scenario, angles: Angles | None = None
+) -> tuple[list[Ints], Angles | None]:
+    """Return the targets that each station covers. Given `angles`, each is aimed on its own."""
+    compute, count = scenario.compute, len(coverage.network.launches)
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
-    common = coverage, coverage.network.scene.receivers(cells.number)
+    common = coverage, targets.receivers, targets.weight, angles
     covered: list[Ints] = []
-    pairs = 0
-    with progress(f"Tracing {count - existing:,} candidates", len(batches)) as advance:
+    degrees, pairs = [], 0
+    with progress(f"Tracing {count:,} candidates", len(batches)) as advance:
         for found in map_jobs(
             _cover, common, batches, threads=compute.threads, scheduler=compute.scheduler
         ):
-            covered += found
-            pairs += sum(map(len, found))
+            covered += [own for own, _ in found]
+            degrees += [own for _, own in found]
+            pairs += sum(len(own) for own, _ in found)
             if pairs > MAX_COVERED_PAIRS:
-                fewer = len(cells.number) * len(covered) // (2 * count)
+                fewer = len(targets.weight) * len(covered) // (2 * count)
                 raise SettingError(
-                    f"The {count - existing:,} candidates cover more than {MAX_COVERED_PAIRS:,} "
+                    f"The {count:,} candidates cover more than {MAX_COVERED_PAIRS:,} "
                     "cells in all, which is the limit. Give fewer, or search on a sample with "
                     f"--set plan.search_cells={max(fewer, 100)}."
                 )
             advance()
-    (start, members), weight = merge_cells(covered, cells.weight)
+    return covered, None if angles is None else angles._replace(degrees=np.array(degrees))
+
+
+def pose_problem(
+    covered: list[Ints], weight: Floats, places: Places, plan: PlanSettings
+) -> Problem:
+    """Return what the existing stations leave to do, emptying `covered` to save memory."""
+    existing = places.existing
+    (start, members), weight = merge_cells(covered, weight)
     served = np.bincount(members[: start[existing]], minlength=len(weight))
     covers = Lists(start[existing:] - start[existing], members[start[existing] :])
     lacking = plan.stations_per_cell - served
@@ -208,26 +240,47 @@ def count_shares(coverage: Coverage, rows: Ints, weight: Array, scenario: Scenar
     return Shares(*added.cumsum(axis=1) / weight.sum(dtype=np.int64))
 
 
-def _cover(common: tuple[Coverage, Receivers], batch: range) -> list[Ints]:
-    coverage, receivers = common
-    return [coverage.reach(station, receivers)[0] for station in batch]
+def count_home_shares(coverage: Coverage, rows: Ints, homes: Targets, scenario: Scenario) -> Shares:
+    """Count the dwellings that these stations cover."""
+    turns = np.arange(len(rows))
+    found = thread_map(
+        lambda own: coverage.reach(own, homes.receivers), rows, scenario.compute.threads
+    )
+    added = _added(turns, found, homes.weight, len(rows), scenario.plan.stations_per_cell)
+    return Shares(*added.cumsum(axis=1) / homes.weight.sum())
+
+
+def _cover(
+    common: tuple[Coverage, Receivers, Floats, Angles | None], batch: range
+) -> list[tuple[Ints, Floats | None]]:
+    coverage, receivers, weight, angles = common
+    return [
+        coverage.aimed_reach(station, receivers, weight, angles)
+        if angles is not None and angles.free[station].any()
+        else (coverage.reach(station, receivers)[0], angles and angles.degrees[station])
+        for station in batch
+    ]
 
 
 def _count_tile(
     common: tuple[Coverage, Ints, Floats, int], tile: tuple[tuple[slice, slice], Array]
 ) -> Floats:
-    """Return the weight that each station in turn is the first to cover, and to see."""
     coverage, rows, lit, stations_per_cell = common
     window, raster = tile
     cells = np.flatnonzero(raster)
-    receivers, weight = (
-        coverage.network.scene.receivers(cells, window),
-        raster.ravel()[cells].astype(float),
-    )
-    lacking = np.repeat([[stations_per_cell], [1]], len(cells), axis=1)
-    added = np.zeros((2, len(rows)))
-    for turn in reaching(lit, receivers):
-        for kind, reached in enumerate(coverage.reach(rows[turn], receivers)):
+    receivers = coverage.network.scene.receivers(cells, window)
+    turns = reaching(lit, receivers)
+    found = (coverage.reach(own, receivers) for own in rows[turns])
+    return _added(turns, found, raster.ravel()[cells].astype(float), len(rows), stations_per_cell)
+
+
+def _added(
+    turns: Ints, found: Iterable[tuple[Ints, Ints]], weight: Floats, count: int, needed: int
+) -> Floats:
+    """Return the weight that each of `count` stations in turn is the first to cover, and to see."""
+    lacking, added = np.repeat([[needed], [1]], len(weight), axis=1), np.zeros((2, count))
+    for turn, both in zip(turns, found, strict=True):
+        for kind, reached in enumerate(both):
             lacking[kind, reached] -= 1
             added[kind, turn] = weight[reached[lacking[kind, reached] == 0]].sum()
     return added

@@ -32,6 +32,16 @@ def check_goal(scenario: Scenario) -> None:
         scenario.users.file is not None or scenario.users.density_per_km2
     ):
         raise SettingError("--objective capacity needs users. Raise --ue-density or give --users.")
+    if scenario.homes.mount and scenario.demand.file is not None:
+        raise SettingError(
+            "--homes and --demand contradict each other: one weighs buildings, the other outdoor "
+            "cells. Give one. Buildings get their weights from homes.file."
+        )
+    if scenario.homes.mount and plan.objective == "capacity":
+        raise SettingError(
+            "--objective capacity is for users, and --homes for homes passed. Plan for the homes, "
+            "then run with their homes.csv as --users to see the throughput."
+        )
     _warn_of_idle(scenario)
 
 
@@ -40,17 +50,6 @@ def cost_option(plan: PlanSettings) -> str | None:
     if plan.budget is not None:
         return "--budget"
     return "--minimize cost" if plan.minimize == "cost" else None
-
-
-def criterion(plan: PlanSettings) -> str:
-    """Return what a covered cell has, in words."""
-    level = f"{plan.min_rate_mbps:,g} Mbit/s" if plan.min_rate_mbps else "any rate"
-    level = level if plan.min_snr_db is None else f"{plan.min_snr_db:g} dB SNR"
-    link = f"a {'direct ' * plan.los_only}link of {level} for a lone user"
-    if plan.confidence is not None:
-        link += f" with {100 * plan.confidence:g} % confidence"
-    several = plan.stations_per_cell > 1
-    return f"{link} from each of {plan.stations_per_cell} stations" if several else link
 
 
 def _warn_of_idle(scenario: Scenario) -> None:

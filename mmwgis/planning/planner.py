@@ -14,13 +14,16 @@ from mmwgis._workers import check_cluster
 from mmwgis.deploy.stations import lattice
 from mmwgis.deploy.streets import find_corners
 from mmwgis.planning.candidates import Places, find_places
-from mmwgis.planning.choice import Choice, choose_stations
-from mmwgis.planning.coverage import Shares, build_coverage, count_shares
-from mmwgis.planning.goal import check_goal, criterion
+from mmwgis.planning.choice import Choice, Demand, choose_stations
+from mmwgis.planning.coverage import Shares, build_coverage
+from mmwgis.planning.goal import check_goal
 from mmwgis.planning.problem import whole_weights
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.aiming import aim
+from mmwgis.simulation.criterion import criterion_text
+from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import PreparedSite, prepare
+from mmwgis.simulation.prepared import prepare
 from mmwgis.simulation.simulate import serve_users, simulate_stations
 from mmwgis.simulation.summary import scheme_figures
 
@@ -57,18 +60,21 @@ def make_plan(scenario: Scenario) -> Planned:
         prepared = prepare(scenario)
         site = prepared.site
         places = find_places(scenario, site)
-        demand, weight = None, site.outdoors
+        weights, survey = None, survey_of(prepared)
         if scenario.demand.file is not None:
             from mmwgis.readers.demand import read_demand
 
-            demand = read_demand(scenario.demand, site)
-            weight = whole_weights(demand)
-        coverage = build_coverage(prepared, places.table)
-        choice = choose_stations(scenario, site, places, coverage, weight)
-        stations = places.stations(choice.chosen)
+            weights = read_demand(scenario.demand, site)
+        if survey is None:
+            whole = site.outdoors if weights is None else whole_weights(weights)
+            demand = Demand.of_cells(prepared, whole)
+        else:
+            demand = Demand(prepared, survey.targets)
+        choice = choose_stations(demand, places)
+        stations = choice.places.stations(choice.chosen)
         stations = stations[list(dict.fromkeys(["id", "lon", "lat", *stations]))]
         radios = stations.drop(columns=["lon", "lat", "cost"], errors="ignore")
-        outcome = simulate_stations(prepared, radios, warnings)
+        outcome = simulate_stations(prepared, radios, warnings, survey=survey)
     stations = stations.assign(
         new=np.arange(len(stations)) >= places.existing,
         added_share=np.diff(choice.shares.covered, prepend=0),
@@ -78,18 +84,19 @@ def make_plan(scenario: Scenario) -> Planned:
     summary = _summary(scenario, places, choice) | {
         "comparison": {
             "plan": figures(choice.shares, outcome.summary["macs"]),
-            "lattice": lattice_figures(prepared, outcome, weight),
+            "lattice": lattice_figures(demand, outcome),
         }
     }
     outcome = replace(outcome, summary={**outcome.summary, "plan": summary})
-    return Planned(outcome, stations, places, demand)
+    return Planned(outcome, stations, places, weights)
 
 
 def _summary(scenario: Scenario, places: Places, choice: Choice) -> dict[str, Any]:
     costs = places.candidates["cost"].iloc[choice.chosen] if "cost" in places.table else None
+    of_cells = "outdoors" if scenario.demand.file is None else "demand"
     return {
-        "criterion": criterion(scenario.plan),
-        "share_of": "outdoors" if scenario.demand.file is None else "demand",
+        "criterion": criterion_text(scenario, scenario.plan.stations_per_cell),
+        "share_of": "dwellings" if scenario.homes.mount else of_cells,
         "candidates": len(places.candidates),
         "existing_stations": places.existing,
         "new_stations": len(choice.chosen),
@@ -100,19 +107,20 @@ def _summary(scenario: Scenario, places: Places, choice: Choice) -> dict[str, An
     }
 
 
-def lattice_figures(
-    prepared: PreparedSite, outcome: Outcome, weight: Array
-) -> dict[str, Any] | None:
+def lattice_figures(demand: Demand, outcome: Outcome) -> dict[str, Any] | None:
     """Return what the lattice achieves; None if the area has too few corners for one."""
+    prepared = demand.prepared
     scenario, site, count = outcome.scenario, outcome.site, len(outcome.stations)
     if len(find_corners(site, scenario.stations.height_m)) < count:
         return None
     with progress("Comparing with the lattice"), muted():
         stations = lattice(site, count, scenario.stations.height_m)
-        coverage = build_coverage(prepared, stations)
-        shares = count_shares(coverage, np.arange(count), weight, scenario)
-        paths, _ = prepared.user_paths(coverage.network, outcome.users)
-        _, links = serve_users(coverage.network, outcome.users, paths, scenario.allocation)
+        if scenario.stations.aim:
+            stations = aim(prepared, stations, demand.to_aim_at(count))
+        shares = demand.shares(build_coverage(prepared, stations, demand.targets), np.arange(count))
+        network = prepared.network(stations)
+        paths, _ = prepared.user_paths(network, outcome.users)
+        _, links = serve_users(network, outcome.users, paths, scenario.allocation)
     return figures(shares, {mac: scheme_figures(table) for mac, table in links.items()})
 
 

@@ -65,28 +65,37 @@ class Solution(NamedTuple):
 
 
 def solve(
-    problem: Problem, limits: Limits, wanted: float | None, time_limit_s: float | None
+    problem: Problem,
+    limits: Limits,
+    wanted: float | None,
+    time_limit_s: float | None,
+    known: Ints | None = None,
 ) -> Solution:
     """Cover most within the limits or, if a weight is wanted, as much of it as can be reached.
 
     Without a time limit, HiGHS gets a fixed number of rounds, and only those that are quick for a
-    problem of this size. The answer then does not depend on the machine.
+    problem of this size. The answer then does not depend on the machine. It is no worse than
+    a `known` choice within the limits.
     """
     with closing(Highs(time_limit_s or _USUAL_LIMIT_S)) as highs:
         effort = Effort(highs.solve) if time_limit_s else None
         if time_limit_s is None and len(problem) <= _MANY_CANDIDATES:
             effort = Effort(highs.solve, _WHOLE_ROUNDS_FOR_FEW * (len(problem) <= _FEW_CANDIDATES))
         if wanted is None:
-            return Solution(best_within(problem, limits, effort), None, highs.timed_out)
+            return Solution(best_within(problem, limits, effort, known), None, highs.timed_out)
         target = min(wanted, problem.reachable)
-        answer, met = cheapest_for(problem, target, effort)
+        answer, met = cheapest_for(problem, target, effort, known)
         return Solution(answer, target if met else None, highs.timed_out)
 
 
-def best_within(problem: Problem, limits: Limits, effort: Effort | None) -> Answer:
+def best_within(
+    problem: Problem, limits: Limits, effort: Effort | None, known: Ints | None = None
+) -> Answer:
     """Return the candidates that cover most within the limits."""
     with progress("Choosing stations"):
         chosen = search.most_coverage(problem, limits)
+        if known is not None and problem.value(known) > problem.value(chosen):
+            chosen = known
         answer = with_bound(problem, None, chosen, coverage_bound(problem, limits, chosen))
     answer = _proven(problem, limits, None, answer, effort)
     if limits.budget == np.inf and limits.stations < np.inf:
@@ -96,13 +105,19 @@ def best_within(problem: Problem, limits: Limits, effort: Effort | None) -> Answ
     return with_bound(problem, None, chosen, answer.bound)
 
 
-def cheapest_for(problem: Problem, target: float, effort: Effort | None) -> tuple[Answer, bool]:
+def cheapest_for(
+    problem: Problem, target: float, effort: Effort | None, known: Ints | None = None
+) -> tuple[Answer, bool]:
     """Return the cheapest candidates that cover a reachable weight, and whether they do.
 
     The spacing may rule the target out. Then the answer, and its bound, are those of most coverage.
     """
     with progress("Choosing stations"):
         chosen = search.least_cost(problem, target)
+    if known is not None and problem.value(known) >= target:
+        known = search.pruned(problem, known, target)
+        if problem.value(chosen) < target or problem.cost[known].sum() < problem.cost[chosen].sum():
+            chosen = known
     if problem.value(chosen) < target:
         most = with_bound(problem, None, chosen, problem.reachable)
         most = _proven(problem, Limits(), None, most, effort)

@@ -99,7 +99,7 @@ def _mount_antennas(
 ) -> Antennas:
     """Return the antennas of the stations and the users."""
     settings, frequency_ghz = scenario.stations, scenario.radio.frequency_ghz
-    choice, names = pd.factorize(_antenna_names(settings, stations))
+    choice, names = pd.factorize(antenna_names(settings, stations))
     fixed, designs = settings.steering == "fixed", []
     for code, name in enumerate(names):
         where = "stations.antenna"
@@ -117,7 +117,7 @@ def _mount_antennas(
     )
     mounts = Mounts(sectors.astype(np.int64), azimuth_deg - site.convergence_deg, tilt_deg)
     choice = np.append(choice, len(designs))
-    return pack_antennas([*designs, _user_design(scenario, patterns)], choice, mounts)
+    return pack_antennas([*designs, receiver_design(scenario, "users", patterns)], choice, mounts)
 
 
 def station_mounts(
@@ -156,7 +156,7 @@ def _broadcast_mw(
     # No beam is wider than all round, and a fixed pattern has but one.
     loss = np.clip(antennas.rows["peak"][:-1], 1, from_db(settings.broadcast_loss_db))
     if settings.steering == "fixed":
-        loss[[bool(pattern_file(name)) for name in _antenna_names(settings, stations)]] = 1
+        loss[[bool(pattern_file(name)) for name in antenna_names(settings, stations)]] = 1
     broadcast_mw: Floats = power_mw / subcarriers / loss
     return broadcast_mw
 
@@ -169,24 +169,26 @@ def _max_beams(scenario: Scenario, stations: GeoDataFrame) -> Ints:
 
 def antenna_files(scenario: Scenario, stations: GeoDataFrame) -> dict[str, Path]:
     """Return the pattern files in use, by the text that names them."""
-    names = [*_antenna_names(scenario.stations, stations).unique(), scenario.users.antenna]
+    names = [*antenna_names(scenario.stations, stations).unique(), scenario.users.antenna]
     return {name: file for name in names if (file := pattern_file(name))}
 
 
-def _user_design(scenario: Scenario, patterns: Patterns) -> Design:
-    name = scenario.users.antenna
+def receiver_design(scenario: Scenario, table: str, patterns: Patterns) -> Design:
+    """Return the antenna that the scenario's `users` or `homes` have."""
+    name = getattr(scenario, table).antenna
     design = design_named(
-        name, "users.antenna", scenario.radio.frequency_ghz, patterns, is_fixed=False
+        name, f"{table}.antenna", scenario.radio.frequency_ghz, patterns, is_fixed=False
     )
     if design.kind == SECTORS:
         raise SettingError(
-            f"users.antenna: {name} is a panel, which faces a fixed way, and nothing says which "
+            f"{table}.antenna: {name} is a panel, which faces a fixed way, and nothing says which "
             f"way a user faces. Use {name.lower().removeprefix('panel-')}, which turns to its path."
         )
     return design
 
 
-def _antenna_names(settings: StationSettings, stations: GeoDataFrame) -> pd.Series:
+def antenna_names(settings: StationSettings, stations: GeoDataFrame) -> pd.Series:
+    """Return each station's antenna: its own, else the default."""
     if "antenna" not in stations:
         return pd.Series([settings.antenna] * len(stations), dtype=object)
     names = stations["antenna"].astype(object).fillna("").map(str)

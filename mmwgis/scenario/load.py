@@ -35,6 +35,7 @@ _ALTERNATIVES = (
     ("stations.density_per_km2", "stations.file"),
     ("users.density_per_km2", "users.file"),
     ("stations.azimuth_deg", "stations.facing"),
+    ("candidates.on", "candidates.file"),
     ("walls.loss_db", "walls.material"),
     ("plan.min_rate_mbps", "plan.min_snr_db"),
 )
@@ -49,6 +50,8 @@ _BUILT_INTO_COPY = {
     "trees.file": ("--trees", {"trees.height_m", "trees.crown_base_m", "trees.crown_diameter_m"}),
     "terrain.file": ("--terrain", set()),
     "candidates.file": ("--candidates", {"stations.height_m"}),
+    "homes.file": ("--set homes.file", set()),
+    "roads.file": ("--roads", set()),
     "keep_out.file": ("--keep-out", set()),
     "demand.file": ("--demand", {"demand.elsewhere", "demand.per"}),
 }
@@ -98,6 +101,9 @@ def load_plan(source: Scenario | File | None = None, **options: Unpack[PlanOptio
         raise SettingError(
             "plan places no lattice, so it takes no density of stations. Use --count."
         )
+    named = overrides.get("candidates.file")
+    if isinstance(named, str) and re.fullmatch(r"(\s*(corners|roofs)\s*,?)+", named, re.IGNORECASE):
+        overrides |= {"candidates.file": None, "candidates.on": named}
     if _is_set(overrides.get("plan.target")):
         overrides = {"plan.count": None, "plan.budget": None} | overrides
     elif any(_is_set(overrides.get(key)) for key in ("plan.count", "plan.budget")):

@@ -12,7 +12,8 @@ def migrated(values: Mapping[str, Any]) -> dict[str, Any]:
     values = dict(values)
     if str(values.get("format_version")).removesuffix(".0") == "1":
         # A preset's name meant its first version, which had no street losses or rate tables.
-        values = {"preset_version": 1} | values | {"format_version": 2}
+        # Plans took any corner, however narrow the way to it.
+        values = {"preset_version": 1, "candidates.approach_m": 0} | values | {"format_version": 2}
     return values
 
 

@@ -36,7 +36,8 @@ Crs: TypeAlias = Union[str, int, "CRS"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 GROUPS = {
-    "Plan": ("plan", "candidates", "keep_out", "demand"),
+    "Plan": ("plan", "candidates", "keep_out", "demand", "roads"),
+    "Homes": ("homes",),
     "Site": ("site", "terrain", "trees"),
     "Buildings": ("buildings",),
     "Stations": ("stations",),
@@ -202,13 +203,35 @@ class NetworkOptions(ReadOptions, total=False):
     ]
 
 
-class Options(NetworkOptions, total=False):
-    """The options of a run."""
+class TraceOptions(NetworkOptions, total=False):
+    """The options that say what there is to trace."""
 
     buildings: Annotated[
         Files | None,
         Option("buildings.files", "FILE", "Footprints (OpenStreetMap)"),
     ]
+
+
+class Options(TraceOptions, total=False):
+    """The options of a run."""
+
+    homes: Annotated[
+        str | None,
+        Option("homes.mount", "roof|wall", "Find each building's best spot for an antenna"),
+    ]
+    aim: Annotated[
+        bool | None, Option("stations.aim", "", "Choose each azimuth and tilt that is not given")
+    ]
+    min_rate: Annotated[
+        float | None,
+        Option("plan.min_rate_mbps", "MBPS", "Mbit/s that cover a cell or pass a home (1000)"),
+    ]
+    min_snr: Annotated[float | None, Option("plan.min_snr_db", "DB", "Or the SNR that does, in dB")]
+    confidence: Annotated[
+        float | str | None,
+        Option("plan.confidence", "SHARE", "Keep a margin to meet it this surely, as 0.9"),
+    ]
+    los_only: Annotated[bool | None, Option("plan.los_only", "", "Let only direct links count")]
 
 
 class PlanOptions(Options, total=False):
@@ -227,7 +250,11 @@ class PlanOptions(Options, total=False):
     ]
     minimize: Annotated[str | None, Option("plan.minimize", "NAME", "For a target: count or cost")]
     candidates: Annotated[
-        Data | None, Option("candidates.file", "FILE", "Places to choose from (street corners)")
+        Data | None,
+        Option("candidates.file", "FILE", "A table, corners, roofs or corners,roofs (corners)"),
+    ]
+    roads: Annotated[
+        Data | None, Option("roads.file", "FILE", "Roads that street corners must face")
     ]
     keep_out: Annotated[
         Data | None, Option("keep_out.file", "FILE", "Polygons that get no new station")
@@ -238,18 +265,6 @@ class PlanOptions(Options, total=False):
     demand: Annotated[
         Data | None, Option("demand.file", "FILE", "Weights of the cells, as polygons or a raster")
     ]
-    min_rate: Annotated[
-        float | None,
-        Option("plan.min_rate_mbps", "MBPS", "A lone user's Mbit/s in a covered cell (1000)"),
-    ]
-    min_snr: Annotated[
-        float | None, Option("plan.min_snr_db", "DB", "Or the SNR in a covered cell, in dB")
-    ]
-    confidence: Annotated[
-        float | str | None,
-        Option("plan.confidence", "SHARE", "Keep a margin to meet it this surely, as 0.9"),
-    ]
-    los_only: Annotated[bool | None, Option("plan.los_only", "", "Let only direct links cover")]
     stations_per_cell: Annotated[
         int | None, Option("plan.stations_per_cell", "N", "Stations that must cover a cell (1)")
     ]

@@ -109,6 +109,7 @@ class StationSettings(MastTableSettings):
     tilt_deg: float = Field(
         default=0, ge=-90, le=90, description="Mechanical tilt, positive downward"
     )
+    aim: bool = Field(default=False, description="Choose each azimuth and tilt that no table gives")
     broadcast_loss_db: float = Field(
         default=6, ge=0, le=50, description="For RSRP: a broadcast beam's gain under a user's beam"
     )
@@ -126,6 +127,31 @@ class UserSettings(MastTableSettings):
         default=None, ge=-50, le=90, description="Set it for an uplink raster"
     )
     loss_db: float = Field(default=0, ge=0, le=100, description="Loss within the user's device")
+
+
+class HomeSettings(TableSettings):
+    """Fixed wireless: which buildings can be served, and where the customer's antenna goes."""
+
+    mount: Literal["roof", "wall"] | None = Field(
+        default=None, description="roof or wall; unset, homes are not looked at"
+    )
+    file: Source | None = Field(
+        default=None, description="Address points, or dwellings by building; unset, one in each"
+    )
+    id_column: str | None = Field(
+        default=None, description="Column of the buildings' ids, in place of coordinates"
+    )
+    dwellings_column: str | None = Field(default=None, description="Column of dwelling counts")
+    antenna: NameOrFile = Field(
+        default="ideal-10", description="The customer's: ideal-10, 8x8 or an MSI file"
+    )
+    mast_m: float = Field(default=2, ge=0.25, le=30, description="Antenna height over the roof")
+    spacing_m: float = Field(
+        default=4, ge=0.5, le=1000, description="Most distance between spots along a wall or edge"
+    )
+    min_clearance: Annotated[float, BeforeValidator(values.share)] = Field(
+        default=0, ge=0, le=1, description="Ask for a direct link with this Fresnel clearance: 0.6"
+    )
 
 
 class TracingSettings(Section):
@@ -267,7 +293,7 @@ class AllocationSettings(Section):
 
 
 class PlanSettings(Section):
-    """What `plan` seeks. Other commands ignore this table and the three after it."""
+    """What `plan` seeks. `--homes` and `--aim` take from it when a link is good enough."""
 
     count: int | None = Field(default=None, ge=1, le=100_000, description="New stations to choose")
     budget: float | None = Field(default=None, ge=0, description="Most that new stations may cost")
@@ -320,7 +346,15 @@ class PlanSettings(Section):
 
 
 class CandidateSettings(MastTableSettings):
-    """Where `plan` may put stations; without a file, on street corners."""
+    """Where `plan` may put stations."""
+
+    on: Annotated[tuple[Literal["corners", "roofs"], ...], BeforeValidator(values.words)] = Field(
+        default=("corners",), description="Where there is no file: corners, roofs or both"
+    )
+    mast_m: float = Field(default=3, ge=0.25, le=100, description="Antenna height over a roof")
+    approach_m: float = Field(
+        default=6, ge=0, le=50, description="Width of the way to a corner; 0 takes every corner"
+    )
 
 
 class LayerSettings(Section):
@@ -341,6 +375,17 @@ class DemandSettings(LayerSettings):
     )
     elsewhere: float = Field(
         default=0, ge=0, le=1e30, description="Weight of cells that the file omits"
+    )
+
+
+class RoadSettings(LayerSettings):
+    """The streets that the corners of `plan` must face."""
+
+    file: Source | None = Field(
+        default=None, description="Lines or polygons; unset, any in OpenStreetMap footprints"
+    )
+    reach_m: float = Field(
+        default=25, ge=0, le=500, description="A corner sees a road this near; 0 ignores roads"
     )
 
 
@@ -415,6 +460,7 @@ class Scenario(Section):
     buildings: BuildingSettings = Field(default_factory=BuildingSettings)
     stations: StationSettings = Field(default_factory=StationSettings)
     users: UserSettings = Field(default_factory=UserSettings)
+    homes: HomeSettings = Field(default_factory=HomeSettings)
     tracing: TracingSettings = Field(default_factory=TracingSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)
     walls: WallSettings = Field(default_factory=WallSettings)
@@ -427,6 +473,7 @@ class Scenario(Section):
     candidates: CandidateSettings = Field(default_factory=CandidateSettings)
     keep_out: LayerSettings = Field(default_factory=LayerSettings)
     demand: DemandSettings = Field(default_factory=DemandSettings)
+    roads: RoadSettings = Field(default_factory=RoadSettings)
     measurements: MeasurementSettings = Field(default_factory=MeasurementSettings)
     fetch: FetchSettings = Field(default_factory=FetchSettings)
     map: MapSettings = Field(default_factory=MapSettings)

@@ -36,6 +36,8 @@ class Outcome:
         rasters: By their names in `RASTERS`, arrays of the grid's shape. Those of large areas lie
             on disk, so read them by windows. Empty for imported paths.
         summary: The content of `summary.json`, less its format version.
+        homes: With `homes.mount`, each home's best spot as a point, with `HOME_COLUMNS` and `path`:
+            a line with elevations from the station, or None without a link.
     """
 
     scenario: Scenario
@@ -45,3 +47,4 @@ class Outcome:
     links: Mapping[str, GeoDataFrame]
     rasters: Mapping[str, Array]
     summary: Mapping[str, Any]
+    homes: GeoDataFrame | None = None

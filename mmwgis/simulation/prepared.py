@@ -12,17 +12,18 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats, Ints
-from mmwgis._report import progress
+from mmwgis._report import note, progress
 from mmwgis._wording import source_name
 from mmwgis.deploy.stations import clear_of_buildings, lattice, station_count
 from mmwgis.deploy.users import has_own_height, marked_indoors, scattered_users, user_cells
 from mmwgis.geometry.site import Site
 from mmwgis.radio.antennas import Patterns
-from mmwgis.radio.equipment import Radio, build_radio
+from mmwgis.radio.equipment import Radio, build_radio, receiver_design
 from mmwgis.radio.link import RateModel
 from mmwgis.radio.losses import Losses, build_losses
 from mmwgis.radio.rates import rate_model
 from mmwgis.readers.antennas import read_pattern
+from mmwgis.readers.homes import is_sheet_of_homes
 from mmwgis.readers.points import read_points
 from mmwgis.readers.rates import read_modes
 from mmwgis.readers.site import load_site
@@ -120,10 +121,16 @@ class PreparedSite:
         """Return the scenario's own users."""
         return place_users(self.site, self.scenario.users, self.scenario.seed)
 
-    def radio(self, stations: GeoDataFrame) -> Radio:
-        """Return the radio model of a table of stations."""
+    @cached_property
+    def for_homes(self) -> Scenario:
+        """The scenario with the customers' antenna in place of the users'."""
+        receiver_design(self.scenario, "homes", self._patterns)  # To refuse it under its own name.
+        return _with_home_antenna(self.scenario)
+
+    def radio(self, stations: GeoDataFrame, scenario: Scenario | None = None) -> Radio:
+        """Return the radio model of a table of stations; with `for_homes`, as homes hear them."""
         return build_radio(
-            self.scenario, self.site, stations, self.losses, self.rate, self._patterns
+            scenario or self.scenario, self.site, stations, self.losses, self.rate, self._patterns
         )
 
     def network(self, stations: GeoDataFrame, radio: Radio | None = None) -> Network:
@@ -141,8 +148,23 @@ class PreparedSite:
 
 
 def prepare(scenario: Scenario) -> PreparedSite:
-    """Read the scenario's site."""
-    return PreparedSite(scenario, load_site(scenario))
+    """Read the scenario's site. Users who are the homes of an earlier run get their antenna."""
+    site, users, antenna = load_site(scenario), scenario.users, scenario.homes.antenna
+    unchosen = antenna != users.antenna == preset_scenario(scenario).users.antenna
+    if users.file is not None and unchosen and is_sheet_of_homes(users):
+        note(f"The users are homes, so they and the heatmaps get homes.antenna: {antenna}.")
+        scenario = _with_home_antenna(scenario)
+    return PreparedSite(scenario, site)
+
+
+def preset_scenario(scenario: Scenario) -> Scenario:
+    """Return the settings that the scenario's preset gives by itself."""
+    return Scenario(preset=scenario.preset, preset_version=scenario.preset_version)
+
+
+def _with_home_antenna(scenario: Scenario) -> Scenario:
+    users = scenario.users.model_copy(update={"antenna": scenario.homes.antenna})
+    return scenario.model_copy(update={"users": users})
 
 
 def read_rate_model(scenario: Scenario) -> RateModel:

@@ -10,6 +10,8 @@ from mmwgis._workers import check_cluster
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import Allocation, allocate
 from mmwgis.scenario.settings import AllocationSettings, Scenario
+from mmwgis.simulation.aiming import aim
+from mmwgis.simulation.homes import HomeSurvey, home_figures, survey_of
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import Network, PreparedSite, prepare
 from mmwgis.simulation.summary import summarise
@@ -23,7 +25,10 @@ def simulate(scenario: Scenario) -> Outcome:
     check_cluster(scenario.compute.scheduler)
     with collecting_warnings() as warnings:
         prepared = prepare(scenario)
-        return simulate_stations(prepared, prepared.stations(), warnings)
+        stations, survey = prepared.stations(), survey_of(prepared)
+        if scenario.stations.aim:
+            stations = aim(prepared, stations, survey.targets if survey else None)
+        return simulate_stations(prepared, stations, warnings, survey=survey)
 
 
 def simulate_stations(
@@ -31,6 +36,7 @@ def simulate_stations(
     stations: GeoDataFrame,
     warnings: list[str],
     compute: Callable[..., tuple[Mapping[str, Array], dict[str, float]]] = compute_rasters,
+    survey: HomeSurvey | None = None,
 ) -> Outcome:
     """Place the users, trace, allocate and compute the rasters.
 
@@ -39,6 +45,7 @@ def simulate_stations(
         stations: As in `Outcome`.
         warnings: From a `collecting_warnings` block that is still open.
         compute: Gives the rasters and the area's shares, as `compute_rasters` does.
+        survey: Of the site's homes, if it is at hand.
     """
     scenario, site = prepared.scenario, prepared.site
     users, network = prepared.users(), prepared.network(stations)
@@ -51,8 +58,12 @@ def simulate_stations(
     else:
         rasters, shares = compute(prepared, network, lit, users, allocations)
     summary = summarise(scenario, site, stations, users, links, shares)
+    homes = None
+    if survey := survey or survey_of(prepared):
+        homes = survey.table(stations)
+        summary["homes"] = home_figures(scenario, homes)
     summary["warnings"] = list(warnings)
-    return Outcome(scenario, site, stations, users, links, rasters, summary)
+    return Outcome(scenario, site, stations, users, links, rasters, summary, homes)
 
 
 def serve_users(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import rasterio
+import shapely
 from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio.errors import RasterioError
@@ -19,9 +20,10 @@ from mmwgis._arrays import Array
 from mmwgis._report import muted, warn
 from mmwgis.errors import InputError, MmwgisError
 from mmwgis.export import inputs, summary
+from mmwgis.export.homes import SHEET
 from mmwgis.export.plan_file import PLAN
 from mmwgis.export.safety.records import MANIFEST, is_unchanged, read_manifest
-from mmwgis.geometry.crs import WGS84
+from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.planning.candidates import find_places
 from mmwgis.planning.planner import Planned
@@ -31,6 +33,7 @@ from mmwgis.readers.tables import open_table
 from mmwgis.scenario.load import scenario_as_run
 from mmwgis.scenario.settings import Scenario, StationSettings, TableSettings
 from mmwgis.scenario.shipped import run_file
+from mmwgis.simulation.homes import HOME_COLUMNS
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import prepare
 from mmwgis.simulation.rasters import RASTERS
@@ -55,8 +58,9 @@ def read_outcome(folder: Path) -> Outcome:
         site, users = prepared.site, prepared.users()
         stations = read_stations(run_file(folder, inputs.STATIONS), site)
         links = _links(folder, figures["macs"], users)
+        homes = _homes(folder, site) if "homes" in figures else None
     rasters = _rasters(folder / "rasters", prepared.scenario, site)
-    return Outcome(prepared.scenario, site, stations, users, links, rasters, figures)
+    return Outcome(prepared.scenario, site, stations, users, links, rasters, figures, homes)
 
 
 def read_planned(folder: Path, outcome: Outcome) -> Planned:
@@ -112,10 +116,24 @@ def _summary(file: Path) -> dict[str, Any]:
 def _link_rows(file: Path) -> pd.DataFrame:
     types = defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "str"))
     types |= dict.fromkeys(("bounces", "group"), "Int64")
+    return _unguarded(file, types, "user")
+
+
+def _unguarded(file: Path, types: Mapping[str, str], id_column: str) -> pd.DataFrame:
     table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values=[""])
-    for name in ("user", "station"):  # `write_csv` guards text that looks like a formula.
+    for name in (id_column, "station"):  # `write_csv` guards text that looks like a formula.
         table[name] = table[name].str.replace(r"^'(?='*(\s*[=+\-@]|[\t\r]))", "", regex=True)
     return table
+
+
+def _homes(folder: Path, site: Site) -> GeoDataFrame:
+    file = run_file(folder, SHEET)
+    with _reading(file):
+        types = dict.fromkeys(("id", "station", "kind"), "str") | {"bounces": "Int64"}
+        table = _unguarded(file, types, "id")[list(HOME_COLUMNS)]
+        points = shapely.points(*project_xy(table["lon"], table["lat"], WGS84, site.crs))
+    table["path"] = _lines(folder / PLAN, "home_links", table["id"])
+    return GeoDataFrame(table, geometry=points, crs=site.crs)
 
 
 def _links(folder: Path, macs: Iterable[str], users: GeoDataFrame) -> dict[str, GeoDataFrame]:
@@ -132,19 +150,21 @@ def _links(folder: Path, macs: Iterable[str], users: GeoDataFrame) -> dict[str, 
                 raise ValueError("its users are not those of scenario.toml")
             links[mac] = rows
     return {
-        mac: GeoDataFrame(rows, geometry=_lines(folder / PLAN, mac, rows["user"]), crs=users.crs)
+        mac: GeoDataFrame(
+            rows, geometry=_lines(folder / PLAN, f"links_{mac}", rows["user"]), crs=users.crs
+        )
         for mac, rows in links.items()
     }
 
 
-def _lines(file: Path, mac: str, users: pd.Series) -> Array:
-    """Return each user's line. People delete `plan.gpkg` and its layers, and then there is none."""
+def _lines(file: Path, name: str, ids: pd.Series) -> Array:
+    """Return each id's line. People delete `plan.gpkg` and its layers, and then there is none."""
     lines: Mapping[str, Any] = {}
     with _reading(file):
-        if file.is_file() and f"links_{mac}" in pyogrio.list_layers(file)[:, 0]:
-            layer = pyogrio.read_dataframe(file, f"links_{mac}", columns=["user"])
-            lines = dict(zip(layer["user"], layer.geometry, strict=True))
-    return np.array([lines.get(user) for user in users], object)
+        if file.is_file() and name in pyogrio.list_layers(file)[:, 0]:
+            layer = pyogrio.read_dataframe(file, name, columns=[ids.name])
+            lines = dict(zip(layer[ids.name], layer.geometry, strict=True))
+    return np.array([lines.get(own) for own in ids], object)
 
 
 def _rasters(folder: Path, scenario: Scenario, site: Site) -> dict[str, Array]:

@@ -65,7 +65,10 @@ def test_the_docstring_gives_each_parameter_a_type_and_a_meaning(name):
 @pytest.mark.parametrize("name", ["run", "trace", "plan", "study", "load_scenario"])
 def test_the_signature_shows_every_option(name):
     parameters = inspect.signature(getattr(mmwgis, name)).parameters
-    assert {*declared_options(planning=name == "plan"), "settings"} <= parameters.keys()
+    options = {*declared_options(planning=name == "plan"), "settings"}
+    if name in ("trace", "study"):
+        options -= {"homes", "aim", "min_rate", "min_snr", "confidence", "los_only"}
+    assert options <= parameters.keys()
     assert parameters["bs_density"].annotation == "float | None"
     assert parameters["users"].annotation == "str | PathLike[str] | DataFrame | None"
 

@@ -9,8 +9,9 @@ import pytest
 from mmwgis.planning import integer_model, search
 from mmwgis.planning.bounds import cost_bound, coverage_bound
 from mmwgis.planning.highs import solve_here
-from mmwgis.planning.problem import Limits, Lists, Problem, merge_cells, search_cells, whole_weights
+from mmwgis.planning.problem import Limits, Lists, Problem, merge_cells, whole_weights
 from mmwgis.planning.solve import Effort, best_within, cheapest_for, prove, with_bound
+from mmwgis.simulation.targets import search_cells
 
 CANDIDATES, GROUPS = 8, 24
 SUBSETS = [

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import leading_scheme
-from mmwgis.export import styles
+from mmwgis.export import homes, styles
 from mmwgis.export.markup import render
 from mmwgis.export.plan_file import PLAN, layer_names
 from mmwgis.export.qgis.symbology import Style, heatmap_style, layer_style
@@ -81,15 +81,20 @@ def _tree(outcome: Outcome) -> list[_Group | _Layer]:
     if outcome.rasters:
         common = _heatmaps(outcome, None)
         results.append(_Group("Coverage", common, shown=False, exclusive=True))
-    above = [
+    above: list[_Group | _Layer] = [
         _vector(outcome, name, shown=name != "coverage_holes")
-        for name in ("stations", "area", "coverage_holes", "trees")
+        for name in ("stations", "sectors", "area", "coverage_holes", "trees")
         if name in layer_names(outcome)
     ]
     if styles.overhead(outcome).any():  # Heatmaps cover the buildings, and would hide these.
         source = f"./{PLAN}|layername=buildings"
         above.append(_Layer(f"{_ID}_raised", source, "ogr", layer_style(outcome, "raised")))
-    return [*above, _Group("Results", results, exclusive=True), _vector(outcome, "buildings")]
+    # The heatmaps are for users on the ground, and would be mistaken for the homes' service.
+    of_users = _Group("Results", results, shown=outcome.homes is None, exclusive=True)
+    if outcome.homes is not None:
+        layers = [_vector(outcome, name, shown=name != "home_links") for name in homes.LAYERS]
+        above.append(_Group("Homes", layers))
+    return [*above, of_users, _vector(outcome, "buildings")]
 
 
 def _scheme(outcome: Outcome, mac: str) -> _Group:

@@ -7,6 +7,7 @@ from pandas import DataFrame
 
 from mmwgis._wording import scheme_label
 from mmwgis.export import styles
+from mmwgis.export.homes import SERVICES
 from mmwgis.export.markup import render, rgba
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import Raster
@@ -20,6 +21,10 @@ _LAYERS = {
     "coverage_holes": ("Coverage holes", "Outdoor ground where the SNR is under the floor."),
     "links": ("Links", "The links in use, drawn along their paths."),
     "users": ("Users", "Every user, with its result under each scheme."),
+    "sectors": ("Sectors", "Each face of a panel or fixed pattern, over its half-power width."),
+    "homes": ("Mounting spots", "Where each home's antenna goes, and where it points."),
+    "home_links": ("Links to homes", "Each home's best link, with elevations."),
+    "home_buildings": ("Homes passed", "Each building with dwellings, by its best link."),
     "stations": ("Stations", "Every station, with its load under each scheme."),
 }
 
@@ -71,7 +76,8 @@ def layer_style(outcome: Outcome, name: str, mac: str | None = None) -> Style:
         "qgis/vector_style.xml",
         layer=name,
         mac=mac,
-        kinds=styles.link_kinds(outcome) if name == "links" else {},
+        kinds=styles.link_kinds(outcome) if name == "links" else styles.LINK_STYLES,
+        services=SERVICES,
         overhead_m=outcome.scenario.users.height_m if styles.overhead(outcome).any() else None,
     )
     title = f"{scheme_label(mac)} {title.lower()}" if mac else title

@@ -57,7 +57,7 @@
     {% endfor %}
   </symbols>
 </renderer-v2>
-<previewExpression>"station" || ' → ' || "user"</previewExpression>
+<previewExpression>"station" || ' → ' || "{{ "user" if layer == "links" else "id" }}"</previewExpression>
 {% endmacro %}
 
 {% macro users() %}
@@ -88,6 +88,31 @@
 <previewExpression>"id"</previewExpression>
 {% endmacro %}
 
+{% macro homes() %}
+<renderer-v2 type="categorizedSymbol" attr="service">
+  <categories>
+    {% for name, service in services.items() %}
+    <category value="{{ name }}" symbol="{{ loop.index0 }}" render="true" label="{{ service.label }}"/>
+    {% endfor %}
+  </categories>
+  <symbols>
+    {% for service in services.values() %}
+    {% if layer == "homes" %}
+    {% call symbol(loop.index0, "marker") %}{{ marker("circle", 1.3, service.colour, "#ffffff", 0.3) }}{% endcall %}
+    {% else %}
+    {% call symbol(loop.index0, "fill") %}{{ fill(service.colour, "#ffffff", 0.12) }}{% endcall %}
+    {% endif %}
+    {% endfor %}
+  </symbols>
+</renderer-v2>
+<previewExpression>"id"</previewExpression>
+{% endmacro %}
+
+{% macro sectors() %}
+{% call single("fill") %}{{ fill(styles.STATION, styles.STATION_EDGE, 0.2, alpha=130) }}{% endcall %}
+<previewExpression>"station" || ', ' || round("azimuth_deg") || '°'</previewExpression>
+{% endmacro %}
+
 {% macro stations() %}
 {% call single("marker") %}
 {{ marker("equilateral_triangle", 5, styles.STATION, styles.STATION_EDGE, 0.4, least=0.5) }}
@@ -111,4 +136,5 @@
 {{ {
   "area": area, "buildings": buildings, "raised": buildings, "trees": trees,
   "coverage_holes": coverage_holes, "links": links, "users": users, "stations": stations,
+  "sectors": sectors, "homes": homes, "home_buildings": homes, "home_links": links,
 }[layer]() }}

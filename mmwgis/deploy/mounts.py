@@ -1,0 +1,76 @@
+"""Spots on buildings: for a customer's antenna on a roof or a wall, and for a rooftop station."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from pandas import DataFrame
+
+from mmwgis._arrays import Array, Floats, Ints
+from mmwgis.deploy.streets import STAND_OFF_M
+from mmwgis.geometry.site import Site
+
+_ROOM_M = 0.2
+"""An antenna needs this much space between itself and any building."""
+_SMALL_STEP_M = 0.25
+
+
+def roof_spots(site: Site, rows: Ints, mast_m: float, spacing_m: float) -> DataFrame:
+    """Return spots on a mast round the edges of these buildings' roofs.
+
+    The middle of a flat roof is not tried: whatever it sees, some spot on the edge sees too.
+
+    Returns:
+        `building` (its row), `x`, `y` and `height_m` above ground.
+    """
+    building, x, y = _outlines(site, rows, -STAND_OFF_M, spacing_m)
+    return _free(site, building, x, y, site.building_spans_m[building, 1:] + mast_m)
+
+
+def wall_spots(site: Site, rows: Ints, storey_m: float, spacing_m: float) -> DataFrame:
+    """Return what `roof_spots` does, along the walls and halfway up each storey."""
+    building, x, y = _outlines(site, rows, STAND_OFF_M, spacing_m)
+    ground_m, base_m, height_m = (
+        site.buildings[name].to_numpy(float)[building, None]
+        for name in ("ground_m", "base_m", "height_m")
+    )
+    up_m = np.arange(storey_m / 2, height_m.max(initial=0) + storey_m, storey_m)
+    up_m = np.where(np.arange(len(up_m)) == 0, np.minimum(up_m, height_m / 2 + base_m / 2), up_m)
+    on_the_wall = (up_m >= base_m) & (up_m < height_m)
+    return _free(site, building, x, y, np.where(on_the_wall, ground_m + up_m, np.nan))
+
+
+def _outlines(
+    site: Site, rows: Ints, out_m: float, spacing_m: float
+) -> tuple[Ints, Floats, Floats]:
+    """Return points at the corners and along the sides of footprints that are grown or shrunk."""
+    shapes = _offset(site.buildings.geometry.to_numpy()[rows], out_m)
+    points = shapely.extract_unique_points(shapely.segmentize(shapes, spacing_m))
+    xy, index = shapely.get_coordinates(points, return_index=True)
+    return rows[index], xy[:, 0], xy[:, 1]
+
+
+def _offset(footprints: Array, out_m: float) -> Array:
+    """Grow or shrink footprints. One that is too thin to shrink becomes a point."""
+    shapes = shapely.buffer(footprints, out_m, join_style="mitre", mitre_limit=1.5)
+    shapes = shapely.simplify(shapes, _SMALL_STEP_M)
+    kept: Array = np.where(shapely.is_empty(shapes), shapely.point_on_surface(footprints), shapes)
+    return kept
+
+
+def _free(site: Site, building: Ints, x: Floats, y: Floats, elevation_m: Floats) -> DataFrame:
+    """Return those of (places, levels) spots that are in the area, in the open and above ground."""
+    ground_m, cells = site.ground_m(x, y)[:, None], site.grid.cells_at(x, y)
+    # Whole centimetres, so that a table of the spots holds the very heights that were traced.
+    height_m = (elevation_m - ground_m).round(2)
+    in_area = (cells >= 0) & shapely.contains_xy(site.area, *site.grid.centres(cells))
+    free = (height_m >= _ROOM_M) & in_area[:, None]
+    place, near = site.buildings.sindex.query(shapely.points(x, y), "dwithin", distance=_ROOM_M)
+    base_m, roof_m = site.building_spans_m[near].T[:, :, None]
+    pair, level = np.nonzero(
+        (elevation_m[place] > base_m - _ROOM_M) & (elevation_m[place] < roof_m + _ROOM_M)
+    )
+    free[place[pair], level] = False
+    place, level = np.nonzero(free)
+    return pd.DataFrame(
+        {"building": building[place], "x": x[place], "y": y[place], "height_m": height_m[free]}
+    )
