@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from mmwgis.api.calibration import calibrate as calibrate
     from mmwgis.api.editing import Editor as Editor
     from mmwgis.api.editing import edit as edit
+    from mmwgis.api.folders import Difference as Difference
+    from mmwgis.api.folders import diff as diff
     from mmwgis.api.folders import load as load
     from mmwgis.api.plans import PlanResult as PlanResult
     from mmwgis.api.plans import plan as plan
@@ -46,7 +48,7 @@ _EXPORTS = {
     "api.buildings": ("fetch_buildings", "read_buildings"),
     "api.calibration": ("CalibrationResult", "calibrate"),
     "api.editing": ("Editor", "edit"),
-    "api.folders": ("load",),
+    "api.folders": ("Difference", "diff", "load"),
     "api.plans": ("PlanResult", "plan"),
     "api.runs": ("Probe", "Result", "probe", "run", "trace"),
     "api.studies": ("StudyResult", "study"),

@@ -1,6 +1,7 @@
 """Change stations one at a time, and pay only for what changed."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,7 +14,7 @@ from mmwgis.editor.session import Session
 from mmwgis.editor.stations import Station, to_table
 from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
-from mmwgis.scenario.load import load_scenario
+from mmwgis.scenario.load import load_scenario, with_paths_from
 from mmwgis.scenario.options import File, Options, listing_options
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.values import position
@@ -97,7 +98,7 @@ class Editor:
         if id is not None and not (isinstance(id, str) and id and id == id.strip()):
             raise SettingError(f"An id is text, with no space at either end; got {id!r}.")
         given = {name: value for name, value in radio.items() if value is not None}
-        station = session.with_radio(session.new(*self._xy(lat, lon), id), given)
+        station = session.with_radio(session.new(*self._xy(lat, lon), id), _located(given))
         session.add(station)
         return station.id
 
@@ -142,7 +143,7 @@ class Editor:
         """
         if on not in (None, True, False):
             raise SettingError(f"on is True or False; got {on!r}.")
-        station = self._session.with_radio(self._session.station(id), radio)
+        station = self._session.with_radio(self._session.station(id), _located(radio))
         self._session.replace(station if on is None else station._replace(on=bool(on)))
 
     def undo(self) -> bool:
@@ -192,7 +193,8 @@ class Editor:
         Returns
         -------
         GeoDataFrame
-            Best first: `lat`, `lon`, `height_m`, and `added_share` of the open ground or demand.
+            Best first: `lat`, `lon`, `height_m`, and `added_share` of the open ground, the
+            demand or the homes.
 
         Examples
         --------
@@ -207,6 +209,28 @@ class Editor:
         found = self._adviser.suggest(int(count))
         spots = self._table([self._adviser.candidates[one.candidate] for one in found])
         return spots.drop(columns="id").assign(added_share=[one.added_share for one in found])
+
+    def aim(self, id: str | None = None) -> list[str]:  # noqa: A002
+        """Choose the azimuth and tilt of one station with sectors, or of all, as `aim=True` does.
+
+        Parameters
+        ----------
+        id : str, optional
+            The station. The others then stay as they are.
+
+        Returns
+        -------
+        list of str
+            The stations that were turned.
+
+        Examples
+        --------
+        >>> import mmwgis
+        >>> editor = mmwgis.edit("helsinki", size=150, bs_antenna="panel-8x8")
+        >>> editor.aim()
+        ['s1']
+        """
+        return self._adviser.aim(id)
 
     def result(self) -> Result:
         """Return what `run` would on the stations that are on. Later edits do not change it.
@@ -241,6 +265,11 @@ class Editor:
         table.insert(1, "lat", degrees.y)
         table.insert(2, "lon", degrees.x)
         return table
+
+
+def _located(radio: dict[str, Any]) -> dict[str, Any]:
+    """Make a pattern file's name absolute."""
+    return with_paths_from(Path.cwd(), radio)
 
 
 @listing_options

@@ -1,23 +1,28 @@
-"""Where a station could go, and where the next one would add the most."""
+"""Where a station could go, where the next one would add the most, and how to aim them."""
 
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._report import muted, progress
+from mmwgis._report import muted
 from mmwgis._threads import thread_map
+from mmwgis.deploy.streets import STAND_OFF_M
 from mmwgis.editor.session import Session
 from mmwgis.editor.stations import Station, from_table, to_table
-from mmwgis.errors import MmwgisError
+from mmwgis.errors import MmwgisError, SettingError
 from mmwgis.planning.candidates import find_places
 from mmwgis.planning.coverage import build_coverage
+from mmwgis.planning.problem import whole_weights
+from mmwgis.radio.equipment import station_mounts
+from mmwgis.radio.gain import SECTORS
 from mmwgis.readers.demand import read_demand
-from mmwgis.tracing.receivers import Receivers
+from mmwgis.simulation.aiming import ANGLES, Angles, aimed_together, targets_to_aim_at
+from mmwgis.simulation.criterion import criterion_text
+from mmwgis.simulation.targets import Targets, cell_targets, search_cells
 
 _SAMPLED_CELLS = 20_000
 _APART_M = 20.0
@@ -66,61 +71,100 @@ class Adviser:
         away_m = np.hypot(*(self.places - (x, y)).T)
         return self.candidates[away_m.argmin()] if (away_m < within_m).any() else None
 
+    @property
+    def criterion(self) -> str:
+        """What a suggestion's share is a share of, in words."""
+        scenario = self._prepared.scenario
+        whole = "open ground" if scenario.demand.file is None else "demand"
+        whole = "dwellings" if self._session.survey else whole
+        return f"of the {whole} with {criterion_text(scenario)}"
+
     def suggest(self, count: int) -> list[Suggestion]:
         """Return the best spots for one more station, each as if it were the only new one.
 
         Candidates are ranked on a sample of the cells. The best are then counted on every cell.
         """
-        site, every_cell = self._prepared.site, self._prepared.cells
-        on = [station for station in self._session.stations if station.on]
-        weight = self._weight[every_cell.cell[:-1]]
-        lacking = np.full(len(weight), self._prepared.scenario.plan.stations_per_cell)
-        for cells in self._covered(to_table(on, site), every_cell):
-            lacking[cells] -= 1
-        gain = weight * (lacking == 1) / weight.sum()
-        sampled = gain[self._sample]
-        ranked = np.array([sampled[cells].sum() for cells in self._covered_by_candidates])
-        standing = shapely.multipoints([(one.x, one.y) for one in on])
-        ranked[shapely.dwithin(standing, shapely.points(self.places), 0.5)] = 0
+        on = to_table([one for one in self._session.stations if one.on], self._prepared.site)
+        gain = self._gain(on, self._sample)
+        ranked = np.array([gain[covered].sum() for covered in self._covered_by_candidates])
+        ranked[self._table.dwithin(on.union_all(), STAND_OFF_M).to_numpy()] = 0
         best: list[int] = []
         while len(best) < 2 * count and ranked.max() > 0:
             best.append(int(ranked.argmax()))
             ranked[np.hypot(*(self.places - self.places[best[-1]]).T) < _APART_M] = 0
-        covered = self._covered(self._table.iloc[best], every_cell) if best else ()
-        found = map(Suggestion, best, (float(gain[cells].sum()) for cells in covered))
+        if not best:
+            return []
+        gain, covered = self._gain(on, self._all), self._covered(self._table.iloc[best], self._all)
+        found = map(Suggestion, best, (float(gain[targets].sum()) for targets in covered))
         return sorted(found, key=lambda one: -one.added_share)[:count]
+
+    def aim(self, name: str | None) -> list[str]:
+        """Aim one station, or all that are on, as one edit. Return those that were turned."""
+        session, prepared = self._session, self._prepared
+        on = [station for station in session.stations if station.on]
+        table = to_table(on, prepared.site)
+        with muted():
+            wanted = prepared.radio(table).antennas.rows["kind"][:-1] == SECTORS
+        if name is not None:
+            wanted &= (table["id"] == session.station(name).id).to_numpy()
+        if not wanted.any():
+            raise SettingError(
+                "Only a station that is on and has sectors can be aimed. Other antennas turn to "
+                "face each beam. Give it one such as panel-8x8."
+            )
+        targets = session.survey.targets if session.survey else self._to_aim_at
+        network = targets.network(table)
+        now = station_mounts(prepared.scenario.stations, prepared.site, table)
+        degrees, free = np.column_stack([now[key] for key in ANGLES]), np.column_stack([wanted] * 2)
+        angles = Angles(degrees, free, prepared.site.convergence_deg)
+        best = aimed_together(prepared, network, angles, targets).degrees
+        turned = [
+            on[row]._replace(azimuth_deg=float(best[row, 0]), tilt_deg=float(best[row, 1]))
+            for row in np.flatnonzero((best != degrees).any(axis=1))
+        ]
+        session.replace(*turned)
+        return [station.id for station in turned]
 
     @cached_property
     def _weight(self) -> Array:
-        scenario, site = self._prepared.scenario, self._prepared.site
+        demand, site = self._prepared.scenario.demand, self._prepared.site
         with muted():
-            weight = (
-                site.outdoors
-                if scenario.demand.file is None
-                else read_demand(scenario.demand, site)
+            return (
+                site.outdoors if demand.file is None else whole_weights(read_demand(demand, site))
             )
-        return np.asarray(weight, float).ravel()
+
+    def _targets(self, most: int) -> Targets:
+        if survey := self._session.survey:
+            return survey.targets
+        return cell_targets(self._prepared, search_cells(self._weight, most))
 
     @cached_property
-    def _sample(self) -> Ints:
-        """Rising numbers among the outdoor cells."""
-        weighty = np.flatnonzero(self._weight[self._prepared.cells.cell[:-1]])
-        size = min(len(weighty), _SAMPLED_CELLS * max(1, round(len(weighty) / 300_000)))
-        return np.sort(np.random.default_rng(0).choice(weighty, size, replace=False))
+    def _all(self) -> Targets:
+        return self._targets(self._weight.size)
+
+    @cached_property
+    def _sample(self) -> Targets:
+        return self._targets(max(_SAMPLED_CELLS, self._weight.size // 15))
+
+    @cached_property
+    def _to_aim_at(self) -> Targets:
+        return targets_to_aim_at(self._prepared, self._weight, len(self._session.stations))
+
+    def _gain(self, stations: GeoDataFrame, targets: Targets) -> Floats:
+        """Return, by target, the share that one more station would add by covering it."""
+        lacking = np.full(len(targets.weight), self._prepared.scenario.plan.stations_per_cell)
+        for covered in self._covered(stations, targets):
+            lacking[covered] -= 1
+        return np.asarray(targets.weight * (lacking == 1) / targets.weight.sum())
 
     @cached_property
     def _covered_by_candidates(self) -> list[Ints]:
-        prepared, covered = self._prepared, []
-        receivers = prepared.scene.receivers(prepared.cells.cell[self._sample])
-        with progress(f"Tracing {len(self._table):,} candidates", len(self._table)) as advance:
-            for cells in self._covered(self._table, receivers):
-                covered.append(cells)
-                advance()
-        return covered
+        return list(self._covered(self._table, self._sample))
 
-    def _covered(self, stations: GeoDataFrame, receivers: Receivers) -> Iterable[Ints]:
-        coverage = build_coverage(self._prepared, stations.reset_index(drop=True))
-        threads = self._prepared.scenario.compute.threads
+    def _covered(self, stations: GeoDataFrame, targets: Targets) -> Iterable[Ints]:
+        coverage = build_coverage(self._prepared, stations.reset_index(drop=True), targets)
         return thread_map(
-            lambda row: coverage.reach(row, receivers)[0], range(len(stations)), threads
+            lambda row: coverage.reach(row, targets.receivers)[0],
+            range(len(stations)),
+            self._prepared.scenario.compute.threads,
         )

@@ -1,7 +1,7 @@
 """The editor's engine: the stations, their history, and the run of them as they stand."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
@@ -21,8 +21,11 @@ from mmwgis.readers.zones import read_zones
 from mmwgis.scenario.limits import MAX_EDITED_CELLS
 from mmwgis.scenario.load import describes_a_file
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.aiming import aim
+from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.simulate import simulate_stations
+from mmwgis.stored.edits import switched_off
 
 Stations = tuple[Station, ...]
 
@@ -33,16 +36,21 @@ class Session:
     Attributes:
         prepared: The site.
         stations: As they stand, with those that are switched off.
+        survey: Its homes, if the scenario has them.
         first: The run at the start.
     """
 
-    def __init__(self, scenario: Scenario, switched_off: Sequence[Station] = ()) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         if scenario.tracing.paths is not None:
             raise SettingError("edit traces its stations itself. Leave out --paths.")
         with collecting_warnings() as self._site_warnings:
             self.prepared = prepared = KeptSite(scenario, load_site(scenario))
             _check_size(prepared)
-            self.stations: Stations = (*from_table(prepared.stations()), *switched_off)
+            table, self.survey = prepared.stations(), survey_of(prepared)
+            if scenario.stations.aim:
+                table = aim(prepared, table, self.survey.targets if self.survey else None)
+            off = from_table(switched_off(scenario, prepared.site, table["id"]))
+            self.stations: Stations = (*from_table(table), *(one._replace(on=False) for one in off))
             # What the site warns of once must be in every summary.
             prepared.users(), prepared.losses, prepared.rate, prepared.cells
         self._undone: list[Stations] = []
@@ -116,6 +124,12 @@ class Session:
         gone = self.station(name)
         self.commit(tuple(station for station in self.stations if station is not gone))
 
+    def restore(self, stations: Stations) -> None:
+        """Take the stations of an earlier session, whose buildings may have been others."""
+        for station in set(stations) - set(self.stations):
+            check_outdoors(station, self.prepared.site)
+        self.commit(stations)
+
     def commit(self, stations: Stations) -> None:
         """Make these the stations, as one step of the history."""
         if stations == self.stations:
@@ -180,7 +194,11 @@ class Session:
         with collecting_warnings() as warnings:
             warnings.extend(self._site_warnings)
             outcome = simulate_stations(
-                prepared, table, warnings, lambda _, *rest: prepared.rasters(reaches, *rest)
+                prepared,
+                table,
+                warnings,
+                lambda _, *rest: prepared.rasters(reaches, *rest),
+                self.survey,
             )
         return replace(outcome, scenario=_with_stations(prepared.scenario, table))
 
@@ -206,6 +224,8 @@ def _check_size(prepared: KeptSite) -> None:
 def _with_stations(scenario: Scenario, table: GeoDataFrame) -> Scenario:
     """Return the scenario of a fresh run on this table."""
     of_the_file = dict.fromkeys(name for name, _ in scenario.stations if describes_a_file(name))
-    stations = scenario.stations.model_copy(update=of_the_file | {"file": table.copy()})
+    stations = scenario.stations.model_copy(
+        update=of_the_file | {"file": table.copy(), "aim": False}
+    )
     plan = scenario.plan.model_copy(update={"existing_rows": None})
     return scenario.model_copy(update={"stations": stations, "plan": plan})

@@ -1,7 +1,6 @@
 """One station as the editor holds it: its place, its radio, and how it is mounted when it moves."""
 
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from geopandas import GeoDataFrame
 from mmwgis._wording import did_you_mean, quoted
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
-from mmwgis.scenario.load import changed, with_paths_from
+from mmwgis.scenario.load import changed
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
 
@@ -76,7 +75,7 @@ def with_radio(station: Station, radio: Mapping[str, Any], scenario: Scenario) -
         )
     given = {SETTINGS[name]: value for name, value in radio.items() if value is not None}
     try:
-        checked = flat(changed(scenario, with_paths_from(Path.cwd(), given))) if given else {}
+        checked = flat(changed(scenario, given)) if given else {}
     except SettingError as error:
         cause = str(error).removeprefix("stations.").removeprefix("allocation.")
         raise SettingError(f"Station {quoted(station.id)}: {cause}") from None

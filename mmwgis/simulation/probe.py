@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mmwgis._arrays import Floats
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.allocation.schemes import by_falling_snr
 from mmwgis.deploy.users import has_own_height, user_cells
@@ -17,7 +18,7 @@ from mmwgis.radio.link import link_rates_mbps, to_db
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import Network, PreparedSite, prepare
-from mmwgis.simulation.tables import angle_columns, budget_columns, kind_columns
+from mmwgis.simulation.tables import angle_columns, budget_columns, kind_columns, path_lines
 from mmwgis.tracing.paths import Paths
 
 
@@ -44,8 +45,10 @@ def explain_spot(run: Scenario | Outcome, lat: float, lon: float) -> Spot:
     return Spot(x, y, budget_table(site, network, paths), building)
 
 
-def budget_table(site: Site, network: Network, paths: Paths) -> pd.DataFrame:
-    """Return the paths to one spot, best first, each with its angles and link budget."""
+def budget_table(
+    site: Site, network: Network, paths: Paths, end: Floats | None = None
+) -> pd.DataFrame:
+    """Return the paths to one spot, best first, with angles, budgets and any `line` to its end."""
     radio = network.radio
     channel = build_channel(radio, paths)
     snr = link_snr(radio, channel)
@@ -61,6 +64,8 @@ def budget_table(site: Site, network: Network, paths: Paths) -> pd.DataFrame:
         "rate_mbps": link_rates_mbps(radio.rate, snr),
         **kind_columns(paths),
     }
+    if end is not None:
+        columns["line"] = path_lines(paths, np.tile(end, (len(paths), 1))) if len(paths) else []
     return pd.DataFrame(columns).iloc[by_falling_snr(snr, channel.path_gain)].reset_index(drop=True)
 
 

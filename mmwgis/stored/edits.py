@@ -1,6 +1,6 @@
 """Find what the user has changed by hand in a result's `stations.csv` and `plan.gpkg`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +17,13 @@ from mmwgis.export import inputs
 from mmwgis.export.plan_file import PLAN
 from mmwgis.export.run_folder import STATIONS
 from mmwgis.export.safety.records import MANIFEST, is_unchanged, read_manifest
+from mmwgis.geometry.site import Site
 from mmwgis.readers.site import load_site
 from mmwgis.scenario.load import scenario_as_run
+from mmwgis.scenario.settings import Scenario
 from mmwgis.stored.folder import read_stations
+
+SWITCHED_OFF = "stations_off.csv"
 
 _SAME_PLACE_M = 0.02
 """A spreadsheet saves the seven or eight decimals of a degree that it shows."""
@@ -114,6 +118,18 @@ def edited_stations(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     layer = "stations" if table.name == PLAN else None
     # A new plan keeps them all, or it would choose again where the user has chosen.
     return {"stations.file": table.absolute(), "stations.layer": layer, "plan.existing_rows": None}
+
+
+def switched_off(scenario: Scenario, site: Site, taken: Collection[str]) -> GeoDataFrame:
+    """Return the stations that the editor saved as off, if the scenario's are a result's."""
+    source, nothing = scenario.stations.file, GeoDataFrame({"id": [], "height_m": []}, geometry=[])
+    for own in (inputs.STATIONS, STATIONS, PLAN):
+        if isinstance(source, Path) and source.match(own):
+            file = source.parents[own.count("/")] / SWITCHED_OFF
+            if file.is_file():
+                stations = read_stations(file, site)
+                return stations[~stations["id"].isin(taken)]
+    return nothing
 
 
 def _touched(folder: Path) -> list[Path]:

@@ -19,7 +19,7 @@ PUBLIC = {
     "Scenario", "load_scenario", "run", "Result", "trace", "probe", "Probe",
     "read_buildings", "fetch_buildings", "study", "StudyResult", "plan", "PlanResult", "load",
     "calibrate", "CalibrationResult",
-    "edit", "Editor",
+    "edit", "Editor", "diff", "Difference",
     "MmwgisError", "SettingError", "InputError", "OutputError", "ServiceError", "MmwgisWarning",
 }  # fmt: skip
 

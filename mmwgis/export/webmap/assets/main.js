@@ -208,5 +208,3 @@ async function start() {
   map.addLayer(cityLayer).addLayer(networkLayer);
   container.classList.add("mmw-ready");
 }
-
-start();

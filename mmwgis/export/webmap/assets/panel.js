@@ -16,7 +16,6 @@ function rasterName(label, mac) {
 function buildPanel(basemaps) {
   const macs = Object.keys(run.schemes);
   parts.title.textContent = parts.title.title = run.title;
-  parts.caption.textContent = run.caption;
   for (const mac of macs) {
     const radio = element("input", { type: "radio", name: "scheme", value: mac, checked: mac === run.opening.mac });
     parts.schemes.append(element("label", { title: run.schemes[mac].about }, radio, element("span", {}, run.schemes[mac].label)));
@@ -27,10 +26,16 @@ function buildPanel(basemaps) {
   form.basemap.selectedIndex = run.tiles ? 1 : 0;
   parts.basemap.hidden = !Object.keys(basemaps).length;
   parts.notes.textContent = run.notes.join(" ");
+  showRun();
+}
+
+function showRun() {
+  parts.caption.textContent = run.caption;
   const shares = run.shares.map(([name, share]) => [name, percent(share)]);
   const remarks = [run.caveat, ...run.warnings].map((words) => element("p", {}, words));
-  parts.remarks.append(table("Share of the open ground", shares) ?? "", ...remarks);
-  if (run.warnings.length) parts.about.firstElementChild.append(` · ${counted(run.warnings.length, "warning")}`);
+  parts.remarks.replaceChildren(table("Share of the open ground", shares) ?? "", ...remarks);
+  const warnings = run.warnings.length ? ` · ${counted(run.warnings.length, "warning")}` : "";
+  parts.about.firstElementChild.textContent = `About this run${warnings}`;
 }
 
 function buildHeatmapChoice() {

@@ -1,4 +1,5 @@
 (function (map, run) {
 "use strict";
 $scripts
+start();
 })($map, $content);

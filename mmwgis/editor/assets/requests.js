@@ -1,0 +1,67 @@
+// The editor's controls, and its requests to the server (see page.py).
+
+const { editor } = run;
+const controls = document.getElementById("mmw-editor").content.cloneNode(true);
+const ui = Object.fromEntries([...controls.querySelectorAll("[data-part]")].map((node) => [node.dataset.part, node]));
+const refusal = L.tooltip({ className: "mmw-refusal", direction: "top", offset: [0, -16], opacity: 1, permanent: true });
+const GONE = "The editor has stopped. Start `mmwgis edit` again, and it offers your unsaved work.";
+
+// The server's answer; null if a newer request made it stale. A refusal is thrown.
+async function ask(kind, question = {}) {
+  const answer = await fetch(kind, { method: "POST", body: JSON.stringify(question) }).catch(() => {
+    throw new Error(GONE);
+  });
+  if (answer.ok) return answer.status === 204 ? null : answer;
+  const { refused } = await answer.json().catch(() => ({ refused: "mmwgis failed. The terminal has the cause." }));
+  throw new Error(refused);
+}
+
+function say(words) {
+  ui.status.textContent = words;
+}
+
+function refuse({ message }, spot) {
+  say(spot ? "" : message);
+  if (spot) refusal.setLatLng(latLngAt(...spot)).setContent(element("span", { role: "alert" }, message)).addTo(map);
+}
+
+let edits = Promise.resolve();
+let waiting = 0;
+
+// Edits go in order. Resolves to whether this one was made; a refusal is shown at `spot`.
+function send(question, spot = null, doing = "") {
+  container.setAttribute("aria-busy", ++waiting > 0);
+  const made = edits.then(async () => {
+    refusal.remove();
+    say(doing);
+    try {
+      const answer = await (await ask("edit", question)).json();
+      say(answer.said);
+      showEdit(answer);
+      return true;
+    } catch (error) {
+      refuse(error, spot);
+      showEdit({});
+      return false;
+    }
+  });
+  edits = made;
+  made.then(() => refreshHeatmap()).finally(() => container.setAttribute("aria-busy", --waiting > 0));
+  return made;
+}
+
+// Returns a function that passes its argument to `work`, unless that is busy: then only the
+// latest argument waits, so that nothing queues up behind the pointer.
+function latestOnly(work) {
+  let [busy, next] = [false, null];
+  return async (value) => {
+    next = value;
+    if (busy) return;
+    for (busy = true; next; ) {
+      const now = next;
+      next = null;
+      await work(now);
+    }
+    busy = false;
+  };
+}

@@ -1,0 +1,335 @@
+"""The page's side of a session: what it may ask, and the answers in the web map's terms.
+
+Spots are in the page's metres, east and south of the grid's north-west corner.
+"""
+
+import json
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from mmwgis._arrays import Array
+from mmwgis._wording import counted
+from mmwgis.editor.advice import Adviser
+from mmwgis.editor.drafts import Drafts
+from mmwgis.editor.kept import COVERED, Heatmaps
+from mmwgis.editor.session import Session, Stations
+from mmwgis.editor.stations import SETTINGS, Station, to_table
+from mmwgis.errors import SettingError
+from mmwgis.export import styles
+from mmwgis.export.inputs import copy_antennas, portable_stations
+from mmwgis.export.run_folder import write_run, write_stations
+from mmwgis.export.webmap import content, heatmaps, shapes
+from mmwgis.export.webmap.page import Addition, build_map, map_page
+from mmwgis.radio.equipment import station_mounts
+from mmwgis.radio.gain import SECTORS
+from mmwgis.scenario.load import names_a_file
+from mmwgis.scenario.section import flat
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.probe import budget_table
+from mmwgis.simulation.rasters import BY_NAME, Class
+from mmwgis.stored.edits import SWITCHED_OFF, station_changes
+
+_SCRIPTS = ("requests", "drag", "cards", "main")
+_SUGGESTIONS = 5
+_SNR = BY_NAME["snr_db"]
+_OTHERS = replace(_SNR, name="others")
+"""The SNR without one station, which the page draws that station's own over."""
+_SELECTED = replace(
+    BY_NAME["los"],
+    name="selected",
+    title="What the selected station covers",
+    caption="Covered ground has a link at or over the SNR floor.",
+    colours=(
+        Class(1, "#d55e00", "Only this station"),
+        Class(3, "#f0c04a", "This and others"),
+        Class(2, "#a9cfe5", "Only others"),
+        Class(0, None, "None"),
+    ),
+)
+
+
+class Question(BaseModel):
+    """All that a request can hold. None of it is ever taken for a path.
+
+    Attributes:
+        action: For an edit.
+        id: A station's.
+        spot: Where it should go, or where to probe.
+        snap_m: A candidate this near to the spot is taken in its place.
+        radio: New values as typed, where empty text means the default.
+        on: Whether the station should be on.
+        layer: A heatmap's name.
+    """
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    action: (
+        Literal["change", "add", "remove", "undo", "redo", "aim", "save", "restore", "discard"]
+        | None
+    ) = None
+    id: str | None = None
+    spot: tuple[float, float] | None = None
+    snap_m: float = Field(default=0, ge=0, le=1000)
+    radio: dict[str, float | str] = {}
+    on: bool | None = None
+    layer: str = ""
+
+
+class Page:
+    """Answers the page. Only `edit` changes anything; the rest may run beside it."""
+
+    def __init__(self, session: Session, folder: Path, *, force: bool = False) -> None:
+        self._session, self._folder, self._force = session, folder, force
+        self._site, self._scenario = session.prepared.site, session.prepared.scenario
+        self._adviser, self._drafts = Adviser(session), Drafts(self._site)
+        self._cells = heatmaps.finest_sample(self._site)
+        self._outcome, self._saved = session.outcome(), session.stations
+        self._offer = self._drafts.left()
+        self._others: tuple[tuple[Stations, str], Array] | None = None
+        names = [self._scenario.stations.antenna, *(one.antenna for one in session.stations)]
+        names += [candidate.antenna for candidate in self._adviser.candidates]
+        patterns = dict.fromkeys(name for name in names if name and names_a_file(name))
+        # The page knows a pattern file by a label, and can choose only among these.
+        self._patterns = {f"{n}: {Path(name).name}": name for n, name in enumerate(patterns, 1)}
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether the stations are as they were at the start, or at the last saving."""
+        return self._session.stations == self._saved
+
+    def close(self) -> None:
+        """Leave unsaved work to the next editor."""
+        self._drafts.close()
+
+    def html(self) -> bytes:
+        """Return the page, with the stations as they stand."""
+        outcome, first = self._outcome, self._session.first
+        rasters = [*styles.run_rasters(outcome), _SELECTED]
+        layers = {raster.name: heatmaps.name_layer(outcome, raster) for raster in rasters}
+        grid, notes = heatmaps.with_grid(layers, self._cells)
+        whole, settings = content.without_heatmaps(outcome), flat(self._scenario)
+        whole["opening"]["raster"] = _SNR.name
+        whole |= {"heatmaps": grid, "notes": notes + whole["notes"]}
+        whole["editor"] = self._state() | {
+            "start": _figures(first),
+            "folder": str(self._folder),
+            "candidates": [self._on_page(x, y) for x, y in self._adviser.places.tolist()],
+            "defaults": self._as_shown({name: settings[key] for name, key in SETTINGS.items()}),
+            "styles": {kind: style._asdict() for kind, style in styles.LINK_STYLES.items()},
+            "patterns": list(self._patterns),
+            "columns": self._site.grid.columns,
+            "stride": self._cells.stride,
+        }
+        script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+        added = Addition(_asset("editor.html"), _asset("editor.css"), script)
+        return map_page(build_map(outcome, content.to_json(whole), added))
+
+    def edit(self, question: Question) -> dict[str, Any]:
+        """Make an edit, keep the draft, and return all that the page must now show."""
+        said = self._apply(question)
+        self._outcome = outcome = self._session.outcome()
+        try:
+            self._drafts.clear() if self.is_saved else self._drafts.keep(self._session.stations)
+            if question.action in ("restore", "discard") and self._offer:
+                self._offer.file.unlink(missing_ok=True)
+                self._offer = self._drafts.left()
+        except OSError as error:
+            said = f"Unsaved work cannot be kept ({error.strerror}), so save often."
+        network = content.pack_network(outcome)[0] | {
+            "caption": styles.run_caption(outcome),
+            "shares": content.area_shares(outcome),
+            "warnings": list(outcome.summary["warnings"]),
+        }
+        return {"run": network, "editor": self._state(), "said": said}
+
+    def _apply(self, question: Question) -> str:
+        session = self._session
+        match question.action:
+            case "change":
+                session.replace(self._changed(question))
+            case "add":
+                session.add(self._placed(None, question))
+            case "remove":
+                session.remove(question.id or "")
+            case "undo":
+                session.undo()
+            case "redo":
+                session.redo()
+            case "aim":
+                turned = self._adviser.aim(question.id)
+                return (
+                    f"Turned {counted(len(turned), 'station')}."
+                    if turned
+                    else "No angle is better."
+                )
+            case "restore" if self._offer:
+                session.restore(self._offer.stations)
+            case "save":
+                return self._save()
+        return ""
+
+    def _changed(self, question: Question) -> Station:
+        station = self._session.station(question.id or "")
+        if question.spot is not None:
+            station = self._placed(station, question)
+        radio = {name: None if value == "" else value for name, value in question.radio.items()}
+        if (antenna := radio.get("antenna")) in self._patterns:
+            radio["antenna"] = self._patterns[str(antenna)]
+        elif antenna is not None and names_a_file(str(antenna)):
+            raise SettingError(
+                "The page opens no files. Choose an antenna from the list, or start the editor "
+                "with that pattern in --bs-antenna or in the table of stations."
+            )
+        station = self._session.with_radio(station, radio)
+        return station if question.on is None else station._replace(on=question.on)
+
+    def _placed(self, station: Station | None, question: Question) -> Station:
+        session, (x, y) = self._session, self._spot(question)
+        if (candidate := self._adviser.nearest(x, y, question.snap_m)) is None:
+            return session.new(x, y) if station is None else session.at(station, x, y)
+        if station is None:  # It gets the candidate's radio too.
+            return candidate._replace(id=session.new(candidate.x, candidate.y).id)
+        return session.on_candidate(station, candidate)
+
+    def _save(self) -> str:
+        stations = self._session.stations
+        outcome, off = self._session.outcome(), [one for one in stations if not one.on]
+        if self._scenario.stations.file is not None:  # It may be an edited file in that folder.
+            settings = outcome.scenario.stations.model_copy(
+                update={"file": self._scenario.stations.file}
+            )
+            outcome = replace(
+                outcome, scenario=outcome.scenario.model_copy(update={"stations": settings})
+            )
+
+        def write_switched_off(folder: Path) -> None:
+            table = to_table(stations, self._site)
+            everything = replace(outcome, stations=table)
+            copy_antennas(everything, folder / "inputs" / "off")
+            table = portable_stations(everything, "inputs/off/")
+            write_stations(table[[not one.on for one in stations]], folder / SWITCHED_OFF)
+
+        extra = write_switched_off if off else None
+        write_run(outcome, self._folder, force=self._force, extra=extra)
+        self._saved = stations
+        return f"Saved in {self._folder}."
+
+    def preview(self, question: Question) -> tuple[str, bytes]:
+        """Return a station as a change would leave it, in JSON, and then its own SNR.
+
+        That is the int32 numbers of the cells that it reaches, then their float32 dB.
+        """
+        session, station = self._session, self._changed(question)
+        reach, others = session.reach(station, keep=False), self._covered_without(station.id)
+        covered = np.count_nonzero(others) + np.count_nonzero(~others[reach.covered])
+        about = {
+            "spot": self._on_page(station.x, station.y),
+            "height_m": station.height_m,
+            "covered_share": float(covered / len(session.prepared.cells.place)),
+        }
+        return json.dumps(about), reach.cell.astype("<i4").tobytes() + reach.snr_db.astype(
+            "<f4"
+        ).tobytes()
+
+    def _covered_without(self, name: str) -> Array:
+        key, kept = (self._session.stations, name), self._others
+        if kept is None or kept[0] != key:
+            shares = self._session.prepared.shares(self._session.reaches(without=name))
+            self._others = kept = key, shares & COVERED > 0
+        return kept[1]
+
+    def layer(self, question: Question) -> dict[str, Any]:
+        """Return one heatmap as the stations stand."""
+        session, outcome, name = self._session, self._outcome, question.layer
+        if name == _OTHERS.name:
+            raster, values = _OTHERS, session.prepared.snr_db(session.reaches(without=question.id))
+        elif name == _SELECTED.name:
+            raster, values = _SELECTED, self._covered_without(question.id or "") * np.uint8(2)
+            if question.id is not None:
+                values[session.reach(session.station(question.id)).covered] += 1
+            values = values.reshape(self._site.grid.shape)
+        elif name in outcome.rasters and isinstance(outcome.rasters, Heatmaps):
+            raster, values = BY_NAME[name], outcome.rasters.only(name)
+        else:
+            raise SettingError("This run has no such heatmap. Reload the page.")
+        layer = heatmaps.pack_layer(outcome, raster, values, self._cells)
+        if raster is _SELECTED:
+            layer["areas_m2"] = (
+                np.bincount(values.ravel(), minlength=4) * self._site.grid.cell_m**2
+            ).tolist()
+        return layer
+
+    def probe(self, question: Question) -> dict[str, Any]:
+        """Return every path to a spot, best first, with its budget and its line."""
+        site, (x, y) = self._site, self._spot(question)
+        cell = site.grid.cells_at(np.array([x]), np.array([y]))
+        if cell[0] < 0 or not site.outdoors.flat[cell[0]]:
+            raise SettingError("No path is traced indoors or outside the area. Choose open ground.")
+        network = self._session.prepared.plain_network(self._outcome.stations)
+        paths, _ = network.trace_cells(cell, self._scenario.compute.threads)
+        table = budget_table(site, network, paths, end=np.array([x, y]))
+        lines = shapes.lines(table.pop("line").to_numpy(), site.grid)
+        return {"paths": json.loads(table.to_json(orient="records")), "lines": lines}
+
+    def suggest(self, _: Question) -> dict[str, Any]:
+        """Return the best spots for the next station."""
+        found, places = self._adviser.suggest(_SUGGESTIONS), self._adviser.places
+        spots = [
+            {"spot": self._on_page(*places[one.candidate].tolist()), "share": one.added_share}
+            for one in found
+        ]
+        return {"spots": spots, "criterion": self._adviser.criterion}
+
+    def _state(self) -> dict[str, Any]:
+        session, offer = self._session, self._offer
+        table = to_table(session.stations, self._site)
+        mounts = station_mounts(self._scenario.stations, self._site, table)
+        has_sectors = session.prepared.radio(table).antennas.rows["kind"] == SECTORS
+        stations = [
+            {
+                "id": station.id,
+                "spot": self._on_page(station.x, station.y),
+                "on": station.on,
+                "radio": self._as_shown({name: getattr(station, name) for name in SETTINGS}),
+                "sectors": int(mounts["sectors"][row] * has_sectors[row]),
+                "azimuth_deg": float(mounts["azimuth_deg"][row]),
+            }
+            for row, station in enumerate(session.stations)
+        ]
+        changes = offer and station_changes(table, to_table(offer.stations, self._site))
+        return {
+            "stations": stations,
+            "figures": _figures(self._outcome),
+            "kinds": list(styles.link_kinds(self._outcome)),
+            "can": {"undo": session.can_undo, "redo": session.can_redo},
+            "saved": self.is_saved,
+            "offer": offer and {"time": offer.time, "changes": str(changes)},
+        }
+
+    def _as_shown(self, radio: dict[str, Any]) -> dict[str, Any]:
+        labels = {name: label for label, name in self._patterns.items()}
+        antenna = radio["antenna"]
+        return radio | {"antenna": labels.get(antenna, antenna and Path(antenna).name)}
+
+    def _spot(self, question: Question) -> tuple[float, float]:
+        if question.spot is None:
+            raise SettingError("The request names no spot.")
+        return self._site.grid.west_m + question.spot[0], self._site.grid.north_m - question.spot[1]
+
+    def _on_page(self, x: float, y: float) -> list[float]:
+        return [round(x - self._site.grid.west_m, 3), round(self._site.grid.north_m - y, 3)]
+
+
+def _figures(outcome: Outcome) -> dict[str, Any]:
+    summary = outcome.summary
+    sections = {"area": summary["area"], "homes": summary.get("homes") or {}, **summary["macs"]}
+    return {name: content.figures(section) for name, section in sections.items()}
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")

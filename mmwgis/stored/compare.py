@@ -1,0 +1,186 @@
+"""What differs between two results, A and B. Rasters are compared on B's grid."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._arrays import Array, Ints
+from mmwgis._report import note, warn
+from mmwgis.errors import InputError
+from mmwgis.export.difference_folder import BOTH, COVERAGE, GAINED, LOST, NODATA, Comparison
+from mmwgis.export.inputs import stored_scenario
+from mmwgis.geometry.crs import crs_name, project_xy
+from mmwgis.geometry.site import Site
+from mmwgis.scenario.section import flat, same_value
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import BY_NAME, SERVER_NONE, Scale
+from mmwgis.simulation.tiles import empty_raster
+from mmwgis.stored.edits import changed_values
+
+_WINDOW_CELLS = 1024
+_SAME_USER_M = 0.1
+_NOT_COMPARED = ("compute.", "format_version", "stations.file", "plan.existing_rows")
+_OF_LINKS = ("status", "station", "sinr_db", "rate_mbps")
+
+
+def compare(a: Outcome, b: Outcome) -> Comparison:
+    """Compare two runs of the same place."""
+    rasters, ground = _rasters(a, b)
+    return Comparison(
+        b, _figures(a, b), _settings(a, b), _stations(a, b), _users(a, b), ground, rasters
+    )
+
+
+def _figures(a: Outcome, b: Outcome) -> pd.DataFrame:
+    def numbers(summary: Mapping[str, Any]) -> dict[str, Any]:
+        parts = {name: summary.get(name, {}) for name in ("stations", "users", "area", "homes")}
+        values = flat(parts | summary["macs"])
+        return {name: value for name, value in values.items() if not isinstance(value, str)}
+
+    one, other = numbers(a.summary), numbers(b.summary)
+    rows = [(name, one.get(name), other.get(name)) for name in one | other]
+    table = pd.DataFrame(rows, columns=["figure", "a", "b"]).set_index("figure").astype(float)
+    return table.assign(change=table["b"] - table["a"])
+
+
+def _settings(a: Outcome, b: Outcome) -> pd.DataFrame:
+    """Return the settings that differ. Inputs are compared by content, since each has a copy."""
+    one, other = (flat(stored_scenario(outcome)) for outcome in (a, b))
+    rows = {
+        key: [_text(one[key]), _text(other[key])]
+        for key in one
+        if not key.startswith(_NOT_COMPARED) and not same_value(one[key], other[key])
+    }
+    if a.site.crs == b.site.crs and a.site.extent == b.site.extent:
+        for key, name in (("buildings.files", "buildings"), ("trees.file", "trees")):
+            old, new = (_prisms(getattr(outcome.site, name)) for outcome in (a, b))
+            if old != new:
+                rows[key] = [
+                    f"{len(old):,} {name}",
+                    f"{len(new):,}, of which {len(new - old):,} differ",
+                ]
+        before, after = a.site.ground, b.site.ground
+        if before and after and not np.array_equal(before.elevation_m, after.elevation_m):
+            rows["terrain.file"] = ["a terrain", "another"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="setting"), ["a", "b"])
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_text, value))
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _prisms(frame: GeoDataFrame | None) -> set[tuple[Any, ...]]:
+    if frame is None:
+        return set()
+    sizes = frame.bounds.assign(area=frame.area, **frame[["base_m", "height_m"]])
+    return set(sizes.round(2).itertuples(index=False))
+
+
+def _stations(a: Outcome, b: Outcome) -> GeoDataFrame:
+    """Return the stations that differ, where B has them or else where A had them."""
+    old, new = a.stations.to_crs(b.site.crs), b.stations
+    values = changed_values(old, new)
+    moved_m = values.pop("moved_m")
+    columns = pd.Series(
+        [", ".join(values.columns[row]) for row in values.to_numpy(bool)], values.index, object
+    )
+    table = pd.concat([new, old[~old["id"].isin(new["id"])]], ignore_index=True)[["id", "geometry"]]
+    table = table.assign(moved_m=table["id"].map(moved_m), differs=table["id"].map(columns))
+    cases = [~table["id"].isin(old["id"]), ~table["id"].isin(new["id"]), table["moved_m"] > 0]
+    change = np.select(
+        [*cases, table["differs"] != ""], ["added", "removed", "moved", "changed"], ""
+    )
+    table.insert(1, "change", change)
+    return table[change != ""].reset_index(drop=True)
+
+
+def _users(a: Outcome, b: Outcome) -> pd.DataFrame:
+    """Return a row for each scheme and user that both have, at the same place."""
+    old = pd.Index(a.users["id"]).get_indexer(b.users["id"])
+    new = np.flatnonzero(old >= 0)
+    places = a.users.geometry.to_crs(b.site.crs).to_numpy()[old[new]]
+    new = new[shapely.dwithin(places, b.users.geometry.to_numpy()[new], _SAME_USER_M)]
+    if len(new) < max(len(a.users), len(b.users)):
+        warn(
+            f"Only {len(new):,} users have the same id and place in A ({len(a.users):,}) and B "
+            f"({len(b.users):,}). The others count in the figures, but not as gained or lost."
+        )
+    rows: list[pd.DataFrame] = []
+    for mac in (mac for mac in b.links if mac in a.links):
+        columns = {"mac": mac, "user": b.users["id"].array[new]}
+        for name in _OF_LINKS:
+            columns[f"a_{name}"] = a.links[mac][name].array[old[new]]
+            columns[f"b_{name}"] = b.links[mac][name].array[new]
+        was, now = (np.asarray(columns[f"{side}_status"] == "served") for side in "ab")
+        change = np.select([now & ~was, was & ~now], ["gained", "lost"], "")
+        rows.append(pd.DataFrame(columns).assign(change=change))
+    return (
+        pd.concat(rows, ignore_index=True)
+        if rows
+        else pd.DataFrame(columns=["mac", "user", "change"])
+    )
+
+
+def _rasters(a: Outcome, b: Outcome) -> tuple[dict[str, Array], dict[str, float]]:
+    """Return B less A, and the square metres compared, gained and lost."""
+    site, has_rasters = b.site, bool(a.rasters and b.rasters)
+    names = [n for n in b.rasters if n in a.rasters and isinstance(BY_NAME[n].colours, Scale)]
+    rasters = {name: empty_raster(site.grid.shape, np.dtype(np.float32)) for name in names}
+    coverage, counts = empty_raster(site.grid.shape, np.dtype(np.uint8)), np.zeros(NODATA + 1)
+    for window, cells in _cells_of_a(a.site, site):
+        shared = site.outdoors[window] & (cells >= 0) & a.site.outdoors.ravel()[cells]
+        for name, raster in rasters.items():
+            raster[window] = np.where(
+                shared, b.rasters[name][window] - a.rasters[name].ravel()[cells], np.nan
+            )
+        classes = np.zeros(cells.shape, np.uint8)
+        if has_rasters:
+            was, now = a.rasters["best_server"].ravel()[cells], b.rasters["best_server"][window]
+            classes[...] = LOST * (was != SERVER_NONE) + GAINED * (now != SERVER_NONE)
+        coverage[window] = classes = np.where(shared, classes, NODATA)
+        counts += np.bincount(classes.ravel(), minlength=NODATA + 1) * site.grid.cell_m**2
+    _check_overlap(a, b, counts[: BOTH + 1].sum())
+    if not has_rasters:
+        warn("A run on imported paths has no rasters, so the ground is not compared.")
+        return {}, {}
+    ground = {
+        "compared_m2": counts[: BOTH + 1].sum(),
+        "gained_m2": counts[GAINED],
+        "lost_m2": counts[LOST],
+    }
+    return {COVERAGE.name: coverage, **rasters}, {key: float(m2) for key, m2 in ground.items()}
+
+
+def _cells_of_a(a: Site, b: Site) -> Iterator[tuple[tuple[slice, slice], Ints]]:
+    """Yield windows of B's grid, with the cell of A's that holds each centre, or -1."""
+    for rows, columns in b.grid.windows(_WINDOW_CELLS):
+        row, column = np.mgrid[rows, columns]
+        x, y = project_xy(*b.grid.centres(row * b.grid.columns + column), b.crs, a.crs)
+        with np.errstate(invalid="ignore"):
+            yield (rows, columns), a.grid.cells_at(x, y)
+
+
+def _check_overlap(a: Outcome, b: Outcome, compared_m2: float) -> None:
+    if not compared_m2:
+        one, other = (",".join(map(str, run.summary["site"]["center"])) for run in (a, b))
+        raise InputError(
+            f"A and B have no open ground in common: A is around {one}, and B around {other}. "
+            "Compare two results of the same place."
+        )
+    if (a.site.crs, a.site.grid) != (b.site.crs, b.site.grid):
+        one, other = (
+            f"{run.site.grid.cell_m:g} m cells in {crs_name(run.site.crs)}" for run in (a, b)
+        )
+        note(f"The grids differ: each cell of B ({other}) takes A's value at its centre ({one}).")
+    shares = [compared_m2 / run.summary["area"]["outdoor_m2"] for run in (a, b)]
+    if min(shares) < 0.9:
+        warn(
+            f"The common ground is {min(shares[0], 1):.0%} of A's and {shares[1]:.0%} of B's. "
+            "Ground gained and lost is counted on that, but each figure is of its own whole area."
+        )

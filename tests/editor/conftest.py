@@ -1,0 +1,27 @@
+from contextlib import ExitStack
+
+import pytest
+
+import mmwgis
+from mmwgis._report import muted
+from mmwgis.editor.page import Page
+from mmwgis.editor.server import serving
+from mmwgis.editor.session import Session
+from tests.support.district import district
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Start an editor of the district that saves to `out`. Return its session and its address."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    with ExitStack() as stack:
+
+        def started(**options):
+            small = {"bs_density": 280, "ue_density": 300, "mac": ["su", "sdma"]}
+            with muted():
+                session = Session(mmwgis.load_scenario(**district(**small | options)))
+                page = Page(session, tmp_path / "out")
+            return session, stack.enter_context(serving(page))
+
+        started.stop = stack.close
+        yield started

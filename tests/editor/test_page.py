@@ -1,0 +1,163 @@
+"""The editor in Chromium, with real mouse, key and touch events."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from mmwgis.deploy.streets import find_corners
+from mmwgis.export.styles import NO_LINK, raster_style, rgb
+from mmwgis.simulation.rasters import BY_NAME
+from tests.support.browser import MapPage, chromium
+from tests.support.cities import ORIGIN, UTM
+from tests.support.district import lat_lon
+
+NAME = "<img src=x onerror=alert(1)>"
+TABLET = {"viewport": {"width": 820, "height": 1100}, "has_touch": True, "is_mobile": True}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as opened:
+        yield opened
+
+
+class EditorPage(MapPage):
+    def __init__(self, browser, start, *device, **options):
+        lat, lon = np.transpose([lat_lon(-30.5, -45.5), lat_lon(30.5, 45.5)])
+        stations = pd.DataFrame({"id": [NAME, "b"], "lat": lat, "lon": lon, "power_dbm": -20})
+        self.session, url = start(stations=stations, bs_density=None, ue_density=0, **options)
+        super().__init__(browser, url, UTM, *device)
+        self.settle()
+
+    def settle(self):
+        self.page.wait_for_selector(".mmw-map:not([aria-busy=true]) .mmw-panel[aria-busy=false]")
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+        self.settle()
+
+    def at(self, x, y):
+        return self.pixel(np.add(ORIGIN, (x, y)))
+
+    def place(self, name):
+        station = self.session.station(name)
+        return station.x - ORIGIN[0], station.y - ORIGIN[1]
+
+    def drag(self, start, end):
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=2)
+
+    def drop(self):
+        self.page.mouse.up()
+        self.settle()
+
+    def close(self):
+        assert self.errors == []
+        assert all(url.startswith("http://127.0.0.1") for url in self.requests)
+        self.page.close()
+
+
+def test_the_heatmap_follows_a_drag_and_the_figures_follow_its_end(browser, start):
+    editor = EditorPage(browser, start, settings={"tracing.max_bounces": 0})
+    page, session, spot = editor.page, editor.session, np.add(ORIGIN, (-12.5, 0.5))
+    assert editor.colours([spot]) == [tuple(rgb(NO_LINK))]
+
+    page.keyboard.down("Shift")
+    editor.drag(editor.at(*editor.place(NAME)), editor.at(0.5, 0.5))
+    expect(page.locator(".mmw-status")).to_have_text(f"{NAME}: 6.0 m high")
+    page.wait_for_timeout(300)
+    held, covered = editor.colours([spot]), page.locator("[data-part=ground] dd").first.inner_text()
+    assert not session.can_undo
+    editor.drop()
+    page.keyboard.up("Shift")
+
+    assert editor.place(NAME) == pytest.approx((0.5, 0.5), abs=0.3)
+    outcome = session.outcome()
+    snr_db = outcome.rasters["snr_db"].flat[outcome.site.grid.cells_at(*spot)]
+    ramp = raster_style(BY_NAME["snr_db"], outcome)
+    colour = ramp.palette(1001)[round(1000 * float(ramp.position(snr_db)))]
+    np.testing.assert_allclose([*held, *editor.colours([spot])], [colour, colour], atol=4)
+    now, first = (100 * one.summary["area"]["covered_share"] for one in (outcome, session.first))
+    assert covered == f"{now:.1f} %\n{now - first:+.1f} points"
+    assert page.locator("[data-part=ground] dd").first.inner_text() == covered
+    editor.choose("SINR for one more user", "SDMA")
+    assert editor.read(spot)[0] == f"{snr_db:.1f} dB"
+
+    page.mouse.click(*editor.at(-12.5, 0.5))
+    expect(page.locator(".mmw-path summary").first).to_contain_text(f"{NAME} · Line of sight")
+    expect(page.locator(".mmw-path summary b").first).to_have_text(f"{snr_db:.1f} dB")
+    editor.press("Escape")
+
+    editor.drag(editor.at(0.5, 0.5), editor.at(-75, 0))
+    editor.drop()
+    expect(page.locator(".mmw-refusal")).to_contain_text(f"'{NAME}' would be outside the site")
+    editor.drag(editor.at(0.5, 0.5), editor.at(-45, -15))
+    editor.drop()
+    assert session.station(NAME).height_m == 22
+    corner = np.subtract(find_corners(session.prepared.site, 6)[20], ORIGIN)
+    editor.drag(editor.at(-45, -15), np.add(editor.at(*corner), 4).tolist())
+    editor.drop()
+    assert editor.place(NAME) == pytest.approx(tuple(corner), abs=1e-3)
+    editor.close()
+
+
+def test_it_works_by_keyboard_and_survives_a_reload(browser, start):
+    editor = EditorPage(browser, start, bs_antenna="panel-4x4")
+    page, session = editor.page, editor.session
+    page.get_by_title("Station b").focus()
+    editor.press("Enter", "ArrowUp", "ArrowUp", "Shift+ArrowDown", "]", "]")
+    assert editor.place("b") == pytest.approx((30.5, 37.5), abs=0.01)
+    assert session.station("b").azimuth_deg == 10
+    alone = np.setdiff1d(*(session.reach(session.station(n)).covered for n in ("b", NAME)))
+    expect(page.locator(".mmw-radio")).to_contain_text(f"Covers {len(alone):,} m² alone")
+    editor.press("o")
+    expect(page.locator(".mmw-card")).to_contain_text("Switched off")
+    editor.press("Control+z")
+    page.get_by_label("Tilt").fill("100")
+    editor.press("Enter")
+    expect(page.locator(".mmw-refusal")).to_contain_text("tilt_deg must")
+    page.get_by_label("Power").fill("12,5")
+    editor.press("Enter")
+    assert session.station("b").power_dbm == 12.5
+
+    x, y = editor.at(*editor.place("b"))
+    box = page.get_by_title("Turn the sector").bounding_box()
+    editor.drag((box["x"] + 14, box["y"] + 14), (x - 50, y))
+    editor.drop()
+    assert session.station("b").azimuth_deg == pytest.approx(270, abs=2)
+
+    editor.press("Escape", "a", "Enter")
+    expect(page.get_by_title("Station s3")).to_be_focused()
+    page.reload()
+    page.get_by_title("Station s3").focus()
+    editor.press("Delete")
+    assert [station.id for station in session.stations] == [NAME, "b"]
+    editor.close()
+
+
+def test_it_works_by_touch(browser, start):
+    editor = EditorPage(browser, start, TABLET, bs_antenna="panel-4x4", homes="roof")
+    page, session = editor.page, editor.session
+    fingers = page.context.new_cdp_session(page)
+    page.get_by_label("Snap").tap()
+    steps = [("touchStart", (30.5, 45.5)), ("touchMove", (30.5, 20)), ("touchMove", (30.5, 0.5))]
+    for kind, spot in steps:
+        points = [dict(zip("xy", editor.at(*spot), strict=True))]
+        fingers.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    fingers.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    expect(page.get_by_role("button", name="Undo")).to_be_enabled()
+    assert editor.place("b") == pytest.approx((30.5, 0.5), abs=0.6)
+
+    page.get_by_role("button", name="Aim all").tap()
+    expect(page.locator(".mmw-status")).to_contain_text("Turned")
+    before = session.outcome().summary["homes"]["passed_share"]
+    page.get_by_role("button", name="Suggest").tap()
+    promised = page.locator(".mmw-card td").first.inner_text()
+    page.get_by_role("button", name="Add at spot 1").tap()
+    expect(page.locator(".mmw-card h2")).to_have_text("Station s3")
+    added = session.outcome().summary["homes"]["passed_share"] - before
+    assert promised == f"+{100 * added:.1f} points"
+    editor.close()
