@@ -13,11 +13,13 @@ import numpy as np
 
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
+from mmwgis._report import progress
 from mmwgis.allocation.channel import station_gain
 from mmwgis.allocation.interference import (
     Couplings,
     State,
     add_link,
+    empty_state,
     fill_gains,
     link_sinr,
     remove_link,
@@ -30,19 +32,18 @@ _NOISY_SWEEPS = 10
 _LEAST_VISITS = 2000  # A tiny network is cheap, so it gets more sweeps.
 _MOST_PLAIN_SWEEPS = 50
 _NOISE = 0.45, 0.1  # First and last noise, as a share of what a mean user is worth.
-
-
+_USERS_AT_ONCE = 100  # Between these, Python sees Ctrl-C.
 _UNDER_FLOOR = -1e9
 """What a link under the floor is worth: so little that no move ever leaves one there."""
 _LEAST_GAIN = 1e-5
 """What a move must gain, so that rounding cannot keep users moving."""
 
 
-def refine(couplings: Couplings, state: State, candidates: Ints, *, fair: bool) -> Ints:
-    """Return each user's link, or -1. `state` is greedy's, and is used up."""
-    served, paths = int(np.count_nonzero(state.link >= 0)), len(couplings.user)
+def refine(couplings: Couplings, link: Ints, candidates: Ints, *, fair: bool) -> Ints:
+    """Return each user's link, or -1, given greedy's."""
+    served, paths = int(np.count_nonzero(link >= 0)), len(couplings.user)
     if not served:
-        return state.link
+        return link
     is_candidate = np.zeros(paths, bool)
     is_candidate[candidates] = True
     victims = np.empty((np.diff(couplings.pair_start).max(), 4))
@@ -55,19 +56,28 @@ def refine(couplings: Couplings, state: State, candidates: Ints, *, fair: bool) 
             search._replace(spare=search.spare.copy()),
         )
 
+    def sweep(noise: Floats) -> int:
+        return sum(_visit(couplings, state, search, noise, users) for users in batches)
+
+    batches = np.array_split(np.arange(len(link)), -(-len(link) // _USERS_AT_ONCE))
+    state = empty_state(couplings)
+    for users in batches:
+        _lay(couplings, state, link[users], search.gains)
     best = copied()
     # A given share of a user's rate is worth that share under the logarithm.
     worth = 1.0 if fair else best[0] / served
     random = np.random.default_rng(0)
-    for share in np.geomspace(*_NOISE, max(_NOISY_SWEEPS, _LEAST_VISITS // max(served, 10))):
-        noise: Floats = random.gumbel(0, share * worth, paths)
-        sweep(couplings, state, search, noise)
-        if objective(couplings, state, fair) > best[0]:
-            best = copied()
-    _, state, search = best
-    for _ in range(_MOST_PLAIN_SWEEPS):
-        if not sweep(couplings, state, search, np.zeros(paths)):
-            break
+    shares = np.geomspace(*_NOISE, max(_NOISY_SWEEPS, _LEAST_VISITS // max(served, 10)))
+    with progress("Refining the links", len(shares) + 1) as advance:
+        for share in shares:
+            sweep(random.gumbel(0, share * worth, paths))
+            if objective(couplings, state, fair) > best[0]:
+                best = copied()
+            advance()
+        _, state, search = best
+        for _ in range(_MOST_PLAIN_SWEEPS):
+            if not sweep(np.zeros(paths)):
+                break
     return state.link
 
 
@@ -101,10 +111,17 @@ def objective(couplings: Couplings, state: State, fair: bool) -> float:
 
 
 @kernel
-def sweep(couplings: Couplings, state: State, search: Search, noise: Floats) -> int:
+def _lay(couplings: Couplings, state: State, links: Ints, gains: Floats) -> None:
+    for link in links:
+        if link >= 0:
+            _switch(couplings, state, link, True, gains)
+
+
+@kernel
+def _visit(couplings: Couplings, state: State, search: Search, noise: Floats, users: Ints) -> int:
     """Give each user in turn its best link, with `noise` added to each one's worth; count moves."""
     channel, moves = couplings.channel, 0
-    for user in range(len(state.link)):
+    for user in users:
         old = best = state.link[user]
         bar = _LEAST_GAIN
         if old >= 0:

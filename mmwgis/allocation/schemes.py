@@ -101,10 +101,9 @@ def _multi_user(
 ) -> Allocation:
     candidates = candidate_links(radio, channel)
     couplings = build_couplings(radio, channel, sdma=mac == "sdma")
-    state = greedy(couplings, candidates)
-    link = state.link
+    link = greedy(couplings, candidates)
     if settings.allocator == "refined":
-        link = refine(couplings, state, candidates, fair=settings.objective == "fairness")
+        link = refine(couplings, link, candidates, fair=settings.objective == "fairness")
     return evaluate(radio, channel, mac, link)
 
 
