@@ -5,49 +5,71 @@ would stay over the floor with every other station's full gain on it. Under SDMA
 station then fills up with few. The load on any other path is worked out only when it is asked for.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Floats, Ints
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
 from mmwgis._report import progress
-from mmwgis.allocation.channel import path_weight, station_gain, users_antenna
-from mmwgis.allocation.interference import (
-    Couplings,
-    State,
-    count_beam,
-    empty_state,
-    heard_after,
-    link_sinr,
-    sinr_if_added,
-    switch_pair,
-    take_link,
-)
-from mmwgis.radio.gain import pick
+from mmwgis.allocation.channel import heard, path_weight, put, row, users_antenna
+from mmwgis.allocation.interference import Couplings, link_sinr
+from mmwgis.radio.gain import Antenna, View, gain, pick, view
 
 _TURNS_AT_ONCE = 2000
 """Between these, Python reports progress and sees Ctrl-C."""
+_BEARINGS = 128
+
+_WATCHED = np.dtype(
+    [
+        ("look", float, (2, 4)),  # The station's view of the path, and its departure.
+        ("weight", float),  # As `path_weight` gives it.
+        ("heard", float),  # With `user`: its gain from all the station's beams,
+        ("more", float),  # and from the one that is being tried.
+        ("sector", np.int32),
+        ("user", np.int32),  # On the last of a user's paths from the station; else -1.
+    ],
+    align=True,
+)
+"""A path to a watched link. These are copied side by side, since each new beam reads them all."""
+_SERVED = np.dtype(
+    [("signal", float), ("intra", float), ("inter_mw", float), ("home", int)], align=True
+)
+"""A watched link: the gains from its beam and its station's others, and the other stations'."""
 
 
-class _Lists(NamedTuple):
-    """Each station's beams and watched pairs, from its `pair_start` on.
+class _Network(NamedTuple):
+    """The links so far.
 
     Attributes:
-        beams: Their links.
-        watched: The pairs. One that has refused a beam moves up, since it will likely do so again.
-        watched_count: By station.
-        pair: Of each path.
-        counted: By path, how many of its station's beams its load holds.
-        gains: Scratch, by path.
+        link: By user; -1 for none.
+        served: By user, of `_SERVED`.
+        beams: By station, how many it has.
+        beam_mw: By station, its power over its beams.
+        first: By station, where its rows start in the next three.
+        sector: Of each beam.
+        steer: Of each beam.
+        watched: Of `_WATCHED`.
+        end: By station, where its rows of `watched` end.
+        refuser: By station and bearing, the row of `watched` where the user starts who last
+            refused a beam there, or -1. It will likely refuse the next, so it is asked first.
+        load: By path, as `path_loads` gives it, for the first `counted` beams of its station.
+        counted: By path.
     """
 
+    link: Ints
+    served: Array
     beams: Ints
-    watched: Ints
-    watched_count: Ints
-    pair: Ints
+    beam_mw: Floats
+    first: Ints
+    sector: Ints
+    steer: Floats
+    watched: Array
+    end: Ints
+    refuser: Ints
+    load: Floats
     counted: Ints
-    gains: Floats
 
 
 def greedy(couplings: Couplings, candidates: Ints) -> Ints:
@@ -55,47 +77,55 @@ def greedy(couplings: Couplings, candidates: Ints) -> Ints:
 
     Return each user's link, or -1.
     """
-    state, (first, end) = empty_state(couplings), couplings.pair_paths.T
-    by_path, paths = np.argsort(first), len(couplings.user)
-    lists = _Lists(
-        beams=np.empty(len(first), np.int64),
-        watched=np.empty(len(first), np.int64),
-        watched_count=np.zeros_like(state.beams),
-        pair=np.repeat(by_path, (end - first)[by_path]),
+    channel, stations, paths = couplings.channel, len(couplings.power_mw), len(couplings.user)
+    counts = np.bincount(channel.station, minlength=stations)
+    network = _Network(
+        link=np.full(len(channel.start) - 1, -1),
+        served=np.empty(len(channel.start) - 1, _SERVED),
+        beams=np.zeros(stations, np.int64),
+        beam_mw=np.zeros(stations),
+        first=np.cumsum(counts) - counts,
+        sector=np.empty(paths, np.int64),
+        steer=np.empty((paths, 4)),
+        watched=np.empty(paths, _WATCHED),
+        end=np.cumsum(counts) - counts,
+        refuser=np.full((stations, _BEARINGS), -1, np.int32),
+        load=np.zeros(paths),
         counted=np.zeros(paths, np.int64),
-        gains=np.empty(paths),
     )
     starts = range(0, len(candidates), _TURNS_AT_ONCE)
     with progress("Trying links", len(starts)) as advance:
         for start in starts:
-            _take_in_turn(couplings, state, lists, candidates[start : start + _TURNS_AT_ONCE])
+            _take_in_turn(couplings, network, candidates[start : start + _TURNS_AT_ONCE])
             advance()
-    return state.link
+    return network.link
 
 
 @kernel
-def _take_in_turn(couplings: Couplings, state: State, lists: _Lists, candidates: Ints) -> None:
+def _take_in_turn(couplings: Couplings, network: _Network, candidates: Ints) -> None:
+    channel = couplings.channel
     for turn in range(len(candidates)):
         link = candidates[turn]
-        station, user = couplings.channel.station[link], couplings.user[link]
-        if state.link[user] >= 0 or state.beams[station] >= couplings.max_beams[station]:
+        station, user = channel.station[link], couplings.user[link]
+        if network.link[user] >= 0 or network.beams[station] >= couplings.max_beams[station]:
             continue
-        watched = couplings.sdma or not _is_safe(couplings, link)
-        if watched:
-            _update_loads(couplings, state, lists, link)
-            if sinr_if_added(couplings, state, link) < couplings.rate.sinr_min:
-                continue
-        if not _spares_others(couplings, state, lists, link):
+        turns = math.atan2(channel.departure[link, 0], channel.departure[link, 1]) / math.tau
+        bearing = int((turns + 1) * _BEARINGS) % _BEARINGS
+        refuser = network.refuser[station, bearing]
+        if refuser >= 0 and _first_refuser(couplings, network, link, refuser, refuser + 1) >= 0:
             continue
-        first = couplings.pair_start[station]
-        for slot in range(first, first + lists.watched_count[station]):
-            switch_pair(couplings, state, lists.watched[slot], lists.gains, 1)
-        lists.beams[first + state.beams[station]] = link
-        count_beam(couplings, state, station, 1)
-        take_link(couplings, state, link)
-        if watched:
-            _update_loads(couplings, state, lists, link)
-            _watch(couplings, lists, link)
+        is_watched = couplings.sdma or not _is_safe(couplings, link)
+        if is_watched and not _reaches_floor(couplings, network, link):
+            continue
+        first, end = network.first[station], network.end[station]
+        refuser = _first_refuser(couplings, network, link, first, end)
+        if refuser >= 0:
+            network.refuser[station, bearing] = refuser
+            continue
+        network.link[user] = link
+        _add_beam(couplings, network, link)
+        if is_watched:
+            _watch(couplings, network, link)
 
 
 @inline
@@ -111,51 +141,124 @@ def _is_safe(couplings: Couplings, link: int) -> bool:
     return link_sinr(couplings, link, 1, 0.0, 1.01 * inter_mw) >= couplings.rate.sinr_min
 
 
-@subroutine
-def _update_loads(couplings: Couplings, state: State, lists: _Lists, link: int) -> None:
-    """Add the beams that have come since to the loads of the paths that can disturb a link."""
-    channel, user = couplings.channel, couplings.user[link]
+@inline
+def _reaches_floor(couplings: Couplings, network: _Network, link: int) -> bool:
+    """Tell whether a new link would. If so, what its user hears is left in `served`."""
+    channel, user, floor = couplings.channel, couplings.user[link], couplings.rate.sinr_min
+    antenna, home = users_antenna(couplings.antennas), channel.station[link]
+    beams, signal = network.beams[home] + 1, channel.link_gain[link]
+    if couplings.sdma:  # Most fail for the beams along their own path alone.
+        spare = 1.001 / floor - 1 / link_sinr(couplings, link, beams, 0.0, 0.0)
+        most = spare * signal / path_weight(antenna, channel, link, link)
+        if _load(couplings, network, link, most) > most:
+            return False
     for path in range(channel.start[user], channel.start[user + 1]):
-        station = channel.station[path]
-        if lists.counted[path] < state.beams[station] and _disturbs(couplings, path, link):
-            antenna, first = pick(couplings.antennas, station), couplings.pair_start[station]
-            for beam in range(first + lists.counted[path], first + state.beams[station]):
-                state.load[path] += station_gain(antenna, channel, lists.beams[beam], path)
-            lists.counted[path] = state.beams[station]
+        if couplings.sdma or channel.station[path] != home:
+            _load(couplings, network, path, math.inf)
+    served = network.served[user]
+    served.signal, served.home = signal, home
+    served.intra, served.inter_mw = heard(
+        antenna, channel, network.load, network.beam_mw, user, link
+    )
+    return link_sinr(couplings, link, beams, served.intra, served.inter_mw) >= floor
+
+
+@subroutine
+def _load(couplings: Couplings, network: _Network, path: int, most: float) -> float:
+    """Bring a path's load up to date and return it, but stop once it passes `most`."""
+    channel = couplings.channel
+    station, own = channel.station[path], channel.sector[path]
+    antenna, first = pick(couplings.antennas, station), network.first[station]
+    look, departure = row(channel.steer, path), row(channel.departure, path)
+    load: float = network.load[path]
+    beam, end = first + network.counted[path], first + network.beams[station]
+    while beam < end and load <= most:
+        load += _gain(antenna, network.sector[beam], row(network.steer, beam), own, look, departure)
+        beam += 1
+    network.load[path], network.counted[path] = load, beam - first
+    return load
+
+
+@subroutine
+def _first_refuser(couplings: Couplings, network: _Network, link: int, first: int, end: int) -> int:
+    """Try a beam on the users whose rows of `watched` start in a range, and fill in their `more`.
+
+    Return where the first one starts that it would put under the floor, or else -1.
+    """
+    channel = couplings.channel
+    station, sector, steer = channel.station[link], channel.sector[link], row(channel.steer, link)
+    antenna, beams = pick(couplings.antennas, station), network.beams[station] + 1
+    before_mw, after_mw = network.beam_mw[station], couplings.power_mw[station] / beams
+    slot, more = first, 0.0
+    while first < end:
+        path = network.watched[slot]
+        look, departure = row(path.look, 0), row(path.look, 1)
+        more += path.weight * _gain(antenna, sector, steer, path.sector, look, departure)
+        slot += 1
+        if path.user >= 0:
+            path.more, served = more, network.served[path.user]
+            intra, inter_mw = _after(served, station, path, before_mw, after_mw)
+            power_mw = couplings.power_mw[served.home]
+            if couplings.sdma:
+                power_mw = after_mw if served.home == station else network.beam_mw[served.home]
+                inter_mw += power_mw * intra
+            if power_mw * served.signal < couplings.rate.sinr_min * (inter_mw + couplings.noise_mw):
+                return first
+            first, more = slot, 0.0
+    return -1
 
 
 @inline
-def _spares_others(couplings: Couplings, state: State, lists: _Lists, link: int) -> bool:
-    """Tell whether all links would stay at or over the floor. If so, their `gains` are filled."""
+def _add_beam(couplings: Couplings, network: _Network, link: int) -> None:
+    """Add the beam that `_first_refuser` has just tried on all."""
     channel = couplings.channel
     station = channel.station[link]
-    antenna, first = pick(couplings.antennas, station), couplings.pair_start[station]
-    for slot in range(first, first + lists.watched_count[station]):
-        pair = lists.watched[slot]
-        for path in range(couplings.pair_paths[pair, 0], couplings.pair_paths[pair, 1]):
-            lists.gains[path] = station_gain(antenna, channel, link, path)
-        victim = state.link[couplings.user[couplings.pair_paths[pair, 0]]]
-        own_gain, inter_mw = heard_after(couplings, state, pair, lists.gains, 1)
-        beams = state.beams[channel.station[victim]] + (channel.station[victim] == station)
-        intra_gain = own_gain - channel.link_gain[victim]
-        if link_sinr(couplings, victim, beams, intra_gain, inter_mw) < couplings.rate.sinr_min:
-            higher = (first + slot) // 2
-            lists.watched[slot], lists.watched[higher] = lists.watched[higher], pair
-            return False
-    return True
+    beam = network.first[station] + network.beams[station]
+    network.sector[beam] = channel.sector[link]
+    put(network.steer, beam, row(channel.steer, link))
+    network.beams[station] += 1
+    before_mw = network.beam_mw[station]
+    network.beam_mw[station] = after_mw = couplings.power_mw[station] / network.beams[station]
+    for slot in range(network.first[station], network.end[station]):
+        path = network.watched[slot]
+        if path.user >= 0:
+            served = network.served[path.user]
+            served.intra, served.inter_mw = _after(served, station, path, before_mw, after_mw)
+            path.heard += path.more
 
 
 @inline
-def _watch(couplings: Couplings, lists: _Lists, link: int) -> None:
-    channel, user = couplings.channel, couplings.user[link]
-    for path in range(channel.start[user], channel.start[user + 1]):
-        station, pair = channel.station[path], lists.pair[path]
-        if path == couplings.pair_paths[pair, 0] and _disturbs(couplings, path, link):
-            lists.watched[couplings.pair_start[station] + lists.watched_count[station]] = pair
-            lists.watched_count[station] += 1
+def _watch(couplings: Couplings, network: _Network, link: int) -> None:
+    channel, user, total = couplings.channel, couplings.user[link], 0.0
+    antenna, end = users_antenna(couplings.antennas), channel.start[user + 1]
+    for path in range(channel.start[user], end):
+        station = channel.station[path]
+        if couplings.sdma or station != channel.station[link]:
+            copy = network.watched[network.end[station]]
+            network.end[station] += 1
+            put(copy.look, 0, row(channel.steer, path))
+            put(copy.look, 1, row(channel.departure, path))
+            copy.weight = path_weight(antenna, channel, link, path)
+            total += copy.weight * network.load[path]
+            copy.sector, copy.user = channel.sector[path], -1
+            if path + 1 == end or channel.station[path + 1] != station:
+                copy.user, copy.heard, total = user, total, 0.0
 
 
 @inline
-def _disturbs(couplings: Couplings, path: int, link: int) -> bool:
-    station = couplings.channel.station
-    return bool(couplings.sdma or station[path] != station[link])
+def _after(
+    served: Any, station: int, path: Any, before_mw: float, after_mw: float
+) -> tuple[float, float]:
+    """Return a link's `intra` and `inter_mw` with one more beam, which lowers the others' power."""
+    if served.home == station:
+        return served.intra + path.more, served.inter_mw
+    change_mw = (path.heard + path.more) * after_mw - path.heard * before_mw
+    return served.intra, served.inter_mw + change_mw
+
+
+@inline
+def _gain(
+    antenna: Antenna, sector: int, steer: View, own_sector: int, look: View, departure: View
+) -> float:
+    """Return `station_gain` for a path whose view from its own sector is at hand."""
+    return gain(antenna, steer, look if sector == own_sector else view(antenna, sector, departure))

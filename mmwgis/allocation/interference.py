@@ -137,15 +137,12 @@ def fill_gains(couplings: Couplings, link: int, gains: Floats) -> None:
 @inline
 def add_link(couplings: Couplings, state: State, link: int, gains: Floats) -> None:
     """Add the link that `sinr_if_added` was last asked about for its user."""
-    _switch_beam(couplings, state, couplings.channel.station[link], gains, 1)
-    take_link(couplings, state, link)
-
-
-@inline
-def take_link(couplings: Couplings, state: State, link: int) -> None:
-    """Do the user's own part of `add_link`."""
-    channel, user = couplings.channel, couplings.user[link]
-    antenna = users_antenna(couplings.antennas)
+    channel, user, antenna = (
+        couplings.channel,
+        couplings.user[link],
+        users_antenna(couplings.antennas),
+    )
+    _switch_beam(couplings, state, channel.station[link], gains, 1)
     state.link[user] = link
     state.own_gain[user] += channel.link_gain[link]
     for path in range(channel.start[user], channel.start[user + 1]):
@@ -182,24 +179,13 @@ def _switch_beam(
     couplings: Couplings, state: State, station: int, gains: Floats, change: int
 ) -> None:
     for pair in range(couplings.pair_start[station], couplings.pair_start[station + 1]):
-        switch_pair(couplings, state, pair, gains, change)
-    count_beam(couplings, state, station, change)
-
-
-@inline
-def switch_pair(couplings: Couplings, state: State, pair: int, gains: Floats, change: int) -> None:
-    """Give one pair a beam more or less, before its station counts that."""
-    user = couplings.user[couplings.pair_paths[pair, 0]]
-    if state.link[user] >= 0:
-        after = heard_after(couplings, state, pair, gains, change)
-        state.own_gain[user], state.inter_mw[user] = after
-    for path in range(couplings.pair_paths[pair, 0], couplings.pair_paths[pair, 1]):
-        state.load[path] += change * gains[path]
-
-
-@inline
-def count_beam(couplings: Couplings, state: State, station: int, change: int) -> None:
-    """Share a station's power out among a beam more or less."""
+        user = couplings.user[couplings.pair_paths[pair, 0]]
+        if state.link[user] >= 0:
+            state.own_gain[user], state.inter_mw[user] = heard_after(
+                couplings, state, pair, gains, change
+            )
+        for path in range(couplings.pair_paths[pair, 0], couplings.pair_paths[pair, 1]):
+            state.load[path] += change * gains[path]
     state.beams[station] += change
     state.beam_mw[station] = _beam_mw(couplings, station, state.beams[station])
 
