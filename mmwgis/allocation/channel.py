@@ -21,6 +21,7 @@ from mmwgis.radio.gain import (
 from mmwgis.tracing.paths import Paths
 
 _BATCH = 256
+_GAINS_AT_ONCE = 50_000_000  # Between these, Python sees Ctrl-C.
 
 
 class Channel(NamedTuple):
@@ -102,7 +103,9 @@ def path_loads(radio: Radio, channel: Channel, beams: Beams) -> Floats:
     # Short keys sort in linear time. Stations that share one only make shorter batches.
     order = np.argsort(channel.station.astype(np.uint16), kind="stable")
     scratch = np.empty((4, _BATCH)), np.empty(_BATCH)
-    _fill_loads(radio.antennas, channel, beams, order, *scratch, load)
+    parts = 1 + len(order) * int(np.diff(beams.start).max(initial=0)) // _GAINS_AT_ONCE
+    for rows in np.array_split(order, parts):
+        _fill_loads(radio.antennas, channel, beams, rows, *scratch, load)
     return load
 
 
