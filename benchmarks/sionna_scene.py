@@ -10,6 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
+from mmwgis.export.documents.sionna import prism_triangles
 from mmwgis.geometry.site import Site
 
 # Sionna RT's CPU backend crashes with the LLVM 14 and 15 that Debian 12 has by default.
@@ -24,8 +25,7 @@ def prism_scene(site: Site, groups: Iterable[tuple[Any, GeoDataFrame]]) -> Any:
     """Return the walls and roofs of groups of buildings, each of one material, and no ground."""
     objects = []
     for number, (material, buildings) in enumerate(groups):
-        prisms = map(_prism, buildings.geometry, buildings["height_m"])
-        corners = np.concatenate([triangles for prism in prisms for triangles in prism])
+        corners = prism_triangles(buildings)
         vertices = _local(site, corners.reshape(-1, 3)).astype(np.float32)
         mesh = mi.Mesh(f"mesh-{number}", len(vertices), len(corners))
         parameters = mi.traverse(mesh)
@@ -57,15 +57,3 @@ def add_radios(scene: Any, site: Site, kind: Any, points: GeoDataFrame, height_m
 def _local(site: Site, points: Floats) -> Floats:
     """Return (n, 3) points in the scene's coordinates, which are small enough for float32."""
     return points - (site.grid.west_m, site.grid.north_m, 0)
-
-
-def _prism(shape: shapely.Geometry, height_m: float) -> list[Floats]:
-    """Return arrays of (triangles, 3, 3) corners."""
-    roof = shapely.force_3d(shapely.constrained_delaunay_triangles(shape), height_m)
-    parts = [shapely.get_coordinates(roof, include_z=True).reshape(-1, 4, 3)[:, :3]]
-    for ring in shapely.get_rings(shapely.get_parts(shapely.remove_repeated_points(shape))):
-        foot = np.pad(shapely.get_coordinates(ring), [(0, 0), (0, 1)])
-        top = foot + np.array([0, 0, height_m])
-        parts.append(np.stack([foot[:-1], foot[1:], top[1:]], axis=1))
-        parts.append(np.stack([foot[:-1], top[1:], top[:-1]], axis=1))
-    return parts

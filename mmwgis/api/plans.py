@@ -1,5 +1,6 @@
 """Choose where the stations go."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Unpack
@@ -13,6 +14,7 @@ from mmwgis.planning.planner import Planned, make_plan
 from mmwgis.scenario.load import load_plan
 from mmwgis.scenario.options import File, PlanOptions, listing_options
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.outcome import Outcome
 
 
 class PlanResult(Result):
@@ -44,6 +46,9 @@ class PlanResult(Result):
     def comparison(self) -> DataFrame:
         """The rows of `comparison.csv`: the plan, and the lattice of as many stations."""
         return self._planned.comparison
+
+    def _exported(self) -> Outcome:
+        return replace(self._outcome, stations=self._planned.stations)
 
     def save(self, folder: File, *, force: bool = False) -> Path:
         """Write what `mmwgis plan` writes, whole or not at all.

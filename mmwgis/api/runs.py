@@ -16,6 +16,7 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from mmwgis._arrays import Array
+from mmwgis._report import muted
 from mmwgis.api.summary_text import run_text
 from mmwgis.errors import SettingError
 from mmwgis.readers.results import raster_values
@@ -25,13 +26,15 @@ from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import run_file
 from mmwgis.scenario.values import position
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.probe import explain_spot
 from mmwgis.simulation.rasters import BY_NAME
 from mmwgis.simulation.simulate import simulate
-from mmwgis.simulation.tables import trace_users
+from mmwgis.simulation.tables import path_table, trace_users
 
 if TYPE_CHECKING:
     import folium
+    from matplotlib.axes import Axes
 
 
 class Result:
@@ -57,6 +60,11 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<mmwgis.{type(self).__name__}>\n{run_text(self.summary)}"
+
+    def _repr_html_(self) -> str:
+        from mmwgis.export.documents.facts import summary_html
+
+        return summary_html(self._outcome)
 
     @property
     def scenario(self) -> Scenario:
@@ -98,6 +106,16 @@ class Result:
         """A row per scheme and user: the columns of `links.csv`, the link budget and the line."""
         by_mac = pd.concat(self._outcome.links, names=["mac"])
         return by_mac.reset_index("mac").reset_index(drop=True)
+
+    @cached_property
+    def paths(self) -> GeoDataFrame:
+        """Every path from a station to a user, with the columns of `trace`. Traced on first use."""
+        outcome = self._outcome
+        if outcome.scenario.tracing.paths is not None:
+            raise SettingError("This run traced no paths. Read the table that it was given.")
+        with muted():  # The run has said all this.
+            prepared = PreparedSite(outcome.scenario, outcome.site)
+            return path_table(prepared, outcome.stations, outcome.users)
 
     @cached_property
     def rasters(self) -> Mapping[str, Array]:
@@ -144,6 +162,70 @@ class Result:
 
         write_run(self._outcome, Path(folder), force=force)
         return Path(folder)
+
+    def export(self, file: File, *, force: bool = False) -> Path:
+        """Write what `mmwgis export` writes, whole or not at all.
+
+        Parameters
+        ----------
+        file : str or path
+            Its suffix decides: `.pdf` for a report, `.kmz` for Google Earth, `.xlsx` for a
+            workbook, or `.xml` for a Sionna RT scene, whose meshes go in a folder beside it.
+        force : bool, default False
+            Also overwrite a file that mmwgis did not write or that was changed since.
+
+        Returns
+        -------
+        Path
+            The file.
+
+        Raises
+        ------
+        OutputError
+            The suffix is unknown, a file is in the way, or the system refused.
+
+        Examples
+        --------
+        >>> import tempfile, mmwgis
+        >>> result = mmwgis.run("helsinki", size=150, mac="sdma")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.export(f"{folder}/network.xlsx").is_file()
+        True
+        """
+        from mmwgis.export.documents.formats import write_document
+
+        write_document(self._exported(), Path(file), force=force)
+        return Path(file)
+
+    def _exported(self) -> Outcome:
+        return self._outcome
+
+    def plot(self, name: str = "snr_db", ax: "Axes | None" = None) -> "Axes":
+        """Draw a map in the working CRS, so that the result's frames can be plotted over it.
+
+        Parameters
+        ----------
+        name : str, default "snr_db"
+            One of `rasters`, or a scheme's links, such as `sdma_links`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those that were drawn on.
+
+        Examples
+        --------
+        >>> import mmwgis
+        >>> from matplotlib.figure import Figure
+        >>> result = mmwgis.run("helsinki", size=150, mac="sdma")
+        >>> result.plot("sdma_rate_mbps", Figure().subplots()).get_title()
+        'SDMA throughput for one more user: Helsinki'
+        """
+        from mmwgis.export.figures.axes import plot_map
+
+        return plot_map(self._outcome, name, ax)
 
     def explore(self) -> "folium.Map":
         """Return the web map, which a notebook displays.

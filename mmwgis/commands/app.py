@@ -22,7 +22,9 @@ COMMANDS = {
     "study": "simulate",
     "fetch": "inputs",
     "view": "results",
+    "export": "results",
     "init": "inputs",
+    "qgis-plugin": "inputs",
 }
 """Each command, in the order of the help, and its module in this folder.
 

@@ -1,4 +1,4 @@
-"""The commands that write the inputs of a run: `init` and `fetch`."""
+"""The commands that write what a run starts from: `init`, `fetch` and `qgis-plugin`."""
 
 import io
 import sys
@@ -58,3 +58,15 @@ def fetch(
     write_buildings(buildings, file, force=force)
     count = counted(buildings["id"].nunique(), "building")
     show(f"Wrote {file}: {count}. {buildings.attrs['credit']}")
+
+
+def qgis_plugin(
+    *,
+    file: Annotated[Path, output("FILE", "The zip to write (mmwgis.zip)")] = Path("mmwgis.zip"),
+    force: Force = False,
+) -> None:
+    """Write a plugin that puts mmwgis in QGIS's Processing toolbox."""
+    from mmwgis.export.qgis.plugin import write_plugin
+
+    write_plugin(file, mmwgis.__version__, force=force)
+    show(f"Wrote {file}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")

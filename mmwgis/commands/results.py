@@ -1,9 +1,10 @@
-"""The commands that look into a finished run: `probe` and `view`."""
+"""The commands that look into a finished run: `probe`, `view` and `export`."""
 
 import threading
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from time import sleep
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ from cyclopts import Parameter, validators
 import mmwgis
 from mmwgis._wording import counted, scheme_label
 from mmwgis.api.summary_text import number, table
-from mmwgis.commands.flags import RunFolder
+from mmwgis.commands.flags import Force, RunFolder, output
 from mmwgis.commands.terminal import show, tell
 from mmwgis.errors import SettingError
 from mmwgis.scenario.values import position
@@ -129,3 +130,20 @@ def view(
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         while True:
             sleep(1)
+
+
+def export(
+    folder: RunFolder,
+    /,
+    *,
+    file: Annotated[Path, output("FILE", "A .pdf, .kmz, .xlsx or .xml file to write")],
+    force: Force = False,
+) -> None:
+    """Write a finished run as a report, for Google Earth, as a workbook or for Sionna RT.
+
+    The file's ending decides: .pdf, .kmz, .xlsx or .xml.
+    """
+    from mmwgis.export.documents.formats import check_document
+
+    check_document(file, force=force)
+    show(f"Wrote {mmwgis.load(folder).export(file, force=force)}.")

@@ -6,6 +6,7 @@ Text goes out as it is, never as markup, and no console or pipe can make printin
 import codecs
 import errno
 import io
+import itertools
 import os
 import re
 import sys
@@ -85,7 +86,10 @@ class TerminalListener(Listener):
     def progress(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
         """Follow a stage of `total` steps."""
         moving = sys.stderr and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        with (self._bar if moving else _lines)(_harmless(label), total) as advance:
+        style = self._bar if moving else _lines
+        if os.environ.get("MMWGIS_PROGRESS") == "percent":
+            style = _percentages
+        with style(_harmless(label), total) as advance:
             yield advance
 
     @contextmanager
@@ -140,6 +144,20 @@ def _lines(label: str, total: int | None) -> Iterator[Callable[[], None]]:
         yield advance
     finally:
         finished.set()
+
+
+@contextmanager
+def _percentages(label: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """Print each further percent, for a program that shows a bar of its own."""
+    steps = itertools.count(1)
+
+    def advance() -> None:
+        done = next(steps)
+        if total and (percent := 100 * done // total) > 100 * (done - 1) // total:
+            tell(f"progress: {percent} % {label}")
+
+    tell(f"progress: 0 % {label}")
+    yield advance
 
 
 def _progress_line(label: str, done: int, total: int | None, elapsed_s: float) -> str:

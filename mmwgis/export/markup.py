@@ -1,4 +1,4 @@
-"""Fill the XML templates for GDAL and QGIS."""
+"""Fill the XML and HTML templates."""
 
 import re
 from functools import cache

@@ -63,7 +63,7 @@ def _features(outcome: Outcome, name: str) -> tuple[GeoDataFrame, str]:
         case "coverage_holes":
             return coverage_holes(outcome), "Polygon"
         case "stations":
-            return _stations(outcome), "Point"
+            return loaded_stations(outcome), "Point"
         case "users":
             return _users(outcome), "Point"
     links = outcome.links[name.removeprefix("links_")]
@@ -80,7 +80,7 @@ def _users(outcome: Outcome) -> GeoDataFrame:
     return rounded(outcome.users.assign(**results))
 
 
-def _stations(outcome: Outcome) -> GeoDataFrame:
+def loaded_stations(outcome: Outcome) -> GeoDataFrame:
     """Add each station's number in `best_server.tif`, and its load under each scheme."""
     stations = portable_stations(outcome, "inputs/")
     added = {"number": np.arange(1, len(stations) + 1)}

@@ -26,7 +26,7 @@ _FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
 
 def write_table(frame: DataFrame, file: str | Path, *, force: bool = False) -> None:
     """Write a table in the format that the file's suffix names. CSV leaves out the geometry."""
-    suffix = _suffix(file, TABLE_SUFFIXES)
+    suffix = known_suffix(file, TABLE_SUFFIXES)
     with writing_file(file, force=force) as staged:
         if suffix == ".csv":
             write_csv(frame, staged)
@@ -39,13 +39,13 @@ def write_table(frame: DataFrame, file: str | Path, *, force: bool = False) -> N
 
 def check_table(file: str | Path, *, force: bool = False) -> None:
     """Raise now what `write_table` would raise after the work."""
-    _suffix(file, TABLE_SUFFIXES)
+    known_suffix(file, TABLE_SUFFIXES)
     check_file(file, force=force)
 
 
 def write_buildings(frame: GeoDataFrame, file: str | Path, *, force: bool = False) -> None:
     """Write footprints, and the credit in `frame.attrs`, so that mmwgis reads the same back."""
-    suffix = _suffix(file, BUILDING_SUFFIXES)
+    suffix = known_suffix(file, BUILDING_SUFFIXES)
     credit = frame.attrs.get("credit", "")
     with writing_file(file, force=force) as staged:
         if suffix == ".gpkg":
@@ -60,7 +60,7 @@ def write_buildings(frame: GeoDataFrame, file: str | Path, *, force: bool = Fals
 
 def check_buildings(file: str | Path, *, force: bool = False) -> None:
     """Raise now what `write_buildings` would raise after the work."""
-    _suffix(file, BUILDING_SUFFIXES)
+    known_suffix(file, BUILDING_SUFFIXES)
     check_file(file, force=force)
 
 
@@ -131,7 +131,8 @@ def _layer_name(file: Path) -> str:
     return f"table_{name}" if reserved else name
 
 
-def _suffix(file: str | Path, known: Collection[str]) -> str:
+def known_suffix(file: str | Path, known: Collection[str]) -> str:
+    """Return a file's suffix in lower case, and refuse any other than these."""
     suffix = Path(file).suffix.lower()
     if suffix not in known:
         raise OutputError(

@@ -91,11 +91,16 @@ def run_file(folder: Path, name: str) -> Path:
     return file
 
 
+def preset_names() -> list[str]:
+    """Return the names of the presets."""
+    return sorted({DEFAULT_PRESET, *(file.stem for file in _PRESETS.glob("*.toml"))})
+
+
 def preset_file(name: str, version: int = PRESET_VERSION) -> Path | None:
     """Return a preset's file as it was in a version. The default preset needs none."""
     files = {file.stem: file for file in sorted(_PRESETS.glob("*.toml"))}
     if name not in files and name != DEFAULT_PRESET:
-        names = sorted({DEFAULT_PRESET, *files})
+        names = preset_names()
         remedy = f"{did_you_mean(name, names)} The presets are {', '.join(names)}."
         raise BadSettingError(f"There is no preset {name}.{remedy}", ("preset",))
     earlier = (_PRESETS / str(since) / f"{name}.toml" for since in range(version, PRESET_VERSION))

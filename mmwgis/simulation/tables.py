@@ -17,7 +17,7 @@ from mmwgis.geometry.site import Site
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import to_db
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.prepared import prepare
+from mmwgis.simulation.prepared import PreparedSite, prepare
 from mmwgis.tracing.paths import KINDS, Paths, angles_deg
 
 
@@ -115,7 +115,12 @@ def trace_users(scenario: Scenario) -> GeoDataFrame:
     if scenario.tracing.paths is not None:
         raise SettingError("trace makes paths and cannot take them. Leave out --paths.")
     prepared = prepare(scenario)
-    site, stations, users = prepared.site, prepared.stations(), prepared.users()
+    return path_table(prepared, prepared.stations(), prepared.users()).to_crs(WGS84)
+
+
+def path_table(prepared: PreparedSite, stations: GeoDataFrame, users: GeoDataFrame) -> GeoDataFrame:
+    """Trace these stations to these users, and return the path table in the working CRS."""
+    scenario, site = prepared.scenario, prepared.site
     by_user, _ = prepared.user_paths(prepared.network(stations), users)
 
     order = np.lexsort((by_user.length_m, by_user.receiver, by_user.station))
@@ -138,7 +143,6 @@ def trace_users(scenario: Scenario) -> GeoDataFrame:
             columns[f"bounce{bounce}_{name}"] = column
     columns |= kind_columns(paths)
     table = GeoDataFrame(columns, geometry=path_lines(paths, ends), crs=site.crs)
-    table = table.to_crs(WGS84)
     table.attrs["credit"] = site.credit
     return table
 

@@ -9,6 +9,8 @@ from matplotlib.lines import Line2D
 
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import Box, Picture, inches, opaque, pixels, write
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import Raster, Scale
 
 Style = dict[str, Any]
 Key = tuple[str, Style]
@@ -76,3 +78,22 @@ def draw_ramp(figure: Figure, box: Box, ramp: styles.Ramp, unit: str) -> None:
             write(figure, (box.left + along * box.width, box.bottom + 0.11), label, 8, ha="center")
     at = (box.left, box.top - 0.17) if upright else (box.right + 0.1, box.top + box.height / 2)
     write(figure, at, unit, 8, weight="bold")
+
+
+def class_keys(raster: Raster) -> list[Key]:
+    """Return the keys of a raster's classes, or else that of its cells without a link."""
+    if isinstance(raster.colours, Scale) or raster.colours == "stations":
+        return [("No link", patch_style(styles.NO_LINK))]
+    return [(one.label, patch_style(one.colour or styles.NO_LINK)) for one in raster.colours]
+
+
+def draw_raster_legend(
+    figure: Figure, box: Box, outcome: Outcome, raster: Raster, more: Sequence[Key] = ()
+) -> None:
+    """Draw a raster's colour bar if it has one, and its keys: beside it if the box is wide."""
+    if isinstance(style := styles.raster_style(raster, outcome), styles.Ramp):
+        bar = Box(box.left + 0.1, box.top, min(2.9, box.width - 0.8), 0.12)
+        draw_ramp(figure, bar, style, raster.unit)
+        beside = Box(bar.right + 0.75, box.top, box.right - bar.right - 0.75, box.height)
+        box = beside if beside.width > 2 else box._replace(top=box.top + 0.38)
+    draw_keys(figure, box, [*class_keys(raster), *more])

@@ -22,8 +22,10 @@ from mmwgis.export.figures.canvas import (
 from mmwgis.export.figures.curves import distributions_figure
 from mmwgis.export.figures.legends import (
     Key,
+    class_keys,
     draw_keys,
     draw_ramp,
+    draw_raster_legend,
     link_style,
     marker_style,
     patch_style,
@@ -31,7 +33,7 @@ from mmwgis.export.figures.legends import (
 from mmwgis.export.figures.panels import BaseMap, Panel
 from mmwgis.export.styles import raster_caption, run_caption, run_rasters, site_title
 from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster, Scale
+from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster
 
 # At these sizes a cell of the default area is a whole number of pixels.
 _MAP_IN, _PANEL_IN, _GAP_IN = 1000 / DPI, 500 / DPI, 0.1
@@ -70,15 +72,12 @@ def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
     panel.city(base_map.coloured(raster))
     panel.stations(outcome.stations, as_servers=by_station)
     panel.scale_bar()
-    style, station = styles.raster_style(raster, outcome), _STATION_KEY
-    if isinstance(style, styles.Ramp):
-        draw_ramp(figure, Box(below.left + 0.1, below.top, 2.9, 0.12), style, raster.unit)
-        below = Box(below.left + 3.75, below.top, below.width - 3.75, below.height)
-    elif by_station:
+    station = _STATION_KEY
+    if by_station:
         hollow = marker_style("station") | {"markerfacecolor": "none", "markeredgecolor": MUTED}
         station = "Station, in the colour of its cells", hollow
-    keys = [*_class_keys(raster), _BUILDING_KEY, station, *base_map_keys(base_map)]
-    draw_keys(figure, below, keys)
+    keys = [_BUILDING_KEY, station, *base_map_keys(base_map)]
+    draw_raster_legend(figure, below, outcome, raster, keys)
     return figure
 
 
@@ -133,12 +132,6 @@ def base_map_keys(base_map: BaseMap) -> list[Key]:
     return keys + ([] if base_map.trees is None else [("Tree", crown)])
 
 
-def _class_keys(raster: Raster) -> list[Key]:
-    if isinstance(raster.colours, Scale) or raster.colours == "stations":
-        return [("No link", patch_style(styles.NO_LINK))]
-    return [(one.label, patch_style(one.colour or styles.NO_LINK)) for one in raster.colours]
-
-
 def single_map(base_map: BaseMap, title: str, subtitle: str) -> tuple[Figure, Panel, Box]:
     """Return a figure, its one panel and the place for a legend under that."""
     width_in, height_in = base_map.size_in(_MAP_IN)
@@ -165,13 +158,18 @@ def _row_legend(figure: Figure, box: Box, base_map: BaseMap, raster: Raster | No
             bar = Box(box.left, box.top + 0.26, 0.14, box.height - 0.6)
             draw_ramp(figure, bar, style, raster.unit)
             box = box._replace(top=box.bottom - 0.17)
-        draw_keys(figure, box, _class_keys(raster))
+        draw_keys(figure, box, class_keys(raster))
         return
-    kinds = styles.link_kinds(outcome)
+    draw_keys(figure, box, link_keys(base_map))
+
+
+def link_keys(base_map: BaseMap) -> list[Key]:
+    """Return the keys of a map of links and users."""
+    kinds = styles.link_kinds(base_map.outcome)
     keys = [_STATION_KEY, *((style.label, link_style(kind, 1.5)) for kind, style in kinds.items())]
     keys += [
         (label, marker_style(status, 1.3))
         for status, label in styles.USER_LABELS.items()
-        if status != "indoors" or outcome.users["indoors"].any()
+        if status != "indoors" or base_map.outcome.users["indoors"].any()
     ]
-    draw_keys(figure, box, keys + base_map_keys(base_map))
+    return keys + base_map_keys(base_map)

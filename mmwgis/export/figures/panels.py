@@ -35,7 +35,6 @@ from mmwgis.export.sampling import sample
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import Raster
 
-_MOST_CELLS_ACROSS = 1000
 _MOST_NAMED = 40
 _SHADES = 4096
 _ARROW_IN = (0, -0.12), (0.06, 0.1), (0, 0.05), (-0.06, 0.1)
@@ -44,7 +43,7 @@ _ARROW_IN = (0, -0.12), (0.06, 0.1), (0, 0.05), (-0.06, 0.1)
 class BaseMap:
     """What all panels of a site share, worked out once."""
 
-    def __init__(self, outcome: Outcome, *, margin: bool = False) -> None:
+    def __init__(self, outcome: Outcome, *, margin: bool = False, most_cells: int = 1000) -> None:
         """Frame the area and the stations, or with `margin` the whole site."""
         self.outcome, site = outcome, outcome.site
         west, south, east, north = site.extent.bounds if margin else styles.view_bounds(outcome)
@@ -53,7 +52,7 @@ class BaseMap:
         taller_m = max(0.45 * (east - west) - (north - south), 0) / 2
         self.view = Bbox([[west - wider_m, south - taller_m], [east + wider_m, north + taller_m]])
         self.aspect = self.view.height / self.view.width
-        self.cells = sample(site, math.ceil(max(site.grid.shape) / _MOST_CELLS_ACROSS))
+        self.cells = sample(site, math.ceil(max(site.grid.shape) / most_cells))
         frame = shapely.box(*self.view.extents)
         footprints, overhead = site.buildings.geometry.to_numpy(), styles.overhead(outcome)
         self.buildings = _outline(footprints[~overhead], frame)
@@ -121,6 +120,11 @@ class Panel:
             broken = np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
             self.line(broken, **link_style(kind, self._symbol_size))
 
+    def fill(self, polygons: Array, colour: str) -> None:
+        """Draw polygons in a plain colour."""
+        frame = shapely.box(*self._base_map.view.extents)
+        self._patch(_outline(polygons, frame), facecolor=colour)
+
     def users(self, users: GeoDataFrame, statuses: Array) -> None:
         """Draw users in the symbols of their statuses."""
         points = shapely.get_coordinates(users.geometry.to_numpy())
@@ -137,15 +141,18 @@ class Panel:
         for row, colour in enumerate(styles.SERVERS):
             self.line(points[row :: len(styles.SERVERS)], **style | {"markerfacecolor": colour})
         if len(points) <= _MOST_NAMED:
-            self._names(points, list(stations["id"]))
+            self.names(points, list(stations["id"]))
 
-    def scale_bar(self) -> None:
-        """Draw a bar of a round length and a north arrow at the right end of the footing."""
-        most_m = SCALE_BAR_IN * self._metres_per_in
+    def scale_bar(self, *, under: bool = False) -> None:
+        """Draw a bar of a round length and a north arrow: in the footing, or `under` the map."""
+        right, base = self._figure.get_figwidth() - MARGIN_IN, self._figure.get_figheight() - 0.19
+        if under:
+            right, base = self._box.right, self._box.bottom + 0.21
+        most_m = min(SCALE_BAR_IN, self._box.width / 3 if under else math.inf) * self._metres_per_in
         decade = 10.0 ** math.floor(math.log10(most_m))
         length_m = max(step * decade for step in (1, 2, 5) if step * decade <= most_m * 1.0001)
-        right = self._figure.get_figwidth() - MARGIN_IN - NORTH_ARROW_IN
-        left, base = right - length_m / self._metres_per_in, self._figure.get_figheight() - 0.19
+        right -= NORTH_ARROW_IN
+        left = right - length_m / self._metres_per_in
         across, down = [left, left, right, right], [base - 0.06, base, base, base - 0.06]
         style: dict[str, Any] = link_style(size=1.5) | {"color": INK}
         self._add(Line2D(across, down, transform=inches(self._figure), **style))
@@ -160,7 +167,8 @@ class Panel:
         self._add(Polygon(_ARROW_IN, transform=place, facecolor=INK, linewidth=0, gid="north"))
         write(self._figure, (x_in - 0.14, y_in), "N", 8, ha="center", weight="bold")
 
-    def _names(self, points: Array, names: list[str]) -> None:
+    def names(self, points: Array, names: list[str]) -> None:
+        """Write a name beside each point."""
         plate = {"facecolor": "#ffffffd9", "linewidth": 0, "pad": 1}
         for (x_m, y_m), name in zip(points, names, strict=True):
             if self._base_map.view.contains(x_m, y_m):

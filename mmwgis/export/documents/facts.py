@@ -1,0 +1,236 @@
+"""What the documents say of a run: its stations, holes, main figures and assumptions."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from mmwgis._report import muted
+from mmwgis._wording import counted, indoors_caution, scheme_label
+from mmwgis.allocation.schemes import leading_scheme
+from mmwgis.deploy.streets import blocks_of
+from mmwgis.export.markup import render
+from mmwgis.export.plan_file import coverage_holes, loaded_stations
+from mmwgis.export.styles import run_caption, site_title
+from mmwgis.export.summary import portable_summary
+from mmwgis.geometry.crs import WGS84
+from mmwgis.radio.equipment import antenna_names, station_mounts
+from mmwgis.radio.gain import SECTORS
+from mmwgis.radio.link import to_db
+from mmwgis.radio.losses import caveat
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.prepared import PreparedSite
+
+_STRIP_ROWS = 256
+
+
+class Table(NamedTuple):
+    """Cells of text. The first `words` columns are set flush left, and the rest are numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    words: int = 1
+
+
+def number(value: Any, decimals: int = 0, unit: str = "") -> str:
+    """Return a rounded number, or a dash where there is none."""
+    if pd.isna(value) or not np.isfinite(value):
+        return "–"
+    return f"{value:z,.{decimals}f} {unit}".replace("-", "−").strip()
+
+
+def percent(share: Any) -> str:
+    """Return a share as a percentage."""
+    return number(None if share is None else 100 * share, 1, "%")
+
+
+def file_name(text: object) -> str:
+    """Return a file's name without its folder, which is no business of a document's readers."""
+    return re.split(r"[/\\]", str(text))[-1]
+
+
+def with_degrees(points: GeoDataFrame) -> GeoDataFrame:
+    """Return points with `id`, `lon` and `lat` as their first columns."""
+    degrees = points.geometry.to_crs(WGS84)
+    points = points.assign(lon=degrees.x.round(9), lat=degrees.y.round(9))
+    return points[list(dict.fromkeys(["id", "lon", "lat", *points]))]
+
+
+def station_table(outcome: Outcome) -> GeoDataFrame:
+    """Return the stations as they ran, with their loads and the area that each serves best.
+
+    `sectors`, `azimuth_deg` and `tilt_deg` are missing where the antenna turns to every beam.
+    """
+    settings, stations = outcome.scenario.stations, outcome.stations
+    with muted():
+        radio = PreparedSite(outcome.scenario, outcome.site).radio(stations)
+    mounted = radio.antennas.rows["kind"][:-1] == SECTORS
+    mounts = station_mounts(settings, outcome.site, stations)
+    table = loaded_stations(outcome).assign(
+        antenna=antenna_names(settings, stations).map(file_name),
+        power_dbm=to_db(radio.power_mw),
+        **{name: np.where(mounted, values, np.nan) for name, values in mounts.items()},
+    )
+    if (server := outcome.rasters.get("best_server")) is not None:
+        cells = sum(
+            np.bincount(server[top : top + _STRIP_ROWS].ravel().clip(0), minlength=len(table) + 1)
+            for top in range(0, len(server), _STRIP_ROWS)
+        )
+        table["area_served_m2"] = np.asarray(cells)[1:] * outcome.site.grid.cell_m**2
+    if (homes := outcome.homes) is not None:
+        passed = homes[homes["passed"]].groupby("station")["dwellings"].sum()
+        table["dwellings_passed"] = passed.reindex(table["id"], fill_value=0).to_numpy()
+    return with_degrees(table)
+
+
+def hole_table(outcome: Outcome) -> GeoDataFrame:
+    """Return the holes, largest first, each with a `spot` in it and whether it is a `courtyard`."""
+    holes = coverage_holes(outcome)
+    spots = holes.representative_point()
+    courtyards = shapely.STRtree(blocks_of(outcome.site).courtyards)
+    enclosed, _ = courtyards.query(spots.to_numpy(), predicate="within")
+    return holes.assign(spot=spots, courtyard=holes.index.isin(enclosed))
+
+
+def headlines(outcome: Outcome) -> list[tuple[str, str]]:
+    """Return the few figures that decide, each with what it is."""
+    mac, area = leading_scheme(outcome.links), outcome.summary["area"]
+    users, under = outcome.summary["macs"][mac], f"under {scheme_label(mac)}"
+    figures = [
+        (percent(area["covered_share"]), "of the outdoor area has a link"),
+        (percent(area["share_1_gbps"]), "of it gives a lone user 1 Gbit/s"),
+        (percent(users["coverage"]), f"of the users are served {under}"),
+        (number(users["median_rate_mbps"], 0, "Mbit/s"), f"for the median user {under}"),
+    ]
+    if homes := outcome.summary.get("homes"):
+        passed = (
+            percent(homes["passed_share"]),
+            f"of {counted(homes['dwellings'], 'dwelling')} passed",
+        )
+        figures = [passed, figures[0], *figures[2:]]
+    return [figure for figure in figures if figure[0] != number(None)]
+
+
+def scheme_table(outcome: Outcome) -> Table:
+    """Return what the users get under each scheme."""
+    header = (
+        "Scheme", "Users served", "Mean (Mbit/s)", "Median (Mbit/s)", "5th percentile (Mbit/s)",
+        "Median SINR (dB)", "Links in line of sight",
+    )  # fmt: skip
+    rows = [
+        (
+            scheme_label(mac),
+            percent(figures["coverage"]),
+            *(number(figures[f"{kind}_rate_mbps"]) for kind in ("mean", "median", "p5")),
+            number(figures["median_sinr_db"], 1),
+            percent(figures["los_share"]),
+        )
+        for mac, figures in outcome.summary["macs"].items()
+    ]
+    return Table(header, rows)
+
+
+def remarks(outcome: Outcome) -> list[str]:
+    """Return the sentences that must stand beside the main figures."""
+    summary = outcome.summary
+    area, found = summary["area"], [_plan_words(summary["plan"])] if "plan" in summary else []
+    if homes := summary.get("homes"):
+        found.append(
+            f"A home is passed if a spot on its {homes['mount']} gets {homes['criterion']}."
+        )
+        if corners := homes["corner_share"]:
+            found[-1] += f" {percent(corners)} of the dwellings are passed only round a corner."
+    if corners := area.get("corner_only_share"):
+        found.append(
+            f"{percent(corners)} of the outdoor area is covered only round a corner, where "
+            "levels are estimates."
+        )
+    if courtyards := area["courtyard_share"]:
+        found.append(f"{percent(courtyards)} of the outdoor area lies in closed courtyards.")
+    found += [indoors_caution(summary["users"], summary["users_indoors"])]
+    return [*filter(None, found), caveat(outcome.scenario).replace("`", "")]
+
+
+def _plan_words(plan: Mapping[str, Any]) -> str:
+    words = f"The plan builds {counted(plan['new_stations'], 'new station')}"
+    if plan["existing_stations"]:
+        words += f" beside {plan['existing_stations']:,} existing"
+    if plan["cost"] is not None:
+        words += f", at a cost of {plan['cost']:,.12g}"
+    whole = "outdoor area" if plan["share_of"] == "outdoors" else plan["share_of"]
+    words += f". It gives {plan['criterion']} to {percent(plan['covered_share'])} of the {whole}"
+    if plan["target_share"] is not None:
+        verdict = "meets" if plan["target_met"] else "misses"
+        words += f", which {verdict} the target of {percent(plan['target_share'])}"
+    return f"{words}."
+
+
+def assumptions(outcome: Outcome) -> Table:
+    """Return the settings and the data that the results rest on."""
+    scenario, buildings = outcome.scenario, outcome.summary["buildings"]
+    radio, walls, streets, air = scenario.radio, scenario.walls, scenario.streets, scenario.air
+    stations, users, tracing = station_table(outcome), scenario.users, scenario.tracing
+    rates = file_name(radio.rate_table or f"{100 * radio.efficiency:g} % of Shannon's bound")
+    material = walls.material or f"{walls.loss_db:g} dB a bounce"
+    paths = f"Line of sight and up to {counted(tracing.max_bounces, 'reflection')}"
+    if tracing.corner_paths:
+        paths += f"; round corners, at {streets.corner_loss_db:g} dB for a right angle"
+    rows = {
+        "Preset": scenario.preset,
+        "Carrier": f"{radio.frequency_ghz:g} GHz, {radio.bandwidth_mhz:g} MHz wide",
+        "Stations": f"{', '.join(stations['antenna'].unique())} antennas, "
+        f"{_span(stations['height_m'], 'm')} high, sending {_span(stations['power_dbm'], 'dBm')}",
+        "Users": f"{'Placed at random' if users.file is None else 'From a table'}, with "
+        f"{file_name(users.antenna)} antennas, "
+        f"{_span(user_heights_m(outcome), 'm')} high",
+        "Allowances": f"A noise figure of {radio.noise_figure_db:g} dB, a margin of "
+        f"{radio.margin_db:g} dB, and {users.loss_db:g} dB in the user's device",
+        "Calibration": f"{number(radio.offset_db, 1, 'dB')} on every path"
+        if radio.offset_db
+        else "None",
+        "Rates": f"{rates}, with the downlink on {100 * radio.downlink_share:g} % of the time",
+        "Paths": paths,
+        "Walls": f"By building, else {material}" if walls.material_column else material,
+        "Street clutter": f"{10 * streets.clutter_exponent:g} dB for each tenfold of distance",
+        "Air": f"{'With' if air.gases else 'Without'} oxygen loss; {air.rain_mm_h:g} mm/h of rain",
+        "Ground": f"{'Flat' if outcome.site.ground is None else 'From a terrain model'}, "
+        f"{'without' if outcome.site.trees is None else 'with'} trees",
+        "Buildings": f"{buildings['count']:,}, of which {buildings['default_height_count']:,} have "
+        f"no known height and were given {scenario.buildings.default_height_m:g} m",
+    }
+    if tracing.paths is not None:
+        rows["Paths"] = "Imported, with their own losses"
+        del rows["Walls"], rows["Street clutter"], rows["Air"]
+    return Table(("Subject", "Assumed"), list(rows.items()), 2)
+
+
+def run_warnings(outcome: Outcome) -> list[str]:
+    """Return the run's warnings, which name no folder."""
+    return list(portable_summary(outcome)["warnings"])
+
+
+def _span(values: pd.Series, unit: str) -> str:
+    ends = dict.fromkeys(number(end, 1).removesuffix(".0") for end in (values.min(), values.max()))
+    return f"{' to '.join(ends)} {unit}"
+
+
+def user_heights_m(outcome: Outcome) -> pd.Series:
+    """Return each user's height above the ground: its own, or else the scenario's."""
+    own_m = pd.Series(outcome.users.get("height_m"), outcome.users.index, dtype=float)
+    return own_m.fillna(outcome.scenario.users.height_m)
+
+
+def summary_html(outcome: Outcome) -> str:
+    """Return the main figures as a notebook shows them."""
+    return render(
+        "result.html",
+        title=site_title(outcome),
+        caption=run_caption(outcome),
+        headlines=headlines(outcome),
+        table=scheme_table(outcome),
+        remarks=remarks(outcome),
+    )

@@ -1,0 +1,241 @@
+"""A run for Google Earth: heatmaps on the ground, and the network at its heights above it."""
+
+import zipfile
+from collections.abc import Iterator, Mapping
+from io import BytesIO
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.figure import Figure
+from PIL import Image, ImageDraw
+
+from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._wording import scheme_label
+from mmwgis.allocation.schemes import leading_scheme
+from mmwgis.export import styles
+from mmwgis.export.documents import facts
+from mmwgis.export.documents.facts import number
+from mmwgis.export.figures import canvas
+from mmwgis.export.figures.canvas import MUTED, Box, png_bytes, wrapped
+from mmwgis.export.figures.legends import draw_raster_legend
+from mmwgis.export.figures.panels import BaseMap
+from mmwgis.export.folder import writing_file
+from mmwgis.export.homes import SERVICES, services
+from mmwgis.export.markup import render
+from mmwgis.export.sectors import wedges_of
+from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.site import Site
+from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.rasters import ALLOCATED, Raster
+
+_MOST_PIXELS = 2048
+"""Along an overlay's side: what every graphics card takes."""
+_ICON_PIXELS = 64
+
+
+class Placemark(NamedTuple):
+    """A feature: `shape` is `point`, `line` or `face`, and `rows` fill its balloon."""
+
+    name: str
+    style: str
+    shape: str
+    coordinates: str
+    rows: Mapping[str, Any]
+
+
+class Folder(NamedTuple):
+    """Features that are switched on and off together."""
+
+    name: str
+    placemarks: list[Placemark]
+    shown: bool = True
+
+
+def write(outcome: Outcome, file: Path, *, force: bool) -> None:
+    """Write the leading scheme's view of a run. It needs no other file and no network."""
+    mac = leading_scheme(outcome.links)
+    rasters = [
+        raster
+        for raster in styles.run_rasters(outcome)
+        if raster.mac in (None, mac) and raster.group != ALLOCATED
+    ]
+    base_map = BaseMap(outcome, most_cells=_MOST_PIXELS)
+    box, cells = _degree_grid(base_map.cells.grid, outcome.site)
+    stations, label = facts.station_table(outcome), scheme_label(mac)
+    folders = [
+        Folder("Stations", list(_stations(outcome, stations, mac))),
+        Folder("Sectors", list(_sectors(outcome))),
+        *_homes(outcome),
+        Folder(f"{label} links", list(_links(outcome, mac)), shown=not rasters),
+        Folder(f"{label} users", list(_users(outcome, mac)), shown=not rasters),
+        Folder("Network area", list(_area(outcome.site))),
+    ]
+    text = render(
+        "earth.kml",
+        title=styles.site_title(outcome),
+        about=[styles.run_caption(outcome), *facts.remarks(outcome), outcome.site.credit],
+        folders=[folder for folder in folders if folder.placemarks],
+        rasters=rasters,
+        opening=styles.opening_raster(outcome, mac),
+        box=box,
+        services=SERVICES,
+    )
+    with writing_file(file, force=force) as staged, zipfile.ZipFile(staged, "w") as archive:
+
+        def add(name: str, content: str | bytes) -> None:
+            member = zipfile.ZipInfo(name)  # Undated, so that equal runs are equal.
+            member.external_attr = 0o644 << 16
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED)
+
+        add("doc.kml", text)
+        for name in ("station", "dot"):
+            add(f"files/{name}.png", _icon(name))
+        for raster in rasters:
+            add(f"files/{raster.name}.png", _overlay(base_map, raster, cells))
+            add(f"files/{raster.name}_legend.png", _legend(outcome, raster))
+
+
+def _degree_grid(grid: Grid, site: Site) -> tuple[dict[str, float], Ints]:
+    """Return a box in degrees round a grid, and for each of its pixels the cell under it, or -1."""
+    outline = shapely.segmentize(shapely.box(*grid.bounds), 50 * grid.cell_m)
+    lon, lat = _degrees(site, shapely.get_coordinates(outline))
+    lon = np.unwrap(lon, period=360)  # KML lets a box run on past 180°.
+    columns, rows = (min(2 * count, _MOST_PIXELS) for count in (grid.columns, grid.rows))
+    across = lon.min() + np.ptp(lon) * (np.arange(columns) + 0.5) / columns
+    down = lat.max() - np.ptp(lat) * (np.arange(rows) + 0.5) / rows
+    lons, lats = np.meshgrid(across, down)
+    x, y = project_xy(lons, lats, WGS84, site.crs)
+    box = {"north": lat.max(), "south": lat.min(), "east": lon.max(), "west": lon.min()}
+    return box, grid.cells_at(x.ravel(), y.ravel()).reshape(rows, columns)
+
+
+def _overlay(base_map: BaseMap, raster: Raster, cells: Ints) -> bytes:
+    colours = base_map.coloured(raster) * base_map.cells.outdoors[..., None]
+    clear = np.zeros((1, 4), np.uint8)
+    return _png(Image.fromarray(np.vstack([colours.reshape(-1, 4), clear])[cells]))
+
+
+def _legend(outcome: Outcome, raster: Raster) -> bytes:
+    figure = Figure((4, 1.45), 100, facecolor="white")
+    canvas.write(figure, (0.15, 0.2), raster.title, 10, weight="bold")
+    caption = wrapped(styles.raster_caption(raster, outcome), 7, 3.7, lines=2)
+    canvas.write(figure, (0.15, 0.34), caption, 7.5, color=MUTED, va="top")
+    draw_raster_legend(figure, Box(0.15, 0.72, 3.7, 0.6), outcome, raster)
+    return png_bytes(figure)
+
+
+def _icon(name: str) -> bytes:
+    """Return a white symbol, which a style tints."""
+    image, middle = Image.new("RGBA", (_ICON_PIXELS,) * 2), _ICON_PIXELS // 2
+    sides = 3 if name == "station" else 32
+    ImageDraw.Draw(image).regular_polygon(
+        (middle, middle, middle - 2), sides, 0, "white", "black", 3
+    )
+    return _png(image)
+
+
+def _png(image: Image.Image) -> bytes:
+    image.save(content := BytesIO(), "PNG", compress_level=3)
+    return content.getvalue()
+
+
+def _degrees(site: Site, places: Array) -> Floats:
+    x, y = np.reshape(places, (-1, 2)).T
+    return project_xy(x, y, site.crs, WGS84)
+
+
+def _coordinates(site: Site, places: Array, heights_m: Floats | float) -> str:
+    lon, lat = _degrees(site, places)
+    triples = zip(lon, lat, np.broadcast_to(heights_m, len(lon)), strict=True)
+    return " ".join(f"{x:.8f},{y:.8f},{z:.2f}" for x, y, z in triples)
+
+
+def _stations(outcome: Outcome, stations: pd.DataFrame, mac: str) -> Iterator[Placemark]:
+    for row in stations.to_dict("records"):
+        rows = {
+            "Height": number(row["height_m"], 1, "m"),
+            "Antenna": row["antenna"],
+            "Power": number(row["power_dbm"], 1, "dBm"),
+            "Users": number(row[f"{mac}_users"]),
+            "Throughput": number(row[f"{mac}_rate_mbps"], 0, "Mbit/s"),
+            "Area served": number(row.get("area_served_m2"), 0, "m²"),
+        }
+        at = _coordinates(outcome.site, row["geometry"].coords, row["height_m"])
+        yield Placemark(row["id"], "station", "point", at, rows)
+
+
+def _sectors(outcome: Outcome) -> Iterator[Placemark]:
+    heights_m = outcome.stations.set_index("id")["height_m"]
+    for row in wedges_of(outcome).itertuples():
+        outline = row.geometry.reverse().exterior.coords  # KML's rings run anticlockwise.
+        at = _coordinates(outcome.site, outline, heights_m[row.station])
+        rows = {"Azimuth": f"{row.azimuth_deg:.0f}°", "Tilt": f"{row.tilt_deg:g}°"}
+        yield Placemark(f"{row.station}, {rows['Azimuth']}", "sector", "face", at, rows)
+
+
+def _homes(outcome: Outcome) -> Iterator[Folder]:
+    if (homes := outcome.homes) is None:
+        return
+    site, spots, links = outcome.site, [], []
+    for home, service in zip(homes.itertuples(), services(homes), strict=True):
+        rows = {"Service": SERVICES[service].label, "Height": number(home.height_m, 1, "m")}
+        if service != "none":
+            rows |= _budget(home)
+            rows["Point to"] = f"{home.azimuth_deg:.1f}°, {home.elevation_deg:+.1f}° up"
+        at = _coordinates(site, home.geometry.coords, np.nan_to_num(home.height_m))
+        spots.append(Placemark(home.id, f"home-{service}", "point", at, rows))
+        if home.path is not None:
+            x, y, elevation_m = shapely.get_coordinates(home.path, include_z=True).T
+            line = _coordinates(site, np.column_stack([x, y]), elevation_m - site.ground_m(x, y))
+            links.append(Placemark(f"{home.station} to {home.id}", home.kind, "line", line, rows))
+    yield Folder("Homes", spots)
+    yield Folder("Home links", links)
+
+
+def _links(outcome: Outcome, mac: str) -> Iterator[Placemark]:
+    station_heights_m = outcome.stations.set_index("id")["height_m"]
+    links = outcome.links[mac].assign(height_m=facts.user_heights_m(outcome))
+    for link in links[links.geometry.notna()].itertuples():
+        ends_m = station_heights_m[link.station], link.height_m
+        line = _sloping(outcome.site, link.geometry, *ends_m)
+        yield Placemark(f"{link.station} to {link.user}", link.kind, "line", line, _budget(link))
+
+
+def _sloping(site: Site, line: shapely.LineString, first_m: float, last_m: float) -> str:
+    """Return a path's coordinates. Walls are upright, so it keeps one slope from end to end."""
+    places = shapely.get_coordinates(line)
+    along_m = np.append(0, np.hypot(*np.diff(places, axis=0).T).cumsum())
+    ground_m = site.ground_m(*places.T)
+    ends_m = ground_m[0] + first_m, ground_m[-1] + last_m
+    heights_m = np.interp(along_m, along_m[[0, -1]], ends_m) - ground_m
+    heights_m[0] = first_m  # Also where one end is right above the other.
+    return _coordinates(site, places, heights_m)
+
+
+def _users(outcome: Outcome, mac: str) -> Iterator[Placemark]:
+    links = outcome.links[mac].itertuples()
+    points = outcome.users.geometry
+    for link, point, height_m in zip(links, points, facts.user_heights_m(outcome), strict=True):
+        at = _coordinates(outcome.site, point.coords, height_m)
+        rows = {"Status": styles.USER_LABELS[link.status]}
+        rows |= _budget(link) if link.status == "served" else {}
+        yield Placemark(link.user, link.status, "point", at, rows)
+
+
+def _budget(link: Any) -> dict[str, str]:
+    return {
+        "Station": link.station,
+        "Path": styles.LINK_STYLES[link.kind].label,
+        "Length": number(link.length_m, 0, "m"),
+        "SNR": number(link.snr_db, 1, "dB"),
+        "Throughput": number(link.rate_mbps, 0, "Mbit/s"),
+    }
+
+
+def _area(site: Site) -> Iterator[Placemark]:
+    for ring in shapely.get_rings(shapely.get_parts(site.area)):
+        yield Placemark("Edge", "area", "line", _coordinates(site, ring.coords, 0), {})

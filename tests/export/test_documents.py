@@ -1,0 +1,195 @@
+"""What `export` writes, read back by GDAL, pypdf, calamine and a PLY reader of a few lines."""
+
+import io
+import json
+import zipfile
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from defusedxml import ElementTree
+from matplotlib.figure import Figure
+from PIL import Image
+from pypdf import PdfReader
+from pyproj import Transformer
+from python_calamine import CalamineWorkbook
+
+import mmwgis
+from mmwgis.commands.app import execute
+from mmwgis.export import styles
+from mmwgis.export.documents import workbook
+from mmwgis.export.documents.formats import write_document
+from mmwgis.export.documents.sionna import prism_triangles
+from tests.support import small_town as town
+from tests.support.exports import SOUTH, WEST, made_up_outcome, with_bridge
+from tests.support.pictures import colour_of, near
+
+pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
+
+NAMES = ["=1+1 <b>$x$", "007"]
+
+
+@pytest.fixture(scope="module")
+def result():
+    masts = town.points(**{NAMES[0]: (-20.5, 0.5), NAMES[1]: (0.5, 30.5)}).assign(height_m=[6, 25])
+    options = town.options() | {"stations": masts, "name": "<i>Town</i> & co"}
+    return mmwgis.run(**options, preset="nr-28ghz", mac="hybrid", homes="wall")
+
+
+def sheets(file):
+    book = CalamineWorkbook.from_path(file)
+    rows = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+    return {name: pd.DataFrame(own[1:], columns=own[0]) for name, own in rows.items()}
+
+
+def triangles(file):
+    header, body = file.read_bytes().split(b"end_header\n", 1)
+    count = int(header.split(b"element vertex ")[1].split()[0])
+    faces = np.frombuffer(body, [("n", "u1"), ("corners", "<i4", 3)], offset=12 * count)
+    return np.frombuffer(body, "<f4", 3 * count).reshape(-1, 3)[faces["corners"]]
+
+
+def test_the_workbook_has_the_results_with_units_and_names_as_text(result, tmp_path):
+    found = sheets(result.export(tmp_path / "a.xlsx"))
+    assert list(found) == ["Summary", "Stations", "Links", "Homes", "Assumptions"]
+    assert found["Stations"]["Id"].tolist() == NAMES
+    area = result.summary["area"]
+    served_m2 = found["Stations"]["Area served (m²)"].sum()
+    assert served_m2 == pytest.approx(area["outdoor_m2"] * area["covered_share"])
+    rates = found["Links"]["Rate (Mbit/s)"].tolist()
+    assert rates == [*result.links["rate_mbps"][:2].round(3), ""]
+    assert found["Homes"]["Passed"].tolist() == result.homes["passed"].tolist()
+    figures = found["Summary"].set_index("Figure")
+    assert figures.loc["Hybrid coverage"].tolist() == [100, "%"]
+
+
+def test_rows_past_excels_last_go_on_another_sheet_and_odd_text_survives(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 3)
+    users = dict.fromkeys(("a\x07b", "_x0041_", "1e5", "-2"), ("dropped", 1, 1))
+    write_document(made_up_outcome(("su",), users=users), tmp_path / "a.xlsx")
+    found = sheets(tmp_path / "a.xlsx")
+    assert [*found["Links"]["User"], *found["Links 2"]["User"]] == list(users)
+
+
+def test_the_report_gives_the_figures_the_stations_and_the_limits_as_text(result, tmp_path):
+    pages = [page.extract_text() for page in PdfReader(result.export(tmp_path / "a.pdf")).pages]
+    text = " ".join(" ".join(pages).split())
+    assert "Coverage report: <i>Town</i> & co" in pages[0]
+    assert f"{100 * result.summary['homes']['passed_share']:.1f} %" in pages[0]
+    for words in (*NAMES, "Homes passed", "Largest holes", "Assumptions", "not validated"):
+        assert words in text
+    assert f"{len(pages)} of {len(pages)}" in pages[-1]
+
+
+def test_a_long_table_of_stations_runs_on_over_pages(tmp_path):
+    outcome = made_up_outcome(("su",), rasters=False, users={})
+    many = pd.concat([outcome.stations] * 30, ignore_index=True)
+    many["id"] = [f"pole{number:02}" for number in range(60)]
+    write_document(replace(outcome, stations=many), tmp_path / "a.pdf")
+    pages = [page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages]
+    assert [sum(name in page for page in pages) for name in many["id"]] == [1] * 60
+    assert ["Latitude" in page for page in pages if "pole" in page] == [True, True]
+
+
+def test_google_earth_gets_the_network_at_its_heights(result, tmp_path):
+    with zipfile.ZipFile(result.export(tmp_path / "a.kmz")) as archive:
+        kml, names = archive.extract("doc.kml", tmp_path), archive.namelist()
+    root = ElementTree.parse(kml).getroot()
+    assert {link.text for link in root.findall(".//{*}href")} == set(names) - {"doc.kml"}
+    assert not [one for one in root.findall(".//{*}description") if "<b>$x" in one.text]
+
+    def layer(name):
+        return gpd.read_file(kml, layer=name).to_crs(result.crs)
+
+    stations = layer("Stations")
+    assert stations["Name"].tolist() == NAMES
+    assert stations.distance(result.stations).max() < 0.01
+    assert stations.geometry.z.tolist() == [6, 25]
+    assert sorted(set(layer("Sectors").get_coordinates(include_z=True)["z"])) == [6, 25]
+    for line, link in zip(layer("Hybrid links").geometry, result.links.itertuples(), strict=False):
+        steps = np.diff(shapely.get_coordinates(line, include_z=True), axis=0)
+        assert np.linalg.norm(steps, axis=1).sum() == pytest.approx(link.length_m, abs=0.05)
+    assert layer("Homes").geometry.z.tolist() == pytest.approx(result.homes["height_m"], abs=0.01)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:32635", "+proj=tmerc +lon_0=180 +x_0=385950 +ellps=WGS84"])
+def test_an_overlay_has_each_value_at_its_place(crs, tmp_path):
+    outcome = made_up_outcome(("su",), crs)
+    outcome = replace(outcome, rasters={"snr_db": outcome.rasters["snr_db"]})
+    write_document(outcome, tmp_path / "a.kmz")
+    with zipfile.ZipFile(tmp_path / "a.kmz") as archive:
+        overlay = ElementTree.fromstring(archive.read("doc.kml")).find(".//{*}GroundOverlay")
+        image = Image.open(io.BytesIO(archive.read(overlay.findtext(".//{*}href"))))
+    assert overlay.findtext("{*}visibility") == "1"
+    north, south, east, west = (float(edge.text) for edge in overlay.find("{*}LatLonBox"))
+
+    def pixel(x, y):
+        lat, lon = Transformer.from_crs(crs, 4326).transform(WEST + x, SOUTH + y)
+        across, down = (lon - west) % 360 / (east - west), (north - lat) / (north - south)
+        return image.getpixel((across * image.width, down * image.height))
+
+    assert near([pixel(50.5, 190)[:3]], [colour_of(outcome, "snr_db", 0)])
+    assert pixel(261.5, 21.5) == (*styles.rgb(styles.NO_LINK), 255)
+    assert [pixel(x, 118.5)[3] for x in (128.5, 131.5)] == [255, 0]
+
+
+def test_prisms_are_closed_and_face_outwards():
+    """By the divergence theorem, then, their faces add up to their volume."""
+    buildings = with_bridge(made_up_outcome()).site.buildings
+    buildings.geometry = buildings.difference(buildings.centroid.buffer(3)).translate(-WEST, -SOUTH)
+    volume_m3 = (buildings.area * (buildings["height_m"] - buildings["base_m"])).sum()
+    assert np.linalg.det(prism_triangles(buildings)).sum() / 6 == pytest.approx(volume_m3)
+
+
+def test_the_scene_has_its_materials_meshes_and_origin(tmp_path):
+    blocks = town.blocks().assign(skin=["brick", "glass", None, "glass"])
+    options = town.options() | {"buildings": blocks, "settings": {"walls.material_column": "skin"}}
+    scene = ElementTree.parse(mmwgis.run(**options, mac="su").export(tmp_path / "a b.xml"))
+    kinds = {one.get("id"): one[0].get("value") for one in scene.findall("bsdf")}
+    shapes = {
+        kinds[shape.find("ref").get("id")]: triangles(tmp_path / shape[0].get("value"))
+        for shape in scene.findall("shape")[:-1]
+    }
+    assert set(shapes) == {"3.91", "glass", "concrete"}  # ITU has no brick at 60 GHz.
+    about = json.loads((tmp_path / "a b_files" / "scene.json").read_text())
+    origin = [about["origin"]["x"], about["origin"]["y"], 0]
+    corners = shapes["3.91"].reshape(-1, 3).astype(float) + origin
+    assert [*corners.min(0)[:2], *corners.max(0)] == [*blocks.geometry[0].bounds, 20]
+    mast = options["stations"].geometry[0]
+    assert np.add(about["stations"][0]["position"], origin).tolist() == [mast.x, mast.y, 6]
+    assert [user["id"] for user in about["users"]] == ["east", "north"]
+
+
+def test_the_command_exports_a_plans_folder_and_spares_other_files(tmp_path, capsys):
+    options = town.options() | {"stations": None, "mac": "su"}
+    folder = mmwgis.plan(**options, count=2).save(tmp_path / "plan")
+    (mine := tmp_path / "mine.xlsx").write_text("mine")
+    for file, cause in (mine, "--force"), (tmp_path / "a.docx", ".kmz, .pdf, .xlsx, .xml"):
+        assert execute(["export", str(folder), "-o", str(file)]) == 2
+        assert cause in capsys.readouterr().err
+    assert mine.read_text() == "mine"
+    assert execute(["export", str(folder), "-o", str(mine), "--force"]) == 0
+    assert sheets(mine)["Stations"]["Covered share (%)"].is_monotonic_increasing
+
+
+def test_a_plot_is_in_the_working_crs(result):
+    axes = result.plot("path_kind", Figure().subplots())
+    west, north = result.transform.c, result.transform.f
+    assert axes.images[0].get_extent() == [west, west + 80, north - 80, north]
+    assert "Round a corner only" in [text.get_text() for text in axes.get_legend().texts]
+    lines = result.plot("hybrid_links", Figure().subplots()).collections
+    assert sum(len(own.get_segments()) for own in lines) == 2
+    with pytest.raises(mmwgis.SettingError, match="Did you mean snr_db"):
+        result.plot("snr")
+
+
+def test_a_result_has_the_paths_of_trace_and_a_display(result):
+    traced = mmwgis.trace(result.scenario)
+    assert result.paths.crs == result.crs
+    pd.testing.assert_frame_equal(*(one.drop(columns="geometry") for one in (result.paths, traced)))
+    html = result._repr_html_()
+    assert "&lt;i&gt;Town" in html
+    assert "<td>Hybrid</td><td>100.0 %</td>" in html
