@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from mmwgis.commands.app import execute
+from mmwgis.export import styles
 from tests.support import small_town as town
 from tests.support.real_qgis import require
 
@@ -54,7 +55,7 @@ def test_results_load_styled_into_one_group(seen):
     assert {name for name, _ in others} == {"stations", "users", "buildings"}
     assert (group["Stations"], group["Buildings"]) == (True, True)
     assert all(group["Results"]["Coverage"].values())
-    assert seen["shown"]["Buildings"] == "singleSymbol"
+    assert seen["station_colour"] == styles.STATION
     assert "categorizedSymbol" in seen["shown"].values()
 
 

@@ -88,6 +88,7 @@ seen["users"] = ids(f"{folder}/homes/plan.gpkg|layername=users")
 seen["tree"], seen["stages"] = tree(project.layerTreeRoot()), feedback.stages
 shown = project.layerTreeRoot().children()[0].checkedLayers()
 seen["shown"] = {one.name(): one.renderer().type() for one in shown}
+seen["station_colour"] = shown[0].renderer().symbol().color().name()
 
 values = {**site, "STATIONS": stations.id(), "OUTPUT": str(folder / "cancelled")}
 seen["cancelled"] = failure("mmwgis:coverage", values, Feedback("Tracing the rasters"))

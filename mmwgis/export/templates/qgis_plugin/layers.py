@@ -12,6 +12,7 @@ from qgis.core import (
     QgsLayerTree,
     QgsLayerTreeGroup,
     QgsMapLayer,
+    QgsMapLayerStyle,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingLayerPostProcessorInterface,
@@ -90,6 +91,9 @@ def _copy_tree(
             _copy_tree(child, node, project, stations)
             node.setIsMutuallyExclusive(child.isMutuallyExclusive())
         elif child.layer().source().endswith(_STATIONS):
+            style = QgsMapLayerStyle()
+            style.readFromLayer(child.layer())
+            style.writeToLayer(stations)
             node = group.addLayer(stations)
         else:
             node = group.addLayer(project.addMapLayer(child.layer().clone(), False))

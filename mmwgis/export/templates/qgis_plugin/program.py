@@ -95,7 +95,8 @@ def _show(line: str, said: list[str], feedback: QgsProcessingFeedback) -> None:
     if line.startswith("warning: "):
         feedback.pushWarning(line.partition(" ")[2])
     elif not line.startswith("error: "):
-        feedback.pushConsoleInfo(line)
+        # The log would close up the columns of a table.
+        feedback.pushConsoleInfo(line.replace(" ", "\N{NO-BREAK SPACE}") if "  " in line else line)
 
 
 def _stop(process: subprocess.Popen) -> None:
