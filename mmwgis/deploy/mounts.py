@@ -12,6 +12,10 @@ from mmwgis.geometry.site import Site
 _ROOM_M = 0.2
 """An antenna needs this much space between itself and any building."""
 _SMALL_STEP_M = 0.25
+_FROM_THE_EDGE_M = 1.0
+_LEAST_ROOF_M2 = 10.0
+_HIGHEST_WITHIN_M = 30.0
+_APART_M = 8.0
 
 
 def roof_spots(site: Site, rows: Ints, mast_m: float, spacing_m: float) -> DataFrame:
@@ -74,3 +78,29 @@ def _free(site: Site, building: Ints, x: Floats, y: Floats, elevation_m: Floats)
     return pd.DataFrame(
         {"building": building[place], "x": x[place], "y": y[place], "height_m": height_m[free]}
     )
+
+
+def roof_candidates(site: Site, mast_m: float) -> DataFrame:
+    """Return what `roof_spots` does, for stations: on the outer corners and the high points.
+
+    Of spots within a few metres of each other, as where houses meet, only the highest is kept.
+    """
+    footprints, roof_m = site.buildings.geometry.to_numpy(), site.building_spans_m[:, 1]
+    roofs = shapely.buffer(footprints, -_FROM_THE_EDGE_M, join_style="mitre")
+    rows = np.flatnonzero(shapely.area(roofs) >= _LEAST_ROOF_M2)
+    boxes = shapely.get_coordinates(shapely.oriented_envelope(roofs[rows])).reshape(-1, 5, 2)
+    building = np.repeat(rows, 4)
+    ways = shapely.shortest_line(roofs[building], shapely.points(boxes[:, :4].reshape(-1, 2)))
+    one, other = shapely.STRtree(footprints).query(footprints[rows], "dwithin", _HIGHEST_WITHIN_M)
+    highest = np.delete(rows, one[roof_m[other] > roof_m[rows[one]]])
+    points = np.append(shapely.get_point(ways, 0), shapely.point_on_surface(roofs[highest]))
+    building = np.append(building, highest)
+    x, y = shapely.get_coordinates(points).T
+    spots = _free(site, building, x, y, roof_m[building, None] + mast_m)
+
+    spots = spots.iloc[np.argsort(-roof_m[spots["building"]], kind="stable")]
+    points, kept = shapely.points(spots[["x", "y"]].to_numpy()), np.ones(len(spots), bool)
+    pairs = shapely.STRtree(points).query(points, "dwithin", _APART_M)
+    for first, second in pairs[:, pairs[0] < pairs[1]].T.tolist():
+        kept[second] &= not kept[first]
+    return spots[kept].sort_values(["x", "y"], ignore_index=True)

@@ -59,13 +59,41 @@ def blocks_of(site: Site, height_m: float = 0) -> Blocks:
 
 def in_street(site: Site, points: Floats, height_m: float = 0) -> Bools:
     """Tell which of the (n, 2) points lie in a street: not in a building, slit or courtyard."""
-    off_street = blocks_of(site, height_m).off_street
+    return _not_deep_in(blocks_of(site, height_m).off_street, points, _REACH_M)
+
+
+def widely_approached(site: Site, points: Floats, height_m: float, width_m: float) -> Bools:
+    """Tell which points in the street have a way of this width to them, or lie on a through lane.
+
+    A through lane parts two blocks, and need only be half as wide as a way into a block's yard.
+    """
+    if width_m <= SLIT_M:
+        return np.ones(len(points), bool)
+    built = blocks_of(site, height_m).built
+    blocks = _union(shapely.buffer(built, width_m / 4, quad_segs=4))
+    blocks = shapely.polygons(shapely.get_exterior_ring(blocks))
+    grown = shapely.buffer(blocks, width_m / 4, quad_segs=4)
+    return _not_deep_in(shapely.polygons(shapely.get_exterior_ring(grown)), points, width_m / 2)
+
+
+def facing_a_road(
+    site: Site, points: Floats, height_m: float, roads: Array, reach_m: float
+) -> Bools:
+    """Tell which points see the nearest spot of some road within reach, past the buildings."""
     spots = shapely.points(points)
-    block, spot = shapely.STRtree(spots).query(off_street, predicate="contains")
-    outlines = shapely.get_exterior_ring(off_street)
+    spot, road = shapely.STRtree(roads).query(spots, predicate="dwithin", distance=reach_m)
+    ways = shapely.shortest_line(spots[spot], roads[road])
+    blocked = shapely.STRtree(ways).query(blocks_of(site, height_m).built, "intersects")[1]
+    return np.isin(np.arange(len(points)), np.delete(spot, blocked))
+
+
+def _not_deep_in(polygons: Array, points: Floats, depth_m: float) -> Bools:
+    spots = shapely.points(points)
+    polygon, spot = shapely.STRtree(spots).query(polygons, predicate="contains")
+    outlines = shapely.get_exterior_ring(polygons)
     shapely.prepare(outlines)
-    far_from_street = ~shapely.dwithin(outlines[block], spots[spot], _REACH_M)
-    return ~np.isin(np.arange(len(points)), spot[far_from_street])
+    deep = ~shapely.dwithin(outlines[polygon], spots[spot], depth_m)
+    return ~np.isin(np.arange(len(points)), spot[deep])
 
 
 def courtyard_share(site: Site) -> float:

@@ -20,6 +20,7 @@ _STATIONS, _COMPARISON = "stations.csv", "comparison.csv"
 _CURVE = "figures/coverage_curve.png"
 _CANDIDATES = "inputs/candidates.gpkg"
 _KEEP_OUT = "inputs/keep_out.gpkg"
+_ROADS = "inputs/roads.gpkg"
 _DEMAND = "inputs/demand.tif"
 _SHARE_DECIMALS = 6
 
@@ -66,6 +67,9 @@ def _write_inputs(planned: Planned, folder: Path) -> dict[str, Any]:
     if places.keep_out is not None:
         inputs.write_input_layer(places.keep_out, folder / _KEEP_OUT)
         changes["keep_out.file"] = _KEEP_OUT
+    if places.roads is not None:
+        inputs.write_input_layer(places.roads, folder / _ROADS)
+        changes["roads.file"] = _ROADS
     if planned.demand is not None:
         file = folder / _DEMAND
         write_cog(planned.demand, site.grid, site.crs, file, title="Demand")

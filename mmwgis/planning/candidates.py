@@ -11,14 +11,16 @@ from geopandas import GeoDataFrame
 from mmwgis._arrays import Bools, Ints
 from mmwgis._report import muted, note, warn
 from mmwgis._wording import listed, quoted, source_name
+from mmwgis.deploy.mounts import roof_candidates
 from mmwgis.deploy.stations import pinned, street_corners
-from mmwgis.deploy.streets import STAND_OFF_M
+from mmwgis.deploy.streets import STAND_OFF_M, facing_a_road, find_corners, widely_approached
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.planning.goal import cost_option
+from mmwgis.readers.roads import read_roads
 from mmwgis.readers.vectors import label_of
 from mmwgis.readers.zones import read_zones
-from mmwgis.scenario.settings import Scenario
+from mmwgis.scenario.settings import MastTableSettings, Scenario
 from mmwgis.simulation.prepared import place_stations
 
 
@@ -28,16 +30,18 @@ class Places:
 
     Attributes:
         table: Existing stations, then usable candidates, as in `Outcome`, with `lon`, `lat` and
-            perhaps `cost`. Street corners have no `id` yet.
+            perhaps `cost`. Corners and roofs have no `id` yet.
         existing: How many rows are existing stations.
-        listed: The user's candidates as they were read; None for street corners.
+        listed: The user's candidates as they were read; None for corners and roofs.
         keep_out: The polygons that touch the site, if any do.
+        roads: Those that the corners had to face, if there were any.
     """
 
     table: GeoDataFrame
     existing: int
     listed: GeoDataFrame | None
     keep_out: GeoDataFrame | None
+    roads: GeoDataFrame | None
 
     @property
     def candidates(self) -> GeoDataFrame:
@@ -68,20 +72,59 @@ def find_places(scenario: Scenario, site: Site) -> Places:
     """Read the existing stations, and find the candidates that no rule excludes."""
     existing = _existing(scenario, site)
     keep_out = _keep_out(scenario, site)
+    roads = None
     if scenario.candidates.file is None:
-        height_m = scenario.stations.height_m
-        corners = shapely.points(street_corners(site, height_m, "--candidates"))
-        columns = {"id": [""] * len(corners), "height_m": float(height_m)}
-        found = GeoDataFrame(columns, geometry=corners, crs=site.crs)
+        found = []
+        if "corners" in scenario.candidates.on:
+            roads = read_roads(scenario, site) if scenario.roads.reach_m else None
+            found.append(_on_corners(scenario, site, roads))
+        if "roofs" in scenario.candidates.on:
+            found.append(_on_roofs(scenario, site))
+        offered = pd.concat(found, ignore_index=True)
     else:
-        settings = scenario.stations.model_copy(update=dict(scenario.candidates))
-        found = place_stations(site, settings, what="candidates")
-    candidates = pinned(found)
+        how = {key: getattr(scenario.candidates, key) for key in MastTableSettings.model_fields}
+        settings = scenario.stations.model_copy(update=how)
+        offered = place_stations(site, settings, what="candidates")
+    candidates = pinned(offered)
     candidates = candidates[_usable(scenario, candidates, existing, keep_out)]
     _check_costs(scenario, candidates)
     table = pd.concat([existing, candidates] if len(existing) else [candidates], ignore_index=True)
-    own = None if scenario.candidates.file is None else found
-    return Places(table, len(existing), own, keep_out)
+    own = None if scenario.candidates.file is None else offered
+    return Places(table, len(existing), own, keep_out, roads)
+
+
+def _on_corners(scenario: Scenario, site: Site, roads: GeoDataFrame | None) -> GeoDataFrame:
+    """Return the street corners that a crew can reach or, if there are none, all."""
+    height_m, width_m = float(scenario.stations.height_m), scenario.candidates.approach_m
+    if "roofs" in scenario.candidates.on:
+        corners = find_corners(site, height_m)
+    else:
+        corners = street_corners(site, height_m, "--candidates")
+    if roads is not None:
+        reach_m = scenario.roads.reach_m
+        good = facing_a_road(site, corners, height_m, roads.geometry.to_numpy(), reach_m)
+        fault = f"see no road within {reach_m:g} m (roads.reach_m)"
+    else:
+        good = widely_approached(site, corners, height_m, width_m)
+        fault = f"lie behind a gap of under {width_m:g} m (candidates.approach_m)"
+    if not good.all() and good.any():
+        note(f"Left out {(~good).sum():,} of {len(good):,} street corners, which {fault}.")
+        corners = corners[good]
+    elif not good.all():
+        warn(f"All street corners {fault}, so all are taken. Check that the chosen can be reached.")
+    columns = {"id": [""] * len(corners), "height_m": height_m}
+    return GeoDataFrame(columns, geometry=shapely.points(corners), crs=site.crs)
+
+
+def _on_roofs(scenario: Scenario, site: Site) -> GeoDataFrame:
+    spots = roof_candidates(site, scenario.candidates.mast_m)
+    if spots.empty:
+        raise InputError(
+            "--candidates roofs: the area has no roof with room for a station. Check --center or "
+            "--area, or give a table of candidates."
+        )
+    columns = {"id": "", "height_m": spots["height_m"]}
+    return GeoDataFrame(columns, geometry=shapely.points(spots["x"], spots["y"]), crs=site.crs)
 
 
 def _existing(scenario: Scenario, site: Site) -> GeoDataFrame:
@@ -126,7 +169,8 @@ def _usable(
             near = np.unique(near[usable[near]])
             usable[near] = False
             reasons += [f"{len(near):,} are {reason}"] * bool(len(near))
-    kind = "street corners" if scenario.candidates.file is None else "candidates"
+    only_corners = scenario.candidates.file is None and scenario.candidates.on == ("corners",)
+    kind = "street corners" if only_corners else "candidates"
     counts = f"Of {len(usable):,} {kind}, {' and '.join(reasons)}"
     if not usable.any():
         raise SettingError(

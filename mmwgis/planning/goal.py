@@ -2,6 +2,7 @@
 
 from mmwgis._report import warn
 from mmwgis.errors import SettingError
+from mmwgis.scenario.section import same_value
 from mmwgis.scenario.settings import PlanSettings, Scenario
 
 
@@ -24,7 +25,7 @@ def check_goal(scenario: Scenario) -> None:
         raise SettingError(f"{option} needs a --target. Give one, or leave {option} out.")
     if (costly := cost_option(plan)) and scenario.candidates.file is None:
         raise SettingError(
-            f"{costly} needs --candidates with a column `cost`: street corners have no cost."
+            f"{costly} needs --candidates with a column `cost`: roofs and corners have no cost."
         )
     if scenario.tracing.paths is not None:
         raise SettingError("plan traces its candidates itself. Leave out --paths (tracing.paths).")
@@ -56,10 +57,17 @@ def _warn_of_idle(scenario: Scenario) -> None:
     def changed(name: str) -> list[str]:
         section = getattr(scenario, name)
         fields = type(section).model_fields
-        return [f"{name}.{key}" for key, value in section if value != fields[key].default]
+        return [
+            f"{name}.{key}" for key, value in section if not same_value(value, fields[key].default)
+        ]
 
-    for name in ("candidates", "keep_out", "demand"):
-        if getattr(scenario, name).file is None and (keys := changed(name)):
+    own = {"candidates.on", "candidates.mast_m", "candidates.approach_m", "roads.reach_m"}
+    on = () if scenario.candidates.file is not None else scenario.candidates.on
+    for key, kind in ("candidates.mast_m", "roofs"), ("roads.file", "corners"):
+        if kind not in on and key in changed(key.partition(".")[0]):
+            warn(f"{key} has no effect without --candidates {kind}.")
+    for name in ("candidates", "keep_out", "demand", "roads"):
+        if getattr(scenario, name).file is None and (keys := sorted(set(changed(name)) - own)):
             warn(f"{keys[0]} has no effect without --{name.replace('_', '-')}.")
     for key in ("plan.drops", "plan.moves"):
         if scenario.plan.objective != "capacity" and key in changed("plan"):

@@ -353,7 +353,10 @@ class CandidateSettings(MastTableSettings):
     )
     mast_m: float = Field(default=3, ge=0.25, le=100, description="Antenna height over a roof")
     approach_m: float = Field(
-        default=6, ge=0, le=50, description="Width of the way to a corner; 0 takes every corner"
+        default=10,
+        ge=0,
+        le=50,
+        description="Width of the way to a corner, where no roads are known",
     )
 
 
