@@ -18,6 +18,8 @@ COMMANDS = {
     "trace": "simulate",
     "probe": "results",
     "plan": "simulate",
+    "edit": "editing",
+    "diff": "editing",
     "calibrate": "simulate",
     "study": "simulate",
     "fetch": "inputs",

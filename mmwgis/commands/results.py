@@ -20,6 +20,8 @@ from mmwgis.scenario.values import position
 
 _PORTS = validators.Number(gte=0, lte=65_535)
 
+Port = Annotated[int, Parameter(help="Port (any free one)", metavar="N", validator=_PORTS)]
+NoBrowser = Annotated[bool, Parameter(help="Only print the address")]
 Spot = Annotated[str, Parameter(name="LAT,LON", help="The spot, in degrees")]
 
 
@@ -113,16 +115,22 @@ def view(
     folder: RunFolder,
     /,
     *,
-    port: Annotated[int, Parameter(help="Port (any free one)", metavar="N", validator=_PORTS)] = 0,
-    no_browser: Annotated[bool, Parameter(help="Only print the address")] = False,
+    port: Port = 0,
+    no_browser: NoBrowser = False,
 ) -> None:
     """Serve a run's map on this computer, with a street map under it, and open it."""
-    import webbrowser
-
     from mmwgis.export.serve import serving
     from mmwgis.scenario.shipped import run_file
 
-    with serving(run_file(folder, "map.html").parent, port) as url, suppress(KeyboardInterrupt):
+    with serving(run_file(folder, "map.html").parent, port) as url:
+        open_until_stopped(url, no_browser=no_browser)
+
+
+def open_until_stopped(url: str, *, no_browser: bool) -> None:
+    """Print a page's address, open it, and return on Ctrl-C."""
+    import webbrowser
+
+    with suppress(KeyboardInterrupt):
         show(url)
         tell("Press Ctrl-C to stop.")
         if not no_browser:

@@ -1,0 +1,141 @@
+"""How fast the editor follows the pointer in Chromium, and how fast `result()` follows a move.
+
+    python -m benchmarks.editor [district | large | result]
+
+A station is dragged by real mouse events, at 60 a second. A frame's time runs from the pointer
+event whose position it shows to the end of the browser's next rendering. Chromium runs on the same
+cores, without a GPU. It needs the dev extra, and `chromium` on the PATH.
+"""
+
+import math
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import environ
+from typing import Any
+
+import numpy as np
+
+import mmwgis
+from benchmarks.common import city_flags, print_machine, timed
+from tests.support.browser import DESKTOP, chromium
+
+PRESETS = ("paper", "nr-28ghz")
+STATIONS, STEPS, REACH_PIXELS = 6, 90, 60
+
+_WATCH = """() => {
+  let moved, asked;
+  window.lags = [];
+  addEventListener("mousemove", (event) => (moved = event.timeStamp), true);
+  const plain = fetch;
+  window.fetch = (kind, options) => (kind === "preview" && (asked = moved), plain(kind, options));
+  const put = CanvasRenderingContext2D.prototype.putImageData;
+  CanvasRenderingContext2D.prototype.putImageData = function (...all) {
+    put.apply(this, all);
+    const since = asked;
+    const rendered = () => lags.push(performance.now() - since);
+    if (this.canvas.matches(".mmw-live")) requestAnimationFrame(() => setTimeout(rendered));
+  };
+}"""
+SETTLED = ".mmw-ready:not([aria-busy=true]) .mmw-panel[aria-busy=false]"
+
+
+@contextmanager
+def editing(*arguments: str, device: dict[str, Any] = DESKTOP) -> Iterator[Any]:
+    """Start `mmwgis edit` as a process of its own, and yield its page."""
+    with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
+        command = [sys.executable, "-m", "mmwgis", "edit", *arguments, "--no-browser"]
+        process = subprocess.Popen(
+            [*command, "-o", f"{scratch}/out"],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+            env={**environ, "XDG_STATE_HOME": scratch},
+        )
+        try:
+            page = browser.new_page(**device)
+            page.goto(process.stdout.readline().strip())
+            page.wait_for_selector(SETTLED)
+            yield page
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def middle(handle: Any) -> tuple[float, float]:
+    """Return the pixel of a station."""
+    box = handle.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def drag(name: str, *arguments: str) -> None:
+    """Drag several stations round a circle, over streets and roofs, and print the times."""
+    with editing(*arguments) as page:
+        page.evaluate(_WATCH)
+        handles = sorted(
+            page.locator(".mmw-handle").all(), key=lambda one: math.dist(middle(one), (770, 400))
+        )
+        lags, firsts, releases = [], [], []
+        for handle in handles[:STATIONS]:
+            x, y = middle(handle)
+            page.mouse.move(x, y)
+            page.mouse.down()
+            start = time.perf_counter()
+            for step, angle in enumerate(np.linspace(0, 2 * math.pi, STEPS).tolist()):
+                radius = REACH_PIXELS / 2
+                page.mouse.move(x + radius * math.sin(angle), y + radius * (1 - math.cos(angle)))
+                time.sleep(max(0, start + step / 60 - time.perf_counter()))
+            page.mouse.move(x + 5, y + 5)
+            first, *rest = page.evaluate("lags.splice(0)")
+            start = time.perf_counter()
+            page.mouse.up()
+            page.wait_for_selector(SETTLED)
+            releases.append(1e3 * (time.perf_counter() - start))
+            page.evaluate("lags.length = 0")
+            lags, firsts = lags + rest, [*firsts, first]
+    print(
+        f"{name}: median {statistics.median(lags):.0f} ms, 95 % under {np.percentile(lags, 95):.0f} "
+        f"ms ({len(lags)} frames); first frame {statistics.median(firsts):.0f} ms; "
+        f"release {statistics.median(releases):.0f} ms"
+    )
+
+
+def district() -> None:
+    """The default district."""
+    for preset in PRESETS:
+        drag(f"Helsinki, {preset}", "helsinki", f"--preset={preset}")
+
+
+def large() -> None:
+    """One city at the default size and at 2.25 km²."""
+    for preset in PRESETS:
+        for size in (500, 1500):
+            flags = [*city_flags("geneva"), f"--size={size}", f"--preset={preset}"]
+            drag(f"Geneva {size} m, {preset}", *flags)
+
+
+def result() -> None:
+    """A move and its result, against a warm run."""
+    for preset in PRESETS:
+        scenario = mmwgis.load_scenario("helsinki", preset=preset)
+        editor = mmwgis.edit(scenario)
+        rows = editor.stations.itertuples()
+
+        def move(editor: mmwgis.Editor = editor, rows: Iterator[Any] = rows) -> object:
+            station = next(rows)
+            editor.move(station.id, station.lat + 2e-5, station.lon)
+            found = editor.result()
+            return found.links, found.summary
+
+        moved, run = timed(move, 15)[0], timed(lambda one=scenario: mmwgis.run(one), 5)[0]
+        print(f"{preset}: {moved * 1e3:.0f} ms, a run {run * 1e3:.0f} ms ({moved / run:.2f} of it)")
+
+
+if __name__ == "__main__":
+    print_machine()
+    for part in sys.argv[1:] or ("district", "large", "result"):
+        {"district": district, "large": large, "result": result}[part]()
