@@ -2,14 +2,17 @@
 
 import gzip
 import hashlib
+import html
 import json
 import math
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from time import sleep, time
@@ -28,14 +31,16 @@ from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.request import Box, Request, Window
 from mmwgis.scenario import limits
 
-QUERY_TIMEOUT_S = 180
 ATTEMPTS = 3
 PAUSE_S = 30.0
 """The least that the service's rules allow after a 429."""
 
 _LONGEST_PAUSE_S = 300.0
 _CONNECT_TIMEOUT_S = 4.0
-_READ_TIMEOUT_S = QUERY_TIMEOUT_S + 30.0
+_LONGEST_QUERY_S = 180
+_READ_TIMEOUT_S = _LONGEST_QUERY_S + 30.0
+_MOST_MIB = 512
+_ERROR = re.compile(r"<strong[^>]*>Error</strong>:([^<]*)")
 _BUSY = {429, 502, 503, 504}
 _LOOPBACK = {"localhost", "127.0.0.1", "::1"}
 _STEPS_PER_DEG = 1000  # Boxes grow to whole steps, so that a nudged centre is still in the cache.
@@ -125,14 +130,21 @@ def download_buildings(endpoint: str, window: Window, request: Request) -> GeoDa
     return osm.from_reply({"elements": elements}, request)
 
 
-def _query(box: Box) -> str:
-    """Return the Overpass QL for the buildings in a box."""
+def _query(box: Box, *, generous: bool = False) -> str:
+    """Return the Overpass QL for the buildings in a box.
+
+    The server admits a query only if it reserves at most half of the time and memory that are
+    left, so reserve what the area needs, or with `generous` the server's own defaults.
+    """
+    area_km2 = math.inf if generous else _area_km2(box)
+    time_s = math.ceil(min(25 + 3 * area_km2, _LONGEST_QUERY_S))
+    size = math.ceil(min(48 + 16 * area_km2, _MOST_MIB)) << 20
     west, south, east, north = box
     where = f"({south:.3f},{west:.3f},{north:.3f},{east:.3f})"
     kinds = [
         f'{kind}["{key}"]{where};' for key in osm.BUILDING_KEYS for kind in ("way", "relation")
     ]
-    return f"[out:json][timeout:{QUERY_TIMEOUT_S}];({''.join(kinds)});out geom;"
+    return f"[out:json][timeout:{time_s}][maxsize:{size}];({''.join(kinds)});out geom;"
 
 
 def _elements(endpoint: str, needed: Box, request: Request) -> list[Any]:
@@ -145,10 +157,18 @@ def _elements(endpoint: str, needed: Box, request: Request) -> list[Any]:
         note(f"Downloading buildings from OpenStreetMap ({_host_of(endpoint)}).")
         box = _widened(needed)
         body = _ask(endpoint, _query(box), cache)
+        if _ran_out(body) and _query(box) != (generous := _query(box, generous=True)):
+            note("The query needs more than it reserved. Asking once more, for the most allowed.")
+            body = _ask(endpoint, generous, cache)
         elements = _checked(body, endpoint, request)
         if elements:
             cache.keep(box, body)
         return elements
+
+
+def _ran_out(body: bytes) -> bool:
+    """Tell whether a reply ends with the remark that its time or memory was used up."""
+    return bool(re.search(rb"runtime error: Query (timed|r[au]n) out", body[-1000:]))
 
 
 def _cached(cache: _Cache, box: Box) -> list[Any] | None:
@@ -214,13 +234,30 @@ def _ask(endpoint: str, query: str, cache: _Cache) -> bytes:
             note(f"{_host_of(endpoint)} is busy. Waiting {pause_s:.0f} s, as its rules ask.")
             sleep(pause_s)
         status, retry_after, body = _post(endpoint, query)
-        if status == requests.codes.ok:
+        # The dispatcher's refusals come as a web page, some of them with status 200.
+        page = (
+            _ERROR.search(body[:4000].decode(errors="replace"))
+            if body.lstrip()[:1] == b"<"
+            else None
+        )
+        error = " ".join(html.unescape(page[1]).split())[:300] if page else ""
+        if status == requests.codes.ok and not error:
             return body
-        if status not in _BUSY:
+        if status == requests.codes.not_acceptable:
+            cause = (
+                "refuses this client or network (HTTP status 406). It does so where its usage "
+                "rules were broken, perhaps by others at your address, or where a proxy changes "
+                "the User-Agent"
+            )
+            raise _refusal(endpoint, cause, "Trying again will not help: check any proxy")
+        if status not in _BUSY and "Dispatcher_Client" not in error:
+            if error:
+                raise _refusal(endpoint, f"reports an error ({error})")
             raise _refusal(endpoint, f"answered with HTTP status {status}", "Check the address")
         pause_s = max(PAUSE_S, _seconds(retry_after))
         cache.hold_off(min(pause_s, 3600))
-    raise _refusal(endpoint, f"was still busy after {ATTEMPTS} tries (HTTP status {status})")
+    cause = error.rpartition("::")[2] or f"HTTP status {status}"
+    raise _refusal(endpoint, f"was still busy after {ATTEMPTS} tries ({cause})")
 
 
 def _post(endpoint: str, query: str) -> tuple[int, str, bytes]:
@@ -237,7 +274,9 @@ def _post(endpoint: str, query: str) -> tuple[int, str, bytes]:
                 stream=True,
             )
             with reply:
-                body = _body(reply, endpoint) if reply.ok else b""
+                body = (
+                    _body(reply, endpoint) if reply.status_code <= HTTPStatus.BAD_REQUEST else b""
+                )
             return reply.status_code, reply.headers.get("Retry-After", ""), body
     except requests.exceptions.SSLError as error:
         raise _refusal(endpoint, "has no trusted certificate", "Check your proxy") from error

@@ -23,6 +23,11 @@ def reply(**more):
     return 200, {}, json.dumps(osm.reply(inline=True) | more).encode()
 
 
+def page(error):
+    marked = f'<p><strong style="color:#FF0000">Error</strong>: {error} </p>'
+    return f'<?xml version="1.0"?><html><body>{marked}</body></html>'.encode()
+
+
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         server = self.server
@@ -97,6 +102,30 @@ def test_a_busy_server_is_given_time(server, pauses):
     assert pauses == [30, 45]
 
 
+@pytest.mark.parametrize("status", [200, 400])
+def test_a_refusal_that_comes_as_a_web_page_is_tried_again(server, pauses, status):
+    refusal = status, {}, page("open64: Dispatcher_Client::request_read_and_idx::duplicate_query")
+    server.script = [refusal] * 3
+    with pytest.raises(ServiceError, match=r"still busy.*\(duplicate_query\)"):
+        load(sections=server.sections)
+    server.script = [refusal]
+    assert_the_houses(load(sections=server.sections))
+    assert pauses[-1] == 30
+
+
+def test_a_query_reserves_what_its_area_needs_and_more_only_if_that_fails(server):
+    ran_out = reply(remark='runtime error: Query timed out in "query"')
+    server.script = [ran_out] * 3
+    with pytest.raises(ServiceError, match="timed out"):
+        load(sections=server.sections)
+    assert_the_houses(load(sections=server.sections, site={"size_m": 3000, "cell_m": 50}))
+    asked = [re.search(r"timeout:(\d+)..maxsize:(\d+)", query) for _, query in server.requests]
+    small, most, large, again = ((int(found[1]), int(found[2]) >> 20) for found in asked)
+    assert most == again == (180, 512)
+    assert small[0] < 30 < large[0] < 180
+    assert small[1] < 64 < large[1] < 512
+
+
 def test_retries_are_bounded_and_the_next_run_waits_too(server, pauses):
     server.script = [(429, {}, b"")] * 3
     with pytest.raises(ServiceError, match=r"still busy.*--buildings"):
@@ -116,12 +145,13 @@ def test_a_long_pause_is_not_waited_for(server, pauses):
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
-        (reply(remark='runtime error: Query timed out in "query"'), "timed out"),
+        (reply(remark="runtime error: Query failed with the exception: x"), "gave up"),
+        ((200, {}, page("runtime error: open64: 2 No such file")), "No such file"),
         ((200, {}, b"<html>Sign in</html>"), "other than map data"),
         ((200, {}, b'{"elements": [{"type": "way"}]}'), "other than map data"),
         ((200, {}, b"[]"), "other than map data"),
         ((200, {"Content-Length": 99}, b"{"), "broke off"),
-        ((406, {}, b""), "406"),
+        ((406, {}, b""), "406.*usage rules.*will not help"),
         ((302, {"Location": "/elsewhere"}, b""), "302"),
     ],
 )
