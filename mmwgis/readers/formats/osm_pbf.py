@@ -1,5 +1,6 @@
 """OpenStreetMap extracts of any size, through libosmium."""
 
+import mmap
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,12 +32,15 @@ def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame
         tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder,
         progress(f"Reading {path.name}"),
     ):
-        on_disk = f"sparse_file_array,{Path(folder) / 'nodes'}"
+        nodes = Path(folder) / "nodes"
+        on_disk = size > IN_MEMORY_BYTES and _can_open(nodes)
         try:
-            file = osmium.io.File(str(path), file_format)
+            file = _opened(path, file_format)
             if request.what == "trees":
                 return _trees(file, request)
-            extract = _Extract(file, on_disk if size > IN_MEMORY_BYTES else "flex_mem", request)
+            extract = _Extract(
+                file, f"sparse_file_array,{nodes}" if on_disk else "flex_mem", request
+            )
             elements = extract.buildings(size // _SAMPLE_BYTES + 1 if request.sample else 1)
         except MmwgisError:
             raise
@@ -44,6 +48,19 @@ def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame
             raise request.damaged(error) from error
         del extract
     return osm.to_frame(elements, request)
+
+
+def _can_open(path: Path) -> bool:
+    """On Windows, libosmium takes a name in the code page but is handed it in UTF-8."""
+    return str(path).isascii()
+
+
+def _opened(path: Path, file_format: str) -> Any:
+    if _can_open(path):
+        return osmium.io.File(str(path), file_format)
+    with path.open("rb") as stream:  # The map reads nothing yet, and closes with its last user.
+        mapped = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    return osmium.io.FileBuffer(mapped, file_format)
 
 
 class _Extract:
