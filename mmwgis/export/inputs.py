@@ -94,6 +94,8 @@ def stored_scenario(outcome: Outcome) -> Scenario:
         "tracing.paths": None if scenario.tracing.paths is None else PATHS,
         "trees.file": None if site.trees is None else TREES,
         "terrain.file": None if site.ground is None else TERRAIN,
+        "surface.file": None,
+        "surface.trees": False,
         "walls.material_column": "material" if "material" in site.buildings else None,
         "radio.rate_table": _rate_table_copy(scenario) or scenario.radio.rate_table,
         **dict.fromkeys(("candidates.file", "keep_out.file", "demand.file", "roads.file")),

@@ -27,6 +27,15 @@ def is_on_earth(crs: CRS) -> bool:
     return named and (crs.is_projected or crs.is_geographic)
 
 
+def is_in_its_region(crs: CRS, x: float, y: float, slack_deg: float = 1) -> bool:
+    """Tell whether a point lies where a CRS is meant for, with thrice the slack in longitude."""
+    lon, lat = project_xy(x, y, crs, WGS84)
+    region = crs.area_of_use or horizontal(crs).area_of_use
+    west, south, east, north = region.bounds if region else (-180, -89, 180, 89)
+    across = west > east or west - 3 * slack_deg <= lon <= east + 3 * slack_deg
+    return bool(across and south - slack_deg <= lat <= north + slack_deg and abs(lat) <= 90)
+
+
 def crs_name(crs: CRS) -> str:
     """Return a short name for messages."""
     return crs.srs if crs.srs.upper().startswith("EPSG:") else crs.name

@@ -24,11 +24,11 @@ class Site:
         outdoors: (rows, columns); cells whose centre is in the area and in no building at the
             users' height.
         buildings: Every footprint that touches the extent, whole: valid 2D (multi)polygons on a
-            range index, with `id` (text), `height_m`, `height_source` (`height`, `levels` or
-            `default`), `base_m`, `ground_m` (the lowest ground under it; 0 without terrain) and,
-            if a column of them is named, `material` (text or missing). A prism spans `base_m` to
-            `height_m` above `ground_m`; `base_m` is 0 unless there is open space below. The parts
-            of one building are rows with one `id`, and may overlap.
+            range index, with `id` (text), `height_m`, `height_source` (`height`, `levels`,
+            `surface` or `default`), `base_m`, `ground_m` (the lowest ground under it; 0 without
+            terrain) and, if a column of them is named, `material` (text or missing). A prism spans
+            `base_m` to `height_m` above `ground_m`; `base_m` is 0 unless there is open space below.
+            The parts of one building are rows with one `id`, and may overlap.
         convergence_deg: Add it to a bearing on the grid for the azimuth from true north.
         credit: Whose data this is; empty if unknown.
         ground: The terrain; None where it is flat.

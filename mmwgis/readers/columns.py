@@ -6,6 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+import numpy as np
+
+from mmwgis._arrays import Floats
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError
 
@@ -65,6 +68,19 @@ _TELLING = LONGITUDES | LATITUDES | EASTINGS | NORTHINGS | XS | YS | PLACES | NA
 _TELLING |= keys("id station user bounces rsrp sinr snr mcs rate throughput")
 _TELLING -= keys("e n no")  # As likely to be a cell's value.
 _LONGEST_NAME = 80
+_HEIGHT_HINTS = HEIGHTS | keys(
+    "h z alt altitude altitud ele elev elevation agl asl amsl cota quota"
+)
+_NO_HEIGHTS = NAMES | keys(
+    "id fid oid gid uid objectid num index idx seq order rank priority count n total type class "
+    "category group version status year month day hour age zone district board ward tract block "
+    "lot borough region county state precinct zip postcode plz house street floor area length "
+    "width perimeter radius range distance dist arm diameter diam dbh girth size weight score "
+    "percent pct cost price rent fee freq frequency frq ghz mhz band bandwidth bw channel pci tac "
+    "lac mcc mnc cell sector sectors gain loss db dbi bi watt watts wattage volt voltage lumen "
+    "speed rate mbps capacity users units population pop angle beamwidth deg hdop vdop pdop sat "
+    "accuracy circumference umfang stammumfang circonference perimetro"
+)
 
 
 def usual_names_in(row: Iterable[str]) -> int:
@@ -74,6 +90,25 @@ def usual_names_in(row: Iterable[str]) -> int:
         key(name) in _TELLING or (len(parts) <= 3 and not _TELLING.isdisjoint(parts))
         for name, parts in ((name, words(name)) for name in names)
     )
+
+
+def may_measure(column: str, values_m: Floats, low_m: float, high_m: float) -> bool:
+    """Tell whether a column, whose name says nothing else, has the values of such heights."""
+    said = [key(column), *words(column)]
+    ends = tuple(word for word in _NO_HEIGHTS if len(word) > 3)  # As in ARMLENGTH and ASSETTYPE.
+    if any(w in _NO_HEIGHTS or w.startswith(ends) or w.endswith((*ends, "id")) for w in said):
+        return False
+    known_m = values_m[values_m > 0]
+    counts_rows = len(known_m) > 2 and (np.diff(known_m) == 1).all()
+    fitting = np.sum((known_m >= low_m) & (known_m <= high_m))
+    return bool(fitting > 0.6 * len(known_m) and not counts_rows)
+
+
+def hints_at_height(column: str) -> bool:
+    """Tell whether a name has a word for a height or an elevation in it."""
+    name = key(column)
+    inside = any(word in name for word in HEIGHTS if len(word) > 3 or not word.isascii())
+    return inside or not _HEIGHT_HINTS.isdisjoint(words(column)) or name.endswith(("hgt", "agl"))
 
 
 def find_column(columns: Iterable[str], wanted: str) -> str | None:

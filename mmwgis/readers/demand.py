@@ -16,8 +16,7 @@ from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
 from mmwgis.readers.columns import key, keys, named_column, words
-from mmwgis.readers.formats import raster
-from mmwgis.readers.formats.raster import open_raster
+from mmwgis.readers.formats.raster import is_raster, open_raster
 from mmwgis.readers.formats.request import Request
 from mmwgis.readers.numbers import blanks, cell_text, parse_numbers
 from mmwgis.readers.points import may_name
@@ -35,7 +34,7 @@ _CHOOSE = "--set demand.weight_column=NAME"
 def read_demand(settings: DemandSettings, site: Site) -> Array:
     """Return the weight of each cell of the grid as float32; 0 unless it is outdoors."""
     label, file = label_of(settings.file, "demand"), settings.file
-    if isinstance(file, Path) and file.suffix.lower() in raster.SUFFIXES:
+    if is_raster(file):
         weight, origin = _from_raster(settings, site), "its first band"
     else:
         weight, origin = _from_polygons(settings, site, label)

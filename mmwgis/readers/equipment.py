@@ -11,7 +11,7 @@ from mmwgis._arrays import Array, Floats
 from mmwgis._report import warn
 from mmwgis._wording import quoted
 from mmwgis.errors import InputError
-from mmwgis.readers.columns import key, keys, words
+from mmwgis.readers.columns import key, keys
 from mmwgis.readers.numbers import blanks, parse_numbers
 from mmwgis.readers.tables import Table
 from mmwgis.scenario.settings import StationSettings
@@ -21,15 +21,18 @@ _DEGREES = r"°|º|deg\.?|degrees?|grad"
 _CURRENCY = r"[$€£¥₩]|eur|usd|gbp|chf"
 _LIST = re.compile(r",\d\d")  # Such as the azimuths 0,120 of two sectors.
 _POWER = re.compile(r"(.*?) ?(dbm|dbw|mw|w)?", re.IGNORECASE | re.DOTALL)
+_STARTS_A_NUMBER = re.compile(r"\W?\d")
+_IN_DECIBELS = re.compile(r"\W?[\d.,]+ ?db[mw]$", re.IGNORECASE)
+_SAMPLE_CELLS = 200
 _ANTENNA_NAME = re.compile(r"iso|ideal-\d+|(panel-)?\d+ ?[x×] ?\d+", re.IGNORECASE)
 
 
 class _Names(NamedTuple):
-    """The names that surely mean a column, those that may not, and words that raise the doubt."""
+    """The names that surely mean a column, those that may not, and a pattern for more doubts."""
 
     sure: frozenset[str]
     doubtful: frozenset[str] = frozenset()
-    telling: frozenset[str] = frozenset()
+    telling: str = "(?!)"
 
     def is_sure(self, column: str) -> bool:
         """Tell whether a column can mean nothing else."""
@@ -37,7 +40,7 @@ class _Names(NamedTuple):
 
     def is_doubtful(self, column: str) -> bool:
         """Tell whether a column may be meant."""
-        alike = key(column, _FILLERS) in self.doubtful or not self.telling.isdisjoint(words(column))
+        alike = key(column, _FILLERS) in self.doubtful or bool(re.search(self.telling, key(column)))
         return alike and not self.is_sure(column)
 
 
@@ -48,7 +51,8 @@ _COLUMNS = {
         frozenset(name + unit for name in _TRANSMIT_POWERS for unit in ("dbm", "dbw", "mw", "w"))
         | {name + "dbm" for name in _POWERS},
         _TRANSMIT_POWERS | _POWERS | keys("power_w power_mw"),
-        keys("eirp dbm bm dbw"),  # `dBm` splits at its capital.
+        "eirp|^erp|erp$|dbm|dbw|power|pwr|^tx[pw]$|leistung|puissance|^pire|pot[ee]n(cia|za)|vermogen"
+        "|^moc|effekt|teho|vykon|мощност|출력|出力|功率",
     ),
     "antenna": _Names(
         keys("antenna antenna_file antenna_pattern pattern_file msi msi_file"),
@@ -58,12 +62,12 @@ _COLUMNS = {
         keys("azimuth azimut acimut az azi boresight 방위각 方位角")
         | keys("antenna_azimuth sector_azimuth"),
         keys("bearing heading direction orientation richtung"),
-        keys("azimuth azimut acimut"),
+        "a[zc][iy]mut|^azm|bearing|strahlrichtung|азимут",
     ),
     "tilt_deg": _Names(
         keys("tilt downtilt mechanical_tilt mech_tilt m_tilt mechanical_downtilt antenna_tilt"),
         keys("etilt"),
-        keys("tilt downtilt uptilt neigung"),
+        "tilt|neigung|inclina",
     ),
     "sectors": _Names(keys("sectors n_sectors num_sectors number_sectors sector_count sektoren")),
     "max_beams": _Names(keys("max_beams beams n_beams num_beams beam_limit n_limit")),
@@ -100,6 +104,11 @@ def _find(table: Table, name: str) -> str | None:
     )
     if name in sure and f"{name}*" not in sure:
         return name
+    if name != "antenna":  # What holds no number, such as `power_source`, is no rival.
+        doubtful = [column for column in doubtful if _any_cell(table, column, _STARTS_A_NUMBER)]
+    if name == "power_dbm" and not sure:
+        others = [column for column in table.cells if column not in doubtful]
+        doubtful += [column for column in others if _any_cell(table, column, _IN_DECIBELS)]
     sure = sure or [column for column in doubtful if _cells_confirm(table, column, name)]
     if len(sure) > 1:
         raise InputError(
@@ -113,6 +122,11 @@ def _find(table: Table, name: str) -> str | None:
             f"it is not used. Rename it to {name} if that is what it holds."
         )
     return sure[0] if sure else None
+
+
+def _any_cell(table: Table, column: str, pattern: re.Pattern[str]) -> bool:
+    cells = table.cells[column].dropna().astype(str).unique()[:_SAMPLE_CELLS]
+    return any(pattern.match(cell) for cell in cells)
 
 
 def _cells_confirm(table: Table, column: str, name: str) -> bool:

@@ -12,8 +12,14 @@ import pandas as pd
 from mmwgis._arrays import Bools, Floats
 
 FOOT_M = 0.3048
-UNIT_M = {"m": 1.0, "ft": FOOT_M, "cm": 0.01, "mm": 0.001}
-UNIT_WORDS = {"m": "metres", "ft": "feet", "cm": "centimetres", "mm": "millimetres"}
+UNIT_M = {"m": 1.0, "ft": FOOT_M, "dm": 0.1, "cm": 0.01, "mm": 0.001}
+UNIT_WORDS = {
+    "m": "metres",
+    "ft": "feet",
+    "dm": "decimetres",
+    "cm": "centimetres",
+    "mm": "millimetres",
+}
 NUMBER = r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 """A pattern for a number without thousands marks."""
 
@@ -26,10 +32,12 @@ _PLAIN = re.compile(NUMBER)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII)
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"([NSEW+-]?) ?{_PART}(?: ?[°:D ] ?(?:{_PART}(?: ?[': ] ?(?:{_PART} ?(?:\"|'')?)?)?)?)?"
-    r" ?([NSEW]?)",
+    rf"([NSEW+-]?) ?{_PART}(?: ?[°:D度도 -] ?"
+    rf"(?:{_PART}(?: ?['M:分분 -] ?(?:{_PART} ?(?:[\"秒초]|'')?)?)?)?)?"
+    r"[ -]?([NSEW]?)",
     re.ASCII,
 )
+_PACKED_ANGLE = re.compile(r"([NSEW]?) ?(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)?) ?([NSEW]?)", re.ASCII)
 _LONGEST_TEXT = 200
 
 _SPELLINGS_M = {
@@ -166,7 +174,9 @@ def _marks_in(texts: Iterable[str]) -> tuple[set[str], set[str]]:
 
 
 def _degrees(text: str) -> float:
-    match = _ANGLE.fullmatch(text)
+    if "M" in text:  # In 40d48m13s the last letter is no hemisphere.
+        text = re.sub(r"(?<=\d)S", '"', text)
+    match = _ANGLE.fullmatch(text) or _PACKED_ANGLE.fullmatch(text)
     if not match or (match[1] and match[5] and match[1] not in "+-"):
         return math.nan
     parts = [float(part.replace(",", ".")) for part in match.group(2, 3, 4) if part]

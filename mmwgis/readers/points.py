@@ -1,5 +1,6 @@
 """Stations, users and candidates from a table or a point layer: their places, ids and heights."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -7,12 +8,12 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Bools, Floats
+from mmwgis._arrays import Bools, Floats
 from mmwgis._report import note, warn
 from mmwgis._wording import counted, listed, quoted
 from mmwgis.errors import InputError
 from mmwgis.geometry.site import Site
-from mmwgis.readers.columns import HEIGHTS, NAMES, key, keys
+from mmwgis.readers.columns import HEIGHTS, NAMES, hints_at_height, key, keys, words
 from mmwgis.readers.equipment import may_be_equipment, read_equipment
 from mmwgis.readers.numbers import UNIT_WORDS, blanks
 from mmwgis.readers.positions import (
@@ -24,13 +25,15 @@ from mmwgis.readers.positions import (
     locate,
     may_locate,
 )
+from mmwgis.readers.status import DEMOLISHED, reasons_of_absence
 from mmwgis.readers.tables import (
+    Z_ABOVE_GROUND,
     Table,
     find_length_column,
     length_key,
     open_table,
     read_lengths_m,
-    worth_keeping,
+    unread_heights,
 )
 from mmwgis.scenario.limits import MAX_STATIONS, MAX_USERS
 from mmwgis.scenario.settings import MastTableSettings, StationSettings
@@ -38,24 +41,32 @@ from mmwgis.scenario.settings import MastTableSettings, StationSettings
 _THINGS = keys("station site bs cell node candidate user ue client customer pole mast")
 _OWN_IDS = keys("id identifier identifiant kennung ид")
 _COUNTERS = keys("fid oid gid objectid ogc_fid uuid globalid")
-_ASSETS = keys("facilityid assetid osm_id ref")
+_ASSETS = keys("facilityid assetid osm_id ref location_id location_name call_sign")
 _NOT_A_NAME = 6
 _HIGHEST_M = 1000
 _UNUSUAL_MEDIAN_M = 90
 
+_HIGHEST_MAST_M = 150
 
-def _heights_of(things: str) -> frozenset[str]:
-    pairs = [(thing, height) for thing in keys(things) for height in HEIGHTS]
-    return frozenset(name for pair in pairs for name in ("".join(pair), "".join(pair[::-1])))
-
-
-_OF_ANTENNAS = HEIGHTS | keys("h agl agl_m agl_ft hagl rad_center radiation_center")
-_OF_ANTENNAS |= _heights_of(
-    "antenna antenne antennen antena ant tx bs station mount mounting montage install "
-    "installation 안테나 설치"
+_HEIGHT = "|".join(sorted(HEIGHTS | {"h", "agl", "hagl"}))
+_MOUNTED = "mount(ing|ed)?|montage|install(ation|ed)?|einbau|pose|설치|取付|設置"
+_ANTENNA = "antenn(a|e|en|i)?|anten[ay]?|antn?|aerial|tx|bs|station|антенны|안테나|天线|アンテナ"
+_CENTRE = "cent(er|re)(line)?|ctr|unterkante|mitte"
+_MAST = (
+    "pole|masts?|mat|mastil|tower|struct(ure)?|support|soporte|column|lamp|light|lichtpunkt|site"
+    "|pylone?|poteau|poste|palo|torre|turm|masztu?|опоры"
 )
-_OF_MASTS = _heights_of("pole mast mât tower structure support column lamp light lichtpunkt site")
-_LOOKALIKES = keys("z alt altitude elev elevation asl amsl")
+_HEIGHT_NAMES = tuple(
+    re.compile(pattern)
+    for pattern in (
+        f"({_ANTENNA}|rad(iation)?)({_CENTRE})({_HEIGHT})?|centerline({_HEIGHT})?|centreline({_HEIGHT})?|rc[al]gl|acl",
+        f"(({_ANTENNA})({_MOUNTED})?|{_MOUNTED})({_HEIGHT})|({_HEIGHT})({_ANTENNA}|{_MOUNTED})",
+        _HEIGHT,
+        key(Z_ABOVE_GROUND),
+        f"({_MAST})({_HEIGHT})|({_HEIGHT})({_MAST})",
+    )
+)
+"""By `length_key`, best first. An antenna's "height" may be its size, so its centre's leads."""
 
 
 def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDataFrame:
@@ -69,8 +80,7 @@ def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDat
             The others get `height_m` and whichever of `power_dbm`, `antenna`, `azimuth_deg`,
             `tilt_deg`, `sectors`, `max_beams` and, for candidates, `cost` the table gives.
     """
-    keep = worth_keeping(settings, may_locate, may_name, may_be_height, may_be_equipment)
-    whole = open_table(settings, what, keep=keep)
+    whole = open_table(settings, what)
     if not len(whole) and what == "users" and whole.shapes is not None:
         # The copy that a run without users keeps.
         warn(f"{whole.name} holds no users.")
@@ -86,7 +96,7 @@ def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDat
     numbers = (np.flatnonzero(inside) + 1).tolist()
     columns: dict[str, Any] = {"id": read_ids(table, id_column, numbers)}
     origins = [describe(positions), f"id from {quoted(id_column)}" if id_column else ""]
-    heights_m, height_origin = read_heights_m(table, settings, positions)
+    heights_m, height_origin = read_heights_m(table, settings, positions, id_column)
     origins.append(height_origin)
     if what != "users":
         columns["height_m"] = np.nan_to_num(heights_m, nan=_default_height_m(settings))
@@ -97,6 +107,13 @@ def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDat
         columns |= {"height_m": heights_m, "row": table.row_word + " " + table.cells.index.map(str)}
     count = counted(len(table), what.removesuffix("s"))
     note("; ".join([f"Read {count} from {table.name}", *filter(None, origins)]) + ".")
+    if what != "users" and (
+        gone := [why for why in reasons_of_absence(table.cells, what) if why.startswith(DEMOLISHED)]
+    ):
+        warn(
+            f"{table.name}: {len(gone):,} of the {what} are {gone[0]}, and are used all the same. "
+            "Delete the rows that should not be."
+        )
     if outside := np.count_nonzero(are_known(positions.xy) & ~inside):
         warn(
             f"{table.name}: {outside:,} of {len(whole):,} {what} lie outside the {region.name} "
@@ -191,20 +208,17 @@ def read_ids(table: Table, column: str | None, numbers: list[int]) -> list[str]:
     return ids
 
 
-def may_be_height(column: str) -> bool:
-    """Tell whether a column's name is that of a height, or could be taken for it."""
-    name = length_key(column)
-    alike = name in _LOOKALIKES or any(word in name for word in HEIGHTS if len(word) > 3)
-    return alike or name in _OF_ANTENNAS | _OF_MASTS
-
-
 def read_heights_m(
-    table: Table, settings: MastTableSettings, positions: Positions
+    table: Table, settings: MastTableSettings, positions: Positions, id_column: str | None = None
 ) -> tuple[Floats, str]:
     """Return each row's height above ground or NaN, and a few words on where it comes from."""
     default_m = _default_height_m(settings)
     choose = f"--set {table.what}.height_column=NAME"
-    column = _height_column(table, settings.height_column, positions.shapes, choose)
+    if (wanted := settings.height_column) is None:
+        column = _height_column(table, choose)
+        _warn_of_other_heights(table, column, positions, id_column, choose)
+    else:
+        column = table.named(wanted, "height_column") if wanted else None
     if column is None:
         return np.full(len(table), np.nan), f"all {default_m:g} m high"
     heights_m, unit = read_lengths_m(table, column, settings.height_unit, positions.crs)
@@ -223,7 +237,7 @@ def read_heights_m(
             f"above ground, not sea level. Confirm it or name another column with {choose}."
         )
     defaulted = "" if given.all() else f", {(~given).sum():,} empty and so {default_m:g} m"
-    in_unit = "" if unit in ("", "m") else f" in {UNIT_WORDS[unit]}"
+    in_unit = "" if unit == "m" else f" in {UNIT_WORDS.get(unit, 'the units that its cells state')}"
     return heights_m, f"height from {quoted(column)}{in_unit} (median {median_m:.3g} m{defaulted})"
 
 
@@ -231,23 +245,64 @@ def _default_height_m(settings: MastTableSettings) -> float:
     return float(getattr(settings, "height_m", StationSettings.model_fields["height_m"].default))
 
 
-def _height_column(
-    table: Table, wanted: str | None, shapes: Array | None, choose: str
-) -> str | None:
-    if wanted is not None:
-        return table.named(wanted, "height_column") if wanted else None
-    tiers = (_OF_ANTENNAS, _OF_MASTS)
-    column = find_length_column(table, tiers, f"Choose one with {choose}.")
-    if column is None:
-        alike = [c for c in table.columns if may_be_height(c) and table.has_values(c)]
-        if alike:
-            warn(
-                f"{table.name}: {listed(alike)} may not be the antenna's height above ground, so "
-                f"it is not used. If it is, say so with {choose}."
-            )
-        elif shapes is not None and (np.abs(shapely.get_z(shapes)) > 0).any():
-            warn(
-                f"{table.name}: the points' Z may count from sea level, so it is not used. "
-                "Put heights above ground in a column height_m."
-            )
-    return column
+def _height_rank(column: str) -> int:
+    """Say how surely a column is the antenna's height above ground: 0 is surest."""
+    name = length_key(column)
+    ranks = [rank for rank, names in enumerate(_HEIGHT_NAMES) if names.fullmatch(name)]
+    return min(ranks, default=len(_HEIGHT_NAMES))
+
+
+def _height_column(table: Table, choose: str) -> str | None:
+    if (
+        "height_m" in table.columns
+        and "height_m*" not in table.columns
+        and table.has_values("height_m")
+    ):
+        return "height_m"
+    ranks = {column: _height_rank(column) for column in table.columns}
+    tiers = [
+        {length_key(column) for column in ranks if ranks[column] == rank}
+        for rank in range(len(_HEIGHT_NAMES))
+    ]
+    return find_length_column(table, tiers, f"Choose one with {choose}.")
+
+
+def _warn_of_other_heights(
+    table: Table, column: str | None, positions: Positions, id_column: str | None, choose: str
+) -> None:
+    """Name what could be the antenna's height, wherever a default or the mast's stands in."""
+    shapes = positions.shapes
+    of_a_mast = column is not None and _height_rank(column) == len(_HEIGHT_NAMES) - 1
+    unknown = blanks(table.text(column)) if column else np.ones(len(table), dtype=bool)
+    spare = [
+        name
+        for name in table.columns
+        if name not in (column, id_column, *positions.columns)
+        and not (may_be_equipment(name) or may_name(name))
+        if not (may_locate(name) and not hints_at_height(name))
+        if not (column and {"ground", "elevation", "elev", "asl", "amsl"} & set(words(name)))
+    ]
+    if column and not of_a_mast:  # A sure column yields only to one named for the antenna too.
+        alike = [name for name in spare if hints_at_height(name) or _height_rank(name) < 2]
+        rivals = [name for name in alike if re.search(_ANTENNA, key(name))]
+        others = unread_heights(table, rivals if _height_rank(column) > 0 else [], bool, 0)
+        others = others or unread_heights(table.only(unknown), alike, bool, 0)
+    else:
+        # Users' tables count all manner of things, so only their names tell.
+        most_m = 0 if table.what == "users" else _HIGHEST_MAST_M
+        others = unread_heights(table, spare, hints_at_height, most_m)
+    if others and column:
+        warn(
+            f"{table.name}: heights are from {quoted(column)}, and {listed(others)} is not used. "
+            f"If that is the antenna's height above ground, say so with {choose}."
+        )
+    elif others:
+        warn(
+            f"{table.name}: {listed(others)} may not be the antenna's height above ground, so "
+            f"it is not used. If it is, say so with {choose}."
+        )
+    elif not column and shapes is not None and (np.abs(shapely.get_z(shapes)) > 0).any():
+        warn(
+            f"{table.name}: the points' Z may count from sea level, so it is not used. "
+            "Put heights above ground in a column height_m."
+        )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -22,13 +22,14 @@ from mmwgis.readers.columns import (
     PLACES,
     XS,
     YS,
+    find_column,
     key,
     keys,
     words,
 )
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import Request
-from mmwgis.readers.numbers import blanks, decimal_mark_of, parse_coordinates
+from mmwgis.readers.numbers import blanks, decimal_mark_of, parse_coordinates, parse_numbers
 from mmwgis.readers.tables import Table
 from mmwgis.scenario.settings import TableSettings
 
@@ -47,6 +48,17 @@ _PLACE_RANK = 1  # Between `lon`, `lat` and `centrLon`, `centrLat`.
 _SAME_PLACE_M = 2.0
 _TWO_NUMBERS = (re.compile(r"\s*[;/]\s*|,\s+"), re.compile(r"\s+"), re.compile(","))
 _SAMPLE_ROWS = 200
+_SIGNS = (
+    {"e": 1, "east": 1, "ost": 1, "est": 1, "este": 1, "+": 1}
+    | {"w": -1, "west": -1, "ouest": -1, "oeste": -1, "ovest": -1},
+    {"n": 1, "north": 1, "nord": 1, "norte": 1, "+": 1}
+    | {"s": -1, "south": -1, "sud": -1, "süd": -1, "sur": -1, "sul": -1},
+)
+_PARTS = (
+    re.compile(r"\b(m|mn|mins?|minut\w*)\b|(lat|lon|long)min|분|分"),
+    re.compile(r"\b(s|sc|se[ckg]s?|se[ckg][ou]nd\w*)\b|(lat|lon|long)sec|초|秒"),
+)
+"""The names of an angle's minutes and seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +72,7 @@ class Positions:
         shapes: Each row's geometry, if the table has any.
         either_order: Whether nothing says which of the two numbers comes first.
         decimal_mark: The one that the coordinates are written with, if that is plain.
+        columns: Those that it was read from, where it is a pair.
     """
 
     label: str
@@ -68,6 +81,7 @@ class Positions:
     shapes: Array | None = None
     either_order: bool = False
     decimal_mark: str | None = None
+    columns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +110,92 @@ class Region:
 
 def find_positions(table: Table, settings: TableSettings, site_crs: CRS) -> Positions:
     """Return the coordinates in the named columns, the geometry or the usual columns."""
+    named = [
+        find_column(table.columns, name) for name in (settings.x_column, settings.y_column) if name
+    ]
+    whole, parts = _with_whole_angles(table, named)
+    found = _find_positions(whole, settings, site_crs)
+    if more := [part for column in found.columns for part in parts.get(column, ())]:
+        label = f"{found.label} with {listed(more, 6)}"
+        return replace(found, label=label, columns=(*found.columns, *more))
+    return found
+
+
+def _with_whole_angles(table: Table, named: list[str | None]) -> tuple[Table, dict[str, list[str]]]:
+    """Put minutes, seconds and hemispheres into their column of degrees, and say which went in."""
+    axes = {name: axis[0] for name in table.cells if (axis := _axis(name)) and axis[1] == 0}
+    names, cells = list(table.cells), table.cells
+    parts: dict[str, list[str]] = {}
+    for name, side in axes.items() if table.shapes is None else ():
+        if _part_named(name) is not None:
+            continue
+        taken = {name, *named, *parts, *(part for own in parts.values() for part in own)}
+        after = names[names.index(name) + 1 :][:3]
+        ends = [at for at, other in enumerate(after) if axes.get(other, side) != side]
+        kin = [other for other in axes if axes[other] == side] + after[: min(ends, default=3)]
+        kin = [other for other in dict.fromkeys(kin) if other not in taken]
+        if kin and (joined := _whole_angle(table, name, side, kin)):
+            cells = cells.assign(**{name: joined[0]}).drop(columns=joined[1])
+            parts[name] = joined[1]
+    gone = set(table.cells) - set(cells)
+    return replace(table, cells=cells, columns=[n for n in table.columns if n not in gone]), parts
+
+
+def _part_named(column: str) -> int | None:
+    """Return 0 for a name of minutes and 1 for one of seconds."""
+    said = " ".join(words(column))
+    return next((part for part, name in enumerate(_PARTS) if name.search(said)), None)
+
+
+def _whole_angle(
+    table: Table, column: str, side: int, kin: list[str]
+) -> tuple[Floats, list[str]] | None:
+    """Return a column's degrees with the parts that others hold, and those others, if any do."""
+    top = table.only(np.arange(len(table)) < _SAMPLE_ROWS)
+
+    def numbers(rows: Table, name: str) -> Floats:
+        return parse_numbers([cell.strip("°º'′\"″ ") for cell in rows.text(name)])
+
+    def is_a_part(name: str) -> bool:
+        values = numbers(top, name)
+        return bool(2 * np.sum((values >= 0) & (values <= 60)) > (~blanks(top.text(name))).sum())
+
+    def is_a_sign(name: str) -> bool:
+        said = [cell.lower() for cell in top.text(name) if cell not in ("", "-")]
+        return 2 * sum(cell in _SIGNS[side] or cell == "o" for cell in said) > len(said)
+
+    first, signs = numbers(top, column), list(filter(is_a_sign, kin))[:1]
+    first = first[np.isfinite(first)]
+    # Whole degrees alone are never a position, so the numbers beside them are their parts.
+    are_whole = (first % 1 == 0).all() and 2 * np.sum(np.abs(first) <= 180) > len(first)
+    parts = list(filter(is_a_part, kin)) if are_whole else []
+    parts = [name for name in parts if may_locate(name)] or parts
+    parts = sorted(parts[:2], key=lambda name: _part_named(name) or 0)
+    if not (parts or (signs and len(first))):
+        return None
+    degrees = numbers(table, column)
+    size, sign = np.abs(degrees), np.where(np.signbit(degrees), -1, 1)
+    is_angle = size <= 180
+    for power, name in enumerate(parts, 1):
+        values = numbers(table, name)
+        wrong = is_angle & ~((values >= 0) & (values <= 60)) & ~blanks(table.text(name))
+        table.refuse_any(
+            wrong, name, "is not from 0 to 60, as minutes and seconds are. Correct it."
+        )
+        size = size + values / 60**power
+    for name in signs:
+        said = np.array([(_SIGNS[side] | {"-": -1}).get(c.lower(), 0) for c in table.text(name)])
+        # O is east in German and west in French.
+        table.refuse_any(
+            is_angle & (said == 0),
+            name,
+            f"is no plain hemisphere. Write {('E or W', 'N or S')[side]}.",
+        )
+        sign[said < 0] = -1
+    return sign * size, parts + signs
+
+
+def _find_positions(table: Table, settings: TableSettings, site_crs: CRS) -> Positions:
     stated = Request(table.what, input_crs=settings.input_crs).given_crs()
     if settings.x_column or settings.y_column:
         if not (settings.x_column and settings.y_column):
@@ -296,7 +396,7 @@ def _from_pair(table: Table, x: str, y: str, stated: CRS | None, *, strict: bool
     label = f"{quoted(x)} and {quoted(y)}"
     stored = [table.plain_numbers(x), table.plain_numbers(y)]
     if stored[0] is not None and stored[1] is not None:
-        return Positions(label, np.array(stored), _crs_of(np.array(stored), stated))
+        return Positions(label, np.array(stored), _crs_of(np.array(stored), stated), columns=(x, y))
     cells = table.text(x) + table.text(y)
     xy = parse_coordinates(cells).reshape(2, -1)
     if strict and np.isnan(xy).any():
@@ -306,7 +406,11 @@ def _from_pair(table: Table, x: str, y: str, stated: CRS | None, *, strict: bool
             complaint = "is not a coordinate. Write it as a number, such as 8.66468."
             table.refuse_any(filled & np.isnan(values), name, complaint)
     return Positions(
-        label, xy, _crs_of(xy, stated), decimal_mark=decimal_mark_of(cells[:_SAMPLE_ROWS])
+        label,
+        xy,
+        _crs_of(xy, stated),
+        decimal_mark=decimal_mark_of(cells[:_SAMPLE_ROWS]),
+        columns=(x, y),
     )
 
 

@@ -4,9 +4,11 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
+from mmwgis._report import warn
 from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import convergence_deg
 from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
 from mmwgis.readers.footprints import report
@@ -16,6 +18,10 @@ from mmwgis.scenario.settings import Scenario
 
 def load_site(scenario: Scenario) -> Site:
     """Read everything that stands on the scenario's site."""
+    if scenario.surface.trees and scenario.surface.file is None:
+        raise SettingError("surface.trees needs a surface model. Give one with --surface FILE.")
+    if scenario.surface.trees and scenario.trees.file is not None:
+        warn("surface.trees has no effect, since trees.file is given too.")
     found = from_files(scenario) if scenario.buildings.files else from_openstreetmap(scenario)
     buildings = _table(found, scenario).drop(columns="levels").assign(ground_m=0.0)
     crs, shapes = buildings.crs, buildings.geometry.to_numpy()
@@ -29,20 +35,44 @@ def load_site(scenario: Scenario) -> Site:
             f"No cell of {scenario.site.cell_m:g} m has its centre outdoors in the area. "
             "Choose a larger area with --size or --area, or a smaller site.cell_m."
         )
-    ground = trees = None
-    if scenario.terrain.file is not None:
-        from mmwgis.readers.terrain import lowest_ground_m, read_ground
-
-        west, south, east, north = shapely.total_bounds([extent, *shapes]).tolist()
-        ground = read_ground(scenario.terrain, crs, (west, south, east, north))
-        buildings["ground_m"] = lowest_ground_m(ground, shapes)
-    if scenario.trees.file is not None:
-        from mmwgis.readers.trees import read_trees
-
-        trees = read_trees(scenario.trees, crs, extent, ground)
+    ground, trees = read_rasters(buildings, found, scenario)
     north_deg = convergence_deg(crs, area.centroid.x, area.centroid.y)
     credit = buildings.attrs["credit"]
     return Site(crs, area, extent, grid, outdoors, buildings, north_deg, credit, ground, trees)
+
+
+def read_rasters(
+    buildings: GeoDataFrame, found: Footprints, scenario: Scenario
+) -> tuple[Ground | None, GeoDataFrame | None]:
+    """Return the ground and the trees, and give the buildings the heights that follow from them."""
+    if not (scenario.terrain.file or scenario.surface.file or scenario.trees.file is not None):
+        return None, None
+    from mmwgis.readers import surface, terrain, trees
+
+    crs, shapes, extent = buildings.crs, buildings.geometry.to_numpy(), found.extent
+    west, south, east, north = shapely.total_bounds([extent, *shapes]).tolist()
+    bounds, ground, crowns, scan = (west, south, east, north), None, None, None
+    if scenario.terrain.file is not None:
+        ground = terrain.read_ground(scenario.terrain, crs, bounds)
+        if len(shapes):
+            terrain.warn_if_surface(ground, shapes, str(scenario.terrain.file))
+    if scenario.surface.file is not None:
+        scan = surface.read_surface(scenario.surface, crs, bounds, shapes, ground)
+        ground = scan.ground
+    if ground is not None and len(shapes):
+        buildings["ground_m"] = terrain.lowest_ground_m(ground, shapes)
+        if not (scan and scan.is_above_ground and scenario.terrain.file is None):
+            surface.take_roof_elevations(buildings, found.rows["top_m"].to_numpy())
+    if scan is not None and len(shapes):
+        surface.take_heights(buildings, scan)
+        surface.warn_of_missing_buildings(scan, crs, extent)
+    if scenario.trees.file is not None:
+        crowns = trees.read_trees(scenario.trees, crs, extent, ground, shapes)
+    elif scan is not None and scenario.surface.trees:
+        crowns = trees.crowns_of_raster(
+            scan.grid, scan.outside_m, scenario.trees, crs, extent, ground
+        )
+    return ground, crowns
 
 
 def read_buildings(scenario: Scenario) -> GeoDataFrame:

@@ -2,32 +2,40 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from mmwgis._arrays import Array, Bools, Floats
-from mmwgis._report import warn
+from mmwgis._report import note, warn
 from mmwgis._wording import quoted, source_name
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import height_unit_of
-from mmwgis.readers.columns import key, keys, named_column, unique_names
-from mmwgis.readers.formats.request import Request, Window
+from mmwgis.geometry.shapes import z_ranges
+from mmwgis.readers.columns import key, keys, may_measure, named_column, unique_names
+from mmwgis.readers.formats import wkb
+from mmwgis.readers.formats.request import FOLDER, Request, Window
 from mmwgis.readers.numbers import blanks, cell_text, parse_heights_m, parse_numbers, unit_in_name
-from mmwgis.readers.vectors import read_layer
+from mmwgis.readers.vectors import open_source
 from mmwgis.scenario.settings import TableSettings
 
+Z_ABOVE_GROUND = "Z above ground"
+"""The column that a layer gains where KML's `altitudeMode` says that its Z is a height."""
+
+_SAMPLE_ROWS = 1000
 _GUARDED_FORMULA = re.compile(r"^'(?='*\s*[=+\-@])")
 _FILLERS = keys(
     "m meter meters metre metres cm mm ft feet in agl above ground über grund desc description "
-    "value est estimated total of de du la"
+    "value est estimated total of de du la del della der dell sobre suelo sol au dessus"
 )
+_TOTALS = keys("total totals grand_total sum summe gesamt totale totaal итого 합계 合計 合计")
 _IN_FEET = ("ft", "feet", "foot", "'", "’", "′")
 
 
@@ -44,6 +52,7 @@ class Table:
         folder: What file names in the cells are relative to.
         shapes: A geometry or None for each row of a layer; None for a plain table.
         crs: Of the shapes.
+        layer: The one that was taken, if there was a choice.
     """
 
     name: str
@@ -54,6 +63,7 @@ class Table:
     folder: Path
     shapes: Array | None = None
     crs: CRS | None = None
+    layer: str = ""
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -119,6 +129,7 @@ def open_table(
     *,
     keep: Callable[[str], bool] | None = None,
     window: Window | None = None,
+    sample: bool = False,
 ) -> Table:
     """Read the source that the settings name.
 
@@ -127,23 +138,41 @@ def open_table(
         what: The settings' section.
         keep: Says which columns of a text table are worth holding in memory.
         window: The part of a layer that is worth holding.
+        sample: Whether a few of the rows will do.
     """
     source: Any = settings.file
     name = source_name(source, what)
     request = Request(what, name, settings.layer, settings.input_crs, tabular=True)
-    frame = read_layer(
-        source, replace(request, encoding=settings.encoding, keep=keep, window=window)
-    )
+    with open_source(source, replace(request, encoding=settings.encoding, keep=keep)) as opened:
+        frame = opened.read(window, sample=sample)
     folder = source.absolute().parent if isinstance(source, Path) else Path.cwd()
     if "row_word" in frame.attrs:
         columns, row_word = frame.attrs.pop("columns"), frame.attrs.pop("row_word")
-        return Table(name, what, frame, columns, row_word, folder)
+        return _without_total(Table(name, what, frame, columns, row_word, folder))
     if not isinstance(frame, GeoDataFrame):
         cells = _numbered(frame)
         return Table(name, what, cells, list(cells), "row", folder)
-    cells = _numbered(frame.drop(columns="geometry"))
+    cells = _numbered(frame.drop(columns=["geometry", wkb.MENDED, FOLDER], errors="ignore"))
     shapes = frame.geometry.to_numpy()
-    return Table(name, what, cells, list(cells), "feature", folder, shapes, frame.crs)
+    if "altitudeMode" in cells and shapely.has_z(shapes).any():
+        top_m = z_ranges(shapes)[1]
+        relative = cells["altitudeMode"].map(cell_text).str.startswith("relative") & (top_m > 0)
+        cells = cells.drop(columns="altitudeMode")
+        cells[Z_ABOVE_GROUND] = np.where(relative, top_m, np.nan)
+    return Table(
+        name, what, cells, list(cells), "feature", folder, shapes, frame.crs, opened.layer_name
+    )
+
+
+def _without_total(table: Table) -> Table:
+    """Drop a last row that says it is the total, and in some column is."""
+    last = [cell_text(cell) for cell in table.cells[-1:].to_numpy().ravel()]
+    if len(table) > 2 and key(next(filter(None, last), "")) in _TOTALS:
+        for values in (parse_numbers(table.text(column)) for column in table.cells):
+            if values[-1] and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4):
+                note(f"{table.name}: its last row is a total, and was left out.")
+                return table.only(np.arange(len(table)) < len(table) - 1)
+    return table
 
 
 def worth_keeping(settings: TableSettings, *tests: Callable[[str], bool]) -> Callable[[str], bool]:
@@ -165,10 +194,14 @@ def length_key(column: str) -> str:
     """Return a column's name without its unit and words such as `above ground`."""
     name = key(column, _FILLERS)
     is_ground_level = key(column).startswith("ground") or key(column).endswith("ofground")
-    return key(column) if is_ground_level or not name else name.removesuffix("ft")
+    return (
+        key(column)
+        if is_ground_level or not name or column == Z_ABOVE_GROUND
+        else name.removesuffix("ft")
+    )
 
 
-def find_length_column(table: Table, tiers: Sequence[frozenset[str]], remedy: str) -> str | None:
+def find_length_column(table: Table, tiers: Sequence[Container[str]], remedy: str) -> str | None:
     """Return the filled column whose name is in the first tier that has one."""
     for names in tiers:
         found = [c for c in table.columns if length_key(c) in names and table.has_values(c)]
@@ -184,6 +217,21 @@ def find_length_column(table: Table, tiers: Sequence[frozenset[str]], remedy: st
     return None
 
 
+def unread_heights(
+    table: Table, columns: Iterable[str], is_named_so: Callable[[str], bool], most_m: float
+) -> list[str]:
+    """Return those of the columns that could hold heights, by their names and then their values."""
+    named, valued = [], []
+    for column in columns:
+        cells = table.cells[column].drop_duplicates()[:_SAMPLE_ROWS]
+        values_m = parse_heights_m(cells, _unit_of(column))
+        if is_named_so(column):
+            named += [column] if (np.abs(values_m) > 0).any() else []
+        elif may_measure(column, values_m, 2, most_m):
+            valued.append(column)
+    return named + valued
+
+
 def read_lengths_m(
     table: Table, column: str, chosen_unit: str | None, crs: CRS | None
 ) -> tuple[Floats, str]:
@@ -191,6 +239,8 @@ def read_lengths_m(
 
     That unit is the chosen one, else the one in the column's name, else that of the CRS.
     """
+    if column == Z_ABOVE_GROUND:
+        return parse_heights_m(table.text(column)), "m"
     cells, named_unit = table.text(column), unit_in_name(column)
     unit = chosen_unit or named_unit or (height_unit_of(crs) if crs else "m")
     lengths_m = parse_heights_m(cells, unit)

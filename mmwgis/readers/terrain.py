@@ -1,7 +1,10 @@
-"""The ground of a site, from an elevation raster in any CRS and resolution."""
+"""Rasters of elevations or heights in any CRS and resolution, and a site's ground from one."""
 
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,8 +22,8 @@ from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.readers.formats.raster import open_raster
 from mmwgis.readers.formats.request import Box, Request
-from mmwgis.readers.numbers import UNIT_M
-from mmwgis.scenario.settings import TerrainSettings
+from mmwgis.readers.numbers import UNIT_M, UNIT_WORDS
+from mmwgis.scenario.settings import RasterSettings
 
 LAND_RANGE_M = (-500, 9000)
 """Other values, such as -9999 and 32767, mark gaps even where the file does not say so."""
@@ -33,6 +36,38 @@ _MAX_TIES = 256
 _BAND_CELLS = 2**20
 _FILL_REACH_PIXELS = 50
 _NOTABLE_GAP = 0.001
+_CLIFF_M = 15.0
+_QUAY_M = 5.0
+_STEEPEST_DEG = 35.0
+_RING_M = 4.0
+_LOWEST_ROOF_M = 2.5
+_MOST_PROBED = 500
+_STATED_UNITS = {
+    "ft": r".*(ft|foot|feet).*",
+    "m": r"m|met(er|re).*",
+    "dm": r"dm|decimet.*",
+    "cm": r"cm|centimet.*",
+    "mm": r"mm|millimet.*",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A raster's values on a grid of the working CRS.
+
+    Attributes:
+        grid: Covers the bounds that were asked for.
+        values_m: (rows, columns). NaN in the gaps, unless they were filled.
+        pixel_m: The side of the raster's own pixels.
+        missing: The share of the bounds where the raster has no value.
+        origin: The file, its unit and its pixels, for a note.
+    """
+
+    grid: Grid
+    values_m: Floats
+    pixel_m: float
+    missing: float
+    origin: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +100,12 @@ class _Patch:
         padded = np.pad(self.elevation_m, ((0, 1), (0, 1)), "edge")  # A Ground is 2 × 2 or more.
         return Ground(Grid(0, 0, *padded.shape), padded).at(across, -down)
 
+    def nearest(self, column: Floats, row: Floats) -> Floats:
+        """Return the pixel's own value; NaN where the raster has none."""
+        across, down = self._local(column, row)
+        cells = Grid(0, 0, *self.known.shape).cells_at(across, -down)
+        return np.where(self.covers(column, row), self.elevation_m.ravel()[cells], np.nan)
+
     def covers(self, column: Floats, row: Floats) -> Bools:
         """Tell where the raster has a value."""
         across, down = self._local(column, row)
@@ -80,40 +121,85 @@ class _Patch:
         )
 
 
-def read_ground(settings: TerrainSettings, crs: CRS, bounds: Box) -> Ground:
-    """Return the ground over `bounds` of the working CRS, reading only that part of the raster.
-
-    A north-up raster with square pixels in the working CRS keeps its own pixels. Any other is
-    resampled bilinearly. Gaps are filled from their rims, and the ground is level past the edge.
-    """
-    assert settings.file is not None
-    request = Request("terrain", str(settings.file), input_crs=settings.input_crs)
-    with open_raster(settings.file, request) as (raster, source_crs):
-        if raster.dtypes[0] == "uint8" and raster.scales[0] == 1:
-            warn(f"{settings.file} holds only whole numbers up to 255. Is it a hillshade?")
-        unit = _unit_of(raster, source_crs, settings)
-        own_grid = _own_grid(raster, source_crs, crs, bounds)
-        pixels = _find_pixels(raster, source_crs, crs, bounds)
-        probes = pixels.at(*_probes(bounds))
-        patch = _read_patch(raster, pixels, unit, own_grid)
-        covered = 0.0 if patch is None else patch.covers(*probes).mean()
-        if patch is None or covered == 0:
-            raise InputError(_why_missed(raster, source_crs, settings, probes))
-        if own_grid is None:
-            ground = _resampled(patch, pixels, bounds)
-        else:
-            ground = _copied(patch, raster.transform, own_grid)
-    if covered < 1 - _NOTABLE_GAP:
+def read_ground(settings: RasterSettings, crs: CRS, bounds: Box) -> Ground:
+    """Return the ground over `bounds` of the working CRS, and warn if it is implausibly steep."""
+    found = read_samples(settings, "terrain", crs, bounds)
+    if found.missing > _NOTABLE_GAP:
         warn(
-            f"{settings.file} has no elevation for {100 * (1 - covered):.3g} % of the site. "
+            f"{settings.file} has no elevation for {100 * found.missing:.3g} % of the site. "
             "The ground there is filled in from the nearest known ground."
         )
     note(
-        f"Read the ground from {settings.file}{' in feet' if unit == 'ft' else ''}: pixels of "
-        f"{pixels.size_m():.3g} m, elevations from {ground.elevation_m.min():.1f} to "
-        f"{ground.elevation_m.max():.1f} m."
+        f"Read the ground from {found.origin}, elevations from {found.values_m.min():.1f} to "
+        f"{found.values_m.max():.1f} m."
     )
+    ground = Ground(found.grid, found.values_m)
+    warn_if_steep(ground, settings, "terrain")
     return ground
+
+
+def read_samples(settings: RasterSettings, what: str, crs: CRS, bounds: Box) -> Samples:
+    """Return a raster over `bounds` of the working CRS, reading only that part of it.
+
+    A north-up raster with square pixels in the working CRS keeps its own pixels. Any other terrain
+    is resampled bilinearly, its gaps are filled from their rims, and it is level past its edge.
+    A surface or a canopy takes the nearest pixel, which keeps walls upright, and keeps its gaps.
+    """
+    assert settings.file is not None
+    smooth = what == "terrain"
+    request = Request(what, str(settings.file), input_crs=settings.input_crs)
+    with open_raster(Path(settings.file), request) as (raster, source_crs):
+        if raster.dtypes[0] == "uint8" and raster.scales[0] == 1 and what != "trees":
+            warn(f"{settings.file} holds only whole numbers up to 255. Is it a hillshade?")
+        unit = _unit_of(raster, source_crs, settings, what)
+        pixels = _find_pixels(raster, source_crs, crs, bounds)
+        own_grid = _own_grid(raster, source_crs, crs, bounds)
+        probes = pixels.at(*_probes(bounds))
+        patch = _read_patch(raster, pixels, unit, own_grid, settings, what)
+        covered = 0.0 if patch is None else patch.covers(*probes).mean()
+        if patch is None or covered == 0:
+            raise InputError(_why_missed(raster, source_crs, settings, what, probes))
+        pixel_m = pixels.size_m()
+        if smooth and own_grid:
+            grid, values_m = own_grid, _copied(patch, raster.transform, own_grid)
+        else:
+            finest_m = max(pixel_m / _SAMPLES_PER_PIXEL, min(pixel_m, 1), 0.25 if smooth else 1)
+            grid = own_grid if own_grid and pixel_m > 0.99 else _grid_of(bounds, finest_m)
+            values_m = _resampled(patch.at if smooth else patch.nearest, pixels, grid)
+    in_unit = "" if unit == "m" else f" in {UNIT_WORDS[unit]}"
+    origin = f"{settings.file}{in_unit}: pixels of {pixel_m:.3g} m"
+    return Samples(grid, values_m, pixel_m, 1 - covered, origin)
+
+
+def warn_if_steep(ground: Ground, settings: RasterSettings, what: str) -> None:
+    """Warn where most of the ground is steeper than any town's, as it is in the wrong unit."""
+    step = math.ceil(max(ground.grid.shape) / 200)
+    coarse_m = ground.elevation_m[::step, ::step]
+    if settings.height_unit is None and min(coarse_m.shape) > 1:
+        slope = np.median(np.hypot(*np.gradient(coarse_m, step * ground.grid.cell_m)))
+        if (slope_deg := math.degrees(math.atan(slope))) > _STEEPEST_DEG:
+            warn(
+                f"{settings.file}: half the site slopes by {slope_deg:.0f}° or more, which "
+                f"suggests another unit. Add --set {what}.height_unit=cm, =dm, =ft or =m."
+            )
+
+
+def warn_if_surface(ground: Ground, footprints: Array, label: str) -> None:
+    """Warn where the "ground" within the footprints stands well above the ground around them."""
+    shapes = footprints[:: len(footprints) // _MOST_PROBED + 1]
+    rings = shapely.get_exterior_ring(shapely.buffer(shapely.convex_hull(shapes), _RING_M))
+    around = shapely.line_interpolate_point(rings[:, None], np.arange(24) / 24, normalized=True)
+    around_m = ground.at(shapely.get_x(around), shapely.get_y(around))
+    around_m.ravel()[shapely.STRtree(footprints).query(around.ravel(), "intersects")[0]] = np.nan
+    seen = np.isfinite(around_m).any(axis=1)
+    within_m = ground.at(*shapely.get_coordinates(shapely.point_on_surface(shapes[seen])).T)
+    rise_m = within_m - np.nanmedian(around_m[seen], axis=1)
+    if len(rise_m) and np.median(rise_m) > _LOWEST_ROOF_M:
+        warn(
+            f"{label} looks like a surface model, with roofs in it: within the footprints it is "
+            f"{np.median(rise_m):.0f} m higher than around them, so buildings stand on their own "
+            "roofs. Give it as --surface, and bare ground, if you have it, as --terrain."
+        )
 
 
 def lowest_ground_m(ground: Ground, geometries: Array) -> Floats:
@@ -189,7 +275,14 @@ def _probes(bounds: Box) -> tuple[Floats, Floats]:
     return west + across * (east - west), south + up * (north - south)
 
 
-def _read_patch(raster: Any, pixels: _Pixels, unit: str, own_grid: Grid | None) -> _Patch | None:
+def _read_patch(
+    raster: Any,
+    pixels: _Pixels,
+    unit: str,
+    own_grid: Grid | None,
+    settings: RasterSettings,
+    what: str,
+) -> _Patch | None:
     """Read and fill the pixels around the site; None if there are none with a value."""
     (left, right), (top, bottom) = (
         np.clip([math.floor(ties.min()) - 2, math.ceil(ties.max()) + 2], 0, size).tolist()
@@ -203,54 +296,108 @@ def _read_patch(raster: Any, pixels: _Pixels, unit: str, own_grid: Grid | None) 
     window = Window(left, top, right - left, bottom - top)
     excess = 1 if own_grid else window.width * window.height / MAX_GROUND_CELLS
     # An odd step picks the pixel in the very middle of each group.
-    elevation_m = _read_window_m(raster, window, unit, math.ceil(math.sqrt(excess)) | 1)
-    known = np.isfinite(elevation_m)
-    return _Patch(window, _filled(elevation_m, known), known) if known.any() else None
+    values = _read_window(raster, window, math.ceil(math.sqrt(excess)) | 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        elevation_m = (values * raster.scales[0] + raster.offsets[0]) * UNIT_M[unit]
+    known = (elevation_m >= LAND_RANGE_M[0]) & (elevation_m <= LAND_RANGE_M[1])
+    if what == "trees":  # Where there is no value there is no tree.
+        known &= values != settings.nodata
+        return _Patch(window, np.where(known, elevation_m, 0), np.ones_like(known))
+    if settings.nodata is not None:
+        known &= ~np.isclose(values, settings.nodata, rtol=1e-6, atol=0)
+    elif known.any():
+        known &= ~_undeclared_fill(
+            values, elevation_m, known, pixels.size_m(), str(settings.file), what
+        )
+    elevation_m[~known] = np.nan
+    if not known.any():
+        return None
+    return _Patch(window, filled(elevation_m, known) if what == "terrain" else elevation_m, known)
 
 
-def _filled(elevation_m: Floats, known: Bools) -> Floats:
+def _undeclared_fill(
+    values: Floats, elevation_m: Floats, known: Bools, pixel_m: float, label: str, what: str
+) -> Bools:
+    """Find a value such as 0 that ends in a cliff wherever it meets others. A shore does not."""
+    from scipy import ndimage
+
+    found = np.zeros_like(known)
+    lowest, highest = values[known].min(), values[known].max()
+    for value in {
+        0,
+        lowest if lowest < 0 and lowest % 1 == 0 else 0,
+        highest if highest in (255, 999) else 0,
+    }:
+        fill = known & (values == value)
+        land = known & ~fill & ~found
+        if not (fill.any() and (rim := ndimage.binary_dilation(fill) & land).any()):
+            continue
+        step_m = np.percentile(np.abs(elevation_m[rim] - elevation_m[fill][0]), 10)
+        # Buildings that stand on a ground of zero are islands; land beside a gap is not.
+        if (
+            step_m < max(_QUAY_M, pixel_m)
+            or np.bincount(ndimage.label(land)[0][land]).max() < land.size / 20
+        ):
+            continue
+        start = f"{label}: its pixels of {value:g} end in a cliff of {step_m:.0f} m or more"
+        if step_m < _CLIFF_M:
+            warn(f"{start}. If they are a gap and no shore, add --set {what}.nodata={value:g}.")
+        else:
+            warn(f"{start}, so they count as a gap. To keep them, add --set {what}.nodata=-9999.")
+            found |= fill | rim  # Resampling may have mixed the fill into its neighbours.
+    return found
+
+
+def filled(elevation_m: Floats, known: Bools) -> Floats:
     """Interpolate across small gaps, and give the rest of a large one the nearest value."""
     if known.all():
         return elevation_m
     level_m = elevation_m[known].min()  # GDAL fills in float32, so keep the numbers small.
-    filled: Floats = fillnodata(elevation_m - level_m, known.astype(np.uint8), _FILL_REACH_PIXELS)
-    filled = np.where(known, elevation_m, filled + level_m)
-    if np.isnan(filled).any():
-        from scipy.ndimage import distance_transform_edt
-
-        rows, columns = distance_transform_edt(
-            np.isnan(filled), return_distances=False, return_indices=True
-        )
-        filled = filled[rows, columns]
-    return filled
+    near_m = np.where(known, elevation_m - level_m, np.nan)
+    near_m = fillnodata(near_m, known.astype(np.uint8), _FILL_REACH_PIXELS)
+    return from_nearest(np.where(known, elevation_m, near_m + level_m))
 
 
-def _copied(patch: _Patch, to_map: Any, grid: Grid) -> Ground:
+def from_nearest(values: Floats) -> Floats:
+    """Give each NaN the nearest value."""
+    if not np.isnan(values).any():
+        return values
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = distance_transform_edt(np.isnan(values), return_distances=False, return_indices=True)
+    return np.asarray(values[tuple(nearest)])
+
+
+def _copied(patch: _Patch, to_map: Any, grid: Grid) -> Floats:
     left, top = (round(index) for index in _apply(~to_map, grid.west_m, grid.north_m))
     window = patch.window
     rows = np.clip(np.arange(grid.rows) + top - window.row_off, 0, window.height - 1)
     columns = np.clip(np.arange(grid.columns) + left - window.col_off, 0, window.width - 1)
-    return Ground(grid, np.ascontiguousarray(patch.elevation_m[np.ix_(rows, columns)]))
+    return np.ascontiguousarray(patch.elevation_m[np.ix_(rows, columns)])
 
 
-def _resampled(patch: _Patch, pixels: _Pixels, bounds: Box) -> Ground:
-    pixel_m = pixels.size_m()
-    cell_m = 2.0 ** round(math.log2(max(pixel_m / _SAMPLES_PER_PIXEL, min(pixel_m, 1), 0.25)))
+def _grid_of(bounds: Box, finest_m: float) -> Grid:
+    cell_m = 2.0 ** round(math.log2(finest_m))
     while math.prod((grid := _grid_over(bounds, cell_m)).shape) > MAX_GROUND_CELLS:
         cell_m *= 2
+    return grid
+
+
+def _resampled(sample: Callable[[Floats, Floats], Floats], pixels: _Pixels, grid: Grid) -> Floats:
     cells = np.arange(grid.rows * grid.columns)
     bands = np.array_split(cells, math.ceil(len(cells) / _BAND_CELLS))
-    elevation_m = np.concatenate([patch.at(*pixels.at(*grid.centres(band))) for band in bands])
-    return Ground(grid, elevation_m.reshape(grid.shape))
+    values_m = np.concatenate([sample(*pixels.at(*grid.centres(band))) for band in bands])
+    return values_m.reshape(grid.shape)
 
 
 def _why_missed(
-    raster: Any, source_crs: CRS, settings: TerrainSettings, probes: tuple[Floats, Floats]
+    raster: Any, source_crs: CRS, settings: RasterSettings, what: str, probes: tuple[Floats, Floats]
 ) -> str:
     if (Grid(0, 0, *raster.shape).cells_at(probes[0], -probes[1]) >= 0).any():
         return (
             f"{settings.file} has only nodata at the site, or values outside {LAND_RANGE_M[0]} to "
-            f"{LAND_RANGE_M[1]} m. Give a raster with elevations there, and check its unit."
+            f"{LAND_RANGE_M[1]} m. Give a raster with elevations there, and check its unit: "
+            f"--set {what}.height_unit=cm, =mm or =ft."
         )
     middle = _apply(raster.transform, raster.width / 2, raster.height / 2)
     lon, lat = project_xy(middle[0], middle[1], source_crs, WGS84)
@@ -260,30 +407,29 @@ def _why_missed(
     )
 
 
-def _unit_of(raster: Any, crs: CRS, settings: TerrainSettings) -> str:
+def _unit_of(raster: Any, crs: CRS, settings: RasterSettings, what: str) -> str:
     """Return the elevations' unit: the chosen one, else the band's, else that of the CRS."""
     stated = (raster.units[0] or "").lower()
     if settings.height_unit is not None:
         return settings.height_unit
-    if any(word in stated for word in ("ft", "foot", "feet")):
-        return "ft"
-    if stated == "m" or stated.startswith(("meter", "metre")):
-        return "m"
+    for unit, spelling in _STATED_UNITS.items():
+        if re.fullmatch(spelling, stated):
+            return unit
     if stated not in ("", "unknown", "unspecified", "1"):
         raise InputError(
-            f"{settings.file} gives its unit as {stated!r}, and elevations must be in metres or "
-            "feet. If they are, say which with --set terrain.height_unit=m or =ft."
+            f"{settings.file} gives its unit as {stated!r}, which is no length that mmwgis "
+            f"knows. Say which it is with --set {what}.height_unit=m, =cm or =ft."
         )
     if height_unit_of(crs) == "ft" and len(crs.axis_info) == 2:
         warn(
             f"{settings.file}: its CRS is in feet, so its elevations are read in feet too. "
-            "If they are in metres, add --set terrain.height_unit=m."
+            f"If they are in metres, add --set {what}.height_unit=m."
         )
     return height_unit_of(crs)
 
 
-def _read_window_m(raster: Any, window: Window, unit: str, thinning: int) -> Floats:
-    """Return elevations, NaN in the gaps, with one in `thinning` pixels each way."""
+def _read_window(raster: Any, window: Window, thinning: int) -> Floats:
+    """Return the stored values, NaN in the gaps, with one in `thinning` pixels each way."""
     shape = (math.ceil(window.height / thinning), math.ceil(window.width / thinning))
     # Averaging would mix undeclared gaps into their neighbours.
     band = raster.read(
@@ -291,6 +437,4 @@ def _read_window_m(raster: Any, window: Window, unit: str, thinning: int) -> Flo
     )
     with np.errstate(over="ignore", invalid="ignore"):
         values = band.astype(np.float64).filled(np.nan)
-        elevation_m = (values * raster.scales[0] + raster.offsets[0]) * UNIT_M[unit]
-    on_land = (elevation_m >= LAND_RANGE_M[0]) & (elevation_m <= LAND_RANGE_M[1])
-    return np.where(on_land & ~np.isin(values, (-999, -9999, 9999)), elevation_m, np.nan)
+    return np.where(np.isin(values, (-999, -9999, 9999, -32768, 32767, 65535)), np.nan, values)

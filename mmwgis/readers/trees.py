@@ -1,46 +1,59 @@
-"""Tree crowns, from canopy polygons, rows of trees or tree points."""
+"""Tree crowns, from canopy polygons, rows of trees, tree points or a raster of their heights."""
+
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
+from rasterio import features
 from shapely import Geometry
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import note, warn
-from mmwgis._wording import listed, quoted
+from mmwgis._wording import counted, listed, quoted
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.crs import project
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.shapes import are_polygons
-from mmwgis.readers.columns import HEIGHTS, key, keys
+from mmwgis.readers.columns import HEIGHTS, hints_at_height, key, keys
 from mmwgis.readers.formats import osm
+from mmwgis.readers.formats.raster import is_raster
 from mmwgis.readers.formats.request import Window
 from mmwgis.readers.positions import (
     Positions,
     Region,
     are_known,
     ask_for_crs,
+    describe,
     find_positions,
     may_locate,
     why_none,
 )
+from mmwgis.readers.status import reasons_of_absence
 from mmwgis.readers.tables import (
+    Z_ABOVE_GROUND,
     Table,
     find_length_column,
     length_key,
     open_table,
     read_lengths_m,
-    worth_keeping,
+    unread_heights,
 )
-from mmwgis.scenario.settings import TreeSettings
+from mmwgis.readers.terrain import read_samples
+from mmwgis.scenario.settings import RasterSettings, TreeSettings
 
 MAX_TREES = 2_000_000
 
 _TALLEST_M = 150
 _WIDEST_M = 100
 _PIECE_M = 20.0
+_LOWEST_M = 2.0
+_BAND_M = 4.0  # A raster's crowns are split where their heights differ by about this.
+_SMALLEST_M2 = 4.0
+_HIGHEST_PIXEL_M = 100  # Canopy rasters mark water, snow and gaps with 101 to 255.
 _LEVEL_M = 1.0  # A wood on ground that varies by less stays in one piece.
 
 _TOPS = HEIGHTS | keys(
@@ -58,14 +71,28 @@ _RADII = keys("crown_radius canopy_radius kronenradius")
 
 
 def read_trees(
-    settings: TreeSettings, crs: CRS, extent: Geometry, ground: Ground | None
+    settings: TreeSettings,
+    crs: CRS,
+    extent: Geometry,
+    ground: Ground | None,
+    footprints: Sequence[Geometry] | Array = (),
 ) -> GeoDataFrame:
-    """Return the crowns that touch the extent, with `base_m` and `height_m` above `ground_m`."""
+    """Return the crowns that touch the extent, with `base_m` and `height_m` above `ground_m`.
+
+    What a raster shows within the footprints is taken for roofs, not trees.
+    """
     if settings.crown_base_m >= settings.height_m:
         raise SettingError(
             f"trees.crown_base_m ({settings.crown_base_m:g}) must be under trees.height_m "
             f"({settings.height_m:g}). Lower the one or raise the other."
         )
+    if is_raster(settings.file):
+        grid, heights_m = _canopy_m(settings, crs, extent)
+        if len(footprints):
+            heights_m[
+                features.geometry_mask(footprints, grid.shape, grid.transform, invert=True)
+            ] = 0
+        return crowns_of_raster(grid, heights_m, settings, crs, extent, ground)
     near = extent.buffer(_WIDEST_M / 2)
     table = _open(settings, Window.over(near, crs))
     if not len(table):
@@ -78,22 +105,90 @@ def read_trees(
     is_near = shapely.intersects(near, shapes)
     if is_near.sum() > MAX_TREES:
         raise InputError(f"{table.name} has over {MAX_TREES:,} trees in the site: merge them.")
+    reasons = reasons_of_absence(table.cells[is_near], "trees")
+    if counts := Counter(filter(None, reasons[shapely.intersects(extent, shapes[is_near])])):
+        note(f"{table.name}: left out {', '.join(f'{n:,} {why}' for why, n in counts.items())}.")
+    is_near[is_near] = reasons == ""
     nearby = table.only(is_near)
     crowns = _crowns(shapes[is_near], _diameters_m(nearby, settings, positions.crs))
     in_site = shapely.intersects(extent, crowns)
-    if not in_site.any():
+    if not (in_site.any() or counts):
         warn(why_none(table, positions, region))
-    base_m, height_m = _bases_and_tops_m(nearby.only(in_site), settings, positions.crs)
+    base_m, height_m = _bases_and_tops_m(nearby.only(in_site), settings, positions)
     return _crowns_frame(crowns[in_site], base_m, height_m, crs, ground, extent)
 
 
-def _open(settings: TreeSettings, window: Window) -> Table:
-    def is_wanted(column: str) -> bool:
-        is_length = length_key(column) in _BASES | _DIAMETERS | _RADII | _TOPS | _CANOPY_TOPS
-        return is_length or column in dict(osm.TREE_TAGS)
+def _canopy_m(settings: TreeSettings, crs: CRS, extent: Geometry) -> tuple[Grid, Floats]:
+    """Return the heights above ground that a raster gives, 0 where there is no tree."""
+    raster = RasterSettings(
+        file=settings.file, input_crs=settings.input_crs, height_unit=settings.height_unit
+    )
+    found = read_samples(raster, "trees", crs, extent.bounds)
+    heights_m, label = np.nan_to_num(found.values_m), settings.file
+    note(f"Read the canopy from {found.origin}.")
+    if found.missing > 0.01:
+        warn(
+            f"{label} does not cover {100 * found.missing:.3g} % of the site, which gets no trees."
+        )
+    too_high = heights_m > _HIGHEST_PIXEL_M
+    if len(np.unique(heights_m[too_high])) > 5 or np.percentile(heights_m, 1) > _TALLEST_M / 5:
+        raise InputError(
+            f"{label} holds values from {heights_m.min():.0f} to {heights_m.max():.0f} m, "
+            "hardly trees' heights above ground. Say their unit with --set trees.height_unit=cm, "
+            "=dm or =ft, or give a surface model with --surface and --set surface.trees=true."
+        )
+    if too_high.any():
+        warn(
+            f"{label}: values over {_HIGHEST_PIXEL_M} m were taken as marks of gaps, with no tree."
+        )
+    heights_m[too_high] = 0
+    if set(np.unique(heights_m)) == {0, 1}:
+        warn(f"{label} holds only 0 and 1, so 1 is trees.height_m, {settings.height_m:g} m.")
+        heights_m *= settings.height_m
+    return found.grid, heights_m
 
-    keep = worth_keeping(settings, may_locate, is_wanted)
-    table = open_table(settings, "trees", keep=keep, window=window)
+
+def crowns_of_raster(
+    grid: Grid,
+    heights_m: Floats,
+    settings: TreeSettings,
+    crs: CRS,
+    extent: Geometry,
+    ground: Ground | None,
+) -> GeoDataFrame:
+    """Return what `read_trees` does: a crown for each patch of cells of about one height."""
+    wooded = heights_m >= _LOWEST_M
+    bands = np.where(wooded, heights_m // _BAND_M + 1, 0).astype(np.uint8)
+    if (least := round(_SMALLEST_M2 / grid.cell_m**2)) > 1:
+        wooded &= features.sieve(wooded.astype(np.uint8), least) > 0
+        bands = features.sieve(bands * wooded, 4 * least, mask=wooded)
+    outlines = features.shapes(bands, bands > 0, transform=grid.transform)
+    crowns = np.array([shapely.geometry.shape(outline) for outline, _ in outlines], dtype=object)
+    crowns = crowns[shapely.intersects(extent, crowns)]
+    top_m = np.empty(0)
+    if len(crowns):
+        numbered = zip(crowns, range(1, len(crowns) + 1), strict=True)
+        owner = features.rasterize(numbered, grid.shape, transform=grid.transform, dtype="int32")
+        sums = (
+            np.bincount(owner[wooded], one, len(crowns) + 1)[1:]
+            for one in (heights_m[wooded], None)
+        )
+        top_m = np.maximum(np.round(next(sums) / np.maximum(next(sums), 1), 2), _LOWEST_M)
+        note(
+            f"Made {counted(len(crowns), 'crown')} of {shapely.area(crowns).sum():,.0f} m² in all, "
+            f"from {top_m.min():.1f} to {top_m.max():.1f} m high."
+        )
+    else:
+        warn(f"Nothing on the site is a tree of {_LOWEST_M:g} m or more, so no path meets foliage.")
+    return _crowns_frame(crowns, _usual_bases_m(top_m, settings), top_m, crs, ground, extent)
+
+
+def _usual_bases_m(height_m: Floats, settings: TreeSettings) -> Floats:
+    return np.where(settings.crown_base_m < height_m, settings.crown_base_m, height_m / 2)
+
+
+def _open(settings: TreeSettings, window: Window) -> Table:
+    table = open_table(settings, "trees", window=window)
     # An export of OpenStreetMap holds other things too.
     tagged = np.zeros(len(table), dtype=bool)
     for tag, value in osm.TREE_TAGS:
@@ -151,8 +246,9 @@ def _diameters_m(table: Table, settings: TreeSettings, crs: CRS | None) -> Float
 
 
 def _bases_and_tops_m(
-    table: Table, settings: TreeSettings, crs: CRS | None
+    table: Table, settings: TreeSettings, positions: Positions
 ) -> tuple[Floats, Floats]:
+    crs = positions.crs
     if not len(table):
         return np.empty(0), np.empty(0)
     column = _height_column(table, settings.height_column)
@@ -166,10 +262,23 @@ def _bases_and_tops_m(
             f"height from {quoted(column)} (median {np.median(height_m):.3g} m, "
             f"{(~known).sum():,} unknown and so {settings.height_m:g} m)"
         )
-    note(f"Read {len(table):,} trees from {table.name}; {origin}.")
     base_column = find_length_column(table, (_BASES,), "Rename or remove one.")
+    origin += f"; base from {quoted(base_column)}" if base_column else ""
+    note(
+        "; ".join(
+            filter(
+                None,
+                [
+                    f"Read {counted(len(table), 'tree')} from {table.name}",
+                    describe(positions),
+                    origin,
+                ],
+            )
+        )
+        + "."
+    )
     base_m = _lengths_m(table, base_column, settings.height_unit, crs)
-    default_m = np.where(settings.crown_base_m < height_m, settings.crown_base_m, height_m / 2)
+    default_m = _usual_bases_m(height_m, settings)
     return np.where((base_m >= 0) & (base_m < height_m), base_m, default_m), height_m
 
 
@@ -177,14 +286,14 @@ def _height_column(table: Table, wanted: str | None) -> str | None:
     if wanted is not None:
         return table.named(wanted, "height_column") if wanted else None
     choose = "--set trees.height_column=NAME"
-    column = find_length_column(table, (_TOPS, _CANOPY_TOPS), f"Choose one with {choose}.")
-    alike = [
-        name
-        for name in table.columns
-        if any(word in key(name) for word in HEIGHTS if len(word) > 2)
-        and length_key(name) not in _TOPS | _CANOPY_TOPS | _BASES
+    tiers = (_TOPS, _CANOPY_TOPS, {key(Z_ABOVE_GROUND)})
+    column = find_length_column(table, tiers, f"Choose one with {choose}.")
+    read = _BASES | _DIAMETERS | _RADII
+    spare = [
+        name for name in table.columns if length_key(name) not in read and not may_locate(name)
     ]
-    if column is None and alike:
+    alike = [] if column else unread_heights(table, spare, hints_at_height, _TALLEST_M / 3)
+    if alike:
         warn(
             f"{table.name}: {listed(alike)} is not used. If it is the trees' height, add {choose}."
         )

@@ -1,10 +1,11 @@
 """Any vector file, table or frame as one layer: which of several is meant, and its features."""
 
+import html
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import partial
 from importlib import import_module
@@ -12,22 +13,40 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
 
+from mmwgis._report import muted, note, warn
 from mmwgis.errors import InputError
-from mmwgis.readers.columns import without_accents
+from mmwgis.geometry.shapes import fill_rings
+from mmwgis.readers.columns import key, without_accents
 from mmwgis.readers.formats.detect import identify, likely_data
 from mmwgis.readers.formats.files import unpacked
-from mmwgis.readers.formats.request import Request, Window, gather
+from mmwgis.readers.formats.request import FOLDER, POINT_INPUTS, Request, Window, gather
 
-_BUILDINGS = (
+BUILDING_WORDS = (
     r"buildings?|bldgs?|footprints?|geb(a|ae)ude|bauwerke?|bati(ments?)?|edifici(os?)?|pand(en)?"
     r"|gebouw(en)?|budov[ay]|budyn(ek|ki)|byggnad(er)?|bygning(er)?|rakennu(s|kset)|здани[ея]"
     r"|buld|edificacion(es)?|construccion(es)?|constru|edificato|hausumringe?|immeubles?"
     r"|건물|건축물|建物|建築物|建筑物?"
 )
-_NAMES = {"buildings": _BUILDINGS, "area": "area|aoi|boundary"}
-_NOT_QUITE = re.compile(r"parts?\b|point|label|line\b|entrance|address|zone|plot|parcel|block")
+"""A pattern for the word in many languages, without accents and in lower case."""
+
+_NAMES = {
+    "buildings": BUILDING_WORDS,
+    "area": "area|aoi|boundary",
+    "stations": "(base )?stations?|antennas?|antennen|antennes",
+    "users": "users?|customers?|subscribers?",
+    "candidates": "candidates?",
+    "trees": "trees?|baume|arbres|arboles|bomen|vegetation",
+    "land": "parcels?|parcelles|parcelas|plots|flurstucke?|roads?|streets|strassen|water|parks",
+}
+_NOT_QUITE = re.compile(
+    r"parts?\b|point|label|(?<!out)line\b|entrance|address|zone|plot|parcel|block|hatch|text|anno\b"
+)
+_CELL = r"<t[dh]\b[^>]*>((?:(?!</?t[dhr]\b).)*)</t[dh]>\s*"
+_TABLE_ROW = re.compile(_CELL * 2, re.IGNORECASE | re.DOTALL)
+_TEXT_ROW = re.compile(r"^([^\n:=]{1,40})[:=](?!//)(.+)$", re.MULTILINE)
 _MOST_LISTED = 30
 _SHAPEFILE_PARTS = {".dbf", ".shx", ".prj", ".cpg"}
 _MOST_PROBED = 50  # Each probe parses the file again.
@@ -43,6 +62,8 @@ class Layer:
         format: The module of `formats` that reads it.
         inner: Its name within the file, where GDAL needs one.
         geometry: GDAL's name for its geometry type; None for a plain table.
+        folders: Of a drawing: the file's own name, then the folders down to this one.
+        drawing: All the features of that drawing.
     """
 
     name: str
@@ -50,6 +71,8 @@ class Layer:
     format: str
     inner: str | None = None
     geometry: str | None = "Unknown"
+    folders: tuple[str, ...] = ()
+    drawing: GeoDataFrame | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -60,18 +83,20 @@ class Source:
         request: What was asked of the input.
         readers: For each layer, a function that reads it and the request that it is called with.
         layer_name: Which layer was taken, if there was a choice.
+        others: Yields the name and the features, near a window, of each layer that was not taken.
     """
 
     request: Request
     readers: list[tuple[Callable[[Request], GeoDataFrame], Request]]
     layer_name: str = ""
+    others: Callable[[Window | None], Iterator[tuple[str, pd.DataFrame]]] = lambda _: iter(())
 
     def read(self, window: Window | None = None, *, sample: bool = False) -> GeoDataFrame:
         """Return the features near a window, or a sample, indexed by their number in the file."""
         frames = []
         for read, request in self.readers:
             request.window, request.sample = window, sample
-            frames.append(read(request))
+            frames.append(read(request) if sample else _with_described(read(request)))
         mapped = all(isinstance(frame, GeoDataFrame) for frame in frames)
         if not (mapped or self.request.tabular):
             raise InputError(f"{self.request.label} is a table without shapes. Give a map layer.")
@@ -107,7 +132,7 @@ def open_source(
     if path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix(".shp").exists():
         path = path.with_suffix(".shp")
     with unpacked(path, request) as (files, scratch):
-        layers = _layers(likely_data(files), scratch, request)
+        layers = _layers(data := likely_data(files), scratch, request)
         unnamed = lone_layer_will_do and len(layers) == 1
         chosen = _choose(layers, replace(request, layer=None) if unnamed else request)
         # A workbook's reader looks for the sheet itself.
@@ -118,9 +143,62 @@ def open_source(
                 replace(request, layer=one.inner or sheet),
             )
             for one in chosen
+            if not one.folders
         ]
+        for file, drawing in {one.path: one.drawing for one in chosen if one.folders}.items():
+            taken = {one.folders for one in chosen if one.path == file}
+            readers.append((partial(_from_drawing, drawing, taken), replace(request)))
         choice = len(chosen) == 1 and sum(layer.geometry is not None for layer in layers) > 1
-        yield Source(request, list(readers), chosen[0].name if choice else "")
+        rest = [one for one in layers if not (one in chosen or one.folders)]
+        tables = [file for file in files if file.suffix.lower() == ".csv" and file not in data]
+        rest += [Layer(file.stem, file, "text_table") for file in tables]
+        others = partial(_others, rest[:_MOST_PROBED], request)
+        yield Source(request, list(readers), chosen[0].name if choice else "", others)
+
+
+def _others(
+    layers: list[Layer], request: Request, window: Window | None
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the layers and tables that may say more about the input's features."""
+    for layer in layers:
+        if layer.format != "city_model" and not is_named_otherwise(layer.name, request.what):
+            asked = replace(request, layer=layer.inner, window=window, tabular=True)
+            try:
+                with muted():
+                    frame = _module(layer.format).read(layer.path, asked)
+            except InputError:
+                continue  # It was not asked for.
+            yield layer.name, frame
+
+
+def _from_drawing(
+    drawing: GeoDataFrame, folders: set[tuple[str, ...]], request: Request
+) -> GeoDataFrame:
+    taken = drawing[[names in folders for names in drawing[FOLDER]]]
+    return _from_frame(taken, request)
+
+
+def _with_described(frame: GeoDataFrame) -> GeoDataFrame:
+    """Give columns to the attributes in a `description`, where ArcGIS and Google put a KML's."""
+    for column in frame.columns if isinstance(frame, GeoDataFrame) else ():
+        if key(column) in ("description", "descriptio", "desc", "popupinfo"):
+            table = pd.DataFrame(list(map(_pairs, frame[column])), frame.index, dtype=object)
+            own = set(map(key, frame.columns))
+            frame = frame.assign(**{name: table[name] for name in table if key(name) not in own})
+    return frame
+
+
+def _pairs(description: object) -> dict[str, str]:
+    """Return the rows of a table of two columns, else the lines such as `Height: 12`."""
+    if not isinstance(description, str):
+        return {}
+    lines = re.sub(r"(?i)<(br|/p|/div|/li)\b[^<>]*>", "\n", description)
+    pairs = _TABLE_ROW.findall(description) or _TEXT_ROW.findall(_text(lines))
+    return {name: _text(cell) for head, cell in pairs if (name := _text(head).strip(": _"))}
+
+
+def _text(markup: str) -> str:
+    return html.unescape(re.sub("<[^<>]*>", "", markup)).strip()
 
 
 def _module(name: str) -> Any:
@@ -154,6 +232,8 @@ def _layers(files: list[Path], scratch: Path, request: Request) -> list[Layer]:
         try:
             kind, path = identify(file, scratch, request)
             inner = [Layer(file.stem, path, kind)]
+            if kind == "drawing":
+                inner = _folders(_module(kind).load(path, request), path)
             if list_layers := getattr(_module(kind), "layers", None):
                 inner = [Layer(n, path, kind, n, shape) for n, shape in list_layers(path, request)]
             rivals = len(files) + len(inner) > 2 and len(inner) <= _MOST_PROBED
@@ -168,8 +248,25 @@ def _layers(files: list[Path], scratch: Path, request: Request) -> list[Layer]:
     return _named_apart(layers)
 
 
+def _folders(drawing: GeoDataFrame, path: Path) -> list[Layer]:
+    """Return a layer for each folder, or CAD layer, that has shapes of its own."""
+    sizes = pd.Series(shapely.get_dimensions(fill_rings(drawing.geometry.to_numpy())))
+    layers = []
+    for folders, rows in drawing.groupby(FOLDER, sort=False).indices.items():
+        kinds = set(sizes.iloc[rows]) - {-1}
+        kind = (
+            "Unknown"
+            if kinds >= {0, 2}
+            else ["Point", "LineString", "Polygon"][max(kinds, default=1)]
+        )
+        kind = "Point" if kinds == {0, 1} else kind
+        name = "/".join(folders[1:]) or folders[0]
+        layers.append(Layer(name, path, "drawing", None, kind, folders, drawing))
+    return layers
+
+
 def _probed(layer: Layer, request: Request) -> Layer:
-    """Find out what a layer holds where its format does not say, as in KML and GeoJSON."""
+    """Find out what a layer holds where its format does not say, as in GeoJSON."""
     if layer.format != "gdal" or layer.geometry != "Unknown":
         return layer
     return replace(layer, geometry=_module("gdal").shape_type(layer.path, layer.inner, request))
@@ -202,11 +299,18 @@ def _choose(layers: list[Layer], request: Request) -> list[Layer]:
     if parts and request.what == "buildings":
         return parts
     words = _NAMES.get(request.what, request.what.removesuffix("s") + "s?")
-    plain = [(layer, _plain(layer.name)) for layer in fitting]
-    # A KML's folders are named freely: "Main building" is not all of them.
-    folders = all(layer.path.suffix.lower() == ".kml" for layer in fitting)
-    for match in (re.fullmatch,) if folders else (re.fullmatch, re.search):
-        found = [one for one, name in plain if match(words, name) and not _NOT_QUITE.search(name)]
+    if all(layer.folders for layer in fitting) and (
+        found := _of_a_drawing(fitting, words, request)
+    ):
+        return found
+    words += "|waypoints" * (request.what in POINT_INPUTS)
+    plain = [(layer, _plain(layer.name)) for layer in fitting if not layer.folders]
+    for match in (re.fullmatch, re.search):
+        found = [
+            one
+            for one, name in plain
+            if match(words, name) and not _NOT_QUITE.search(name.replace("waypoint", ""))
+        ]
         if len(found) == 1 and not _are_tiles(fitting):
             return found
         if _are_tiles(found) and all("_bldg" in layer.name for layer in found):
@@ -224,15 +328,54 @@ def _choose(layers: list[Layer], request: Request) -> list[Layer]:
     )
 
 
+def _of_a_drawing(layers: list[Layer], words: str, request: Request) -> list[Layer]:
+    """Return the folders named for the input, with their subfolders; else all of a KML's."""
+    is_cad = layers[0].path.suffix.lower() == ".dxf"
+
+    def is_named(name: str) -> bool:
+        # A KML's folders are named freely: "Main building" is not all of them.
+        match = re.search if is_cad else re.fullmatch
+        return bool(match(words, _plain(name))) and not _NOT_QUITE.search(_plain(name))
+
+    possible = [
+        layer
+        for layer in layers
+        if not any(is_named_otherwise(name, request.what) for name in layer.folders[1:][-1:])
+    ]
+    named = [layer for layer in possible if any(map(is_named, layer.folders[1:]))]
+    taken = named or ([] if is_cad or request.what == "area" else possible)
+    if taken:
+        word, option = "layer" if is_cad else "folder", request.option("layer")
+        rest = [layer for layer in layers if layer not in taken]
+        doubtful = not is_cad and request.what != "area" and len(taken) < len(possible)
+        (warn if doubtful else note)(
+            f"{request.label}: the {request.what} are from the {word}{'s' * (len(taken) > 1)} "
+            f"{_listed(taken)}{f', not from {_listed(rest)}' if rest else ''}. "
+            f"Choose with {option}NAME, or '*' for all."
+        )
+    return taken
+
+
+def is_named_otherwise(name: str, what: str) -> bool:
+    """Tell whether a layer's name says that it holds something other than this input."""
+    alike = {"stations", "candidates"} if what in ("stations", "candidates") else {what}
+    others = "|".join(words for kind, words in _NAMES.items() if kind not in alike)
+    return what in _NAMES and bool(re.fullmatch(f"(site |study )?({others})", _plain(name)))
+
+
 def _are_tiles(layers: list[Layer]) -> bool:
     return {layer.format for layer in layers} == {"city_model"}
 
 
 def _named(layers: list[Layer], wanted: str, request: Request) -> list[Layer]:
-    found = [layer for layer in layers if layer.name == wanted] or [
+    def lies_in(layer: Layer) -> list[str]:
+        paths = ["/".join(layer.folders[1:end]) for end in range(2, len(layer.folders))]
+        return [*layer.folders[1:], *paths]
+
+    found = [one for one in layers if wanted in (one.name, *lies_in(one))] or [
         layer
         for layer in layers
-        for names in [(layer.name, layer.name.rpartition("/")[2], layer.path.name)]
+        for names in [(layer.name, layer.name.rpartition("/")[2], layer.path.name, *layer.folders)]
         if any(fnmatchcase(name.lower(), wanted.lower()) for name in names)
     ]
     if not found and len(layers) == 1 and layers[0].format == "text_table":
@@ -247,9 +390,9 @@ def _named(layers: list[Layer], wanted: str, request: Request) -> list[Layer]:
 
 def _fits(layer: Layer, what: str) -> bool:
     kind = layer.geometry or ""
-    if what in _NAMES:
+    if what in ("buildings", "area", "keep_out"):
         return "Point" not in kind and "Line" not in kind
-    return "Line" not in kind and (what == "trees" or "Polygon" not in kind)
+    return "Line" not in kind and (what not in POINT_INPUTS or "Polygon" not in kind)
 
 
 def _listed(layers: list[Layer]) -> str:

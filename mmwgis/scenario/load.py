@@ -42,7 +42,7 @@ _ALTERNATIVES = (
 _DATA_SUFFIXES = re.compile(
     r"\.(gpkg|(geo)?json|shp|zip|fgb|parquet|km[lz]|csv|pbf|osm|gml|gz)$", re.IGNORECASE
 )
-_OF_ANY_FILE = ("layer", "input_crs", "encoding", "height_unit")
+_OF_ANY_FILE = ("layer", "input_crs", "encoding", "height_unit", "axis_order", "nodata")
 _BUILT_INTO_COPY = {
     "buildings.files": ("--buildings", {"buildings.storey_m", "walls.material_column"}),
     "stations.file": ("--stations", {"stations.height_m"}),

@@ -38,7 +38,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 GROUPS = {
     "Plan": ("plan", "candidates", "keep_out", "demand", "roads"),
     "Homes": ("homes",),
-    "Site": ("site", "terrain", "trees"),
+    "Site": ("site", "terrain", "surface", "trees"),
     "Buildings": ("buildings",),
     "Stations": ("stations",),
     "Users": ("users", "seed"),
@@ -109,7 +109,14 @@ class NetworkOptions(ReadOptions, total=False):
 
     name: Annotated[str | None, Option("site.name", "TEXT", "Title of the maps and the summary")]
     terrain: Annotated[File | None, Option("terrain.file", "FILE", "Elevation raster")]
-    trees: Annotated[Data | None, Option("trees.file", "FILE", "Canopy polygons or tree points")]
+    surface: Annotated[
+        File | None,
+        Option("surface.file", "FILE", "Surface raster, for the heights that are missing"),
+    ]
+    trees: Annotated[
+        Data | None,
+        Option("trees.file", "FILE", "Canopy polygons, tree points or a canopy-height raster"),
+    ]
 
     stations: Annotated[
         Data | None, Option("stations.file", "FILE", "Stations, as CSV, XLSX or a point layer")

@@ -14,7 +14,7 @@ from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION
 FORMAT_VERSION = 2
 
 Mac = Literal["su", "tdma", "sdma", "hybrid"]
-HeightUnit = Annotated[Literal["m", "ft"], BeforeValidator(values.height_unit)]
+HeightUnit = Annotated[Literal["m", "ft", "dm", "cm", "mm"], BeforeValidator(values.height_unit)]
 Position = Annotated[tuple[float, float], BeforeValidator(values.position)]
 Crs = Annotated[str, BeforeValidator(values.crs_text)]
 NameOrFile = Annotated[str, BeforeValidator(values.path_text)]
@@ -46,6 +46,9 @@ class BuildingSettings(Section):
     )
     layer: str | None = Field(default=None, description="Layer, where a file has several")
     input_crs: Crs | None = Field(default=None, description="CRS of files that state none")
+    axis_order: Literal["east-first", "north-first"] | None = Field(
+        default=None, description="east-first or north-first, where a city model fits both"
+    )
     height_column: str | None = Field(default=None, description="Column of heights above ground")
     levels_column: str | None = Field(default=None, description="Column of storey counts")
     height_unit: HeightUnit | None = Field(
@@ -249,7 +252,7 @@ class AirSettings(Section):
 
 
 class TreeSettings(MastTableSettings):
-    """Trees, as canopy polygons or points."""
+    """Trees, as canopy polygons, points or a raster of heights."""
 
     height_m: float = Field(
         default=10, gt=0, le=150, description="Top of a crown of unknown height"
@@ -262,15 +265,32 @@ class TreeSettings(MastTableSettings):
     )
 
 
-class TerrainSettings(Section):
+class RasterSettings(Section):
+    """How to read a raster of elevations."""
+
+    file: Path | None = Field(default=None, description="Raster, or a folder of its tiles")
+    input_crs: Crs | None = Field(default=None, description="CRS of a raster that states none")
+    height_unit: HeightUnit | None = Field(
+        default=None, description="Unit of the elevations: m, ft, dm, cm or mm"
+    )
+    nodata: float | None = Field(
+        default=None, description="Value of gaps that the file does not declare"
+    )
+
+
+class SurfaceSettings(RasterSettings):
+    """A surface model with roofs and treetops, as from LiDAR, for the heights that are missing."""
+
+    trees: bool = Field(
+        default=False, description="Take what stands outside the footprints as trees"
+    )
+
+
+class TerrainSettings(RasterSettings):
     """The ground."""
 
     file: Path | None = Field(
-        default=None, description="Elevation raster; unset, the ground is flat"
-    )
-    input_crs: Crs | None = Field(default=None, description="CRS of a raster that states none")
-    height_unit: HeightUnit | None = Field(
-        default=None, description="Unit of the elevations: m or ft"
+        default=None, description="Elevation raster or folder of tiles; unset, the ground is flat"
     )
     step_m: float = Field(
         default=2, ge=0.1, le=100, description="A path is tested this often for hills"
@@ -471,6 +491,7 @@ class Scenario(Section):
     air: AirSettings = Field(default_factory=AirSettings)
     trees: TreeSettings = Field(default_factory=TreeSettings)
     terrain: TerrainSettings = Field(default_factory=TerrainSettings)
+    surface: SurfaceSettings = Field(default_factory=SurfaceSettings)
     allocation: AllocationSettings = Field(default_factory=AllocationSettings)
     plan: PlanSettings = Field(default_factory=PlanSettings)
     candidates: CandidateSettings = Field(default_factory=CandidateSettings)

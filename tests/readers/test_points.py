@@ -110,13 +110,15 @@ def test_other_columns_can_be_named(read):
         (f"a_lon,a_lat,b_lon,b_lat\n{AT},{LON + 1e-4},{LAT}", {}, "two different positions"),
         (f"lon,lat,lat\n{AT},{LAT + 1e-4}", {}, "two different positions"),
         (f"lon,lat\n{AT}\n8.6x,50.1", {}, r"line 3: '8\.6x' in column 'lon'"),
+        ("lat,m,s,lon,m,s\n50,6,1,8,39,1\n50,6,1,8,39,1\n50,6,x,8,39,1", {}, "line 4.*0 to 60"),
+        ("lat,ns,lon,ew\n50.1,N,8.6,O", {}, "E or W"),
         (f"a,b\n{AT}", {}, "x_column"),
         (f"{AT}\n{AT}1", {}, "header"),
         ("lon,lat\n", {}, "no rows"),
         ("id,lon,lat\na,,\n", {}, "with coordinates"),
         (f"lon,lat\n{AT}", {"x_column": "lon"}, "both"),
         (f"lon,lat,name\n{AT},a", {"id_column": "nam"}, "Did you mean 'name'"),
-        (f"lon,lat,height,antenna height\n{AT},5,9", {}, "'height' and 'antenna height'"),
+        (f"lon,lat,tx height,antenna height\n{AT},5,9", {}, "'tx height' and 'antenna height'"),
         (f"lon,lat,tilt,downtilt\n{AT},5,9", {}, "'tilt' and 'downtilt'"),
     ],
 )
@@ -371,3 +373,71 @@ def test_a_second_tilt_is_reported(read, heard):
 def test_a_list_of_azimuths_is_not_one_number(column):
     with pytest.raises(InputError, match="'0,120'"):
         column("azimuth", "0,120")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "height_m", "named"),
+    [
+        ("Tower Height (ft),RAD Center (ft)", "150,100", 30.48, None),
+        ("Masthöhe,Antennenhöhe", "30,12", 12, None),
+        ("height,Antenna Mounting Height AGL", "30,12", 12, None),
+        ("Altura torre,hba", "30,12", 30, "hba"),
+        ("pole_height,ground_elev", "9,35", 9, None),
+        ("height,ant_alt", "30,12", 30, "ant_alt"),
+        ("magassag,frekvencia", "12,28000", 6, "magassag"),
+        ("council_district,year,pci", "7,2019,41", 6, None),
+    ],
+)
+def test_the_antennas_height_is_taken_or_its_column_is_named(
+    read, heard, header, cells, height_m, named
+):
+    assert read(f"lon,lat,{header}\n{AT},{cells}")["height_m"][0] == pytest.approx(height_m)
+    assert [f"'{named}'" in warning for warning in heard.warnings] == [True] * bool(named)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "is_named"),
+    [
+        ("MAXPOWERDBW", 12, True),
+        ("Potência", 20, True),
+        ("P", "23 dBm", True),
+        ("power", "mains", False),
+    ],
+)
+def test_a_column_that_may_be_the_power_is_named(column, heard, name, cell, is_named):
+    assert "power_dbm" not in column(name, cell)
+    assert [f"'{name}'" in w and "power_dbm" in w for w in heard.warnings] == [True] * is_named
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Lat,Lon", "{0}-{1}-{2}S,{3:03}-{4}-{5} W"),
+        ("Lat,Lon", "{0}{1}{2}S,{3:03}{4}{5}W"),
+        ("Lat,Lon", "-{0}d{1}m{2}s,{3}d{4}m{5}sW"),
+        ("LAT_D,LAT_M,LAT_S,LON_D,LON_M,LON_S", "-{0},{1},{2},-{3},{4},{5}"),
+        ("Latitud,,,,Longitud,,,", "{0},{1},{2},Sur,{3},{4},{5},Oeste"),
+        ("ns_lat,ew_lon,dg_lat,dg_lon,sc_lat,sc_lon,mn_lat,mn_lon", "S,W,{0},{3},{2},{5},{1},{4}"),
+        ("lat_sec,lat_min,lat_deg,lon_sec,lon_min,lon_deg", "{2},{1},-{0},{5},{4},-{3}"),
+        ("lat,NS,lon,EW", "33.44875,S,70.66125,W"),
+    ],
+)
+def test_degrees_in_parts(tmp_path, heard, header, form):
+    crs = CRS.from_epsg(32719)
+    origin = np.array(Transformer.from_crs(4326, crs).transform(-33.44875, -70.66125))
+    (tmp_path / "a.csv").write_text(f"{header}\n{form.format(33, 26, 55.5, 70, 39, 40.5)}\n")
+    site = site_of(crs=crs, origin=origin - 50)
+    found = read_points(StationSettings(file=tmp_path / "a.csv"), site, what="stations")
+    assert shapely.get_coordinates(found.geometry)[0] == pytest.approx(origin, abs=0.01)
+    assert not heard.warnings
+
+
+def test_a_closing_total_is_no_row_but_a_station_may_be_called_so(read):
+    rows = f"id,lon,lat,height\na,{AT},5\nb,{AT},7\n"
+    assert len(read(f"{rows}Total,{AT},12")) == 2
+    assert len(read(f"{rows}Total,{AT},9")) == 3
+
+
+def test_stations_that_are_said_to_be_gone_are_kept_with_a_warning(column, heard):
+    assert len(column("Status", "Live", "Planned", "Decommissioned")) == 3
+    assert "1 of the stations are demolished or removed (by `Status`)" in heard.warnings[0]

@@ -7,7 +7,7 @@ from shapely import LineString, Point, box
 from mmwgis.errors import InputError, SettingError
 from mmwgis.readers.trees import read_trees
 from mmwgis.scenario.settings import TreeSettings
-from tests.support.plots import UTM, ground_of, placed, to_crs
+from tests.support.plots import UTM, ground_of, placed, site_of, to_crs
 
 EXTENT = placed(box(0, 0, 100, 100))
 LON, LAT = to_crs(50, 50)
@@ -116,3 +116,12 @@ def test_what_cannot_be_read_is_refused(tmp_path):
         read(tmp_path / "t.csv")
     with pytest.raises(SettingError, match="crown_base_m"):
         read(tmp_path / "t.csv", crown_base_m=12)
+
+
+def test_stumps_are_left_out_and_counted(tmp_path, heard):
+    at = "{},{}".format(*to_crs(30, 70))
+    (tmp_path / "a.csv").write_text(f"lon,lat,etat,hauteur\n{at},Souche,0\n{at},Vivant,7\n")
+    site = site_of()
+    trees = read_trees(TreeSettings(file=tmp_path / "a.csv"), site.crs, site.extent, None)
+    assert trees["height_m"].tolist() == [7]
+    assert "left out 1 felled or not planted (by `etat`)" in heard.notes[0]

@@ -5,14 +5,17 @@ import struct
 import zipfile
 
 import numpy as np
+import osmium
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyogrio
 import pytest
 import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis.errors import InputError
-from mmwgis.readers.formats import gdal, parquet, text_table
+from mmwgis.readers.formats import gdal, osm_pbf, parquet, text_table
 from mmwgis.readers.formats.request import Request, Window
 from mmwgis.readers.vectors import read_layer
 from mmwgis.scenario import limits
@@ -21,6 +24,7 @@ from tests.support.footprints import (
     HEIGHTS_M,
     TO_DEGREES,
     UTM,
+    Osm,
     assert_the_houses,
     box,
     houses,
@@ -345,3 +349,50 @@ def test_xml_entities_are_refused(tmp_path, root, encoding, padding):
     (tmp_path / "a.xml").write_text(text, encoding)
     with pytest.raises(InputError, match="entities"):
         load(tmp_path / "a.xml")
+
+
+def test_degrees_under_a_projected_crs_are_read_as_degrees():
+    mislabelled = houses().to_crs(4326).set_crs(3857, allow_override=True)
+    assert_the_houses(loaded := load(mislabelled))
+    assert "can only be degrees" in loaded.warned
+    assert "degrees" not in load(mislabelled, input_crs="EPSG:4326").warned
+
+
+def test_a_crs_that_does_not_fit_the_numbers_is_doubted_and_can_be_replaced():
+    mislabelled = houses().set_crs(27700, allow_override=True)
+    assert "far outside" in load(mislabelled, site={"center": None}).warned
+    assert_the_houses(load(mislabelled, input_crs=UTM))
+
+
+@pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 21, reason="needs Parquet's geometry type")
+def test_parquets_own_geometry_type(tmp_path):
+    class Wkb(pa.ExtensionType):
+        def __init__(self):
+            super().__init__(pa.binary(), "geoarrow.wkb")
+
+        def __arrow_ext_serialize__(self):
+            return json.dumps({"crs": UTM}).encode()
+
+        @classmethod
+        def __arrow_ext_deserialize__(cls, *_):
+            return cls()
+
+    def typed(shapes):
+        return pa.ExtensionArray.from_storage(Wkb(), pa.array(shapes.to_wkb()))
+
+    columns = {"centre": typed(houses().centroid), "umriss": typed(houses().geometry)}
+    table = pa.table(columns | {"height": HEIGHTS_M})
+    pq.write_table(table, tmp_path / "a.parquet", store_schema=False)
+    assert_the_houses(load(tmp_path / "a.parquet"))
+
+
+def test_an_extract_under_a_name_beyond_ascii(tmp_path, monkeypatch):
+    def file_as_on_windows(name, file_format):
+        return opened(name.encode().decode("cp1252"), file_format)
+
+    osm, opened = Osm(), osmium.io.File
+    for shape, height_m in zip(houses().geometry, HEIGHTS_M, strict=True):
+        osm.way(shape, {"building": "yes", "height": str(height_m)})
+    file = osm.write(tmp_path, "pbf").rename(tmp_path / "Zürich.osm.pbf")
+    monkeypatch.setattr(osm_pbf.osmium.io, "File", file_as_on_windows)
+    assert_the_houses(load(file))

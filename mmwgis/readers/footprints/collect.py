@@ -17,6 +17,7 @@ from mmwgis.geometry.shapes import are_polygons
 from mmwgis.readers.area import Place, middle, stated_place
 from mmwgis.readers.columns import find_column
 from mmwgis.readers.footprints import parts, report, tags
+from mmwgis.readers.footprints.joins import with_joined_heights
 from mmwgis.readers.footprints.rows import standard_rows
 from mmwgis.readers.formats.request import Request, Window, check_vertices
 from mmwgis.readers.vectors import label_of, open_source
@@ -27,12 +28,17 @@ DUPLICATE = "repeated in another file"
 
 @dataclass(frozen=True, eq=False)
 class Footprints:
-    """What blocks the street, with the columns that `rows` describes, all in the working CRS."""
+    """What blocks the street, with the columns that `rows` describes, all in the working CRS.
+
+    `frames` are the files' own features, and `layer` is the one taken where there was a choice.
+    """
 
     rows: GeoDataFrame
     area: shapely.Geometry
     extent: shapely.Geometry
     credit: str
+    frames: tuple[GeoDataFrame, ...] = ()
+    layer: str = ""
 
 
 def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footprints:
@@ -55,7 +61,11 @@ def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footpr
             place = Place(*middle(sample(), reach_m), scenario.site)
             note(f"No --center given: using {place.lat:.5f},{place.lon:.5f}, amid the buildings.")
         window = place.window() if place else None
-        frames = [source.read(window) for source in sources]
+        wanted = scenario.buildings.height_column
+        frames = [
+            with_joined_heights(source.read(window), source.others(window), wanted, name)
+            for source, name in zip(sources, labels, strict=True)
+        ]
         place = place or Place(*middle(_positions(frames, label), reach_m), scenario.site)
         layer = sources[0].layer_name if len(sources) == 1 else ""
         layers = [pair for pair in zip(frames, labels, strict=True) if len(pair[0])]
@@ -63,7 +73,7 @@ def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footpr
         found = _assemble(layers, named, place, scenario, clip=window is not None)
         if found is None:
             raise _why_empty(sample(), named, place)
-    return found
+    return replace(found, layer=layer)
 
 
 def from_openstreetmap(scenario: Scenario) -> Footprints:
@@ -95,7 +105,9 @@ def _request(source: object, scenario: Scenario) -> Request:
     columns = (rules.height_column, rules.levels_column, scenario.walls.material_column)
     wanted = [name for column in columns if column for name in (column, *column.split("-"))]
     label = label_of(source, "buildings")
-    return Request("buildings", label, rules.layer, rules.input_crs, columns=tuple(wanted))
+    return Request(
+        "buildings", label, rules.layer, rules.input_crs, tuple(wanted), rules.axis_order
+    )
 
 
 def _short(label: str) -> str:
@@ -139,10 +151,10 @@ def _assemble(
         )
     report.note_buildings(rows, label)
     for (frame, name), table in zip(layers, tables, strict=True):
-        report.warn_of_doubts(frame, table, name, scenario.buildings)
+        report.warn_of_doubts(frame, table, name, scenario)
     credit = "; ".join(dict.fromkeys(filter(None, (tags.credit(frame) for frame, _ in layers))))
     kept = rows[rows["left_out"] == ""].reset_index(drop=True)
-    return Footprints(kept, area, extent, credit)
+    return Footprints(kept, area, extent, credit, tuple(frame for frame, _ in layers))
 
 
 def _for_layer(

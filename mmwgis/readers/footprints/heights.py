@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Floats
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import note, warn
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import crs_name, height_unit_of, unit_m
 from mmwgis.geometry.shapes import are_solids, z_ranges
-from mmwgis.readers.columns import find_column, named_column
+from mmwgis.readers.columns import find_column, may_measure, named_column
 from mmwgis.readers.footprints import names, tags
 from mmwgis.readers.formats.city_model import MODEL_HEIGHT
 from mmwgis.readers.numbers import UNIT_M, UNIT_WORDS, parse_heights_m, parse_levels, unit_in_name
@@ -29,6 +30,9 @@ _ENOUGH_TO_JUDGE = 5
 _HIGH_GROUND_M = 20
 _BRIDGE_BASE_M = 7.0
 _LOWEST_M = 2.0
+_STEP_M = 0.5
+_MOSTLY = 0.8
+_MOST_TIERS = 30
 _HIGHEST_LOW_ROOF_M = 30.0
 
 
@@ -41,11 +45,11 @@ class HeightReader:
     label: str
 
     def read(self) -> pd.DataFrame:
-        """Return `height_m`, `height_source`, `levels`, `base_m`, and `origin` in words."""
+        """Return `height_m`, `height_source`, `levels`, `base_m`, `top_m` and `origin`."""
         count = len(self.frame)
         height_m, origin = np.full(count, np.nan), np.full(count, "", dtype=object)
         levels, levels_name = self._levels()
-        for words, values_m in self._heights():
+        for words, values_m in self._heights(height_m):
             found = np.isnan(height_m) & (values_m > 0) & (values_m <= TALLEST_M)
             height_m[found], origin[found] = values_m[found], words
             if not np.isnan(height_m).any():
@@ -53,25 +57,46 @@ class HeightReader:
         self._check_against_levels(height_m, levels)
         source = np.select([height_m > 0, levels > 0], ["height", "levels"], "default")
         origin[source == "levels"] = f"`{levels_name}` × {self.rules.storey_m:g} m"
-        height_m = np.where(source == "levels", levels * self.rules.storey_m, height_m)
+        roof_levels = np.where(source == "levels", self._roof_levels(), 0)
+        origin[roof_levels > 0] += " and the roof"
+        levels += roof_levels
+        tops = names.tops(self.frame.columns)
+        height_m = np.where(source == "levels", np.round(levels * self.rules.storey_m, 6), height_m)
         return pd.DataFrame(
             {
                 "height_m": np.nan_to_num(height_m, nan=self.rules.default_height_m),
                 "height_source": source,
                 "levels": levels,
                 "base_m": self._base_m(),
+                "top_m": self._column_m(tops[0]) if tops else np.nan,
                 "origin": origin,
             }
         )
 
-    def _heights(self) -> Iterator[tuple[str, Floats]]:
-        """Yield each way to a height, best first."""
+    @cached_property
+    def building_column(self) -> str | None:
+        """The column whose ids repeat on rows that touch, which are the parts of one building."""
+        for column in filter(names.is_building_id, self.frame.columns):
+            ids = pd.factorize(self.frame[column].replace("", None))[0]
+            repeated = pd.Series(ids).duplicated(keep=False).to_numpy() & (ids >= 0)
+            if repeated.any() and ids.min() >= 0:
+                shapes = shapely.envelope(self.frame.geometry.to_numpy())
+                one, other = shapely.STRtree(shapes).query(shapes)
+                touching = np.unique(one[(ids[one] == ids[other]) & (one != other)])
+                if len(touching) >= _MOSTLY * repeated.sum():
+                    return str(column)
+        return None
+
+    def _heights(self, known_m: Floats) -> Iterator[tuple[str, Floats]]:
+        """Yield each way to a height, best first. `known_m` gains those that the caller takes."""
         if self.rules.height_column is not None:
             yield self._chosen(self.rules.height_column)
             return
         if MODEL_HEIGHT in self.frame:
             yield "the 3D model", self.frame[MODEL_HEIGHT].to_numpy(dtype=np.float64)
-        bases, tops = self._find(names.BASE), self._find(names.TOP)
+        bases, tops = names.bases(self.frame.columns), names.tops(self.frame.columns)
+        if bases and tops:
+            yield from self._tiers(tops, bases)
         for column in self._find(names.HEIGHT):
             if bases and self._is_elevation(column, bases[0]):
                 warn(
@@ -86,13 +111,34 @@ class HeightReader:
         for top in tops + roofs if bases else []:
             # Only a top that is always above the ground can be an elevation.
             words, height_m = self._between(top, bases[0])
-            if np.sum(height_m < 0) <= np.sum(height_m > 0) / 10:
+            if _are_heights(height_m):
                 yield words, height_m
                 roofs = []
         for column in roofs:
             yield self._plausible(column)
         base_m = self._column_m(bases[0]) if bases else None
-        yield from _heights_from_z(self.frame, self._unit(""), base_m)
+        yield from _heights_from_z(self.frame, self._unit(""), base_m, known_m)
+
+    def _tiers(self, tops: list[str], bases: list[str]) -> Iterator[tuple[str, Floats]]:
+        """Where rows stand on one another, yield each one's own top less the ground under all."""
+        upper, lower = stacked(self.frame.geometry.to_numpy())
+        if not len(upper):
+            return
+
+        def steps(column: str) -> int:
+            values_m = self._column_m(column)
+            return int(np.sum(np.abs(values_m[upper] - values_m[lower]) > _STEP_M))
+
+        # The whole structure's elevations are the same on each of its tiers.
+        top, base = max(tops, key=steps), min(bases, key=steps)
+        top_m, base_m = self._column_m(top), self._column_m(base)
+        feet_m = np.fmax.reduce([self._column_m(column) for column in bases])
+        on_top = np.abs(feet_m[upper] - top_m[lower]) <= _STEP_M
+        if on_top.any() or (steps(top) and not any(map(steps, self._find(names.HEIGHT)))):
+            for _ in range(_MOST_TIERS):
+                np.fmin.at(base_m, upper[on_top], base_m[lower[on_top]])
+            if _are_heights(height_m := np.round(top_m - base_m, 6)):
+                yield self._between(top, base)[0], height_m
 
     def _chosen(self, wanted: str) -> tuple[str, Floats]:
         columns = names.own_columns(self.frame)
@@ -148,6 +194,14 @@ class HeightReader:
                 return levels, column
         return np.full(len(self.frame), np.nan), ""
 
+    def _roof_levels(self) -> Floats:
+        """Return the roof in storeys, since OpenStreetMap's `building:levels` does not count it."""
+        if not tags.is_from_osm(self.frame):
+            return np.zeros(len(self.frame))
+        own = parse_heights_m(tags.text(self.frame, "roof:height")) / self.rules.storey_m
+        levels = np.where(own >= 0, own, parse_levels(tags.text(self.frame, "roof:levels")))
+        return np.where((levels > 0) & (levels < MOST_LEVELS), levels, 0)
+
     def _base_m(self) -> Floats:
         """Return how far above the ground each footprint starts."""
         base_m = np.full(len(self.frame), np.nan)
@@ -194,15 +248,35 @@ class HeightReader:
         return names.find(self.frame.columns, wanted)
 
 
-def possible_heights(frame: GeoDataFrame) -> list[str]:
-    """Return the columns that a user might want to name, by their names or else their values."""
-    columns = [column for column in names.own_columns(frame) if frame[column].notna().any()]
-    numbers = frame[columns].select_dtypes("floating")
-    return names.suggestive(columns) or [c for c in numbers if 3 <= numbers[c].median() <= 100]
+def possible_heights(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that a user might want to name: by their names, then by their values."""
+    columns = names.filled_columns(frame)
+    named = names.suggestive(columns)
+    return named + [
+        column
+        for column in columns
+        if column not in named
+        and may_measure(column, parse_heights_m(frame[column][:1000]), 3, 100)
+    ]
+
+
+def _are_heights(values_m: Floats) -> bool:
+    """Only a top that is nearly always well above the base can be a roof's elevation."""
+    above = np.sum(values_m < 0) <= np.sum(values_m > 0) / 10
+    return bool(above and np.sum(values_m >= _LOWEST_M) > np.sum(values_m > 0) / 2)
+
+
+def stacked(shapes: Array) -> tuple[Ints, Ints]:
+    """Return the pairs of rows, in both orders, where the middle of one lies within the other."""
+    flat = shapely.force_2d(shapes)
+    flat[~shapely.is_valid(flat)] = None
+    inner, outer = shapely.STRtree(flat).query(shapely.point_on_surface(flat), "within")
+    inner, outer = inner[inner != outer], outer[inner != outer]
+    return np.concatenate([inner, outer]), np.concatenate([outer, inner])
 
 
 def _heights_from_z(
-    frame: GeoDataFrame, unit: str, base_m: Floats | None
+    frame: GeoDataFrame, unit: str, base_m: Floats | None, known_m: Floats
 ) -> Iterator[tuple[str, Floats]]:
     """Yield, with words for them, the heights that the shapes' Z gives beyond fair doubt."""
     shapes = frame.geometry.to_numpy()
@@ -224,6 +298,9 @@ def _heights_from_z(
     if base_m is not None:
         if np.mean((high_m - base_m)[known] > _LOWEST_M) > 0.5:
             yield "the shapes' Z less the ground's", np.round(high_m - base_m, 6)
+    elif (both := known & (known_m > 0)).any():  # The rows that have a height show what Z is.
+        if np.median(np.abs(high_m - known_m)[both]) <= _STEP_M:
+            yield "the shapes' Z", high_m
     elif not absolute and _like_heights(shapes[known], high_m[known]):
         warn(
             f"The footprints' Z ({span}) was taken as height above ground. If it is above sea "

@@ -13,17 +13,20 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Ints
 from mmwgis.geometry.shapes import are_polygons, repair
-from mmwgis.readers.footprints.tags import OPEN
+from mmwgis.readers.footprints.tags import OPEN, PERHAPS_UNDERGROUND
+from mmwgis.readers.status import UNDERGROUND
 
 _SLIVER_M2 = 0.5
 _MOSTLY = 0.5
 _NEARLY_ALL = 0.9
+_THINNEST_TOWER_M = 9.0  # A footbridge or a roof is thinner.
 _ROOF_FROM = 0.75
 """A part that starts above this share of its building's height is a roof on the outline."""
 
 
 def refine(rows: GeoDataFrame, storey_m: float) -> GeoDataFrame:
     """Return the rows with parts under their building's id, and a base only where they overhang."""
+    rows = _with_podiums(rows)
     solid = (rows["left_out"] == "").to_numpy()
     if not ((rows["base_m"] > 0).any() or rows["part"].any()):
         return rows
@@ -42,6 +45,25 @@ def refine(rows: GeoDataFrame, storey_m: float) -> GeoDataFrame:
     rows = _fill_down(prisms.to_rows())
     too_low = (rows["base_m"] > 0) & (rows["height_m"] <= rows["base_m"])
     return rows.assign(height_m=rows["height_m"].mask(too_low, rows["base_m"] + storey_m))
+
+
+def _with_podiums(rows: GeoDataFrame) -> GeoDataFrame:
+    """Take back what seemed underground but is all that carries a tower, as high as its base."""
+    doubtful = np.flatnonzero(rows["left_out"] == PERHAPS_UNDERGROUND)
+    if not len(doubtful):
+        return rows
+    rows = rows.assign(left_out=rows["left_out"].replace(PERHAPS_UNDERGROUND, UNDERGROUND))
+    shapes, base_m = rows.geometry.to_numpy(), rows["base_m"].to_numpy()
+    solid = (rows["left_out"] == "").to_numpy()
+    thick = rows["height_m"] - base_m >= _THINNEST_TOWER_M
+    towers = np.flatnonzero(solid & (base_m > 0) & thick)
+    for _, carried in _parts_by_outline(shapes, np.flatnonzero(solid & (base_m == 0)), towers):
+        towers = np.setdiff1d(towers, carried)
+    for podium, carried in _parts_by_outline(shapes, doubtful, towers):
+        columns = ["left_out", "height_m", "height_source", "origin"]
+        values = ["", base_m[carried].min(), "height", "the base of a tower on it"]
+        rows.loc[rows.index[podium], columns] = values
+    return rows
 
 
 def _fill_down(rows: GeoDataFrame) -> GeoDataFrame:

@@ -7,14 +7,15 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._report import note, warn
-from mmwgis._wording import counted
+from mmwgis._wording import counted, listed
 from mmwgis.geometry.site import highest_parts
+from mmwgis.readers.columns import may_measure
 from mmwgis.readers.footprints import names, tags
-from mmwgis.readers.footprints.heights import possible_heights
+from mmwgis.readers.footprints.heights import possible_heights, stacked
 from mmwgis.readers.footprints.rows import BROKEN, NO_SHAPE, NOT_A_POLYGON
 from mmwgis.readers.footprints.tags import NOT_A_BUILDING, OPEN
-from mmwgis.readers.numbers import unit_in_name
-from mmwgis.scenario.settings import BuildingSettings
+from mmwgis.readers.numbers import parse_heights_m, unit_in_name
+from mmwgis.scenario.settings import Scenario
 
 _SINGULAR = {
     OPEN: "roof or canopy",
@@ -75,15 +76,20 @@ def left_out(rows: GeoDataFrame) -> str:
     return ", ".join(lines)
 
 
-def warn_of_doubts(
-    frame: GeoDataFrame, rows: GeoDataFrame, name: str, rules: BuildingSettings
-) -> None:
+def warn_of_doubts(frame: GeoDataFrame, rows: GeoDataFrame, name: str, scenario: Scenario) -> None:
     """Warn where a layer's heights are missing, or look like elevations or feet."""
-    columns = [column for column in names.own_columns(frame) if frame[column].notna().any()]
+    columns, rules = names.filled_columns(frame), scenario.buildings
     if "height_source" in columns:
         return
-    _warn_if_no_heights(rows, name, possible_heights(frame))
-    if tags.is_from_osm(frame) or tags.is_overture(frame):
+    follows_osm = tags.is_from_osm(frame) or tags.is_overture(frame)
+    # The terrain and the surface are read later, and say what they gave.
+    later = scenario.surface.file or (scenario.terrain.file and rows["top_m"].notna().any())
+    if not later and (rows["height_source"] == "default").all():
+        _warn_of_no_heights(rows, name, possible_heights(frame))
+    elif not follows_osm and rules.height_column is None:
+        _warn_of_unused(frame, rows, name)
+        _warn_if_tiers_are_level(frame, rows, name)
+    if follows_osm:
         return
     if rules.height_column is None and _warn_if_like_elevations(rows, name):
         return
@@ -91,13 +97,49 @@ def warn_of_doubts(
         _warn_if_like_feet(rows, name, names.find(columns, names.OFTEN_FEET))
 
 
-def _warn_if_no_heights(rows: GeoDataFrame, label: str, hints: list[str]) -> None:
-    """Warn where every height of a file is the default."""
-    if len(rows) and (rows["height_source"] == "default").all():
-        unused = f" (not used: {', '.join(hints[:6])})" if hints else ""
+def _warn_of_no_heights(rows: GeoDataFrame, label: str, hints: list[str]) -> None:
+    unused = f" (not used: {', '.join(hints[:6])})" if hints else ""
+    warn(
+        f"{label} gives no heights{unused}, so every building is {rows['height_m'].iloc[0]:g} "
+        "m high. See --height-column, --levels-column, --surface and --default-height."
+    )
+
+
+def _warn_of_unused(frame: GeoDataFrame, rows: GeoDataFrame, label: str) -> None:
+    """Warn where rows have no height, yet a value under a name like that of one."""
+    guessed = ((rows["height_source"] == "default") & (rows["left_out"] == "")).to_numpy()
+    known = names.HEIGHT + names.LEVELS + names.MIN_HEIGHT + names.MIN_LEVEL
+    columns = names.own_columns(frame)
+    read = names.find(columns, known) + names.bases(columns) + names.tops(columns)
+    unused = [
+        column
+        for column in names.suggestive(columns)
+        if column not in read and may_measure("", parse_heights_m(frame[column][guessed]), 1, 250)
+    ]
+    if unused:
         warn(
-            f"{label} gives no heights{unused}, so every building is {rows['height_m'].iloc[0]:g} "
-            "m high. See --height-column, --levels-column and --default-height."
+            f"{label}: {listed(unused)} is not used, but has values where a building has no "
+            "height. If it holds heights or storeys, see --height-column and --levels-column."
+        )
+
+
+def _warn_if_tiers_are_level(frame: GeoDataFrame, rows: GeoDataFrame, label: str) -> None:
+    """Warn where footprints within others got the same height, though their columns differ."""
+    upper, lower = stacked(rows.geometry.to_numpy())
+    height_m = rows["height_m"].to_numpy()
+    if np.sum(height_m[upper] == height_m[lower]) <= len(upper) / 2:
+        return
+    unused = []
+    for column in names.filled_columns(frame):
+        above_m, below_m = (parse_heights_m(frame[column].iloc[some]) for some in (upper, lower))
+        differs = np.mean(np.abs(above_m - below_m) >= 2) > 0.5
+        if differs and (names.suggestive([column]) or may_measure(column, above_m, 2, 5000)):
+            unused.append(column)
+    if unused:
+        warn(
+            f"{label}: footprints that lie within others, as tiers do, all got the same height, "
+            f"but differ in {listed(unused)}. If that gives each tier's top, name it with "
+            "--height-column NAME, or two elevations with --height-column TOP-BASE."
         )
 
 

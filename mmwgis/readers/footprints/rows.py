@@ -3,6 +3,7 @@
 Beside `id`, `height_m`, `height_source`, `levels`, `material` and valid shapes, a row has:
 
 - `base_m`: how far above the ground it starts;
+- `top_m`: its roof's elevation, if a column gives it;
 - `part`, `outline`: whether it may refine another row, and whether others may refine it;
 - `written`: whether mmwgis wrote it, so that it is a finished prism;
 - `origin`: where its height came from, in words;
@@ -17,6 +18,7 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from mmwgis._arrays import Array
+from mmwgis._report import note
 from mmwgis.geometry.crs import project, unit_m
 from mmwgis.geometry.shapes import (
     are_polygons,
@@ -47,17 +49,22 @@ def standard_rows(frame: GeoDataFrame, crs: CRS, scenario: Scenario, label: str)
     frame = frame.set_geometry(without_wild(frame.geometry.to_numpy()), crs=frame.crs)
     rules = scenario.buildings
     written = set(frame.columns) >= _WRITTEN_COLUMNS and rules.height_column in (None, "height_m")
+    heights = HeightReader(frame, rules, label)
     if written:
-        rows = _as_written(frame, rules).assign(part=False, outline=True, left_out="")
+        rows = _as_written(frame, rules).assign(top_m=np.nan, part=False, outline=True, left_out="")
     else:
-        rows = HeightReader(frame, rules, label).read()
+        rows = heights.read()
         rows["part"] = tags.are_parts(frame)
         rows["outline"] = ~rows["part"] | tags.are_tagged_whole(frame)
-        has_height = (rows["height_source"] != "default").to_numpy()
-        rows["left_out"] = tags.reasons_to_leave_out(frame, has_height)
+        known_m = rows["height_m"].where(rows["height_source"] != "default").to_numpy()
+        rows["left_out"] = tags.reasons_to_leave_out(frame, known_m)
     rows["written"] = written
     in_parts = written or MODEL_HEIGHT in frame or tags.are_spanish_parts(frame)
-    rows["id"] = _ids(frame, may_repeat=in_parts)
+    if not in_parts and (column := heights.building_column):
+        note(f"{label}: rows with one `{column}` are the parts of one building.")
+        rows["id"] = [cell_text(cell) for cell in frame[column]]
+    else:
+        rows["id"] = _ids(frame, may_repeat=in_parts)
     rows["material"] = _materials(frame, scenario.walls.material_column, label)
     plans = _plans(frame)
     shapes, invalid = repair(project(plans, frame.crs, crs))
@@ -80,7 +87,7 @@ def _as_written(frame: GeoDataFrame, rules: BuildingSettings) -> pd.DataFrame:
     height_m = parse_heights_m(frame["height_m"])
     levels = parse_levels(frame.get("levels", [None] * len(frame)))
     source = frame["height_source"].astype(object).fillna("height").to_numpy()
-    source = np.where(np.isin(source, ["levels", "default"]), source, "height")
+    source = np.where(np.isin(source, ["levels", "surface", "default"]), source, "height")
     source = np.where(height_m > 0, source, "default")
     if rules.storey_m != usual.storey_m:
         height_m = np.where((source == "levels") & (levels > 0), levels * rules.storey_m, height_m)
@@ -106,12 +113,19 @@ def _plans(frame: GeoDataFrame) -> Array:
     return fill_rings(shapes) if "building" in frame or not are_polygons(shapes).any() else shapes
 
 
-def _ids(frame: GeoDataFrame, *, may_repeat: bool) -> list[str]:
-    """Return the first column that names every row once, else the rows' numbers in the file."""
+def id_column(frame: GeoDataFrame, *, may_repeat: bool = False) -> str | None:
+    """Return the first column that names every row once."""
     for column in names.find(frame.columns, names.ID):
         ids = [cell_text(cell) for cell in frame[column]]
         if all(ids) and (may_repeat or len(set(ids)) == len(ids)):
-            return ids
+            return column
+    return None
+
+
+def _ids(frame: GeoDataFrame, *, may_repeat: bool) -> list[str]:
+    """Return the rows' own names, else their numbers in the file."""
+    if column := id_column(frame, may_repeat=may_repeat):
+        return [cell_text(cell) for cell in frame[column]]
     return [str(number) for number in (frame.index if frame.index.is_unique else range(len(frame)))]
 
 

@@ -12,19 +12,20 @@ from mmwgis._arrays import Array, Bools, Floats
 from mmwgis.readers.footprints import names
 from mmwgis.readers.formats import osm
 from mmwgis.readers.numbers import parse_levels
+from mmwgis.readers.status import UNDERGROUND, reasons_of_absence
 
 NOT_A_BUILDING = "not tagged as buildings"
 OPEN = "roofs or canopies"
-UNDERGROUND = "underground"
+PERHAPS_UNDERGROUND = "underground, unless it carries something"
 NO_STOREY = "with no storey above ground"
 
 _OPEN_KINDS = {"roof", "canopy", "carport", "awning"}
 _GONE_KINDS = {"no", "demolished", "destroyed", "razed", "proposed", "planned"}
 _OSM_COLUMNS = {"@id", "osm_id", "osmid", "osm_way_id", "building:levels", "building:part"}
-_CELLS = re.compile(r"<t[dh]>([^<]+)</t[dh]>\s*<td>([^<]*)</td>", re.IGNORECASE)
 _PAIR = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
 _SPANISH_PART = r"^(ES\.SDGC\.BU\..+)_part\d+$"
 _BUILT = {"descriptivegroup": "building", "descgroup": "building", "theme": "buildings"}
+_BASEMENT_M = 5.0
 _ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50}
 
 
@@ -38,13 +39,6 @@ def with_usual_columns(frame: GeoDataFrame, wanted: tuple[str, ...]) -> GeoDataF
                 if key in frame:
                     values = values.where(frame[key].isna(), frame[key])
                 frame = frame.assign(**{key: values})
-    # ArcGIS writes a KML's attributes only as a table in each description.
-    for column in names.find(frame.columns, ["description"]):
-        cells = [
-            dict(_CELLS.findall(html)) if isinstance(html, str) else {} for html in frame[column]
-        ]
-        table = pd.DataFrame(cells, index=frame.index, dtype=object)
-        frame = frame.join(table.drop(columns=frame.columns, errors="ignore"))
     # Spain's cadastre has its own ways to give storeys, and a part's building.
     if any(storeys := _roman_storeys(frame)):
         return frame.assign(CONSTRU=storeys)
@@ -93,13 +87,14 @@ def are_bridges(frame: GeoDataFrame) -> Bools:
     return np.isin(text(frame, "building"), ["bridge", "skybridge", "skyway"])
 
 
-def reasons_to_leave_out(frame: GeoDataFrame, has_height: Bools) -> Array:
-    """Return why each row does not block the street; empty where it does."""
-    reasons = _osm_reasons(frame, has_height)
-    return np.where(reasons == "", _cadastre_reasons(frame), reasons)
+def reasons_to_leave_out(frame: GeoDataFrame, height_m: Floats) -> Array:
+    """Return why each row does not block the street, or nothing. Unknown heights are NaN."""
+    reasons = _osm_reasons(frame, height_m)
+    reasons = np.where(reasons == "", _cadastre_reasons(frame), reasons)
+    return np.where(reasons == "", reasons_of_absence(frame, "buildings"), reasons)
 
 
-def _osm_reasons(frame: GeoDataFrame, has_height: Bools) -> Array:
+def _osm_reasons(frame: GeoDataFrame, height_m: Floats) -> Array:
     reasons = np.full(len(frame), "", dtype=object)
     building, part = text(frame, "building"), text(frame, "building:part")
     kind = np.where(building == "", part, building)
@@ -116,21 +111,23 @@ def _osm_reasons(frame: GeoDataFrame, has_height: Bools) -> Array:
     reasons[np.isin(kind, list(_OPEN_KINDS))] = OPEN
     if "building" in frame or "building:part" in frame:
         reasons[(text(frame, "wall") == "no") & (reasons == "")] = OPEN
-        reasons[_are_underground(frame, has_height) & (reasons == "")] = UNDERGROUND
+        reasons = np.where(reasons == "", _underground(frame, height_m), reasons)
     return reasons
 
 
-def _are_underground(frame: GeoDataFrame, has_height: Bools) -> Bools:
+def _underground(frame: GeoDataFrame, height_m: Floats) -> Array:
     place, layer = text(frame, "location"), _number(frame, "layer")
     stated = np.isin(place, ["underground", "underwater"])
     stated |= (_number(frame, "building:levels") == 0) & (
         _number(frame, "building:levels:underground") > 0
     )
+    level = _number(frame, "level")  # The highest, where several are listed.
+    stated |= height_m <= -level * _BASEMENT_M
     # A low layer may only mean that a bridge passes over, so a height outweighs it.
-    hinted = (layer < 0) | (text(frame, "parking") == "underground")
+    hinted = (layer < 0) | (level < 0) | (text(frame, "parking") == "underground")
     hinted |= text(frame, "tunnel") == "yes"
-    found: Bools = stated | (hinted & ~has_height & ~np.isin(place, ["surface", "overground"]))
-    return found
+    hinted &= np.isnan(height_m) & ~np.isin(place, ["surface", "overground"])
+    return np.select([stated, hinted], [UNDERGROUND, PERHAPS_UNDERGROUND], "").astype(object)
 
 
 def _column(frame: GeoDataFrame, tag: str) -> pd.Series | None:

@@ -14,9 +14,17 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from mmwgis._arrays import Floats
-from mmwgis._report import progress
+from mmwgis._report import progress, warn
 from mmwgis.errors import MmwgisError
-from mmwgis.geometry.crs import WGS84, height_unit_of, project_xy, unit_m
+from mmwgis.geometry.crs import (
+    WGS84,
+    crs_name,
+    distances_m,
+    height_unit_of,
+    is_in_its_region,
+    project_xy,
+    unit_m,
+)
 from mmwgis.geometry.shapes import flatten
 from mmwgis.readers.formats.files import (
     MALFORMED,
@@ -29,6 +37,7 @@ from mmwgis.readers.formats.files import (
 )
 from mmwgis.readers.formats.request import Request, check_vertices, meets_boxes
 from mmwgis.readers.numbers import UNIT_M, parse_height_m
+from mmwgis.readers.status import may_be_status
 from mmwgis.scenario import limits
 
 MODEL_HEIGHT = "_model_height_m"
@@ -41,6 +50,7 @@ Face = list[Floats]
 _GERMAN_CODES = {f"ETRS89_UTM{zone}": 25800 + zone for zone in (31, 32, 33)}
 _GERMAN_CODES |= {f"DE_DHDN_3GK{zone}": 31464 + zone for zone in (2, 3, 4, 5)}
 _STOREY_M = 3.0
+_NEAR_M = 3000.0  # A model's first building may lie this far from the site.
 
 Document = dict[str, Any]
 
@@ -100,7 +110,7 @@ def _to_frame(buildings: Iterable[Building], request: Request) -> GeoDataFrame:
             continue
         points = np.concatenate(rings)
         if crs is None:
-            crs, order = _system(building.crs_name, points, request)
+            crs, order = _system(building.crs_name, rings, request)
             boxes = request.boxes(crs)
         bounds = np.concatenate([points.min(axis=0)[order[:2]], points.max(axis=0)[order[:2]]])
         if request.sample:
@@ -135,7 +145,11 @@ def _rows(
         stated_m = parse_height_m(part.attributes.get("measuredHeight"), unit)
         buried_m = (top_z - bottom_z) * UNIT_M[unit] - stated_m
         buried_m = buried_m if stated_m > 0 and buried_m > 0 and not on_a_roof else 0.0
-        kept = {key: attributes[key] for key in request.columns if key in attributes}
+        kept = {
+            key: attributes[key]
+            for key in attributes
+            if key in request.columns or may_be_status(key)
+        }
         for outline, z in solid.levels:
             height_m = max((z - bottom_z) * UNIT_M[unit] - buried_m, 0.1)
             yield {**kept, "id": building.id, MODEL_HEIGHT: round(height_m, 3), "geometry": outline}
@@ -147,11 +161,15 @@ def _polygon(face: Face, order: list[int]) -> shapely.Polygon:
     return shapely.Polygon(face[0][:, order], [r[:, order] for r in face[1:] if len(r) >= 3])
 
 
-def _system(name: str | None, points: Floats, request: Request) -> tuple[CRS, list[int]]:
-    """Return the CRS, and the order of columns that puts east first."""
+def _system(name: str | None, rings: list[Floats], request: Request) -> tuple[CRS, list[int]]:
+    """Return the CRS, and the order of columns that puts east first, from the first building."""
     stated = _named_crs(name or "")
-    order = [1, 0, 2] if stated and _is_north_first(stated, *points[0, :2]) else [0, 1, 2]
-    return request.decide_crs(stated, np.array([shapely.multipoints(points[:, order])])), order
+    north_first = request.axis_order == "north-first"
+    if request.axis_order is None and (known := stated or request.given_crs()):
+        north_first = _is_north_first(known, name or "", rings, request)
+    order = [1, 0, 2] if north_first else [0, 1, 2]
+    points = shapely.multipoints(np.concatenate(rings)[:, order])
+    return request.decide_crs(stated, np.array([points])), order
 
 
 def _named_crs(name: str) -> CRS | None:
@@ -166,17 +184,43 @@ def _named_crs(name: str) -> CRS | None:
     return None
 
 
-def _is_north_first(crs: CRS, first: float, second: float) -> bool:
-    """Files follow their CRS's order of axes or ignore it, so see which fits its region."""
+def _is_north_first(crs: CRS, name: str, rings: list[Floats], request: Request) -> bool:
+    """Files follow their CRS's order of axes or ignore it, so see what the coordinates say."""
+    first, second = rings[0][0, :2]
+    as_given, swapped = is_in_its_region(crs, first, second), is_in_its_region(crs, second, first)
+    if as_given != swapped or crs.axis_info[0].direction != "north":
+        return swapped and not as_given
+    if not as_given:  # The CRS is wrong, which is reported later.
+        return False
+    mirrored = _is_inside_out(rings)
+    # By OGC's custom, only a CRS named in the long form promises its own order of axes.
+    north_first = name.startswith(("urn", "http")) if mirrored is None else mirrored
+    if window := request.window:
+        lons, lats = project_xy(np.array([first, second]), np.array([second, first]), crs, WGS84)
+        away_m = distances_m(lons, lats, window.lats[0], window.lons[0])
+        if away_m.max() > 2 * away_m.min() + _NEAR_M:
+            north_first = bool(away_m.argmin())
+            if mirrored in (None, north_first):
+                return north_first
+    taken, other = ("north", "east") if north_first else ("east", "north")
+    warn(
+        f"{request.label} fits {crs_name(crs)} with either order of axes, and was read with "
+        f"{taken} first. If the city comes out mirrored or elsewhere, add --set "
+        f"buildings.axis_order={other}-first; {taken}-first confirms it."
+    )
+    return north_first
 
-    def fits(x: float, y: float) -> bool:
-        lon, lat = project_xy(x, y, crs, WGS84)
-        region = crs.area_of_use or (crs.sub_crs_list[0].area_of_use if crs.is_compound else None)
-        west, south, east, north = region.bounds if region else (-180, -89, 180, 89)
-        return bool(south - 1 <= lat <= north + 1 and (west > east or west - 3 <= lon <= east + 3))
 
-    as_given, swapped = fits(first, second), fits(second, first)
-    return swapped if as_given != swapped else crs.axis_info[0].direction == "north"
+def _is_inside_out(rings: list[Floats]) -> bool | None:
+    """Tell whether a solid's roof runs clockwise and its floor against; None if it is no solid.
+
+    The standards ask for the opposite, so such a solid is a mirror image.
+    """
+    areas = np.array([np.cross(r - r[0], np.roll(r, -1, 0) - r[0])[:, 2].sum() for r in rings])
+    z = np.array([ring[:, 2].mean() for ring in rings])
+    if abs(areas.sum()) >= np.abs(areas).sum() / 2:
+        return None
+    return bool(areas @ (z - z.min()) < 0)
 
 
 def _documents(path: Path, request: Request) -> Iterator[Document]:
@@ -335,7 +379,18 @@ def _attributes(body: Element) -> dict[str, Any]:
         text = (child.text or "").strip()
         if child.get("name"):
             found[child.attrib["name"]] = "".join(child.itertext()).strip()
+        elif local_name(child) == "genericAttribute" and child.find("*/{*}name") is not None:
+            found[child.findtext("*/{*}name", "").strip()] = child.findtext("*/{*}value", "")
         elif text:
-            unit = child.get("uom", "").rpartition(":")[2].strip("#")
-            found[local_name(child)] = f"{text} {unit}" if unit in {"m", "ft"} else text
+            found[local_name(child)] = _with_unit(child)
+    # CityGML 3 lists heights between several references, such as the eaves and the ridge.
+    heights = body.findall("{*}height/{*}Height[{*}value]")
+    from_ground = [h for h in heights if "ground" in h.findtext("{*}lowReference", "").lower()]
+    if values := [_with_unit(v) for h in from_ground or heights for v in h.findall("{*}value")]:
+        found["measuredHeight"] = max(values, key=lambda text: np.nan_to_num(parse_height_m(text)))
     return found
+
+
+def _with_unit(element: Element) -> str:
+    text, unit = (element.text or "").strip(), element.get("uom", "").rpartition(":")[2].strip("#")
+    return f"{text} {unit}" if unit in UNIT_M else text

@@ -1,8 +1,8 @@
 """Which format a file is in, judged by its content.
 
 A format is a module of this package with `read(path, request)`, which gives a GeoDataFrame, and
-`layers(path, request)` if its files hold several. To add one, have `identify` return its name, and
-list its suffix here if it is to be found in folders and archives.
+`layers(path, request)` if its files hold several; `drawing` has `load` in their place. To add one,
+have `identify` return its name, and list its suffix here if it is to be found in folders.
 """
 
 import codecs
@@ -18,7 +18,7 @@ from mmwgis.readers.formats.request import Request
 
 _LAYERS = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet", ".kml", ".gml"}
 _LAYERS |= {".citygml", ".cityjson", ".jsonl", ".geojsonl", ".geojsons", ".ndjson", ".osm", ".pbf"}
-_LAYERS |= {".gdb", ".tab", ".mif", ".sqlite", ".dxf"}
+_LAYERS |= {".gdb", ".tab", ".mif", ".sqlite", ".dxf", ".gpx"}
 _SHEETS = {".csv", ".tsv", ".psv", ".xlsx", ".xlsm"}
 _TEXTS = {".txt", ".dat", ".wkt"}
 _TABLES = _SHEETS | _TEXTS | {".tab", ".xls", ".ods"}
@@ -77,6 +77,8 @@ def identify(path: Path, scratch: Path, request: Request) -> tuple[str, Path]:
         if is_table:  # Lines of GeoJSON are also handed out as .csv.
             path = Path(shutil.copyfile(path, _new_name(scratch, path.stem + ".json")))
         return _json_format(start, tail), path
+    if suffix == ".dxf":
+        return "drawing", path
     is_mapinfo = start.lower().startswith(b"!table")
     return ("text_table" if is_table and not is_mapinfo else "gdal"), path
 
@@ -157,6 +159,6 @@ def _xml_format(head: bytes, tail: bytes, request: Request) -> str:
         raise request.damaged("it ends in the middle of its XML")
     if name.startswith((b"ogrvrt", b"ogrwfs", b"wfs_capabilities")):
         raise _points_elsewhere(request)
-    if name == b"osm":
-        return "osm"
+    if name in (b"osm", b"kml"):
+        return "osm" if name == b"osm" else "drawing"
     return "city_model" if name == b"citymodel" or b"opengis.net/citygml" in head else "gdal"

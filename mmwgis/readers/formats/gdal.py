@@ -1,4 +1,4 @@
-"""Whatever GDAL reads: GeoPackage, GeoJSON, shapefile, FlatGeobuf, KML, GML and more."""
+"""Whatever GDAL reads: GeoPackage, GeoJSON, shapefile, FlatGeobuf, GML, GPX and more."""
 
 import codecs
 import re
@@ -41,6 +41,8 @@ def layers(path: Path, request: Request) -> list[tuple[str, str | None]]:
         if path.suffix.lower() == ".shp":
             _check_shapefile(path, request)
         found = [(str(name), kind) for name, kind in pyogrio.list_layers(path)]
+        if path.suffix.lower() == ".gpx":  # GDAL lists five layers, whatever the file holds.
+            found = [one for one in found if len(pyogrio.read_bounds(path, layer=one[0])[0])]
     if not found and path.suffix.lower() == ".fgb":
         raise request.damaged("its header is incomplete")
     return found
@@ -66,6 +68,15 @@ def read(path: Path, request: Request) -> GeoDataFrame:
             return _read(path, options, request)
         except UnicodeDecodeError:
             return _read(path, options | {"encoding": "latin1"}, request)
+
+
+def read_entities(path: Path, request: Request) -> GeoDataFrame:
+    """Return a CAD drawing's shapes, with no CRS, and the `Layer` and `Text` of each."""
+    with _reading(path, request):
+        meta, _, blobs, fields = pyogrio.raw.read(path)
+    columns = pd.DataFrame(dict(zip(meta["fields"], fields, strict=True)))
+    drawn = GeoDataFrame(columns[["Layer", "Text"]], geometry=wkb.decode(blobs)[0])
+    return drawn[columns["PaperSpace"] != 1]  # That is the sheet's frame and title block.
 
 
 def _read(path: Path, options: dict[str, Any], request: Request) -> GeoDataFrame:

@@ -24,7 +24,7 @@ TAGS = (
     *BUILDING_KEYS,
     *("height", "building:height", "est_height", "min_height", "building:min_height"),
     *("building:levels", "building:min_level", "building:levels:underground", "roof:levels"),
-    *("layer", "location", "parking", "tunnel", "wall"),
+    *("roof:height", "level", "layer", "location", "parking", "tunnel", "wall"),
 )
 INCOMPLETE = "_incomplete"
 """A column that marks the buildings of which the file lacks a node or way."""

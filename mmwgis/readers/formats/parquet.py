@@ -1,6 +1,7 @@
 """GeoParquet, read a batch at a time."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,15 +20,16 @@ from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather, meets_boxes
 
 _BATCH_ROWS = 32_768
+_NOT_THE_SHAPE = re.compile("cent|point|label|bbox|entrance", re.IGNORECASE)
 _EDGES = ("xmin", "ymin", "xmax", "ymax")
 
 
 def read(path: Path, request: Request) -> GeoDataFrame:
-    """Read a GeoParquet file, or plain Parquet with a WKB column named `geometry`."""
+    """Read GeoParquet, or Parquet with a column of its own geometry type or of WKB."""
     try:
         with pq.ParquetFile(path) as file:
             metadata = file.schema_arrow.metadata or {}
-            if request.tabular and b"geo" not in metadata:
+            if request.tabular and not _stated_geometry(file):
                 return pd.read_parquet(path)
             frame = gather(_batches(file, request), request)
             kept = json.loads(metadata.get(b"PANDAS_ATTRS", "{}")).get("credit", "")
@@ -41,7 +43,7 @@ def read(path: Path, request: Request) -> GeoDataFrame:
 
 def _batches(file: pq.ParquetFile, request: Request) -> Iterator[GeoDataFrame]:
     schema = file.schema_arrow
-    name, described = _geometry_column(schema, request)
+    name, described = _stated_geometry(file) or _named_geometry(schema, request)
     stated = described.get("crs", "OGC:CRS84")
     stated = stated and CRS.from_user_input(stated)
     first = next(file.iter_batches(100), None) or pa.RecordBatch.from_pylist([], schema)
@@ -67,9 +69,25 @@ def _batches(file: pq.ParquetFile, request: Request) -> Iterator[GeoDataFrame]:
             start += len(batch)
 
 
-def _geometry_column(schema: pa.Schema, request: Request) -> tuple[str, dict[str, Any]]:
-    if geo := json.loads((schema.metadata or {}).get(b"geo", "{}")):
+def _stated_geometry(file: pq.ParquetFile) -> tuple[str, dict[str, Any]] | None:
+    """Return the column that the file says holds the shapes, described as GeoParquet does."""
+    metadata = file.metadata.metadata or {}
+    if geo := json.loads(metadata.get(b"geo", "{}")):
         return geo["primary_column"], geo["columns"][geo["primary_column"]]
+    typed = {}
+    for column in map(file.schema.column, range(len(file.schema))):
+        logical = json.loads(column.logical_type.to_json())
+        if logical.get("Type") in ("Geometry", "Geography") and column.path == column.name:
+            crs = re.sub("^srid:", "EPSG:", logical.get("crs") or "OGC:CRS84")
+            if crs.startswith("projjson:"):  # It names an entry of the file's metadata.
+                crs = metadata[crs.partition(":")[2].encode()].decode()
+            typed[column.name] = {"crs": None if crs == "EPSG:0" else crs}
+    # A centre or an entrance may stand beside the outline.
+    best = min(typed, key=lambda name: bool(_NOT_THE_SHAPE.search(name)), default=None)
+    return None if best is None else (best, typed[best])
+
+
+def _named_geometry(schema: pa.Schema, request: Request) -> tuple[str, dict[str, Any]]:
     for name in schema.names:
         if name.lower() in {"geometry", "geom", "wkb_geometry", "wkb"}:
             return name, {"crs": None}

@@ -1,14 +1,19 @@
 """Rasters that GDAL reads, opened and checked, with their CRS."""
 
 import math
+import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 import rasterio
+import shapely
 from pyproj import CRS
 from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
@@ -16,27 +21,49 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84, is_on_earth
 from mmwgis.readers.formats.files import unpacked
-from mmwgis.readers.formats.request import Request
+from mmwgis.readers.formats.request import Box, Request
 
 SUFFIXES = (".tif", ".tiff", ".vrt", ".asc", ".img", ".hgt", ".dem", ".bil", ".flt", ".nc", ".jp2")
 
 _MAX_BLOCK_CELLS = 2**28
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def is_raster(source: object) -> bool:
+    """Tell whether a file, an archive or a folder holds rasters and no layer."""
+    if not isinstance(source, Path) or not source.exists():
+        return False
+    if source.is_dir():
+        names = [file.name for file in source.rglob("*")]
+    elif zipfile.is_zipfile(source):
+        try:
+            with zipfile.ZipFile(source) as archive:
+                names = archive.namelist()
+        except zipfile.BadZipFile:
+            return False
+    else:
+        with source.open("rb") as stream:
+            names = [".tif" if stream.read(4) in _TIFF_MARKS else source.name]
+    plain = [re.sub(r"\.(gz|bz2|xz|zip)$", "", name.lower()) for name in names]
+    has_layer = any(name.endswith((".shp", ".gpkg", ".geojson", ".kml")) for name in plain)
+    return any(name.endswith((*SUFFIXES, ".xyz")) for name in plain) and not has_layer
 
 
 @contextmanager
 def open_raster(path: Path, request: Request) -> Iterator[tuple[Any, CRS]]:
     """Yield the raster and its CRS, and turn GDAL's errors within the block into ours."""
     # GDAL reads some rasters as a folder.
-    with unpacked(path, request) as (every, _), warnings.catch_warnings():
+    with unpacked(path, request) as (every, scratch), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         files = [f for f in every if f.suffix.lower() in (*SUFFIXES, ".xyz") or len(every) == 1]
-        if len(files) != 1 and not path.is_dir():
-            raise InputError(
-                f"{path} holds {len(files)} rasters. Unpack it and name one, or join tiles with "
-                "gdalbuildvrt and name the .vrt file."
-            )
+        mosaics = [file for file in files if file.suffix.lower() == ".vrt"]
+        files = mosaics if len(mosaics) == 1 else files
+        if not (files or path.is_dir()):
+            raise InputError(f"{path} holds no raster. Give the {request.what} as a GeoTIFF.")
         try:
-            name = files[0] if len(files) == 1 else path.resolve()
+            if len(files) > 1:
+                files = [_mosaic(files, scratch / "tiles.vrt", request)]
+            name = files[0] if files else path.resolve()
             with rasterio.Env(GTIFF_REPORT_COMPD_CS=True), rasterio.open(name) as raster:
                 _check(raster, request)
                 yield raster, _crs_of(raster, request)
@@ -47,14 +74,96 @@ def open_raster(path: Path, request: Request) -> Iterator[tuple[Any, CRS]]:
             ) from error
 
 
+def _mosaic(files: list[Path], target: Path, request: Request) -> Path:
+    """Write a VRT that joins tiles, at the finest of their resolutions."""
+    tiles = []
+    for file in files:
+        with rasterio.Env(GTIFF_REPORT_COMPD_CS=True), rasterio.open(file) as tile:
+            _check(tile, replace(request, label=f"{request.label}: {file.name}"))
+            scaling = {"ScaleRatio": tile.scales[0], "ScaleOffset": tile.offsets[0]}
+            tiles.append(
+                _Tile(
+                    file,
+                    tile.crs,
+                    tile.transform,
+                    tile.shape,
+                    tile.bounds,
+                    tile.units[0],
+                    scaling | {"NODATA": tile.nodata},
+                )
+            )
+    _check_tiles(tiles, request)
+    bounds = np.array([tile.bounds for tile in tiles])
+    (west, south), (east, north) = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
+    across, down = min(t.transform.a for t in tiles), min(-t.transform.e for t in tiles)
+    width, height = round((east - west) / across), round((north - south) / down)
+    root = Element("VRTDataset", rasterXSize=str(width), rasterYSize=str(height))
+    SubElement(root, "SRS").text = tiles[0].crs.to_wkt() if tiles[0].crs else ""
+    SubElement(root, "GeoTransform").text = f"{west}, {across}, 0, {north}, 0, {-down}"
+    band = SubElement(root, "VRTRasterBand", dataType="Float32", band="1")
+    SubElement(band, "NoDataValue").text = "nan"
+    SubElement(band, "UnitType").text = tiles[0].unit
+    for tile in tiles:
+        source = SubElement(band, "ComplexSource")
+        for name, value in {"SourceFilename": tile.file, "SourceBand": 1, **tile.values}.items():
+            if value is not None:
+                SubElement(source, name).text = str(value)
+        left, bottom, right, top = tile.bounds
+        place = (
+            (left - west) / across,
+            (north - top) / down,
+            (right - left) / across,
+            (top - bottom) / down,
+        )
+        for name, box in (("SrcRect", (0, 0, *tile.shape[::-1])), ("DstRect", place)):
+            edges = zip(("xOff", "yOff", "xSize", "ySize"), box, strict=True)
+            SubElement(source, name, {edge: str(round(value, 4)) for edge, value in edges})
+    ElementTree(root).write(target, encoding="utf-8")
+    return target
+
+
+class _Tile(NamedTuple):
+    file: Path
+    crs: Any
+    transform: Any
+    shape: tuple[int, int]
+    bounds: Box
+    unit: str | None
+    values: dict[str, float | None]
+
+
+def _check_tiles(tiles: list[_Tile], request: Request) -> None:
+    """Refuse rasters that are not the tiles of one model, such as a surface beside its terrain."""
+    first, flaw = tiles[0], ""
+    for tile in tiles:
+        if (tile.crs, tile.unit) != (first.crs, first.unit):
+            flaw = f"{first.file.name} and {tile.file.name} differ in CRS or unit"
+        elif not (tile.transform.b == tile.transform.d == 0 and tile.transform.e < 0):
+            flaw = f"{tile.file.name} is not stored north up"
+    boxes = shapely.box(*np.transpose([tile.bounds for tile in tiles]))
+    one, other = shapely.STRtree(boxes).query(shapely.centroid(boxes), "within")
+    for a, b in zip(one[one != other][:1], other[one != other], strict=False):
+        flaw = f"{tiles[a].file.name} and {tiles[b].file.name} cover the same ground"
+    if flaw:
+        raise InputError(
+            f"{request.label} holds {len(tiles):,} rasters that cannot be joined as tiles: {flaw}. "
+            "Keep only one model's tiles together, or name one file."
+        )
+
+
 def _crs_of(raster: Any, request: Request) -> CRS:
     """Return the raster's own CRS, else the given one, else degrees if it can be nothing else."""
     own = CRS.from_wkt(raster.crs.to_wkt(version="WKT2_2019")) if raster.crs else None
+    in_degrees = max(raster.res) < 0.01 and np.abs(raster.bounds).max() <= 360
     if own is not None and is_on_earth(own):
-        return own
+        # A pixel stands for the whole, whose coordinates may speak against its CRS.
+        x, y = raster.xy(raster.height // 2, raster.width // 2)
+        pixel = shapely.box(x, y, x + raster.res[0], y + raster.res[1])
+        fits = own.is_geographic and np.abs(raster.bounds).max() <= 361
+        return own if fits else request.decide_crs(own, np.array([pixel]))
     if given := request.given_crs():
         return given
-    if max(raster.res) < 0.01 and np.abs(raster.bounds).max() <= 360:
+    if in_degrees:
         return WGS84
     raise InputError(
         f"{request.label} states no CRS. Give it with {request.option('input_crs')}EPSG:CODE."

@@ -13,7 +13,15 @@ from pyproj.exceptions import CRSError
 from mmwgis._arrays import Array, Bools, Floats
 from mmwgis._report import note, warn
 from mmwgis.errors import InputError, SettingError
-from mmwgis.geometry.crs import GEOD, WGS84, crs_name, horizontal, is_on_earth, project_xy
+from mmwgis.geometry.crs import (
+    GEOD,
+    WGS84,
+    crs_name,
+    horizontal,
+    is_in_its_region,
+    is_on_earth,
+    project_xy,
+)
 from mmwgis.scenario import limits
 
 Box = tuple[float, float, float, float]
@@ -22,7 +30,13 @@ Box = tuple[float, float, float, float]
 SAMPLE_ROWS = 100_000
 """About how many features a sample holds."""
 
+FOLDER = "_folder"
+"""A column of the KML folders or CAD layer that each feature lies in, after the file's name."""
+
+POINT_INPUTS = ("stations", "users", "candidates", "measurements")
+
 _LARGEST_FOOTPRINT_DEG = 0.02
+_SLACK_DEG = 5  # Countries use one UTM zone far beyond its edges.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +96,7 @@ class Request:
         layer: A layer's name, or a pattern with `*`.
         input_crs: The CRS of a file that states none.
         columns: Attributes that a reader must keep even if it does not know them.
+        axis_order: `east-first` or `north-first`, for a city model that could be either.
         tabular: Whether a table without shapes will do. It then comes as a plain DataFrame.
         encoding: Of a text table without a byte-order mark; guessed if None.
         keep: Says by its name whether a column of a text table is worth holding in memory.
@@ -95,6 +110,7 @@ class Request:
     layer: str | None = None
     input_crs: str | None = None
     columns: tuple[str, ...] = ()
+    axis_order: str | None = None
     tabular: bool = False
     encoding: str | None = None
     keep: Callable[[str], bool] | None = None
@@ -149,12 +165,7 @@ def _crs_of(stated: CRS | None, bounds: Floats, request: Request) -> CRS:
     degrees = not len(bounds) or _may_be_degrees(bounds, request.what == "buildings")
     # GeoJSON is said to be in degrees whatever it holds.
     if stated is not None and is_on_earth(stated) and (degrees or not stated.is_geographic):
-        if given and not horizontal(given).equals(horizontal(stated), ignore_axis_order=True):
-            warn(
-                f"{request.label} states its CRS, {crs_name(stated)}, so {crs_name(given)} "
-                "was not applied to it."
-            )
-        return stated
+        return _stated_if_it_fits(stated, given, bounds, request)
     if given and (degrees or not given.is_geographic):
         return given
     if degrees:
@@ -170,6 +181,42 @@ def _crs_of(stated: CRS | None, bounds: Floats, request: Request) -> CRS:
         f"{request.label} has no usable CRS: coordinates such as {x:.8g}, {y:.8g} are not "
         f"longitude and latitude. {remedy}"
     )
+
+
+def _stated_if_it_fits(stated: CRS, given: CRS | None, bounds: Floats, request: Request) -> CRS:
+    """Return the CRS that a file states, unless its own coordinates speak against it."""
+    start, option = f"{request.label} states {crs_name(stated)}", request.option("input_crs")
+    if len(bounds) and stated.is_projected:
+        x, y = np.median(bounds[:, :2], axis=0)
+        such = f"coordinates such as {x:.8g}, {y:.8g}"
+        if _can_only_be_degrees(bounds):
+            if given and given.is_geographic:
+                return given
+            confirm = "" if request.what == "area" else f" Confirm it with {option}EPSG:4326."
+            warn(f"{start}, but {such} can only be degrees, and were read so.{confirm}")
+            return WGS84
+        if not is_in_its_region(stated, x, y, _SLACK_DEG):
+            if given:
+                return given
+            swapped = is_in_its_region(stated, y, x)
+            cause = "Easting and northing seem swapped. If not" if swapped else "If it is wrong"
+            remedy = (
+                "correct it"
+                if request.what == "area"
+                else f"name the right one with {option}EPSG:<code>"
+            )
+            warn(f"{start}, but {such} lie far outside that CRS's region. {cause}, {remedy}.")
+    if given and not horizontal(given).equals(horizontal(stated), ignore_axis_order=True):
+        warn(f"{start} as its CRS, so {crs_name(given)} was not applied to it.")
+    return stated
+
+
+def _can_only_be_degrees(bounds: Floats) -> bool:
+    """In metres, these would be shapes of millimetres, or a whole layer within one metre."""
+    size = np.median(bounds[:, 2:] - bounds[:, :2])
+    span = (bounds[:, 2:].max(axis=0) - bounds[:, :2].min(axis=0)).max()
+    tiny = 0 < size < _LARGEST_FOOTPRINT_DEG or (span < 1 and (bounds % 1).any())
+    return bool(tiny and _may_be_degrees(bounds, small=False))
 
 
 def _may_be_degrees(bounds: Array, small: bool) -> bool:

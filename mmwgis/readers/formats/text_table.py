@@ -73,7 +73,7 @@ def read(path: Path, request: Request) -> pd.DataFrame:
             f"{request.label} is an XLS, ODS or password-protected workbook. "
             "Save it as XLSX or CSV."
         )
-    if request.tabular:
+    if request.tabular and not request.sample:
         _check_limit(path.stat().st_size >> 20, MAX_BYTES >> 20, "MiB", request)
     is_workbook = head.startswith(b"PK\3\4")
     rows = _workbook_rows(path, request) if is_workbook else _text_rows(path, head, request)
@@ -83,7 +83,11 @@ def read(path: Path, request: Request) -> pd.DataFrame:
             stride = path.stat().st_size // _CHUNK_BYTES // 2 + 1 if request.sample else 1
             batches = _batches(names, islice(body, 0, None, stride), None)
             return gather(_with_shapes(batches, path, request), request)
-        frame = pd.concat(_batches(names, islice(body, MAX_ROWS + 1), request.keep))
+        frame = pd.concat(
+            _batches(
+                names, islice(body, _TOP_ROWS if request.sample else MAX_ROWS + 1), request.keep
+            )
+        )
     _check_limit(len(frame), MAX_ROWS, "rows", request)
     frame.attrs = {"columns": names, "row_word": "row" if is_workbook else "line"}
     return frame
@@ -105,7 +109,9 @@ def _batches(
     while True:
         batch = list(islice(rows, _BATCH_ROWS))
         columns = {name: [cells[at] for _, cells in batch] for name, at in kept.items()}
-        yield pd.DataFrame(columns, np.array([number for number, _ in batch], int), dtype=object)
+        numbers = np.array([number for number, _ in batch], int)
+        # Arrow's text takes a tenth of the memory of Python's.
+        yield pd.DataFrame(columns, numbers, dtype="string[pyarrow]")
         if len(batch) < _BATCH_ROWS:
             return
 
@@ -286,12 +292,12 @@ def _check_quotes(lines: list[str], separator: str, where: str) -> None:
         ) from None
 
 
-def _fit(sample: str, separator: str) -> tuple[bool, int, float]:
-    """Score a separator: whether it makes a table, its usual names, and how even its rows are."""
+def _fit(sample: str, separator: str) -> tuple[bool, int, float, int]:
+    """Score a separator: a table, its usual names, how even its rows are, how few are skipped."""
     lines = io.StringIO(sample, newline="")
     rows = [row[:2] for row in islice(_split(lines, separator), _TOP_ROWS)]
     if not rows:
-        return False, 0, 0
+        return False, 0, 0, 0
     start, names = _find_header(rows)
     width = len(rows[start][1])
     even = [len(cells) == width for _, cells in rows[start + 1 :]]
@@ -300,8 +306,8 @@ def _fit(sample: str, separator: str) -> tuple[bool, int, float]:
     # Spaces stand in names and cells too, so they must make a plainly good table.
     is_clean = names >= 2 and share >= 0.8 and not re.search("[,;|]", "".join(rows[start][1]))
     if separator == " " and not is_clean:
-        return False, 0, 0
-    return width > 1 and is_split, names, share
+        return False, 0, 0, 0
+    return width > 1 and is_split, names, share, -start
 
 
 def _workbook_rows(path: Path, request: Request) -> Generator[Row, None, None]:

@@ -65,6 +65,11 @@ def _salvage(blob: bytes) -> tuple[shapely.Geometry | None, bool]:
         faces = list(_faces(io.BytesIO(blob)))
     except (struct.error, ValueError, RecursionError, OverflowError):
         return None, False
+    return from_faces(faces)
+
+
+def from_faces(faces: list[list[Floats]]) -> tuple[shapely.Geometry | None, bool]:
+    """Return the shape of polygons given as rings, outer first, and whether it had to be mended."""
     rings = [ring for face in faces for ring in face]
     flawed = any(len(ring) < 4 or (ring[0] != ring[-1]).any() for ring in rings)
     polygons = [
@@ -73,7 +78,7 @@ def _salvage(blob: bytes) -> tuple[shapely.Geometry | None, bool]:
         if face and len(face[0]) >= 3 and all(np.isfinite(ring).all() for ring in face)
     ]
     if polygons:
-        return shapely.MultiPolygon(polygons), flawed
+        return (polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)), flawed
     # What is left still tells where the building was.
     return (shapely.MultiPoint(np.concatenate(rings)) if any(map(len, rings)) else None), False
 

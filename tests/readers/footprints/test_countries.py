@@ -143,9 +143,8 @@ def test_folders_of_google_earth(tmp_path):
     pins = shapely.force_3d(shapely.centroid(shapes))
     assert_the_houses(load(kml(tmp_path / "a.kml", {"Sites": pins, "Blocks": shapes})))
     campus = kml(tmp_path / "b.kml", {"Main building": shapes[:1], "Halls": shapes[1:]})
-    with pytest.raises(InputError, match="Main building, Halls"):
-        load(campus)
-    assert_the_houses(load(campus, layer="*"))
+    assert_the_houses(load(campus))
+    assert len(load(campus, layer="Halls").site.buildings) == 3
     loaded = load(kml(tmp_path / "c.kml", {"Blocks": shapes}, "absolute"))
     assert loaded.heights_m == [15] * 4
     assert "looks like an elevation" in loaded.warned

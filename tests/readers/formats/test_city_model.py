@@ -95,6 +95,65 @@ def citygml(srs_name, convert=lambda x, y: (x, y), extra=""):
     )
 
 
+def in_poland(tmp_path, srs_name, north_first, wound=True):
+    """A house whose coordinates fit EPSG:2180 in both orders, and its place."""
+    *walls, floor, roof = block(shapely.box(637_400, 486_700, 637_410, 486_730), 100, 112)
+    faces = [*walls, floor[::-1] if wound else floor, roof]
+    order = [1, 0, 2] if north_first else [0, 1, 2]
+    rings = "".join(
+        "<Polygon><LinearRing><posList>"
+        + " ".join(map(str, np.array([*face, face[0]])[:, order].ravel()))
+        + "</posList></LinearRing></Polygon>"
+        for face in faces
+    )
+    (file := tmp_path / "a.gml").write_text(
+        f'<CityModel><Envelope srsName="{srs_name}"/>'
+        f"<Building><lod1Solid>{rings}</lod1Solid></Building></CityModel>"
+    )
+    return file, Transformer.from_crs(2180, 4326, always_xy=True).transform(637_405, 486_715)[::-1]
+
+
+@pytest.mark.parametrize("north_first", [False, True])
+@pytest.mark.parametrize("srs_name", ["EPSG:2180", "urn:ogc:def:crs:EPSG::2180"])
+def test_a_model_that_fits_both_orders_of_axes_is_not_mirrored(tmp_path, srs_name, north_first):
+    def east_edge(loaded):
+        return round(loaded.site.buildings.to_crs(2180).total_bounds[2])
+
+    file, center = in_poland(tmp_path, srs_name, north_first)
+    by_its_faces = load(file, site={"center": None})
+    assert east_edge(by_its_faces) == 637_410
+    assert f"read with {'north' if north_first else 'east'} first" in by_its_faces.warned
+    wrong = load(
+        file, site={"center": None}, axis_order=f"{'east' if north_first else 'north'}-first"
+    )
+    assert east_edge(wrong) == 486_730
+    file, _ = in_poland(tmp_path, srs_name, north_first, wound=False)
+    by_the_site = load(file, site={"center": center})
+    assert east_edge(by_the_site) == 637_410
+    assert "order of axes" not in by_the_site.warned + wrong.warned
+
+
+def test_the_heights_of_citygml_3(tmp_path):
+    def height(high, low, value):
+        return (
+            f"<height><Height><highReference>{high}</highReference><lowReference>{low}"
+            f'</lowReference><value uom="ft">{value}</value></Height></height>'
+        )
+
+    ring = " ".join(f"{x} {y} 90" for x, y in shapely.get_coordinates(box(0, 0, 9, 9)))
+    heights = [
+        height("generalEave", "lowestGroundPoint", 30),
+        height("topOfConstruction", "bottomOfConstruction", 70),
+        height("topOfConstruction", "lowestGroundPoint", 50),
+    ]
+    (tmp_path / "a.gml").write_text(
+        f'<CityModel><Envelope srsName="{UTM}"/><Building>{"".join(heights)}<lod0MultiSurface>'
+        f"<Polygon><LinearRing><posList>{ring}</posList></LinearRing></Polygon></lod0MultiSurface>"
+        "</Building></CityModel>"
+    )
+    assert load(tmp_path / "a.gml").heights_m == [15.24]
+
+
 def test_cityjson(tmp_path):
     (tmp_path / "a.json").write_text(json.dumps(cityjson(TOWN) | HEADER))
     assert_the_town(load(tmp_path / "a.json"))

@@ -210,3 +210,9 @@ def test_any_bytes_give_text_cells_or_our_own_error(read, content):
     except MmwgisError:
         return
     assert all(isinstance(cell, str) for cell in table.to_numpy().ravel())
+
+
+def test_a_separator_that_splits_every_line_beats_one_that_skips_the_header(tmp_path):
+    (tmp_path / "a.csv").write_text("Modus;Schwelle;Durchsatz\nQPSK;2;0,1\n16QAM;12;0,9\n")
+    table = open_table(TableSettings(file=tmp_path / "a.csv"), "rates")
+    assert table.text("Durchsatz") == ["0,1", "0,9"]
