@@ -22,6 +22,7 @@ COMMANDS = {
     "diff": "editing",
     "calibrate": "simulate",
     "study": "simulate",
+    "check": "checking",
     "fetch": "inputs",
     "view": "results",
     "export": "results",
