@@ -15,7 +15,7 @@ _SMALL_STEP_M = 0.25
 _FROM_THE_EDGE_M = 1.0
 _LEAST_ROOF_M2 = 10.0
 _HIGHEST_WITHIN_M = 30.0
-_APART_M = 8.0
+_APART_M = 15.0
 
 
 def roof_spots(site: Site, rows: Ints, mast_m: float, spacing_m: float) -> DataFrame:
@@ -83,7 +83,7 @@ def _free(site: Site, building: Ints, x: Floats, y: Floats, elevation_m: Floats)
 def roof_candidates(site: Site, mast_m: float) -> DataFrame:
     """Return what `roof_spots` does, for stations: on the outer corners and the high points.
 
-    Of spots within a few metres of each other, as where houses meet, only the highest is kept.
+    Of spots that are near each other, as where houses meet, only the highest is kept.
     """
     footprints, roof_m = site.buildings.geometry.to_numpy(), site.building_spans_m[:, 1]
     roofs = shapely.buffer(footprints, -_FROM_THE_EDGE_M, join_style="mitre")
