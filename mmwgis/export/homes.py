@@ -28,7 +28,7 @@ SERVICES = {
     "direct": Service("Passed, direct link", "#0072b2"),
     "indirect": Service("Passed, indirect link", "#8fd0f5"),
     "weak": Service("Link not good enough", "#f2b84b"),
-    "none": Service("No link", "#a8321a"),
+    "none": Service("No link", "#474d57"),
 }
 """By the values of the layers' column `service`."""
 

@@ -85,7 +85,7 @@ def check_writable(
     names = [f"rasters/{one.name}{suffix}" for one in rasters for suffix in (".tif", ".qml")]
     names += [f"figures/{one.name}.png" for one in rasters if one.figure]
     names += [] if _has_own_table(folder) else [STATIONS]
-    names += [homes.SHEET] if scenario and scenario.homes.mount else []
+    names += [homes.SHEET, "figures/homes.png"] if scenario and scenario.homes.mount else []
     edited = _edited(folder, scenario) if scenario else ()
     check_folder(folder, [*_ALWAYS_WRITTEN, *extra, *names], force=force, edited=edited)
 

@@ -214,7 +214,8 @@ def _may_be_full(outcome: Outcome, mac: str) -> bool:
 
 def link_kinds(outcome: Outcome) -> dict[str, LinkStyle]:
     """Return the kinds of link for a legend: line of sight, and those that the run has."""
-    used = {LOS_KIND}.union(*(links["kind"].dropna().unique() for links in outcome.links.values()))
+    tables = [*outcome.links.values(), *([] if outcome.homes is None else [outcome.homes])]
+    used = {LOS_KIND}.union(*(links["kind"].dropna().unique() for links in tables))
     return {kind: style for kind, style in LINK_STYLES.items() if kind in used}
 
 

@@ -30,7 +30,7 @@ from mmwgis.tracing.paths import Paths, directions
 ANGLES = ("azimuth_deg", "tilt_deg")
 
 _AZIMUTH_STEP_DEG = 5
-_TILTS_DEG = np.arange(-30, 31, 3)
+_TILTS_DEG = np.arange(-45, 46, 3)
 _MOST_ROUNDS = 8
 _LEAST_CELLS, _CELLS_A_STATION = 20_000, 500
 _HOPELESS = 0.5

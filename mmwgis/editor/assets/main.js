@@ -93,7 +93,7 @@ function deselect() {
 
 // Runs whenever the web map has filled its card, and adds or puts in the editor's.
 function extendCard() {
-  if (state.user !== null || state.station !== null) [selected, card] = [run.stations.id[state.station] ?? null, null];
+  if (state.user !== null || state.home !== null || state.station !== null) [selected, card] = [run.stations.id[state.station] ?? null, null];
   const station = stationNamed(selected);
   const own = card?.probe ? probeCard(card.probe) : card ? suggestionsCard(card.suggestions) : null;
   if (own || station?.on === false) {
@@ -184,7 +184,7 @@ function useTool(spot) {
   if (name) choose({});
   if (state.station !== null) return select(run.stations.id[state.station]);
   deselect();
-  if (state.user === null) probeAt(spot);
+  if (state.user === null && state.home === null) probeAt(spot);
 }
 
 function toStation(id, question, doing) {

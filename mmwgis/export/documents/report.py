@@ -17,7 +17,7 @@ from mmwgis.export.figures.legends import draw_keys, draw_raster_legend, marker_
 from mmwgis.export.figures.maps import base_map_keys, link_keys
 from mmwgis.export.figures.panels import BaseMap, Panel
 from mmwgis.export.folder import writing_file
-from mmwgis.export.homes import SERVICES, home_layer, services
+from mmwgis.export.homes import SERVICES, services
 from mmwgis.export.study.print_layout import print_style
 from mmwgis.geometry.crs import WGS84
 from mmwgis.simulation.outcome import Outcome
@@ -86,9 +86,7 @@ def _homes(pages: Pages, base_map: BaseMap) -> None:
     pages.table(Table(("Service", "Buildings", "Dwellings", "Share of dwellings"), rows))
     panel, beside = _side_map(pages, base_map, 4.7)
     panel.city()
-    footprints, _ = home_layer(homes, outcome.site, "home_buildings")
-    for key, one in SERVICES.items():
-        panel.fill(footprints.geometry[footprints["service"] == key].to_numpy(), one.colour)
+    panel.homes(homes)
     panel.stations(outcome.stations)
     keys = [(one.label, patch_style(one.colour)) for one in SERVICES.values()]
     draw_keys(pages.page, beside, [*keys, ("Station", marker_style("station"))])

@@ -151,7 +151,7 @@ def coverage_curve(outcome: Outcome, stations: DataFrame) -> Figure:
         draw("Last existing station", [existing] * 2, (0, 1), color=INK, linestyle="-.", **thin)
     axes.set(xlim=(0, 1.02 * count), ylim=(0, 100), yticks=range(0, 101, 20))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    whole = "Outdoor area" if plan["share_of"] == "outdoors" else "Demand"
+    whole = plan["share_of"].replace("outdoors", "outdoor area").capitalize()
     style_axes(axes, "Stations", f"{whole} (%)")
     draw_keys(figure, Box(_LEFT_IN, HEADING_IN + 0.04, width_in, 0.4), keys)
     return figure

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mmwgis import _report
-from mmwgis._wording import scheme_label
+from mmwgis._wording import counted, scheme_label
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
     DPI,
@@ -31,6 +31,7 @@ from mmwgis.export.figures.legends import (
     patch_style,
 )
 from mmwgis.export.figures.panels import BaseMap, Panel
+from mmwgis.export.homes import SERVICES
 from mmwgis.export.styles import raster_caption, run_caption, run_rasters, site_title
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster
@@ -38,6 +39,7 @@ from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster
 # At these sizes a cell of the default area is a whole number of pixels.
 _MAP_IN, _PANEL_IN, _GAP_IN = 1000 / DPI, 500 / DPI, 0.1
 _STATION_KEY = "Station", marker_style("station")
+_WEDGE = [(-1, 0), (0.7, 1), (1, 0), (0.7, -1)]
 _BUILDING_KEY = "Building", patch_style(styles.BUILDING)
 
 
@@ -56,6 +58,8 @@ def run_figures(outcome: Outcome) -> Iterator[tuple[str, Figure]]:
     for raster in rasters:
         if raster.figure:
             yield raster.name, raster_figure(base_map, raster)
+    if outcome.homes is not None:
+        yield "homes", homes_figure(base_map)
     if not outcome.users["indoors"].all():
         title = f"SINR and throughput of users: {site_title(outcome)}"
         subtitle = f"A curve starts at the share of users left unserved. {run_caption(outcome)}"
@@ -78,6 +82,23 @@ def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
         station = "Station, in the colour of its cells", hollow
     keys = [_BUILDING_KEY, station, *base_map_keys(base_map)]
     draw_raster_legend(figure, below, outcome, raster, keys)
+    return figure
+
+
+def homes_figure(base_map: BaseMap) -> Figure:
+    """Return a map of the buildings by their service."""
+    outcome, homes = base_map.outcome, base_map.outcome.summary["homes"]
+    subtitle = (
+        f"{100 * homes['passed_share']:.1f} % of {counted(homes['dwellings'], 'dwelling')}: a spot "
+        f"on the {homes['mount']} gets {homes['criterion']}."
+    )
+    figure, panel, below = single_map(base_map, f"Homes passed: {site_title(outcome)}", subtitle)
+    panel.city()
+    panel.homes(outcome.homes)
+    panel.stations(outcome.stations)
+    panel.scale_bar()
+    keys = [(one.label, patch_style(one.colour)) for one in SERVICES.values()]
+    draw_keys(figure, below, [*keys, _STATION_KEY, *base_map_keys(base_map)])
     return figure
 
 
@@ -125,10 +146,12 @@ def schemes_figure(base_map: BaseMap, group: str = ALLOCATED) -> Figure:
 
 
 def base_map_keys(base_map: BaseMap) -> list[Key]:
-    """Return the keys of raised buildings and trees, if the map has any."""
+    """Return the keys of sectors, raised buildings and trees, if the map has any."""
     outline = link_style() | {"color": styles.RAISED_EDGE, "linestyle": "--"}
     crown = patch_style("none") | {"marker": "o", "markersize": 6, "markeredgecolor": styles.TREE}
-    keys = [("Raised building", outline)] if len(base_map.raised) else []
+    wedge = patch_style(f"{styles.STATION}80") | {"marker": _WEDGE, "markeredgewidth": 0}
+    keys = [("Sector", wedge)] if len(base_map.sectors) else []
+    keys += [("Raised building", outline)] if len(base_map.raised) else []
     return keys + ([] if base_map.trees is None else [("Tree", crown)])
 
 

@@ -31,7 +31,9 @@ from mmwgis.export.figures.canvas import (
     write,
 )
 from mmwgis.export.figures.legends import link_style, marker_style
+from mmwgis.export.homes import SERVICES, home_layer
 from mmwgis.export.sampling import sample
+from mmwgis.export.sectors import wedges_of
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import Raster
 
@@ -56,6 +58,7 @@ class BaseMap:
         frame = shapely.box(*self.view.extents)
         footprints, overhead = site.buildings.geometry.to_numpy(), styles.overhead(outcome)
         self.buildings = _outline(footprints[~overhead], frame)
+        self.sectors = _outline(wedges_of(outcome).geometry.to_numpy(), frame)
         self.raised = _outline(footprints[overhead], frame)
         self.trees = None if site.trees is None else _outline(site.trees.geometry.to_numpy(), frame)
         self.area = _outline(np.array([site.area]), frame)
@@ -125,6 +128,15 @@ class Panel:
         frame = shapely.box(*self._base_map.view.extents)
         self._patch(_outline(polygons, frame), facecolor=colour)
 
+    def homes(self, homes: GeoDataFrame) -> None:
+        """Colour the buildings by their service."""
+        footprints, _ = home_layer(homes, self._base_map.outcome.site, "home_buildings")
+        frame = shapely.box(*self._base_map.view.extents)
+        edge: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.3 * self._symbol_size}
+        for name, service in SERVICES.items():
+            own = footprints.geometry[footprints["service"] == name].to_numpy()
+            self._patch(_outline(own, frame), facecolor=service.colour, **edge)
+
     def users(self, users: GeoDataFrame, statuses: Array) -> None:
         """Draw users in the symbols of their statuses."""
         points = shapely.get_coordinates(users.geometry.to_numpy())
@@ -132,9 +144,15 @@ class Panel:
             self.line(points[statuses == status], **marker_style(status, self._symbol_size))
 
     def stations(self, stations: GeoDataFrame, *, as_servers: bool = False) -> None:
-        """Draw stations, if asked in the colours of the best server raster."""
+        """Draw stations and their sectors, if asked in the colours of the best server raster."""
         points = shapely.get_coordinates(stations.geometry.to_numpy())
         style = marker_style("station", self._symbol_size)
+        fill = "none" if as_servers else f"{styles.STATION}80"  # Red could pass for a server.
+        edge: dict[str, Any] = {
+            "edgecolor": styles.STATION_EDGE,
+            "linewidth": 0.5 * self._symbol_size,
+        }
+        self._patch(self._base_map.sectors, facecolor=fill, **edge)
         if not as_servers:
             self.line(points, **style)
             return

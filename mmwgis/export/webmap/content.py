@@ -10,13 +10,15 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Ints
-from mmwgis._wording import scheme_label
+from mmwgis._wording import indoors_caution, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
+from mmwgis.export.homes import SERVICES, profiles, services
+from mmwgis.export.sectors import wedges_of
 from mmwgis.export.styles import LOS_KIND, USERS, link_kinds, run_caption, site_title
 from mmwgis.export.webmap import shapes
 from mmwgis.export.webmap.heatmaps import pack_heatmaps
-from mmwgis.radio.link import noise_dbm
+from mmwgis.radio.link import LIGHT_SPEED_M_S, noise_dbm
 from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import AREA_SHARES
@@ -29,8 +31,13 @@ _COLOURS = (
     "STATION", "STATION_EDGE", "USERS", "SERVERS",
 )  # fmt: skip
 MOST_USERS = 15_000
+MOST_PROFILES = 15_000
 
 _STATION_COLUMNS = ("height_m", "power_dbm", "azimuth_deg", "tilt_deg", "sectors", "max_beams")
+_HOME_COLUMNS = (
+    "height_m", "length_m", "snr_db", "rate_mbps", "azimuth_deg", "elevation_deg",
+    "fresnel_clearance", "dwellings",
+)  # fmt: skip
 _LINK_COLUMNS = (
     "bounces", "length_m", "snr_db", "sinr_db", "rate_mbps", "intra_dbm", "inter_dbm",
     "power_dbm", "air_time", "station_gain_dbi", "user_gain_dbi", "loss_db",
@@ -42,6 +49,8 @@ def page_content(outcome: Outcome) -> str:
     content = without_heatmaps(outcome)
     budget_bytes = max(MOST_BYTES - len(to_json(content)), MOST_BYTES // 10)
     heatmaps, notes = pack_heatmaps(outcome, budget_bytes)
+    if outcome.homes is not None:  # Heatmaps are of the street, and say nothing of a roof.
+        content["opening"]["raster"] = None
     return to_json(content | {"heatmaps": heatmaps, "notes": notes + content["notes"]})
 
 
@@ -64,6 +73,7 @@ def without_heatmaps(outcome: Outcome) -> dict[str, Any]:
         "colours": {name.lower(): getattr(styles, name) for name in _COLOURS},
         "statuses": styles.USER_LABELS,
         "kinds": {kind: style._asdict() for kind, style in styles.link_kinds(outcome).items()},
+        "caution": indoors_caution(outcome.summary["users"], outcome.summary["users_indoors"]),
         **city,
         **network,
         "notes": network_notes + city_notes,
@@ -109,6 +119,9 @@ def _city(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
             "assumed": (buildings["height_source"] == "default").astype(int).tolist(),
         },
     }
+    if outcome.homes is not None:
+        home = pd.Index(outcome.homes["id"]).get_indexer(buildings["id"])
+        city["buildings"]["home"] = home.tolist()
     return city, notes + tree_notes
 
 
@@ -116,14 +129,22 @@ def pack_network(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
     """Return the stations, users and schemes, and notes on what is not drawn in full."""
     count = len(outcome.users)
     rows = np.linspace(0, count - 1, min(count, MOST_USERS)).round().astype(np.int64)
+    wedges = wedges_of(outcome)
     network = {
+        "sectors": {
+            **shapes.lines(wedges.exterior.to_numpy(), outcome.site.grid),
+            "station": _station_rows(outcome, wedges["station"]).tolist(),
+        },
+        "homes": None if outcome.homes is None else _homes(outcome, outcome.homes),
         "stations": _stations(outcome),
-        "users": _points(outcome.users.iloc[rows], outcome),
+        "users": _users(outcome.users.iloc[rows], outcome),
         "schemes": {mac: _scheme(outcome, mac, rows) for mac in outcome.links},
     }
     notes = []
     if len(rows) < count:
         notes += [f"{len(rows):,} of {count:,} users are drawn. Figures and loads count them all."]
+    if outcome.homes is not None and len(outcome.homes) > MOST_PROFILES:
+        notes += [f"Height profiles are left out, since there are over {MOST_PROFILES:,} homes."]
     if any(map(_lacks_bounce_points, outcome.links.values())):
         notes += ["Reflected paths that came without their bounce points are drawn straight."]
     return network, notes
@@ -151,6 +172,11 @@ def _points(frame: GeoDataFrame, outcome: Outcome) -> dict[str, Any]:
     return {"id": [str(name) for name in frame["id"]], "x": x_m, "y": y_m}
 
 
+def _users(users: GeoDataFrame, outcome: Outcome) -> dict[str, Any]:
+    own = {"height_m": numbers(users["height_m"])} if "height_m" in users else {}
+    return _points(users, outcome) | own
+
+
 def _stations(outcome: Outcome) -> dict[str, Any]:
     stations = outcome.stations
     packed = _points(stations, outcome)
@@ -162,11 +188,41 @@ def _stations(outcome: Outcome) -> dict[str, Any]:
     return packed
 
 
+def _station_rows(outcome: Outcome, ids: pd.Series) -> Ints:
+    rows = {name: row for row, name in enumerate(outcome.stations["id"])}
+    return np.array([rows.get(name, -1) for name in ids], np.int64)
+
+
+def _homes(outcome: Outcome, homes: GeoDataFrame) -> dict[str, Any]:
+    summary, service = outcome.summary["homes"], services(homes)
+    found = profiles(homes, outcome.site) if len(homes) <= MOST_PROFILES else [None] * len(homes)
+    return {
+        **_points(homes, outcome),
+        **{name: numbers(homes[name], 3) for name in _HOME_COLUMNS},
+        "summary": figures(summary),
+        "criterion": summary["criterion"],
+        "mount": summary["mount"],
+        "wavelength_m": LIGHT_SPEED_M_S / (outcome.scenario.radio.frequency_ghz * 1e9),
+        "services": [
+            {**one._asdict(), "dwellings": int(homes["dwellings"][service == name].sum())}
+            for name, one in SERVICES.items()
+        ],
+        "service": pd.Index(list(SERVICES)).get_indexer(service).tolist(),
+        "passed": homes["passed"].astype(int).tolist(),
+        "station": _station_rows(outcome, homes["station"]).tolist(),
+        "kind": homes["kind"].fillna("").tolist(),
+        "lines": shapes.lines(homes["path"].to_numpy(), outcome.site.grid),
+        "profile": [
+            one and {name: part.round(1).tolist() for name, part in one._asdict().items()}
+            for one in found
+        ],
+    }
+
+
 def _scheme(outcome: Outcome, mac: str, rows: Ints) -> dict[str, Any]:
     links = outcome.links[mac]
     served = (links["status"] == "served").to_numpy(bool)
-    station_rows = {name: row for row, name in enumerate(outcome.stations["id"])}
-    station = np.array([station_rows.get(name, -1) for name in links["station"]], np.int64)
+    station = _station_rows(outcome, links["station"])
     shown = links.iloc[rows]
     losses = [name for name in links.columns if name.endswith("_loss_db")]
     columns = [name for name in (*_LINK_COLUMNS, *losses) if name in links]

@@ -13,7 +13,9 @@ from mmwgis.export.styles import site_title
 from mmwgis.export.webmap.content import page_content
 from mmwgis.simulation.outcome import Outcome
 
-_SCRIPTS = ("text", "shapes", "canvas", "heatmap", "city", "network", "cards", "panel", "main")
+_SCRIPTS = (
+    "text", "shapes", "canvas", "heatmap", "city", "network", "cards", "homes", "panel", "main",
+)  # fmt: skip
 
 
 class Addition(NamedTuple):

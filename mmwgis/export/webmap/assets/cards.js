@@ -56,6 +56,7 @@ function userCard(mac, user) {
       ["SINR", measure(value("sinr_db"), "dB"), "mmw-main"],
       ["SNR", measure(value("snr_db"), "dB")],
       ["Station", jump(run.stations.id[station], { station })],
+      ["Height", measure(run.users.height_m?.[user], "m")],
       ["Path", run.kinds[KINDS[scheme.kind[user]]].label],
       ["Bounces", value("bounces") ? number(value("bounces")) : null],
       ["Length", measure(value("length_m"), "m")],
@@ -90,6 +91,7 @@ function stationCard(mac, station) {
   return [
     cardHeading("station", `Station ${value("id")}`, `Load · ${scheme.label}`),
     table(null, [
+      ["Dwellings passed", run.homes && number(passedBy(station)), "mmw-main"],
       ["Users served", number(users), "mmw-main"],
       ["Total throughput", sum, "mmw-main"],
       ["Mean per user", users ? rate(total / users) : null],

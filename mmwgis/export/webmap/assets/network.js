@@ -5,6 +5,7 @@ const KINDS = Object.keys(run.kinds);
 const INK = run.kinds.los.colour;
 const DIMMED = 0.3;
 const MOST_NAMED = 40;
+const LONGEST_WEDGE = 56;
 
 function linesOf(scheme) {
   return (scheme.unpacked ??= unpackLines(scheme.lines).map((points) => ({
@@ -79,6 +80,22 @@ function drawName(pen, name, [x, y], gap) {
   pen.fillText(words, x + gap, y);
 }
 
+// A wedge spans a face's half-power width. Close up it stops growing, since it shows no range.
+function drawSectors(pen, view, pixel, wanted) {
+  const { sectors } = run;
+  sectors.unpacked ??= unpackLines(sectors).map((points) => ({ points, box: boxAround(points) }));
+  Object.assign(pen, { fillStyle: `${run.colours.station}80`, strokeStyle: run.colours.station_edge, lineWidth: 1 });
+  sectors.unpacked.forEach(({ points, box }, row) => {
+    if (!wanted(sectors.station[row]) || !overlap(box, view.box)) return;
+    const [[x, y], ...arc] = points.map(pixel);
+    const shrink = Math.min(1, LONGEST_WEDGE / Math.hypot(arc[0][0] - x, arc[0][1] - y));
+    pen.beginPath();
+    trace(pen, [[x, y], ...arc.map(([u, v]) => [x + shrink * (u - x), y + shrink * (v - y)])]);
+    pen.fill();
+    pen.stroke();
+  });
+}
+
 function paintNetwork(pen, view, state) {
   const { a, b, c, d, e, f } = view.matrix;
   const pixel = ([x, y]) => [a * x + c * y + e, b * x + d * y + f];
@@ -104,12 +121,17 @@ function paintNetwork(pen, view, state) {
   };
 
   const everyone = [...run.users.id.keys()];
-  const chosen = state.user !== null || state.station !== null;
+  const chosen = state.user !== null || state.station !== null || state.home !== null;
   const lit = everyone.filter((user) => isLit(scheme, user, state));
   paintUsers(everyone, false);
+  if (run.homes && state.shown.homeLinks) paintHomeLinks(pen, view, state, pixel, false);
+  if (state.shown.station) drawSectors(pen, view, pixel, () => true);
   if (chosen) {
     fade(pen);
-    paintUsers(lit, true);
+    const forHomes = run.homes && state.shown.homes && state.user === null && !state.shown.served;
+    paintUsers(forHomes ? [] : lit, true);
+    if (run.homes && state.shown.homes) paintHomeLinks(pen, view, state, pixel, true);
+    drawSectors(pen, view, pixel, (station) => station === state.station);
   }
   const byServer = state.heatmap?.byStation;
   const stations = [...run.stations.id.keys()].filter(
@@ -122,6 +144,7 @@ function paintNetwork(pen, view, state) {
     if (named) drawName(pen, run.stations.id[station], at, 7 + 9 * stationSize);
   }
   if (state.user !== null) drawRing(pen, pixel(spot(run.users, state.user)), 5 + 4 * size);
+  if (state.home !== null) drawRing(pen, pixel(spot(run.homes, state.home)), 5 + 4 * size);
   if (state.station !== null) drawRing(pen, pixel(spot(run.stations, state.station)), 5 + 9 * size);
 }
 
@@ -145,7 +168,19 @@ function pick(spot, reachMetres, state) {
   run.users.id.forEach((_, row) => {
     if (state.shown[STATUSES[scheme.status[row]]]) consider(run.users, row, "user", 1);
   });
-  return { station: best.station, user: best.user };
+  const home = run.homes && state.shown.homes && best.station === null && best.user === null ? homeAt(spot) : null;
+  return { station: inSector(best.station, spot), user: best.user, home };
+}
+
+// Of rows that share a mast, the one whose sector points nearest to the spot.
+function inSector(station, spot) {
+  if (station === null) return null;
+  const { x, y } = run.stations;
+  const gaps = (run.sectors.unpacked ?? []).flatMap(({ points }, row) => {
+    const [other, [u, v]] = [run.sectors.station[row], points[points.length >> 1]];
+    return x[other] === x[station] && y[other] === y[station] ? [[Math.hypot(u - spot.x, v - spot.y), other]] : [];
+  });
+  return gaps.sort(([a], [b]) => a - b)[0]?.[1] ?? station;
 }
 
 // A symbol on a canvas of its own, for legends.

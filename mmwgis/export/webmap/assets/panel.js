@@ -25,12 +25,15 @@ function buildPanel(basemaps) {
   form.basemap.append(new Option("None", ""), ...Object.keys(basemaps).map((name) => new Option(name)));
   form.basemap.selectedIndex = run.tiles ? 1 : 0;
   parts.basemap.hidden = !Object.keys(basemaps).length;
+  if (run.homes) form.find.placeholder = "Find a station, user or building";
   parts.notes.textContent = run.notes.join(" ");
   showRun();
 }
 
 function showRun() {
   parts.caption.textContent = run.caption;
+  parts.caution.textContent = run.caution;
+  showHomes();
   const shares = run.shares.map(([name, share]) => [name, percent(share)]);
   const remarks = [run.caveat, ...run.warnings].map((words) => element("p", {}, words));
   parts.remarks.replaceChildren(table("Share of the open ground", shares) ?? "", ...remarks);
@@ -46,14 +49,14 @@ function buildHeatmapChoice() {
     const label = name ? name[0].toUpperCase() + name.slice(1) : "Same in every scheme";
     form.heatmap.append(element("optgroup", { label }, ...[...labels].map((words) => new Option(words))));
   }
-  if (run.opening.raster) form.heatmap.value = LAYERS[run.opening.raster].label;
   parts.heatmap.hidden = parts.opacity.hidden = !form.heatmap.length;
   form.heatmap.append(new Option("No heatmap", ""));
+  form.heatmap.value = run.opening.raster ? LAYERS[run.opening.raster].label : "";
 }
 
 function buildSwitches(present) {
   for (const [kind, name] of Object.entries(SWITCHES)) {
-    const box = element("input", { type: "checkbox", name: kind, checked: true });
+    const box = element("input", { type: "checkbox", name: kind, checked: !run.homes || kind === "station" });
     counts[kind] = element("small");
     const words = element("span", {}, name ?? run.statuses[kind]);
     const absent = (kind === "indoors" && !present.indoors) || (kind === "nlos" && KINDS.length === 1);
