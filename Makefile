@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format wheel
+.PHONY: demo test lint format docs examples wheel
 
 demo: $(VENV)/.runtime
 	$(BIN)/mmwgis run helsinki
@@ -20,6 +20,13 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format
 	$(BIN)/ruff check --fix
 
+# Open build/docs/index.html. A broken link is an error.
+docs: $(VENV)/.docs
+	$(BIN)/python -P -m sphinx -q -E -W --keep-going -c docs/site -d build/doctrees . build/docs
+
+examples: $(VENV)/.docs
+	$(BIN)/python docs/site/examples.py $(ARGS)
+
 # By way of the sdist, so that a file missing from it shows.
 wheel: $(VENV)/.dev
 	$(BIN)/python -m build
@@ -34,4 +41,8 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --disable-pip-version-check $(PIP_FLAGS) --editable '.[dev]'
+	@touch $(VENV)/.runtime $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --disable-pip-version-check $(PIP_FLAGS) --editable '.[docs]'
 	@touch $(VENV)/.runtime $@

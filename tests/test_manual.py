@@ -24,3 +24,9 @@ def test_every_link_leads_somewhere(page):
 def test_the_readme_lists_every_page():
     listed = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text(encoding="utf-8")))
     assert listed == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+def test_the_site_lists_every_page():
+    contents = (ROOT / "docs" / "site" / "contents.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"(?m)^docs/([\w-]+)$", contents))
+    assert listed == {page.stem for page in ROOT.glob("docs/*.md")}

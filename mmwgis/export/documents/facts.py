@@ -107,11 +107,15 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
         (number(users["median_rate_mbps"], 0, "Mbit/s"), f"for the median user {under}"),
     ]
     if homes := outcome.summary.get("homes"):
-        passed = (
-            percent(homes["passed_share"]),
-            f"of {counted(homes['dwellings'], 'dwelling')} passed",
-        )
-        figures = [passed, figures[0], *figures[2:]]
+        figures = [
+            (
+                percent(homes["passed_share"]),
+                f"of {counted(homes['dwellings'], 'dwelling')} passed",
+            ),
+            (percent(homes["los_share"]), "of them are passed in line of sight"),
+            (percent(homes["clear_share"]), "of them with 60 % Fresnel clearance"),
+            figures[0],
+        ]
     return [figure for figure in figures if figure[0] != number(None)]
 
 
@@ -199,9 +203,13 @@ def assumptions(outcome: Outcome) -> Table:
         "Air": f"{'With' if air.gases else 'Without'} oxygen loss; {air.rain_mm_h:g} mm/h of rain",
         "Ground": f"{'Flat' if outcome.site.ground is None else 'From a terrain model'}, "
         f"{'without' if outcome.site.trees is None else 'with'} trees",
-        "Buildings": f"{buildings['count']:,}, of which {buildings['default_height_count']:,} have "
-        f"no known height and were given {scenario.buildings.default_height_m:g} m",
+        "Buildings": f"{buildings['count']:,}, each with its height",
     }
+    if guessed := buildings["default_height_count"]:
+        rows["Buildings"] = (
+            f"{buildings['count']:,}. For {guessed:,} of them no height is known, and "
+            f"{scenario.buildings.default_height_m:g} m is assumed"
+        )
     if tracing.paths is not None:
         rows["Paths"] = "Imported, with their own losses"
         del rows["Walls"], rows["Street clutter"], rows["Air"]

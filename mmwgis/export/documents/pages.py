@@ -90,11 +90,12 @@ class Pages:
         self, cells: list[str], widths_in: list[float], words: int, *, is_header: bool
     ) -> None:
         box = self.take(_row_in(cells))
-        style = {"va": "top", "linespacing": _LINE_EM, "color": MUTED if is_header else INK}
+        style = {"va": "baseline", "linespacing": _LINE_EM, "color": MUTED if is_header else INK}
         for column, cell in enumerate(cells):
             x_in = box.left + sum(widths_in[: column + (column >= words)])
             side = "right" if column >= words else "left"
-            write(self.page, (x_in, box.top + _CELL_PAD_IN / 2), cell, _CELL_PT, ha=side, **style)
+            y_in = box.top + _height_in(cell, _CELL_PT)  # Of its last line.
+            write(self.page, (x_in, y_in), cell, _CELL_PT, ha=side, **style)
         rule = Line2D([box.left, box.right], [box.bottom] * 2, transform=inches(self.page), lw=0.5)
         rule.set_color(INK if is_header else _RULE)
         self.page.add_artist(rule)

@@ -30,7 +30,7 @@ _SMALL_MAPS = (
 """The first of each that the run has, beside the leading scheme's throughput."""
 _LIMITS = (
     "This is a prediction from footprints, not a survey. Use it to compare layouts, and measure "
-    "a link before you pay for it.",
+    "a link before you pay for it: even a calibrated model is off by several dB at a single spot.",
     "Buildings are flat-roofed blocks, and nothing passes through them, so there is no indoor "
     "coverage here. Single vehicles, people and signs can block a link that the maps show.",
     "Throughput assumes that every user wants data all the time, that beams are perfectly "
@@ -66,7 +66,8 @@ def _overview(pages: Pages, base_map: BaseMap) -> None:
         canvas.write(pages.page, (left_in, box.top + 0.5), words, 8.5, color=MUTED, va="top")
     for words in facts.remarks(outcome):
         pages.text(words)
-    if raster := styles.opening_raster(outcome, leading_scheme(outcome.links)):
+    raster = styles.opening_raster(outcome, leading_scheme(outcome.links))
+    if raster and outcome.homes is None:  # Else the map of the homes comes first.
         pages.take(0.1)
         side_in = max(min(WIDTH_IN, pages.free_in - 1.25), 4)
         _raster_map(pages, pages.take(side_in + 1.25)._replace(width=side_in), base_map, raster)
@@ -76,7 +77,7 @@ def _homes(pages: Pages, base_map: BaseMap) -> None:
     outcome = base_map.outcome
     if (homes := outcome.homes) is None:
         return
-    pages.heading("Homes passed", 6.8)
+    pages.heading("Homes passed", 6.4)
     service, dwellings = services(homes), homes["dwellings"]
     rows = [
         (one.label, number(len(own)), number(own.sum()), percent(own.sum() / dwellings.sum()))
