@@ -294,7 +294,8 @@ def _features(finding: Finding, scenario: Scenario) -> None:
     if len(shapes) and positions and positions.crs:
         finding.shapes = shapes
         _describe_place(finding, positions.crs, shapes.total_bounds, crs)
-    _describe_columns(finding, [c for c in table.columns if table.has_values(c)], shapes.columns)
+    read = measurements.band_columns(table) if kind == "measurements" else shapes.columns
+    _describe_columns(finding, [c for c in table.columns if table.has_values(c)], read)
     if "height_m" in shapes:
         _describe_heights(finding, shapes["height_m"].dropna().to_numpy())
 

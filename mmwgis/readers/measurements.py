@@ -40,6 +40,8 @@ _LEVELS = (
 """The names of levels, surest first, and what they hold."""
 _CELLS = keys("station station_id cell cell_id cell_name pci nci server site site_id node bs tx")
 _TECHNOLOGIES = keys("technology tech network_tech network_mode network_type net_type rat act")
+_CHANNELS = keys("arfcn nr_arfcn earfcn ssb_arfcn")
+_BANDS = keys("band nr_band")
 _GENERATIONS = {"5G": "5G|NR", "4G": "4G|LTE", "3G": "3G|UMTS|HS[DU]?PA|WCDMA", "2G": "2G|GSM|EDGE"}
 _GHZ_IN = {"frequencyghz": 1, "freqghz": 1, "frequencymhz": 1e-3, "freqmhz": 1e-3}
 _FR2_BANDS_GHZ = {257: 28, 258: 25.9, 259: 41.5, 260: 38.5, 261: 27.9, 262: 47.7, 263: 64}
@@ -204,16 +206,21 @@ def _in_one_band(table: Table, rows: Bools, level_column: str, frequency_ghz: fl
     return chosen
 
 
+def band_columns(table: Table) -> list[str]:
+    """Return the columns that say which band or technology a row is from."""
+    return _all_of(table, _TECHNOLOGIES | set(_GHZ_IN) | _CHANNELS | _BANDS)
+
+
 def _carriers_ghz(table: Table) -> Floats:
     """Return each row's carrier, from its frequency, channel number or band; NaN if unknown."""
     if column := _first_of(table, frozenset(_GHZ_IN)):
         found = _numbers(table, column) * _GHZ_IN[key(column, _FILLERS)]
-    elif column := _first_of(table, keys("arfcn nr_arfcn earfcn ssb_arfcn")):
+    elif column := _first_of(table, _CHANNELS):
         channel = _numbers(table, column)
         found = _FIRST_FR2_GHZ + _FR2_STEP_GHZ * (channel - _FIRST_FR2_CHANNEL)
         found[channel < _FIRST_FR2_CHANNEL] = _UNDER_FR2_GHZ
         found[(channel <= 0) | (found > 100)] = np.nan
-    elif column := _first_of(table, keys("band nr_band")):
+    elif column := _first_of(table, _BANDS):
         band = pd.Series(table.text(column)).str.extract(r"^\D?(\d{1,3})$")[0].astype(float)
         found = band.map(_FR2_BANDS_GHZ).mask(band < 257, _UNDER_FR2_GHZ).to_numpy(float)
     else:

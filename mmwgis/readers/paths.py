@@ -37,7 +37,7 @@ _LEAST_LOSS_DB = 1
 
 
 def read_path_table(source: Any) -> pd.DataFrame:
-    """Return a file's or frame's paths: `PATH_COLUMNS`, `kind`, then any bounce points.
+    """Return a file's or frame's paths: `PATH_COLUMNS`, any bounce points, then `kind`.
 
     Ids are text, azimuths run from 0 to 360, and a path that is listed twice counts once. A bounce
     point is NaN past the path's last bounce, and where the table leaves it empty.
@@ -56,6 +56,7 @@ def read_path_table(source: Any) -> pd.DataFrame:
     for name in ("aod_az_deg", "aoa_az_deg"):
         paths[name] = paths[name] % 360
     frame = pd.DataFrame(paths | _bounce_points(table, names, paths["bounces"]))
+    frame["kind"] = frame.pop("kind")
     repeated = frame.duplicated(list(PATH_COLUMNS))
     if repeated.any():
         warn(f"{table.name}: {repeated.sum():,} paths are listed again, and count once.")

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._report import warn
+from mmwgis._report import progress, warn
 from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import convergence_deg
 from mmwgis.geometry.grid import Grid
@@ -35,7 +35,8 @@ def load_site(scenario: Scenario) -> Site:
             f"No cell of {scenario.site.cell_m:g} m has its centre outdoors in the area. "
             "Choose a larger area with --size or --area, or a smaller site.cell_m."
         )
-    ground, trees = read_rasters(buildings, found, scenario)
+    with progress("Reading the ground and the trees"):
+        ground, trees = read_rasters(buildings, found, scenario)
     north_deg = convergence_deg(crs, area.centroid.x, area.centroid.y)
     credit = buildings.attrs["credit"]
     return Site(crs, area, extent, grid, outdoors, buildings, north_deg, credit, ground, trees)

@@ -11,7 +11,7 @@ from rasterio import features
 from scipy import ndimage
 
 from mmwgis._arrays import Array, Bools, Floats
-from mmwgis._report import note, progress, warn
+from mmwgis._report import note, warn
 from mmwgis._wording import counted
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84, project_xy
@@ -80,8 +80,7 @@ def read_surface(
         )
     is_above_ground = bool(np.mean(np.abs(top_m[unbuilt]) < _GROUND_NOISE_M) > 0.25)
     if estimated := ground is None:
-        with progress("Estimating the ground"):
-            ground = _estimate_ground(grid, np.where(unbuilt, top_m, np.nan))
+        ground = _estimate_ground(grid, np.where(unbuilt, top_m, np.nan))
         note(
             f"No --terrain given: the ground is estimated from the surface, from "
             f"{ground.elevation_m.min():.1f} to {ground.elevation_m.max():.1f} m."

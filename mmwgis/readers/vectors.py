@@ -16,7 +16,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._report import muted, note, warn
+from mmwgis._report import muted, note, progress, warn
 from mmwgis.errors import InputError
 from mmwgis.geometry.shapes import fill_rings
 from mmwgis.readers.columns import key, without_accents
@@ -96,7 +96,8 @@ class Source:
         frames = []
         for read, request in self.readers:
             request.window, request.sample = window, sample
-            frames.append(read(request) if sample else _with_described(read(request)))
+            with progress(f"Reading {Path(request.label).name}"):
+                frames.append(read(request) if sample else _with_described(read(request)))
         mapped = all(isinstance(frame, GeoDataFrame) for frame in frames)
         if not (mapped or self.request.tabular):
             raise InputError(f"{self.request.label} is a table without shapes. Give a map layer.")
@@ -233,7 +234,8 @@ def _layers(files: list[Path], scratch: Path, request: Request) -> list[Layer]:
             kind, path = identify(file, scratch, request)
             inner = [Layer(file.stem, path, kind)]
             if kind == "drawing":
-                inner = _folders(_module(kind).load(path, request), path)
+                with progress(f"Reading {path.name}"):
+                    inner = _folders(_module(kind).load(path, request), path)
             if list_layers := getattr(_module(kind), "layers", None):
                 inner = [Layer(n, path, kind, n, shape) for n, shape in list_layers(path, request)]
             rivals = len(files) + len(inner) > 2 and len(inner) <= _MOST_PROBED

@@ -6,7 +6,7 @@ MAX_SWELLING = 200
 FREE_SWELLING_BYTES = 128 * 2**20
 MAX_ARCHIVE_MEMBERS = 50_000
 MAX_JSON_BYTES = 512 * 2**20
-"""Of a CityJSON file or an Overpass reply, which are parsed in one piece."""
+"""Of CityJSON, an Overpass reply, KML or DXF, which are read in one piece."""
 MAX_VERTICES = 20_000_000
 MAX_CELLS = 400_000_000
 MAX_EDITED_CELLS = 10_000_000

@@ -10,7 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
-from mmwgis._report import note
+from mmwgis._report import note, progress
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.crs import WGS84, distances_m, project_xy
 from mmwgis.geometry.shapes import are_polygons
@@ -70,7 +70,8 @@ def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footpr
         layer = sources[0].layer_name if len(sources) == 1 else ""
         layers = [pair for pair in zip(frames, labels, strict=True) if len(pair[0])]
         named = f"{label} (layer {layer})" if layer else label
-        found = _assemble(layers, named, place, scenario, clip=window is not None)
+        with progress("Preparing the footprints"):
+            found = _assemble(layers, named, place, scenario, clip=window is not None)
         if found is None:
             raise _why_empty(sample(), named, place)
     return replace(found, layer=layer)

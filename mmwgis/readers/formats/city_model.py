@@ -14,7 +14,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from mmwgis._arrays import Floats
-from mmwgis._report import progress, warn
+from mmwgis._report import warn
 from mmwgis.errors import MmwgisError
 from mmwgis.geometry.crs import (
     WGS84,
@@ -28,7 +28,7 @@ from mmwgis.geometry.crs import (
 from mmwgis.geometry.shapes import flatten
 from mmwgis.readers.formats.files import (
     MALFORMED,
-    check_json_size,
+    check_whole_size,
     is_json,
     load_json,
     local_name,
@@ -91,8 +91,7 @@ def read(path: Path, request: Request) -> GeoDataFrame:
     """Read the buildings of a city model, one at a time where its format allows."""
     buildings = _json_buildings if is_json(path) else _gml_buildings
     try:
-        with progress(f"Reading {path.name}"):
-            return _to_frame(buildings(path, request), request)
+        return _to_frame(buildings(path, request), request)
     except MmwgisError:
         raise
     except (*MALFORMED, RecursionError) as error:
@@ -231,7 +230,7 @@ def _documents(path: Path, request: Request) -> Iterator[Document]:
             yield load_json(path, request)
             return
         while line := stream.readline(limits.MAX_JSON_BYTES + 1):
-            check_json_size(len(line), request)
+            check_whole_size(len(line), request)
             if line.strip():
                 yield parse_json(line, request)
 

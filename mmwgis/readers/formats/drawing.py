@@ -19,6 +19,7 @@ from mmwgis._arrays import Floats
 from mmwgis._report import warn
 from mmwgis.geometry.crs import WGS84
 from mmwgis.readers.formats import wkb
+from mmwgis.readers.formats.files import check_whole_size
 from mmwgis.readers.formats.request import FOLDER, POINT_INPUTS, Request
 
 _SPACED_COMMA = re.compile(r"\s*,\s*")
@@ -26,6 +27,7 @@ _SPACED_COMMA = re.compile(r"\s*,\s*")
 
 def load(path: Path, request: Request) -> GeoDataFrame:
     """Return all features. `FOLDER` holds the names of the folders that each lies in."""
+    check_whole_size(path.stat().st_size, request)
     if path.suffix.lower() == ".dxf":
         from mmwgis.readers.formats import gdal
 

@@ -33,6 +33,7 @@ _COMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 _PACKED = {".zip", ".kmz", ".gz", ".bz2", ".xz"}
 _MOST_NESTING = 3
 _CHUNK_BYTES = 1 << 20
+_HELD_BYTES = 12  # For each byte of a document, by benchmarks/readers.py.
 
 
 @contextmanager
@@ -156,7 +157,7 @@ def is_json(path: Path) -> bool:
 
 def load_json(path: Path, request: Request) -> Any:
     """Parse a whole file."""
-    check_json_size(path.stat().st_size, request)
+    check_whole_size(path.stat().st_size, request)
     return parse_json(path.read_bytes(), request)
 
 
@@ -168,12 +169,14 @@ def parse_json(raw: bytes, request: Request) -> Any:
         raise request.damaged(error) from error
 
 
-def check_json_size(size: int, request: Request) -> None:
+def check_whole_size(size: int, request: Request) -> None:
     """Refuse a document too large to hold in memory."""
     if size > limits.MAX_JSON_BYTES:
         raise InputError(
-            f"{request.label} is over {limits.MAX_JSON_BYTES >> 20} MiB, the limit for JSON that "
-            "must be read in one piece. Use smaller tiles, CityJSONSeq or an .osm.pbf."
+            f"{request.label} has {size >> 20:,} MiB, and the limit for a file that is read in one "
+            f"piece is {limits.MAX_JSON_BYTES >> 20} MiB. It could take "
+            f"{_HELD_BYTES * size / 1e9:.0f} GB of memory. Use smaller tiles, or a GeoPackage, "
+            "CityJSONSeq or an .osm.pbf."
         )
 
 

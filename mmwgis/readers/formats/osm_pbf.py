@@ -11,7 +11,6 @@ import osmium
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._report import progress
 from mmwgis.errors import MmwgisError
 from mmwgis.geometry.crs import WGS84
 from mmwgis.readers.formats import osm
@@ -28,10 +27,7 @@ _WKB_HEADER_BYTES = 9
 def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame:
     """Read the buildings, or the trees, near the request's window."""
     size = path.stat().st_size
-    with (
-        tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder,
-        progress(f"Reading {path.name}"),
-    ):
+    with tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder:
         nodes = Path(folder) / "nodes"
         on_disk = size > IN_MEMORY_BYTES and _can_open(nodes)
         try:

@@ -4,6 +4,7 @@ import shapely
 from mmwgis.errors import InputError
 from mmwgis.readers.points import read_points
 from mmwgis.readers.trees import read_trees
+from mmwgis.scenario import limits
 from mmwgis.scenario.settings import StationSettings, TreeSettings
 from tests.support.footprints import HEIGHTS_M, UTM, assert_the_houses, box, houses, load
 from tests.support.plots import site_of, to_crs
@@ -54,6 +55,12 @@ def test_a_folder_brings_its_subfolders_and_the_attributes_of_its_schema(tmp_pat
     assert "Gebäude/Nord/Hof, not from Parcels" in loaded.said
     assert "folder" not in loaded.warned
     assert load(file, layer="Nord").heights_m == HEIGHTS_M[1:]
+
+
+def test_a_drawing_too_large_to_hold_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_JSON_BYTES", 100)
+    with pytest.raises(InputError, match=r"the limit.*of memory.*GeoPackage"):
+        load(kml(tmp_path, house(0)))
 
 
 def test_a_folder_that_is_passed_over_is_named(tmp_path):
