@@ -39,7 +39,7 @@ def map_jobs(
         return
     with _connected(scheduler) as client:
         # A task, unlike scattered data, stays with the scheduler and so outlives any worker.
-        shared = client.submit(_unpack, _code_digest(), pickle.dumps(common), pure=False)
+        shared = client.submit(_unpack, code_digest(), pickle.dumps(common), pure=False)
         running: deque[Any] = deque()
         for item in items:
             running.append(client.submit(_work_alone, work, shared, pickle.dumps(item), pure=False))
@@ -55,8 +55,8 @@ def check_cluster(scheduler: str | None) -> None:
         with _connected(scheduler) as client:
             _wait_for_worker(client, scheduler)
             # The function goes by name, so a worker without mmwgis answers with an error.
-            for worker, digest in client.run(_code_digest, on_error="return").items():
-                if digest != _code_digest():
+            for worker, digest in client.run(code_digest, on_error="return").items():
+                if digest != code_digest():
                     raise ServiceError(_other_version(f"The Dask worker at {worker}"))
 
 
@@ -116,7 +116,7 @@ def _work_alone(work: Callable[[Any, Any], Any], common: Any, item: bytes) -> An
 
 
 def _unpack(digest: str, common: bytes) -> Any:
-    if digest != _code_digest():
+    if digest != code_digest():
         raise ServiceError(_other_version("A Dask worker"))
     return pickle.loads(common)
 
@@ -126,7 +126,8 @@ def _other_version(who: str) -> str:
 
 
 @cache
-def _code_digest() -> str:
+def code_digest() -> str:
+    """Return what tells this very version of mmwgis from any other."""
     files = sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
     code = "".join(file.read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(code.encode()).hexdigest()

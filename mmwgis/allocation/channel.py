@@ -8,19 +8,23 @@ from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import inline, kernel
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import (
+    ARRAY,
+    IDEAL,
     Antenna,
     Antennas,
     Direction,
     View,
     add_beam,
-    best_sector,
+    as_ideal,
+    best_view,
     gain,
+    own_gain,
     pick,
     view,
 )
 from mmwgis.tracing.paths import Paths
 
-_BATCH = 256
+_BATCH, _BLOCK = 256, 4096
 _GAINS_AT_ONCE = 50_000_000  # Between these, Python sees Ctrl-C.
 
 
@@ -58,22 +62,28 @@ class Beams(NamedTuple):
     sector: Ints
     steer: Floats
     weight: Floats
+    link: Ints
 
 
 def build_channel(radio: Radio, paths: Paths) -> Channel:
     """Weigh paths with the network's losses and antennas."""
     count = len(paths)
+    # For most antennas a view is the direction itself, and needs no copy.
+    turned = radio.antennas.rows["kind"] > ARRAY
+    at_stations, at_users = bool(turned[:-1].any()), bool(turned[-1])
     channel = Channel(
         start=paths.start,
         station=paths.station,
         departure=paths.departure,
         path_gain=radio.losses.gain(paths),
-        sector=np.empty(count, np.int64),
-        steer=np.empty((count, 4)),
-        look=np.empty((count, 4)),
+        sector=np.zeros(count, np.int8),
+        steer=np.empty((count, 4)) if at_stations else paths.departure,
+        look=np.empty((count, 4)) if at_users else paths.arrival,
         link_gain=np.empty(count),
     )
-    _fill_channel(radio.antennas, channel, paths.arrival)
+    if at_stations or at_users:
+        _fill_views(radio.antennas, channel, paths.arrival, at_stations, at_users)
+    _fill_link_gains(radio.antennas, channel)
     return channel
 
 
@@ -89,7 +99,23 @@ def beams_of(
     order = np.lexsort((channel.sector[links], channel.station[links]))
     links, weight = links[order], np.ones(len(links)) if weight is None else weight[order]
     start = np.searchsorted(channel.station[links], np.arange(station_count + 1))
-    return Beams(start, channel.sector[links], channel.steer[links], weight)
+    return Beams(start, channel.sector[links], channel.steer[links], weight, links)
+
+
+def changed_beams(before: Beams, after: Beams) -> Beams:
+    """Return the beams whose loads, added to those of `before`, give those of `after`."""
+    negated = before._replace(weight=-before.weight)
+    both = Beams._make(np.concatenate(pair) for pair in zip(negated, after, strict=True))
+    station = np.concatenate(
+        [np.repeat(np.arange(len(one.start) - 1), np.diff(one.start)) for one in (before, after)]
+    )
+    _, rows, same = np.unique(both.link, return_index=True, return_inverse=True)
+    weight = np.bincount(same, both.weight)
+    rows, weight = rows[weight != 0], weight[weight != 0]
+    order = np.lexsort((both.sector[rows], station[rows]))
+    rows = rows[order]
+    start = np.searchsorted(station[rows], np.arange(len(after.start)))
+    return Beams(start, both.sector[rows], both.steer[rows], weight[order], both.link[rows])
 
 
 def mean_beam_mw(radio: Radio, beams: Beams) -> Floats:
@@ -99,13 +125,15 @@ def mean_beam_mw(radio: Radio, beams: Beams) -> Floats:
 
 def path_loads(radio: Radio, channel: Channel, beams: Beams) -> Floats:
     """Return for each path the sum of the gains along it of all its station's beams."""
-    load = np.empty(len(channel.station))
-    # Short keys sort in linear time. Stations that share one only make shorter batches.
-    order = np.argsort(channel.station.astype(np.uint16), kind="stable")
-    scratch = np.empty((4, _BATCH)), np.empty(_BATCH)
-    parts = 1 + len(order) * int(np.diff(beams.start).max(initial=0)) // _GAINS_AT_ONCE
-    for rows in np.array_split(order, parts):
-        _fill_loads(radio.antennas, channel, beams, rows, *scratch, load)
+    count = len(channel.station)
+    load = np.zeros(count)
+    chains = np.full(len(beams.start), -1), np.empty(_BLOCK, int), np.empty(_BLOCK, int)
+    batch = np.empty(_BATCH, np.int64), np.empty((4, _BATCH)), np.empty(_BATCH)
+    step = _GAINS_AT_ONCE // int(np.diff(beams.start).max(initial=1) or 1) + 1
+    for first in range(0, count, step):
+        _fill_loads(
+            radio.antennas, channel, beams, first, min(first + step, count), chains, batch, load
+        )
     return load
 
 
@@ -154,36 +182,64 @@ def heard(
     The first is equation 9 without its power, the second equation 10. `beam_mw` is each
     station's mean power in a beam: its power over its links, under TDMA and SDMA alike.
     """
-    own_gain = inter_mw = 0.0
-    for path in range(channel.start[receiver], channel.start[receiver + 1]):
-        path_gain = path_weight(antenna, channel, link, path) * load[path]
-        if channel.station[path] == channel.station[link]:
-            own_gain += path_gain
+    home_gain = inter_mw = 0.0
+    home, look = channel.station[link], row(channel.look, link)
+    for path in range(np.uint64(channel.start[receiver]), np.uint64(channel.start[receiver + 1])):
+        station = np.uint64(channel.station[path])
+        path_gain = (
+            gain(antenna, look, row(channel.look, path)) * channel.path_gain[path] * load[path]
+        )
+        if channel.station[path] == home:
+            home_gain += path_gain
         else:
-            inter_mw += path_gain * beam_mw[channel.station[path]]
-    return own_gain, inter_mw
+            inter_mw += path_gain * beam_mw[station]
+    return home_gain, inter_mw
 
 
 @kernel
-def _fill_channel(antennas: Antennas, channel: Channel, arrival: Floats) -> None:
+def _fill_views(
+    antennas: Antennas, channel: Channel, arrival: Floats, at_stations: bool, at_users: bool
+) -> None:
+    for path in range(len(arrival)):
+        if at_stations:
+            station = pick(antennas, channel.station[path])
+            channel.sector[path], look = best_view(station, row(channel.departure, path))
+            put(channel.steer, path, look)
+        if at_users:
+            put(channel.look, path, view(users_antenna(antennas), 0, row(arrival, path)))
+
+
+@kernel
+def _fill_link_gains(antennas: Antennas, channel: Channel) -> None:
     user = users_antenna(antennas)
     for receiver in range(len(channel.start) - 1):
-        first, last = channel.start[receiver], channel.start[receiver + 1]
-        while first < last:
-            station = pick(antennas, channel.station[first])
-            end = first
-            while end < last and channel.station[end] == channel.station[first]:
-                channel.sector[end] = sector = best_sector(station, row(channel.departure, end))
-                put(channel.steer, end, view(station, sector, row(channel.departure, end)))
-                put(channel.look, end, view(user, 0, row(arrival, end)))
-                end += 1
-            for link in range(first, end):
-                total = 0.0
-                for path in range(first, end):
-                    weight = path_weight(user, channel, link, path)
-                    total += weight * station_gain(station, channel, link, path)
-                channel.link_gain[link] = total
-            first = end
+        first = channel.start[receiver]
+        for link in range(first, channel.start[receiver + 1]):
+            first = first if channel.station[first] == channel.station[link] else link
+            station = pick(antennas, channel.station[link])
+            if user.kind == IDEAL and station.kind == IDEAL:
+                _add_link(as_ideal(station), as_ideal(user), channel, first, link)
+            else:
+                _add_link(station, user, channel, first, link)
+
+
+@inline
+def _add_link(station: Antenna, user: Antenna, channel: Channel, first: int, link: int) -> None:
+    """Add a link's path to its station's links from `first` on, and theirs to it."""
+    steer, look, sector = row(channel.steer, link), row(channel.look, link), channel.sector[link]
+    path_gain = channel.path_gain[link]
+    total = own_gain(user, look) * path_gain * own_gain(station, steer)
+    for path in range(np.uint64(first), np.uint64(link)):
+        its_steer, its_look = row(channel.steer, path), row(channel.look, path)
+        to_it, from_it = its_steer, steer
+        if station.sector_count > 1 and channel.sector[path] != sector:
+            to_it = view(station, sector, row(channel.departure, path))
+            from_it = view(station, channel.sector[path], row(channel.departure, link))
+        weight = gain(user, look, its_look) * channel.path_gain[path]
+        total += weight * gain(station, steer, to_it)
+        weight = gain(user, its_look, look) * path_gain
+        channel.link_gain[path] += weight * gain(station, its_steer, from_it)
+    channel.link_gain[link] = total
 
 
 @kernel
@@ -191,30 +247,57 @@ def _fill_loads(
     antennas: Antennas,
     channel: Channel,
     beams: Beams,
-    order: Ints,
-    looks: Floats,
-    totals: Floats,
+    first: int,
+    end: int,
+    chains: tuple[Ints, Ints, Ints],
+    batch: tuple[Ints, Floats, Floats],
     load: Floats,
 ) -> None:
-    """Sweep each beam over a batch of its station's paths."""
-    first = 0
-    while first < len(order):
-        station, count, sector = channel.station[order[first]], 0, -1
-        most = min(len(totals), len(order) - first)
-        while count < most and channel.station[order[first + count]] == station:
-            totals[count] = 0.0
-            count += 1
-        antenna = pick(antennas, station)
-        for beam in range(beams.start[station], beams.start[station + 1]):
-            if beams.sector[beam] != sector:
-                sector = beams.sector[beam]
-                for at in range(count):
-                    look = view(antenna, sector, row(channel.departure, order[first + at]))
-                    looks[0, at], looks[1, at], looks[2, at], looks[3, at] = look
-            add_beam(antenna, row(beams.steer, beam), beams.weight[beam], looks, count, totals)
-        for at in range(count):
-            load[order[first + at]] = totals[at]
-        first += count
+    """Chain the paths of a block that fits the cache by station, and load them in batches.
+
+    `chains` are each station's first path or -1, each path's next, and the stations in the block.
+    """
+    (head, after, seen), rows = chains, batch[0]
+    for begin in range(first, end, _BLOCK):
+        stop, count = min(begin + _BLOCK, end), 0
+        for path in range(stop - 1, begin - 1, -1):
+            own = np.uint64(channel.station[np.uint64(path)])
+            after[np.uint64(path - begin)], head[own], seen[count] = head[own], path, own
+            count += after[np.uint64(path - begin)] < 0
+        for turn in range(count):
+            station = seen[turn]
+            onward, head[station] = head[station], -1
+            while onward >= 0 and beams.start[station] < beams.start[station + 1]:
+                count = 0
+                while onward >= 0 and count < _BATCH:
+                    rows[count], onward, count = onward, after[onward - begin], count + 1
+                _load_batch(pick(antennas, station), channel, beams, station, batch, count, load)
+
+
+@inline
+def _load_batch(
+    antenna: Antenna,
+    channel: Channel,
+    beams: Beams,
+    station: int,
+    batch: tuple[Ints, Floats, Floats],
+    count: int,
+    load: Floats,
+) -> None:
+    (rows, looks, totals), sector = batch, -1
+    for at in range(count):
+        totals[at] = 0.0
+    for beam in range(beams.start[station], beams.start[station + 1]):
+        if beams.sector[beam] != sector:
+            sector = beams.sector[beam]
+            for at in range(count):
+                look = row(channel.steer, rows[at])
+                if channel.sector[rows[at]] != sector:
+                    look = view(antenna, sector, row(channel.departure, rows[at]))
+                looks[0, at], looks[1, at], looks[2, at], looks[3, at] = look
+        add_beam(antenna, row(beams.steer, beam), beams.weight[beam], looks, count, totals)
+    for at in range(count):
+        load[rows[at]] = totals[at]
 
 
 @kernel

@@ -11,12 +11,11 @@ from mmwgis.allocation.channel import (
     Channel,
     heard,
     mean_beam_mw,
-    path_loads,
-    path_weight,
+    row,
     users_antenna,
 )
 from mmwgis.radio.equipment import Radio
-from mmwgis.radio.gain import Antennas
+from mmwgis.radio.gain import IDEAL, Antenna, Antennas, as_ideal, own_gain
 from mmwgis.radio.link import RateModel, link_rate_mbps
 
 
@@ -69,8 +68,10 @@ def summed_path_gain(channel: Channel, station: Ints) -> Floats:
     return total
 
 
-def one_more_user(radio: Radio, channel: Channel, beams: Beams, *, sdma: bool) -> Newcomers:
-    """Return each receiver's best link among `beams`."""
+def one_more_user(
+    radio: Radio, channel: Channel, beams: Beams, load: Floats, *, sdma: bool
+) -> Newcomers:
+    """Return each receiver's best link among `beams`, whose `path_loads` are `load`."""
     after = np.diff(beams.start) + 1.0
     power_mw = radio.power_mw / after * (after <= radio.max_beams) if sdma else radio.power_mw
     terms = _Terms(
@@ -83,7 +84,6 @@ def one_more_user(radio: Radio, channel: Channel, beams: Beams, *, sdma: bool) -
     )
     count = len(channel.start) - 1
     best = Newcomers(np.empty(count), np.empty(count), np.empty(count, np.int64))
-    load = path_loads(radio, channel, beams)
     _fill_best(radio.antennas, channel, load, terms, np.empty(len(load)), best)
     return best
 
@@ -108,52 +108,57 @@ def _fill_summed(start: Ints, station: Ints, gain: Floats, wanted: Ints, total: 
 
 @kernel
 def _fill_best(
-    antennas: Antennas,
-    channel: Channel,
-    load: Floats,
-    terms: _Terms,
-    hope: Floats,
-    best: Newcomers,
+    antennas: Antennas, channel: Channel, load: Floats, terms: _Terms, hope: Floats, best: Newcomers
 ) -> None:
-    """Find the best link by rate, then SINR, summing interference only for links that could win."""
     antenna = users_antenna(antennas)
-    for link in range(len(load)):
-        along = path_weight(antenna, channel, link, link) * load[link]
-        hope[link] = _sinr(channel, terms, link, along, 0.0)
     for receiver in range(len(best.link)):
-        first, end = channel.start[receiver], channel.start[receiver + 1]
-        likeliest, most = first, 0.0
-        for link in range(first, end):
-            # Among links at the highest rate, air time counts before SINR.
-            promise = hope[link]
-            if promise >= terms.rate.sinr_max:
-                promise += 1e12 * terms.air_time[channel.station[link]]
-            likeliest, most = (link, promise) if promise > most else (likeliest, most)
-        best_mbps = best_sinr = best_time = 0.0
-        best.link[receiver] = -1
-        for turn in range(first, end):
-            # The likeliest link trades places with the first, to set the bar high early.
-            link = likeliest if turn == first else first if turn == likeliest else turn
-            air_time = terms.air_time[channel.station[link]]
-            if hope[link] < terms.rate.sinr_min or (
-                hope[link] <= best_sinr and air_time <= best_time
-            ):
-                continue
-            if air_time * link_rate_mbps(terms.rate, hope[link]) < best_mbps:
-                continue
-            intra_gain, inter_mw = heard(antenna, channel, load, terms.beam_mw, receiver, link)
-            found = _sinr(channel, terms, link, intra_gain, inter_mw)
-            mbps = air_time * link_rate_mbps(terms.rate, found)
-            if mbps > best_mbps or (mbps == best_mbps > 0 and found > best_sinr):
-                best_mbps, best_sinr, best_time = mbps, found, air_time
-                best.link[receiver] = link
-        best.sinr[receiver] = best_sinr if best_mbps else np.nan
-        best.rate_mbps[receiver] = best_mbps
+        if antenna.kind == IDEAL:
+            found = _best_link(as_ideal(antenna), channel, load, terms, hope, receiver)
+        else:
+            found = _best_link(antenna, channel, load, terms, hope, receiver)
+        best.sinr[receiver], best.rate_mbps[receiver], best.link[receiver] = found
+
+
+@inline
+def _best_link(
+    antenna: Antenna, channel: Channel, load: Floats, terms: _Terms, hope: Floats, receiver: int
+) -> tuple[float, float, int]:
+    """Find the best link by rate, then SINR, summing interference only for links that could win."""
+    first, end, rate = channel.start[receiver], channel.start[receiver + 1], terms.rate
+    likeliest, most = first, 0.0
+    for link in range(first, end):
+        along = own_gain(antenna, row(channel.look, link)) * channel.path_gain[link]
+        hope[np.uint64(link - first)] = promise = _sinr(
+            channel, terms, link, along * load[link], 0.0
+        )
+        # Among links at the highest rate, air time counts before SINR.
+        air_time = terms.air_time[np.uint64(channel.station[link])]
+        promise += 1e12 * air_time * (promise >= rate.sinr_max)
+        likeliest, most = (link, promise) if promise > most else (likeliest, most)
+    best_mbps = best_sinr = best_time = 0.0
+    best = -1
+    for turn in range(first, end):
+        # The likeliest link trades places with the first, to set the bar high early.
+        link = likeliest if turn == first else first if turn == likeliest else turn
+        at_best = hope[np.uint64(link - first)]
+        air_time = terms.air_time[np.uint64(channel.station[np.uint64(link)])]
+        if (
+            ((at_best <= best_sinr) & (air_time <= best_time))
+            | (at_best < rate.sinr_min)
+            | (air_time * rate.max_rate_mbps < best_mbps)
+        ) or air_time * link_rate_mbps(rate, at_best) < best_mbps:
+            continue
+        intra_gain, inter_mw = heard(antenna, channel, load, terms.beam_mw, receiver, link)
+        sinr = _sinr(channel, terms, link, intra_gain, inter_mw)
+        mbps = air_time * link_rate_mbps(rate, sinr)
+        if mbps > best_mbps or (mbps == best_mbps > 0 and sinr > best_sinr):
+            best_mbps, best_sinr, best_time, best = mbps, sinr, air_time, link
+    return best_sinr if best_mbps else np.nan, best_mbps, best
 
 
 @inline
 def _sinr(channel: Channel, terms: _Terms, link: int, intra_gain: float, inter_mw: float) -> float:
-    station = channel.station[link]
+    station = np.uint64(channel.station[link])
     signal_mw: float = terms.power_mw[station] * channel.link_gain[link]
     intra_mw: float = terms.intra_mw[station] * intra_gain
     return signal_mw / (intra_mw + inter_mw + terms.noise_mw)

@@ -69,12 +69,12 @@ class Scheme:
         colour: Of its lines in charts.
         allocate: Takes a radio, a channel and the settings, and gives the receivers their links.
         one_more_user: Gives what each receiver of another channel could get beside an
-            allocation. None where users do not affect each other.
+            allocation, given its beams' `path_loads`. None where users do not affect each other.
         multibeam: Whether a station sends several beams at once. Then `max_beams` applies, and
             there is intra-cell interference.
         fills_up: Whether a station at its `max_beams` takes no more users.
         base: A scheme with the same beams that this one improves on. Each of the two functions
-            then gets that scheme's answer as one more argument.
+            then gets that scheme's answer as its last argument.
     """
 
     about: str
@@ -151,7 +151,9 @@ SCHEMES = {
         "Time division: a station serves its users in turn",
         "#e69f00",
         partial(_multi_user, "tdma"),
-        lambda radio, channel, used: one_more_user(radio, channel, used.beams, sdma=False),
+        lambda radio, channel, used, load: one_more_user(
+            radio, channel, used.beams, load, sdma=False
+        ),
         multibeam=False,
         fills_up=False,
     ),
@@ -159,7 +161,9 @@ SCHEMES = {
         "Space division: a station serves its users at once, sharing its power",
         "#009e73",
         partial(_multi_user, "sdma"),
-        lambda radio, channel, used: one_more_user(radio, channel, used.beams, sdma=True),
+        lambda radio, channel, used, load: one_more_user(
+            radio, channel, used.beams, load, sdma=True
+        ),
         multibeam=True,
         fills_up=True,
     ),

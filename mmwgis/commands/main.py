@@ -4,13 +4,17 @@ import _thread
 import gc
 import os
 import signal
+import socket
 import sys
 import threading
+import time
+from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
 
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _RETRY_S = 0.1
+_GRACE_S = 0.7
 
 _received: list[int] = []
 
@@ -33,7 +37,8 @@ def main() -> NoReturn:
         from mmwgis.commands.terminal import tell
 
         tell("Interrupted.")
-        status = 128 + _received[0]
+        # All is unwound, and an orderly exit would wait for threads that are still at work.
+        os._exit(128 + _received[0])
     gc.freeze()  # Spares the collections at exit.
     sys.exit(status)
 
@@ -45,6 +50,24 @@ def _stop_on_signals() -> None:
         if number and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _interrupt)
     sys.unraisablehook = _interrupt_again
+    # Python runs a handler only once the main thread is back from compiled code, but it writes
+    # the signal's number to this socket at once.
+    listener, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.detach(), warn_on_full_buffer=False)
+    threading.Thread(target=_exit_if_slow_to_stop, args=(listener,), daemon=True).start()
+
+
+def _exit_if_slow_to_stop(listener: socket.socket) -> None:
+    """End the process where unwinding takes too long. All that it writes can survive a kill."""
+    stops = {getattr(signal, name, None) for name in _STOP_SIGNALS}
+    while (number := listener.recv(1)[0]) not in stops:
+        pass
+    time.sleep(_GRACE_S)
+    with suppress(OSError):
+        # A progress bar may have hidden the cursor.
+        os.write(2, b"\x1b[?25h\nInterrupted.\n" if os.isatty(2) else b"Interrupted.\n")
+    os._exit(128 + number)
 
 
 def _interrupt(number: int, _frame: FrameType | None) -> None:

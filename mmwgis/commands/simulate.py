@@ -3,8 +3,9 @@
 import os
 import re
 import shlex
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Unpack
+from typing import TYPE_CHECKING, Annotated, TypeVar, Unpack
 
 from cyclopts import Parameter
 
@@ -17,6 +18,8 @@ from mmwgis.scenario.options import Options, PlanOptions, TraceOptions
 
 if TYPE_CHECKING:
     from mmwgis import Result, Scenario
+
+Found = TypeVar("Found", bound="Result")
 
 NewRunFolder = Annotated[
     Path | None, output("DIR", "Folder to write (mmwgis-runs/NAME; in a checkout, maps/runs/NAME)")
@@ -55,8 +58,7 @@ def run(
     from mmwgis.export.run_folder import check_writable
 
     check_writable(folder, force=force, scenario=settings)
-    result = mmwgis.run(settings)
-    result.save(folder, force=force)
+    result = _saved(lambda: mmwgis.run(settings), folder, force)
     _show_result(result, folder)
 
 
@@ -102,8 +104,7 @@ def plan(
     from mmwgis.export.plan_folder import check_planned
 
     check_planned(folder, settings, force=force)
-    result = mmwgis.plan(settings)
-    result.save(folder, force=force)
+    result = _saved(lambda: mmwgis.plan(settings), folder, force)
     _show_result(result, folder, plan_text(result.summary, result.stations))
 
 
@@ -128,8 +129,7 @@ def calibrate(
     from mmwgis.export.calibration_folder import check_calibration
 
     check_calibration(folder, settings, force=force)
-    result = mmwgis.calibrate(settings, measurements)
-    result.save(folder, force=force)
+    result = _saved(lambda: mmwgis.calibrate(settings, measurements), folder, force)
     show(calibration_text(result.errors))
     show(f"\nWrote {folder}. Its scenario.toml is the fitted one; see figures/residuals.png.")
 
@@ -181,6 +181,16 @@ def _run_name(source: str | None, scenario: "Scenario") -> str:
         return ""
     lat, lon = scenario.site.center
     return f"{abs(lat):.4f}{'NS'[lat < 0]}-{abs(lon):.4f}{'EW'[lon < 0]}"
+
+
+def _saved(work: Callable[[], Found], folder: Path, force: bool) -> Found:
+    """Compute a result and save it, in such a way that a large area resumes if it is stopped."""
+    from mmwgis.simulation.raster_store import keeping_tiles
+
+    with keeping_tiles(folder):
+        result = work()
+        result.save(folder, force=force)
+    return result
 
 
 def _show_result(result: "Result", folder: Path, *more: str) -> None:

@@ -7,6 +7,7 @@ import shapely
 from geopandas import GeoDataFrame
 from rasterio import features
 
+from mmwgis._arrays import strips
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.export import homes
 from mmwgis.export.geopackage import write_layer
@@ -99,9 +100,8 @@ def coverage_holes(outcome: Outcome) -> GeoDataFrame:
     """
     site, server = outcome.site, outcome.rasters["best_server"]
     uncovered = np.empty(site.grid.shape, dtype=bool)
-    for top in range(0, site.grid.rows, _STRIP_ROWS):
-        rows = slice(top, top + _STRIP_ROWS)
-        uncovered[rows] = server[rows] == SERVER_NONE
+    for rows, strip in strips(server, _STRIP_ROWS):
+        uncovered[rows] = strip == SERVER_NONE
     outlines = features.shapes(uncovered.view(np.uint8), uncovered, transform=site.grid.transform)
     polygons = np.array([_polygon(*shape["coordinates"]) for shape, _ in outlines], dtype=object)
     area_m2 = shapely.area(polygons).round(3)

@@ -3,7 +3,7 @@
 import errno
 import math
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.dtypes import dtype_rev, typename_fwd
 from rasterio.errors import RasterioError
 
-from mmwgis._arrays import Array
+from mmwgis._arrays import Array, strips
 from mmwgis.export.markup import render
 from mmwgis.export.safety.gdal import check_space, gdal_failure
 from mmwgis.geometry.grid import Grid
@@ -126,8 +126,8 @@ class _Statistics:
 def _write_raw(cells: Array, nodata: float, file: Path) -> tuple[_Statistics, int]:
     statistics, checksum = _Statistics(), 0
     with file.open("wb") as stream:
-        for top, bottom in _strips(len(cells)):
-            strip = np.ascontiguousarray(cells[top:bottom])
+        for _, rows in strips(cells, _BLOCK_CELLS):
+            strip = np.ascontiguousarray(rows)
             stream.write(strip.data)
             checksum = zlib.crc32(strip.data, checksum)
             statistics.add(strip[~np.isnan(strip) if math.isnan(nodata) else strip != nodata])
@@ -151,14 +151,11 @@ def _compress(source: Path, file: Path) -> None:
 def _checksum(file: Path) -> int:
     checksum = 0
     with rasterio.open(file) as dataset:
-        for rows in _strips(dataset.height):
+        for top in range(0, dataset.height, _BLOCK_CELLS):
+            rows = top, min(top + _BLOCK_CELLS, dataset.height)
             strip = dataset.read(1, window=(rows, (0, dataset.width)))
             checksum = zlib.crc32(strip.data, checksum)
     return checksum
-
-
-def _strips(rows: int) -> Iterator[tuple[int, int]]:
-    return ((top, min(top + _BLOCK_CELLS, rows)) for top in range(0, rows, _BLOCK_CELLS))
 
 
 def _overview_factors(grid: Grid) -> list[int]:

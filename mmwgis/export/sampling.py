@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmwgis._arrays import Array, Bools, Ints
+from mmwgis._arrays import Array, Bools, Ints, strips
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.site import Site
 
@@ -38,9 +38,9 @@ class Sample:
         stride = self.stride
         values = np.empty(self.grid.shape, raster.dtype)
         height = max(1, _BAND_CELLS // (stride * raster.shape[1]))
-        for top in range(0, self.grid.rows, height):
+        for cells, band in strips(raster, height * stride):
+            top = cells.start // stride
             down, across = np.divmod(self.picks[top : top + height], stride)
-            band = np.asarray(raster[top * stride : (top + height) * stride])
             rows = np.arange(len(down))[:, None] * stride + down
             values[top : top + height] = band[rows, np.arange(self.grid.columns) * stride + across]
         return values

@@ -19,7 +19,7 @@ from mmwgis.planning.candidates import Places
 from mmwgis.planning.goal import cost_option
 from mmwgis.planning.problem import Lists, Problem, merge_cells
 from mmwgis.radio.equipment import Radio
-from mmwgis.radio.gain import Antennas, best_sector, gain, pick, view
+from mmwgis.radio.gain import Antennas, best_view, gain, pick, view
 from mmwgis.scenario.limits import MAX_COVERED_PAIRS
 from mmwgis.scenario.settings import PlanSettings, Scenario
 from mmwgis.simulation import aiming
@@ -155,7 +155,7 @@ def _cover_by_single_paths(
             direct[receiver] |= kind[link] == LOS
             if not good[receiver] and least_gain[kind[link]] < np.inf:
                 along = row(departure, link)
-                steer = view(station, best_sector(station, along), along)
+                steer = best_view(station, along)[1]
                 look = view(user, 0, row(arrival, link))
                 own = gain(station, steer, steer) * gain(user, look, look) * path_gain[link]
                 good[receiver] = own >= least_gain[kind[link]]

@@ -3,8 +3,7 @@
 A beam is steered along one direction and seen from another::
 
     antenna = pick(antennas, row)
-    sector = best_sector(antenna, steered_along)
-    steer = view(antenna, sector, steered_along)
+    sector, steer = best_view(antenna, steered_along)
     gain(antenna, steer, view(antenna, sector, seen_from))
 
 A view is a direction made ready for `gain`, which alone may read it:
@@ -104,15 +103,23 @@ def pick(antennas: Antennas, row: int) -> Antenna:
 
 
 @inline
-def best_sector(antenna: Antenna, direction: Direction) -> int:
-    """Return the sector with the highest gain along a direction; 0 where there are none."""
-    best, best_gain = 0, 0.0
-    if antenna.sector_count > 1:
-        for sector in range(antenna.sector_count):
-            sector_gain = _sector_view(antenna, sector, direction)[2]
-            if sector_gain > best_gain:
-                best, best_gain = sector, sector_gain
-    return best
+def as_ideal(antenna: Antenna) -> Antenna:
+    """Return an ideal antenna as one that the compiler knows to be so, for a much tighter loop."""
+    _, peak, cosine, across, up, element_across, element_up, floor, _, first, samples = antenna
+    return Antenna(
+        IDEAL, peak, cosine, across, up, element_across, element_up, floor, 0, first, samples
+    )
+
+
+@inline
+def best_view(antenna: Antenna, direction: Direction) -> tuple[int, View]:
+    """Return the sector with the highest gain along a direction, or else 0, and its view."""
+    best, look = 0, view(antenna, 0, direction)
+    for sector in range(1, antenna.sector_count):
+        other = _sector_view(antenna, sector, direction)
+        if other[2] > look[2]:
+            best, look = sector, other
+    return best, look
 
 
 @inline
@@ -133,6 +140,12 @@ def gain(antenna: Antenna, steer: View, look: View) -> float:
         return antenna.peak if _in_main_lobe(antenna.cos_half_width, steer, look) else FLOOR_GAIN
     offsets = _turned(antenna.peak, steer, look) if antenna.kind == ARRAY else _shifted(steer, look)
     return _beam_gain(antenna, offsets)
+
+
+@inline
+def own_gain(antenna: Antenna, steer: View) -> float:
+    """Return the `gain` of a beam along its own direction."""
+    return antenna.peak if antenna.kind <= ARRAY else gain(antenna, steer, steer)
 
 
 @inline

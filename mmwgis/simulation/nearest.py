@@ -21,6 +21,16 @@ def index_users(place: Array, row: Ints) -> UserIndex:
     return UserIndex(place[order], row[order])
 
 
+def users_near(users: UserIndex, places: Array) -> UserIndex:
+    """Return the users that can be the nearest to any of these places."""
+    if not len(places) or not len(users.row):
+        return users
+    middle = places.mean()
+    away_m = np.abs(users.place - middle)
+    near = away_m <= away_m.min() + 2 * np.abs(places - middle).max() + 1
+    return UserIndex(users.place[near], users.row[near])
+
+
 def nearest_rows(users: UserIndex, places: Array) -> Ints:
     """Return the row of the user nearest to each place: the lowest in a tie, -1 if none."""
     rows = np.full(len(places), -1, np.int64)

@@ -6,7 +6,7 @@ To add one, add a row to `RASTERS`. Its GeoTIFF, QGIS layer, web map layer, figu
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,13 +14,13 @@ from scipy.special import ndtr
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._wording import scheme_label
-from mmwgis.allocation.channel import build_channel
+from mmwgis.allocation.channel import Beams, build_channel, changed_beams, path_loads
 from mmwgis.allocation.heatmaps import Newcomers, strongest, summed_path_gain
 from mmwgis.allocation.schemes import SCHEMES, Allocation
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import link_rates_mbps, to_db
 from mmwgis.scenario.settings import Scenario
-from mmwgis.tracing.paths import CORNER, KINDS, LOS, REFLECTED, Paths
+from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, Paths
 
 ALLOCATED, ONE_MORE_USER = "as allocated", "for one more user"
 LOS_NO_PATH, LOS_DIRECT, LOS_INDIRECT_ONLY = range(3)
@@ -54,6 +54,7 @@ class Cells:
         self.rate_mbps = link_rates_mbps(radio.rate, self.snr)
         self.nearest_user = np.where(self.reached, nearest_user, -1)
         self._newcomers: dict[str, Newcomers] = {}
+        self._first_loads: tuple[Allocation, Floats] | None = None
 
     def one_more_user(self, mac: str) -> tuple[Floats, Floats]:
         """Return the SINR, as a ratio, and the rate that a newcomer could get under a scheme."""
@@ -65,15 +66,26 @@ class Cells:
         if mac not in self._newcomers:
             scheme = SCHEMES[mac]
             assert scheme.one_more_user is not None
-            base = [self._beside(scheme.base, used)] if scheme.base else []
-            self._newcomers[mac] = scheme.one_more_user(self.radio, self.channel, used, *base)
+            given = self._beside(scheme.base, used) if scheme.base else self._loads(used)
+            self._newcomers[mac] = scheme.one_more_user(self.radio, self.channel, used, given)
         return self._newcomers[mac]
+
+    def _loads(self, used: Allocation) -> Floats:
+        """Schemes share most of their beams, so the loads of the first are only amended."""
+        if self._first_loads is not None:
+            first, load = self._first_loads
+            if len((changes := _changed_beams(first, used)).link) < len(used.beams.link):
+                return load + path_loads(self.radio, self.channel, changes)
+        self._first_loads = used, path_loads(self.radio, self.channel, used.beams)
+        return self._first_loads[1]
 
     @cached_property
     def path_kind(self) -> Ints:
         """By cell, its most direct kind of path, counted from 1; 0 without a path."""
-        kinds = range(len(KINDS))
-        return np.select([self.paths.reach(kind) for kind in kinds], [kind + 1 for kind in kinds])
+        kind = np.zeros(len(self.reached), np.int8)
+        first = self.paths.start[:-1][self.reached]
+        kind[self.reached] = np.minimum.reduceat(self.paths.kind, first) + 1
+        return kind
 
     @cached_property
     def covered_round_corners(self) -> Bools:
@@ -85,6 +97,11 @@ class Cells:
         )
         snr = strongest(exact, self.radio.power_mw / self.radio.noise_mw)[0]
         return self.covered & (snr < self.radio.rate.sinr_min)
+
+
+@lru_cache(maxsize=2)
+def _changed_beams(before: Allocation, after: Allocation) -> Beams:
+    return changed_beams(before.beams, after.beams)
 
 
 class Scale(NamedTuple):
@@ -185,7 +202,7 @@ def _coverage_probability(cells: Cells) -> Floats:
 
 
 def _los(cells: Cells) -> Ints:
-    return np.select([cells.paths.reach(LOS), cells.reached], [LOS_DIRECT, LOS_INDIRECT_ONLY])
+    return np.minimum(cells.path_kind, LOS_INDIRECT_ONLY)
 
 
 def _scheme_rasters(mac: str) -> list[Raster]:
@@ -348,7 +365,7 @@ AREA_SHARES = {
     "corner_only_share": Share(
         "Covered only round a corner", lambda cells: cells.covered_round_corners
     ),
-    "los_share": Share("In line of sight", lambda cells: cells.paths.reach(LOS)),
+    "los_share": Share("In line of sight", lambda cells: cells.path_kind == LOS + 1),
     "share_100_mbps": Share("100 Mbit/s for a lone user", lambda cells: cells.rate_mbps >= 100),
     "share_1_gbps": Share("1 Gbit/s for a lone user", lambda cells: cells.rate_mbps >= 1000),
 }

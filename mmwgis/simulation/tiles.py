@@ -3,8 +3,6 @@
 A tile needs no other tile and no file, so any machine can compute it.
 """
 
-import os
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -19,13 +17,11 @@ from mmwgis._report import progress
 from mmwgis._threads import core_count, thread_map
 from mmwgis._workers import map_jobs
 from mmwgis.allocation.schemes import Allocation
-from mmwgis.errors import OutputError
-from mmwgis.simulation.nearest import UserIndex, index_users, nearest_rows
+from mmwgis.simulation.nearest import UserIndex, index_users, nearest_rows, users_near
 from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.simulation.raster_store import RasterStore
 from mmwgis.simulation.rasters import AREA_SHARES, BY_NAME, Cells, rasters_of
 from mmwgis.tracing.tracer import Trace, reaching, trace
-
-_CELLS_IN_MEMORY = 4_000_000
 
 Tile = tuple[tuple[slice, slice], Bools]
 """A window of the grid, and which of its cells are outdoors."""
@@ -62,8 +58,12 @@ def compute_rasters(
     """Return the rasters by name, and the shares of the outdoor area for the summary."""
     site, compute = prepared.site, prepared.scenario.compute
     job = tile_job(prepared, network, lit, users, allocations)
-    names = job.names
-    windows = list(site.grid.windows(compute.tile_cells))
+    dtypes = {name: BY_NAME[name].nodata.dtype for name in job.names}
+    inputs = network.scene, network.launches, network.radio, allocations, job.users, site.outdoors
+    store = RasterStore(
+        site.grid.shape, dtypes, list(site.grid.windows(compute.tile_cells)), inputs
+    )
+    windows = store.missing
     tiles = ((window, site.outdoors[window]) for window in windows)
     if compute.scheduler is None and len(windows) < 4 * (compute.threads or core_count()):
         # Too few tiles to keep the cores busy, so the cores share each tile.
@@ -72,16 +72,12 @@ def compute_rasters(
         done = map_jobs(
             compute_tile, job, tiles, threads=compute.threads, scheduler=compute.scheduler
         )
-    rasters = {name: empty_raster(site.grid.shape, BY_NAME[name].nodata.dtype) for name in names}
-    counts: Counter[str] = Counter()
     with progress("Tracing the rasters", len(windows)) as advance:
-        for window, (tile, tile_counts) in zip(windows, done, strict=True):
-            for name, raster in rasters.items():
-                raster[window] = tile[name]
-            counts.update(tile_counts)
+        for window, (tile, counts) in zip(windows, done, strict=True):
+            store.add(window, tile, counts)
             advance()
     outdoor = int(np.count_nonzero(site.outdoors))
-    return rasters, {name: counts[name] / outdoor for name in AREA_SHARES}
+    return store.rasters, {name: store.counts[name] / outdoor for name in AREA_SHARES}
 
 
 def tile_job(
@@ -115,11 +111,12 @@ def fill_tile(
     receivers, radio = traced.receivers, job.network.radio
     shape = receivers.rows, receivers.columns
     rasters = {name: np.full(shape, BY_NAME[name].nodata) for name in names}
+    users = users_near(job.users, receivers.place)
 
     def compute_band(band: range) -> Counter[str]:
         chosen = traced.receivers_in(band)
         paths = traced.paths(band, points=radio.needs_points)
-        nearest_user = nearest_rows(job.users, receivers.place[chosen])
+        nearest_user = nearest_rows(users, receivers.place[chosen])
         cells = Cells(radio, job.allocations, paths, nearest_user)
         for name, raster in rasters.items():
             raster.ravel()[receivers.cell[chosen]] = BY_NAME[name].values(cells)
@@ -128,19 +125,3 @@ def fill_tile(
         )
 
     return rasters, sum(thread_map(compute_band, traced.bands(), job.threads), Counter())
-
-
-def empty_raster(shape: tuple[int, int], dtype: np.dtype[np.generic]) -> Array:
-    """Return an empty raster; a large one lies in a temporary file that goes when it does."""
-    if shape[0] * shape[1] <= _CELLS_IN_MEMORY:
-        return np.empty(shape, dtype)
-    try:
-        with tempfile.TemporaryFile(prefix="mmwgis-") as file:
-            if hasattr(os, "posix_fallocate"):  # Or a full disk would kill the process later.
-                os.posix_fallocate(file.fileno(), 0, shape[0] * shape[1] * dtype.itemsize)
-            return np.memmap(file, dtype, "w+", shape=shape)
-    except OSError as error:
-        raise OutputError(
-            f"{tempfile.gettempdir()}: cannot hold the rasters of this large area "
-            f"({error.strerror}). Free some space, or set TMPDIR to a folder that has it."
-        ) from None

@@ -17,8 +17,8 @@ from mmwgis.geometry.crs import crs_name, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.section import flat, same_value
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.raster_store import empty_raster
 from mmwgis.simulation.rasters import BY_NAME, SERVER_NONE, Scale
-from mmwgis.simulation.tiles import empty_raster
 from mmwgis.stored.edits import changed_values
 
 _WINDOW_CELLS = 1024

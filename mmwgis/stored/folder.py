@@ -36,8 +36,8 @@ from mmwgis.scenario.shipped import run_file
 from mmwgis.simulation.homes import HOME_COLUMNS
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import prepare
+from mmwgis.simulation.raster_store import empty_raster
 from mmwgis.simulation.rasters import RASTERS
-from mmwgis.simulation.tiles import empty_raster
 from mmwgis.tracing.paths import KINDS, LOS, REFLECTED
 
 _TEXT_COLUMNS = ("mac", "user", "status", "station", "kind")

@@ -14,7 +14,7 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
-from mmwgis._workers import _code_digest
+from mmwgis._workers import code_digest
 from mmwgis.geometry.site import Site
 from mmwgis.radio.equipment import Radio
 from mmwgis.readers.site import load_site
@@ -169,7 +169,7 @@ def digest(*values: Any) -> str:
 @cache
 def code_key() -> str:
     """Return a digest of our source and of the versions of the libraries that do the sums."""
-    return digest(_code_digest(), *map(version, _LIBRARIES))
+    return digest(code_digest(), *map(version, _LIBRARIES))
 
 
 def _parts(value: Any) -> Iterator[bytes]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mmwgis.allocation.channel import build_channel
+from mmwgis.allocation.channel import build_channel, changed_beams, path_loads
 from mmwgis.allocation.heatmaps import one_more_user
 from mmwgis.allocation.schemes import allocate
 from mmwgis.scenario.settings import AllocationSettings
@@ -49,9 +49,9 @@ def test_one_more_user_takes_the_best_link_by_rate_then_sinr(options, mac):
     radio, paths = random_network(2, users=40, stations=5, paths=200, **options)
     plain = PlainNetwork(radio, paths, mac)
     found, links = allocated(radio, paths.of_receivers(np.arange(12)), mac)
-    sinr, rate_mbps, _ = one_more_user(
-        radio, build_channel(radio, paths), found.beams, sdma=mac == "sdma"
-    )
+    channel = build_channel(radio, paths)
+    load = path_loads(radio, channel, found.beams)
+    sinr, rate_mbps, _ = one_more_user(radio, channel, found.beams, load, sdma=mac == "sdma")
     for user in range(40):
         offers = [
             plain.budget(links, link)[0, 1::-1].tolist()
@@ -105,3 +105,14 @@ def test_users_without_paths_get_nothing(users, mac):
         radio, paths.of_receivers(np.full(users, -1)), mac, refined("sum_rate")
     )
     assert (links, found.rate_mbps.tolist(), found.covered.any()) == ([], [0] * users, False)
+
+
+@networks
+def test_the_loads_of_changed_beams_amend_those_of_another_scheme(options):
+    radio, paths = random_network(7, users=60, stations=4, paths=5000, **options)
+    channel = build_channel(radio, paths)
+    before, after = (allocated(radio, paths, mac)[0].beams for mac in ("tdma", "sdma"))
+    changes = changed_beams(before, after)
+    assert set(changes.link) == set(before.link) ^ set(after.link)
+    first, second, change = (path_loads(radio, channel, one) for one in (before, after, changes))
+    np.testing.assert_allclose(first + change, second, rtol=1e-7)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mmwgis.allocation import hybrid
-from mmwgis.allocation.channel import build_channel
+from mmwgis.allocation.channel import build_channel, path_loads
 from mmwgis.allocation.heatmaps import one_more_user
 from mmwgis.allocation.schemes import allocate
 from mmwgis.radio.link import link_rates_mbps
@@ -58,7 +58,9 @@ def test_with_one_beam_it_is_tdma(bs):
     tdma, found = both(radio, paths)
     np.testing.assert_allclose([found.sinr, found.rate_mbps], [tdma.sinr, tdma.rate_mbps])
     channel = build_channel(radio, paths)
-    alone = one_more_user(radio, channel, found.beams, sdma=False)
+    alone = one_more_user(
+        radio, channel, found.beams, path_loads(radio, channel, found.beams), sdma=False
+    )
     np.testing.assert_array_equal(hybrid.join_groups(radio, channel, found.groups, alone), alone)
 
 
@@ -67,7 +69,9 @@ def test_one_more_user_joins_the_best_group_of_its_station(bs):
     radio, paths = random_network(6, users=60, stations=2, paths=200, bs=bs)
     _, found = both(radio, paths.of_receivers(np.arange(15)))
     channel, plain = build_channel(radio, paths), PlainNetwork(radio, paths, "sdma")
-    alone = one_more_user(radio, channel, found.beams, sdma=False)
+    alone = one_more_user(
+        radio, channel, found.beams, path_loads(radio, channel, found.beams), sdma=False
+    )
     joined = hybrid.join_groups(radio, channel, found.groups, alone)
     links, group = found.link[found.link >= 0], found.groups.of_user[found.link >= 0]
     for user in np.flatnonzero(alone.link >= 0):

@@ -91,3 +91,19 @@ def test_a_signal_leaves_the_earlier_file_and_no_litter(tmp_path, number, how):
     assert (ended.returncode, ended.stderr) == (128 + number, b"Interrupted.\n")
     assert list(tmp_path.iterdir()) == [file]
     assert file.read_text() == "earlier"
+
+
+STOP_IN_COMPILED_CODE = """
+import ctypes, os, pathlib, signal, threading
+def write_bytes(path, data):
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+    ctypes.CDLL(None).pause()
+pathlib.Path.write_bytes = write_bytes
+"""
+
+
+@posix
+def test_a_signal_ends_compiled_code_that_never_returns(tmp_path):
+    ended = process("init", "-o", tmp_path / "a.toml", before=STOP_IN_COMPILED_CODE)
+    assert (ended.returncode, ended.stderr) == (128 + signal.SIGTERM, b"Interrupted.\n")

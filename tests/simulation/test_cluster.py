@@ -71,7 +71,7 @@ def test_a_cluster_gives_the_local_results_even_as_its_workers_die(cluster, monk
     assert_same_result(plan(count=3), plan(count=3, scheduler=address))
 
     with monkeypatch.context() as patch:
-        patch.setattr(_workers, "_code_digest", lambda: "another version")
+        patch.setattr(_workers, "code_digest", lambda: "another version")
         with pytest.raises(mmwgis.ServiceError, match="version of mmwgis"):
             next(_workers.map_jobs(max, 1, [2], threads=1, scheduler=address))
 

@@ -5,7 +5,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 import mmwgis
-from mmwgis.simulation import tiles
+from mmwgis.simulation import raster_store
 from tests.support.cities import ORIGIN, UTM
 from tests.support.district import assert_same_result, district, lat_lon
 
@@ -77,7 +77,7 @@ def test_a_links_budget_adds_up(result):
 @pytest.mark.parametrize("tile_cells", [16, 70])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_tiles_and_threads_change_nothing(result, tile_cells, threads, monkeypatch):
-    monkeypatch.setattr(tiles, "_CELLS_IN_MEMORY", 0)
+    monkeypatch.setattr(raster_store, "_CELLS_IN_MEMORY", 0)
     tiled = mmwgis.run(**district(threads=threads, settings={"compute.tile_cells": tile_cells}))
     assert_same_result(result, tiled)
 

@@ -109,7 +109,7 @@ def test_nothing_is_reused_under_other_settings(study, options):
 
 
 def test_nothing_is_reused_by_other_code(study, monkeypatch):
-    monkeypatch.setattr(setups, "_code_digest", lambda: "another")
+    monkeypatch.setattr(setups, "code_digest", lambda: "another")
     monkeypatch.setattr(tasks, "code_key", setups.code_key.__wrapped__)
     assert due(study) == ALL
 

@@ -8,7 +8,7 @@ from pyproj import CRS
 from mmwgis._jit import kernel
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.site import Site
-from mmwgis.radio.gain import best_sector, gain, pick, view
+from mmwgis.radio.gain import best_view, gain, pick, view
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.tracing.paths import Paths, directions
@@ -90,5 +90,5 @@ def _gains(antennas, row, steers, looks, gains):
     for i in range(len(gains)):
         steer = (steers[i, 0], steers[i, 1], steers[i, 2], steers[i, 3])
         look = (looks[i, 0], looks[i, 1], looks[i, 2], looks[i, 3])
-        sector = best_sector(antenna, steer)
+        sector = best_view(antenna, steer)[0]
         gains[i] = gain(antenna, view(antenna, sector, steer), view(antenna, sector, look))
