@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +32,10 @@ from mmwgis.readers.footprints.rows import id_column
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.raster import is_raster, open_raster
 from mmwgis.readers.formats.request import Request
+from mmwgis.readers.homes import NEAR_M, read_dwellings
 from mmwgis.readers.paths import read_path_table
 from mmwgis.readers.points import read_points
-from mmwgis.readers.positions import are_known, find_positions
+from mmwgis.readers.positions import are_known, find_positions, may_locate
 from mmwgis.readers.rates import read_modes
 from mmwgis.readers.tables import Table, open_table
 from mmwgis.readers.trees import read_trees
@@ -51,6 +52,7 @@ KINDS = {
     "stations": "stations.file",
     "users": "users.file",
     "candidates": "candidates.file",
+    "homes": "homes.file",
     "area": "site.area",
     "keep_out": "keep_out.file",
     "demand": "demand.file",
@@ -65,7 +67,8 @@ _WORDS_IN_A_NAME = {
     "surface": "dsm|ndsm|[bn]?dom|mns|mds|nmpt|surface",
     "terrain": "dtm|dem|dgm|mnt|mdt|nmt|terrain|ground|bare",
     "trees": "trees?|canopy|chm|baum\\w*|arbres|arbol\\w*|bomen",
-    "users": "users?|customers?|subscribers?|homes|addresses",
+    "users": "users?|customers?|subscribers?",
+    "homes": "homes|address(es)?|dwellings|adressen?|adresses",
     "candidates": "candidates?",
     "keep_out": "keepout|keep|exclusions?",
     "demand": "demand|pop|population",
@@ -74,6 +77,7 @@ _WORDS_IN_A_NAME = {
 _IN_A_COLUMN = {
     "paths": "^aodaz",
     "measurements": "rsrp|rssi|pathloss|receivedpower|rxlev|^signal$",
+    "homes": "dwelling|household|wohneinheit|wohnungen|logements|viviendas",
     "rates": "^(min|required)?([sc]i?nr|sensitivity)",
     "trees": "(?<!s)tree|crown|canopy|species|genus|dbh|stump|baum|kronen|essence|especie|soort",
 }
@@ -198,7 +202,8 @@ def _kind_of(file: Path, scenario: Scenario) -> str:
     ):
         return "buildings"
     return next(
-        iter(told + [k for k in named if k in ("trees", "users", "candidates")]), "stations"
+        iter(told + [k for k in named if k in ("trees", "users", "candidates", "homes")]),
+        "stations",
     )
 
 
@@ -233,6 +238,7 @@ def _reader(finding: Finding) -> Callable[[Finding, Scenario], None]:
     special = {
         "buildings": _buildings,
         "area": _area,
+        "homes": _homes,
         "antenna": _antenna,
         "rates": _rates,
         "paths": _paths,
@@ -251,6 +257,7 @@ def _buildings(finding: Finding, scenario: Scenario) -> None:
         id_column(frame, may_repeat=not rows["id"].is_unique),
         *names.find(columns, names.MIN_HEIGHT + names.MIN_LEVEL),
     ]
+    read += ["height_source", "base_m"] * ("height_source" in columns)
     if tags.is_from_osm(frame) or tags.is_overture(frame):
         read += [*osm.TAGS, "class", "type", "is_underground", "building_id"]
     _describe_columns(finding, columns, read)
@@ -298,6 +305,22 @@ def _features(finding: Finding, scenario: Scenario) -> None:
     _describe_columns(finding, [c for c in table.columns if table.has_values(c)], read)
     if "height_m" in shapes:
         _describe_heights(finding, shapes["height_m"].dropna().to_numpy())
+
+
+def _homes(finding: Finding, scenario: Scenario) -> None:
+    with muted():
+        table = open_table(scenario.homes, "homes")
+        found = from_files(scenario, whole_if_unplaced=True) if scenario.buildings.files else None
+    if found is None:
+        finding.facts["Columns"] = ", ".join(table.columns)
+        finding.warn("Homes are read into their buildings, so give the footprints too.")
+        return
+    extent = shapely.box(*found.rows.total_bounds).buffer(NEAR_M)
+    read_dwellings(
+        scenario.homes, replace(_open_site(found.rows.crs, extent, extent), buildings=found.rows)
+    )
+    positions = [column for column in table.columns if may_locate(column)]
+    _describe_columns(finding, table.columns, positions)
 
 
 def _walk(finding: Finding, table: Table, scenario: Scenario, everywhere: Site) -> GeoDataFrame:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _WIDTH = 100
 _KINDS = (
     "What the files hold, if the guess is wrong: buildings, terrain, surface, trees, stations, "
-    "users, candidates, area, keep-out, demand, measurements, antenna, rates or paths"
+    "users, candidates, homes, area, keep-out, demand, measurements, antenna, rates or paths"
 )
 
 

@@ -78,6 +78,13 @@ def test_rasters_are_held_against_the_footprints_and_drawn(cli, tmp_path):
     assert "100 to 120 m" in cli("check", "dem.tif", "--as", "surface").out
 
 
+def test_homes_are_read_into_the_footprints(cli, tmp_path):
+    write(houses(id=list("abcd")), tmp_path / "city.gpkg")
+    (tmp_path / "a.csv").write_text("building,dwellings\na,3\nc,5")
+    assert "Read 8 dwellings in 2 buildings" in cli("check", "a.csv", "city.gpkg").out
+    assert "give the footprints too" in cli("check", "a.csv").out
+
+
 def test_a_refused_file_does_not_stop_the_others(cli, tmp_path):
     (tmp_path / "a.csv").write_text(f"lon,lat,height\n{AT},tall")
     write(houses(), tmp_path / "city.gpkg")

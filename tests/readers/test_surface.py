@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import shapely
 from rasterio import warp
 
@@ -121,6 +122,8 @@ def test_tiles_in_a_folder_or_an_archive_are_one_raster(tif, tmp_path):
     whole = read(surface=tif(SURFACE)).heights_m
     for source in (tmp_path / "tiles", zipped(tmp_path / "tiles", tmp_path / "tiles.zip")):
         assert read(surface={"file": source}).heights_m == whole
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "a.vrt", driver="VRT")
+    assert read(surface={"file": tmp_path / "a.vrt"}).heights_m == whole
     tif(BARE, "tiles/bare.tif")
     with pytest.raises(InputError, match="cover the same ground"):
         read(surface={"file": tmp_path / "tiles"})
@@ -181,6 +184,6 @@ def test_the_proj_data_of_other_software_is_not_used(tif, tmp_path):
         " print(crs.to_epsg())"
     )
     foreign = os.environ | dict.fromkeys(("PROJ_LIB", "PROJ_DATA", "GDAL_DATA"), str(tmp_path))
-    command = [sys.executable, "-c", code, tif(BARE)["file"]]
+    command = [sys.executable, "-c", code, tif(BARE, crs="EPSG:25832")["file"]]
     ended = subprocess.run(command, env=foreign, capture_output=True, text=True, check=False)
-    assert (ended.stdout, ended.stderr) == ("32632\n", "")
+    assert (ended.stdout, ended.stderr) == ("25832\n", "")
