@@ -93,6 +93,7 @@ def _from_polygons(settings: DemandSettings, site: Site, label: str) -> tuple[Ar
     counts_people = bool(named & _TOTALS and not named & _DENSITIES)
     totals = settings.per == "polygon" if settings.per else counts_people
     values = np.ones(len(zones)) if column is None else _values(zones, column, label, totals)
+    _refuse_footprints(zones, site, label)
     idle = 0
     for shape, value in zip(zones.geometry, values, strict=True):
         part = shapely.intersection(shape, site.area)
@@ -107,6 +108,20 @@ def _from_polygons(settings: DemandSettings, site: Site, label: str) -> tuple[Ar
         warn(f"{label}: {idle:,} polygons hold no outdoor cell, so their demand does not count.")
     meaning = "each polygon's total" if totals else "each cell's weight"
     return weight, f"{quoted(column) if column else 1} as {meaning} (demand.per)"
+
+
+def _refuse_footprints(zones: GeoDataFrame, site: Site, label: str) -> None:
+    """Refuse polygons that lie on buildings: only slivers of them would count."""
+    shapes, footprints = zones.geometry.to_numpy(), site.buildings.geometry.to_numpy()
+    zone, building = site.buildings.sindex.query(shapes, predicate="intersects")
+    built_m2 = shapely.area(shapely.intersection(shapes[zone], footprints[building]))
+    on_buildings = np.bincount(zone, built_m2, len(shapes)) > 0.9 * shapely.area(shapes)
+    if on_buildings.mean() > 0.9:
+        raise InputError(
+            f"{label} holds building footprints, and --demand weighs outdoor cells only. To serve "
+            "buildings, use --homes roof or --homes wall, and give their dwellings with --set "
+            "homes.file=FILE. For the ground around them, buffer them first."
+        )
 
 
 def _cells_in(

@@ -45,7 +45,7 @@ _BUSY = {429, 502, 503, 504}
 _LOOPBACK = {"localhost", "127.0.0.1", "::1"}
 _STEPS_PER_DEG = 1000  # Boxes grow to whole steps, so that a nudged centre is still in the cache.
 _PAD_DEG = 0.0002
-_FORMAT = "v1"  # Changes with the query.
+_FORMAT = "v2"  # Changes with the query.
 _SUFFIX = ".json.gz"
 
 
@@ -116,7 +116,7 @@ class _Cache:
 
 
 def download_buildings(endpoint: str, window: Window, request: Request) -> GeoDataFrame:
-    """Return the buildings and building parts that touch a window."""
+    """Return the buildings and building parts that touch a window, or if asked its roads."""
     _host_of(endpoint)
     needed = window.boxes(WGS84)
     area_km2 = sum(map(_area_km2, needed))
@@ -131,7 +131,7 @@ def download_buildings(endpoint: str, window: Window, request: Request) -> GeoDa
 
 
 def _query(box: Box, *, generous: bool = False) -> str:
-    """Return the Overpass QL for the buildings in a box.
+    """Return the Overpass QL for the buildings and streets in a box.
 
     The server admits a query only if it reserves at most half of the time and memory that are
     left, so reserve what the area needs, or with `generous` the server's own defaults.
@@ -144,6 +144,7 @@ def _query(box: Box, *, generous: bool = False) -> str:
     kinds = [
         f'{kind}["{key}"]{where};' for key in osm.BUILDING_KEYS for kind in ("way", "relation")
     ]
+    kinds.append(f'way["highway"~"^({"|".join(osm.STREETS)})$"]{where};')
     return f"[out:json][timeout:{time_s}][maxsize:{size}];({''.join(kinds)});out geom;"
 
 

@@ -39,7 +39,8 @@ _NAMES = {
     "users": "users?|customers?|subscribers?",
     "candidates": "candidates?",
     "trees": "trees?|baume|arbres|arboles|bomen|vegetation",
-    "land": "parcels?|parcelles|parcelas|plots|flurstucke?|roads?|streets|strassen|water|parks",
+    "roads": "roads?|streets|strassen",
+    "land": "parcels?|parcelles|parcelas|plots|flurstucke?|water|parks",
 }
 _NOT_QUITE = re.compile(
     r"parts?\b|point|label|(?<!out)line\b|entrance|address|zone|plot|parcel|block|hatch|text|anno\b"
@@ -392,6 +393,8 @@ def _named(layers: list[Layer], wanted: str, request: Request) -> list[Layer]:
 
 def _fits(layer: Layer, what: str) -> bool:
     kind = layer.geometry or ""
+    if what == "roads":
+        return "Point" not in kind
     if what in ("buildings", "area", "keep_out"):
         return "Point" not in kind and "Line" not in kind
     return "Line" not in kind and (what not in POINT_INPUTS or "Polygon" not in kind)

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mmwgis._report import note
+from mmwgis._report import note, warn
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.load import given_settings, load_scenario, names_a_file
@@ -223,6 +223,8 @@ def _scenario(
         load_scenario(source, preset=options.get("preset"))
         raise SettingError(f"{study.where}: {error}") from None
     scenario = load_scenario(scenario, **options)
+    if scenario.homes.mount or scenario.stations.aim:
+        warn("A study neither finds homes nor aims. Give it an aimed run's stations.csv instead.")
     site = scenario.site
     if not scenario.buildings.files and site.center is None and site.area is None:
         raise SettingError(

@@ -1,6 +1,6 @@
 """OpenStreetMap's XML and Overpass JSON, and its ways and relations as shapes with tags."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,13 @@ TAGS = (
     *("building:levels", "building:min_level", "building:levels:underground", "roof:levels"),
     *("roof:height", "level", "layer", "location", "parking", "tunnel", "wall"),
 )
+STREETS = (
+    *("primary", "secondary", "tertiary", "trunk", "unclassified", "residential", "road"),
+    *("primary_link", "secondary_link", "tertiary_link", "trunk_link"),
+    *("living_street", "pedestrian", "busway", "service"),
+)
+"""The values of `highway` that a work vehicle can stop on."""
+
 INCOMPLETE = "_incomplete"
 """A column that marks the buildings of which the file lacks a node or way."""
 
@@ -85,13 +92,15 @@ def failure(reply: dict[str, Any]) -> str | None:
 
 
 def from_reply(reply: dict[str, Any], request: Request) -> GeoDataFrame:
-    """Return the buildings of a parsed reply."""
+    """Return the buildings, or the roads, of a parsed reply."""
     try:
         if remark := failure(reply):
             raise InputError(
                 f"{request.label} is a download that failed part way ({remark}). Download it again."
             )
-        return to_frame(_buildings(reply["elements"]), request)
+        if request.what == "roads":
+            return road_frame(_elements(reply["elements"], _is_road).ways.values(), request)
+        return to_frame(_elements(reply["elements"]), request)
     except MmwgisError:
         raise
     except MALFORMED as error:
@@ -128,7 +137,23 @@ def to_frame(elements: Elements, request: Request) -> GeoDataFrame:
     return gather([frame], request)
 
 
-def _buildings(elements: list[Any]) -> Elements:
+def road_frame(ways: Iterable[tuple[Tags, Line]], request: Request) -> GeoDataFrame:
+    """Return a row for each way, with the request's columns. An extract may cut one short."""
+    known = [(tags, line[np.isfinite(line[:, 0])]) for tags, line in ways]
+    known = [(tags, line) for tags, line in known if len(line) > 1]
+    columns = {
+        key: pd.Series([tags.get(key) for tags, _ in known], dtype=object)
+        for key in request.columns
+    }
+    shapes = [shapely.linestrings(line) for _, line in known]
+    return gather([GeoDataFrame(columns, geometry=shapes, crs=WGS84)], request)
+
+
+def _is_road(tags: Tags) -> bool:
+    return "highway" in tags
+
+
+def _elements(elements: list[Any], is_wanted: Callable[[Tags], bool] = is_building) -> Elements:
     nodes = {e["id"]: (e["lon"], e["lat"]) for e in elements if e["type"] == "node" and "lon" in e}
     ways: dict[int, Any] = {}
     for way in (element for element in elements if element["type"] == "way"):
@@ -141,7 +166,7 @@ def _buildings(elements: list[Any]) -> Elements:
 
     found = Elements()
     for key, way in ways.items():
-        if is_building(way.get("tags", {})):
+        if is_wanted(way.get("tags", {})):
             found.ways[key] = way["tags"], line(way)
     for relation in (element for element in elements if element["type"] == "relation"):
         tags, members = relation.get("tags", {}), relation.get("members", [])

@@ -25,7 +25,7 @@ _WKB_HEADER_BYTES = 9
 
 
 def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame:
-    """Read the buildings, or the trees, near the request's window."""
+    """Read the buildings, the trees or the roads near the request's window."""
     size = path.stat().st_size
     with tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder:
         nodes = Path(folder) / "nodes"
@@ -37,6 +37,10 @@ def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame
             extract = _Extract(
                 file, f"sparse_file_array,{nodes}" if on_disk else "flex_mem", request
             )
+            if request.what == "roads":
+                roads = extract.roads()
+                del extract
+                return osm.road_frame(roads, request)
             elements = extract.buildings(size // _SAMPLE_BYTES + 1 if request.sample else 1)
         except MmwgisError:
             raise
@@ -89,6 +93,11 @@ class _Extract:
             if self._boxes is None or any(way in lines for way in ways):
                 found.relations[key] = tags, [lines.get(way, osm.NO_LINE) for way in ways]
         return found
+
+    def roads(self) -> list[tuple[osm.Tags, osm.Line]]:
+        """Return the roads that start near the window."""
+        ways = self._ways(osmium.filter.KeyFilter("highway"))
+        return [(self._tags(way), self._line(way)) for way in ways if self._is_near(way)]
 
     def _objects(self, kind: Any, *handlers: Any) -> Iterator[Any]:
         with osmium.io.Reader(self._file, kind) as reader:
