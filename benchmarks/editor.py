@@ -98,8 +98,9 @@ def drag(name: str, *arguments: str) -> None:
             page.evaluate("lags.length = 0")
             lags, firsts = lags + rest, [*firsts, first]
     print(
-        f"{name}: median {statistics.median(lags):.0f} ms, 95 % under {np.percentile(lags, 95):.0f} "
-        f"ms ({len(lags)} frames); first frame {statistics.median(firsts):.0f} ms; "
+        f"{name}: median {statistics.median(lags):.0f} ms, "
+        f"95 % under {np.percentile(lags, 95):.0f} ms ({len(lags)} frames); "
+        f"first frame {statistics.median(firsts):.0f} ms; "
         f"release {statistics.median(releases):.0f} ms"
     )
 

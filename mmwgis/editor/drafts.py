@@ -49,8 +49,8 @@ class Drafts:
 
     def clear(self) -> None:
         """Forget the unsaved work, of which there is none now."""
-        self._file.unlink(missing_ok=True)
         self.close()
+        discard(self._file)
 
     def close(self) -> None:
         """Leave any unsaved work to the next editor."""
@@ -64,6 +64,13 @@ class Drafts:
                 stations = _STATIONS.validate_json(file.read_bytes())
                 drafts += [Draft(file, file.stat().st_mtime, stations)] * bool(stations)
         return max(drafts, key=lambda draft: draft.time, default=None)
+
+
+def discard(file: Path) -> None:
+    """Delete a draft."""
+    file.unlink(missing_ok=True)
+    with suppress(OSError):
+        file.with_suffix(".lock").unlink()
 
 
 def _lock_of(file: Path) -> FileLock:

@@ -15,9 +15,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from mmwgis._arrays import Array
 from mmwgis._wording import counted
 from mmwgis.editor.advice import Adviser
-from mmwgis.editor.drafts import Drafts
-from mmwgis.editor.kept import COVERED, Heatmaps
-from mmwgis.editor.session import Session, Stations
+from mmwgis.editor.drafts import Drafts, discard
+from mmwgis.editor.kept import BITS, COVERED, Heatmaps
+from mmwgis.editor.session import Session
 from mmwgis.editor.stations import SETTINGS, Station, to_table
 from mmwgis.errors import SettingError
 from mmwgis.export import styles
@@ -36,6 +36,7 @@ from mmwgis.stored.edits import SWITCHED_OFF, station_changes
 
 _SCRIPTS = ("requests", "drag", "cards", "main")
 _SUGGESTIONS = 5
+_LIVE_SHARES = ("covered_share", "los_share", "share_1_gbps")
 _SNR = BY_NAME["snr_db"]
 _OTHERS = replace(_SNR, name="others")
 """The SNR without one station, which the page draws that station's own over."""
@@ -90,7 +91,7 @@ class Page:
         self._cells = heatmaps.finest_sample(self._site)
         self._outcome, self._saved = session.outcome(), session.stations
         self._offer = self._drafts.left()
-        self._others: tuple[tuple[Stations, str], Array] | None = None
+        self._others: tuple[object, tuple[Array, dict[str, int]]] | None = None
         names = [self._scenario.stations.antenna, *(one.antenna for one in session.stations)]
         names += [candidate.antenna for candidate in self._adviser.candidates]
         patterns = dict.fromkeys(name for name in names if name and names_a_file(name))
@@ -136,7 +137,7 @@ class Page:
         try:
             self._drafts.clear() if self.is_saved else self._drafts.keep(self._session.stations)
             if question.action in ("restore", "discard") and self._offer:
-                self._offer.file.unlink(missing_ok=True)
+                discard(self._offer.file)
                 self._offer = self._drafts.left()
         except OSError as error:
             said = f"Unsaved work cannot be kept ({error.strerror}), so save often."
@@ -225,22 +226,25 @@ class Page:
         That is the int32 numbers of the cells that it reaches, then their float32 dB.
         """
         session, station = self._session, self._changed(question)
-        reach, others = session.reach(station, keep=False), self._covered_without(station.id)
-        covered = np.count_nonzero(others) + np.count_nonzero(~others[reach.covered])
-        about = {
-            "spot": self._on_page(station.x, station.y),
-            "height_m": station.height_m,
-            "covered_share": float(covered / len(session.prepared.cells.place)),
+        reach, (others, counts) = session.reach(station, keep=False), self._without(station.id)
+        gained, outdoor = reach.shares & ~others[reach.cell], len(session.prepared.cells.place)
+        shares = {
+            name: (count + int(np.count_nonzero(gained & BITS[name]))) / outdoor
+            for name, count in counts.items()
         }
+        spot = self._on_page(station.x, station.y)
+        about = {"spot": spot, "height_m": station.height_m, "shares": shares}
         return json.dumps(about), reach.cell.astype("<i4").tobytes() + reach.snr_db.astype(
             "<f4"
         ).tobytes()
 
-    def _covered_without(self, name: str) -> Array:
+    def _without(self, name: str | None) -> tuple[Array, dict[str, int]]:
+        """Return each cell's `BITS` from all other stations, and how many cells have each."""
         key, kept = (self._session.stations, name), self._others
         if kept is None or kept[0] != key:
-            shares = self._session.prepared.shares(self._session.reaches(without=name))
-            self._others = kept = key, shares & COVERED > 0
+            bits = self._session.prepared.shares(self._session.reaches(without=name))
+            counts = {share: int(np.count_nonzero(bits & BITS[share])) for share in _LIVE_SHARES}
+            self._others = kept = key, (bits, counts)
         return kept[1]
 
     def layer(self, question: Question) -> dict[str, Any]:
@@ -249,7 +253,7 @@ class Page:
         if name == _OTHERS.name:
             raster, values = _OTHERS, session.prepared.snr_db(session.reaches(without=question.id))
         elif name == _SELECTED.name:
-            raster, values = _SELECTED, self._covered_without(question.id or "") * np.uint8(2)
+            raster, values = _SELECTED, (self._without(question.id)[0] & COVERED > 0) * np.uint8(2)
             if question.id is not None:
                 values[session.reach(session.station(question.id)).covered] += 1
             values = values.reshape(self._site.grid.shape)

@@ -103,8 +103,9 @@ class Session:
         return self.at(Station(name, x, y, height_m, street_m=height_m), x, y)
 
     def on_candidate(self, station: Station, candidate: Station) -> Station:
-        """Return a station at a candidate. One from the user's table gives its height too."""
-        if self.prepared.scenario.candidates.file is None:
+        """Return a station at a candidate. Any but a street corner gives its height too."""
+        scenario = self.prepared.scenario
+        if scenario.candidates.file is None and candidate.height_m == scenario.stations.height_m:
             return self.at(station, candidate.x, candidate.y)
         return station._replace(
             x=candidate.x, y=candidate.y, height_m=candidate.height_m, street_m=None

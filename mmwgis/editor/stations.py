@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from geopandas import GeoDataFrame
+from geopandas import GeoDataFrame, points_from_xy
 
 from mmwgis._wording import did_you_mean, quoted
 from mmwgis.errors import SettingError
@@ -63,8 +63,8 @@ def to_table(stations: Collection[Station], site: Site) -> GeoDataFrame:
         for name in RADIO
         if name == "height_m" or any(value is not None for value in values[name])
     }
-    points = shapely.points(values["x"], values["y"])
-    return GeoDataFrame({"id": list(values["id"]), **columns}, geometry=points, crs=site.crs)
+    columns["geometry"] = points_from_xy(values["x"], values["y"], crs=site.crs)
+    return GeoDataFrame({"id": values["id"], **columns}, geometry="geometry")
 
 
 def with_radio(station: Station, radio: Mapping[str, Any], scenario: Scenario) -> Station:

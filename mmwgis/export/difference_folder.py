@@ -81,7 +81,7 @@ def _raster(name: str) -> Raster:
         title=f"Change in {own.title}",
         measure=f"Change in {own.measure}",
         unit=own.unit.replace("dBm", "dB"),
-        caption="B less A; blue is better. “No link” is in either. Stations and links are B's.",
+        caption="B less A, where both have a value; blue is better. Stations and links are B's.",
     )
 
 

@@ -8,6 +8,7 @@ from mmwgis.editor.page import Page
 from mmwgis.editor.server import serving
 from mmwgis.editor.session import Session
 from tests.support.district import district
+from tests.support.quick_saves import without_figures  # noqa: F401
 
 
 @pytest.fixture

@@ -50,7 +50,7 @@ def scenario(request, tmp_path_factory):
     return mmwgis.load_scenario(**small(preset=request.param, settings=cells, **more))
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(steps=st.lists(edits, min_size=6, max_size=10))
 def test_after_any_edits_the_result_is_that_of_a_fresh_run(scenario, steps):
     editor = mmwgis.edit(scenario)

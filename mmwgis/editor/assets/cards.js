@@ -22,10 +22,10 @@ function showChanges() {
 
 function showGround(previewed = {}) {
   const figures = OF_GROUND.map(([name, section, key]) => {
-    const share = previewed[key] ?? editor.figures[section][key];
+    const share = (section === "area" ? previewed[key] : null) ?? editor.figures[section][key];
     const value = element("dd", {}, number(100 * share, 1), element("small", {}, " %"));
     value.append(change(share, editor.start[section][key], ...POINTS));
-    return element("div", {}, element("dt", {}, name), value);
+    return element("div", { className: `mmw-of-${section}` }, element("dt", {}, name), value);
   });
   ui.ground.replaceChildren(...figures);
 }

@@ -5,7 +5,7 @@ const TURN_PIXELS = 46;
 const handles = new Map();
 const live = element("canvas", { className: "mmw-canvas mmw-live", hidden: true });
 const snapRing = L.circleMarker([0, 0], { radius: 7, color: "#fff", weight: 3, fillColor: INK, fillOpacity: 1, interactive: false });
-const turnHandle = handleAt([0, 0], "mmw-turn", "Turn the sector", false);
+const turnHandle = handleAt([0, 0], "mmw-turn", "Turn the sector", false).setZIndexOffset(500);
 let held = null; // {id, others, question, spot}, from the first movement until it is let go
 let nearby = {}; // the heatmap without the station last touched
 let nudged = null;
@@ -70,7 +70,7 @@ const preview = latestOnly(async ({ id, others, question, spot }) => {
       snapRing.setLatLng(latLngAt(...station.spot)).addTo(map);
     } else snapRing.remove();
     say(`${id}: ${question.radio ? `azimuth ${number(question.radio.azimuth_deg)}°` : `${measure(station.height_m, "m")} high`}`);
-    showGround({ covered_share: station.covered_share });
+    showGround(station.shares);
   } catch (error) {
     if (held?.id !== id) return;
     live.hidden = true;
@@ -141,7 +141,11 @@ function stationHandle({ id, spot }) {
     const to = spotAt(handle.getLatLng());
     hold(id, placing(to), to);
   });
-  return handle.on("dragend", letGo).on("click", () => select(id));
+  handle.on("click", ({ originalEvent }) => {
+    const [x, y] = spotAt(map.mouseEventToLatLng(originalEvent));
+    select(run.stations.id[inSector(rowOf(id), { x, y })] ?? id);
+  });
+  return handle.on("dragend", letGo);
 }
 
 const NUDGES = { ArrowLeft: [-1, 0, 0], ArrowRight: [1, 0, 0], ArrowUp: [0, -1, 0], ArrowDown: [0, 1, 0], "[": [0, 0, -5], "]": [0, 0, 5] };

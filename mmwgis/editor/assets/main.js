@@ -108,6 +108,7 @@ function extendCard() {
     const marker = L.marker(latLngAt(...spot), { icon, title: `Add at spot ${place + 1}`, keyboard: false });
     marker.on("click", () => add({ spot, snap_m: 0.01 })).addTo(suggested);
   });
+  for (const [id, handle] of handles) handle.setZIndexOffset(id === selected ? 10 : 0); // of rows on one mast
   showRadio(station);
   showChanges();
   showTurnHandle();
@@ -120,11 +121,11 @@ function paintMarks(pen, { matrix, box }) {
     const inSight = editor.candidates.filter((spot) => overlap([...spot, ...spot], box));
     for (const spot of inSight) drawSymbol(pen, "indoors", pixel(spot), 0.7, INK);
   }
-  for (const { id, spot, sectors, azimuth_deg } of editor.stations.filter(({ on, id }) => on || id === selected)) {
-    const [at, reach] = [pixel(spot), id === selected ? TURN_PIXELS : 15];
-    const ways = Array.from({ length: sectors }, (_, n) => azimuth_deg + (360 * n) / sectors);
-    const lines = ways.map((way, n) => [towards(at, way, 8), towards(at, way, n ? Math.max(0.6 * reach, 15) : reach)]);
-    if (!held?.question.spot || id !== held.id) drawLinks(pen, lines, "los", 2, true);
+  const turned = stationNamed(held ? held.question.radio && held.id : selected);
+  if (turned?.sectors) {
+    const { spot, sectors, azimuth_deg } = turned;
+    const line = (n) => [10, n ? TURN_PIXELS / 2 : TURN_PIXELS].map((far) => towards(pixel(spot), azimuth_deg + (360 * n) / sectors, far));
+    drawLinks(pen, Array.from({ length: sectors }, (_, n) => line(n)), "los", 2, true);
   }
   if (!card?.probe) return;
   const { spot, paths, lines, lit } = card.probe;
@@ -138,7 +139,9 @@ async function probeAt(spot) {
     const found = await (await ask("probe", { spot }))?.json();
     if (!found || selected !== null) return;
     card = { probe: { spot, paths: found.paths, lines: unpackLines(found.lines), lit: 0 } };
+    const opening = parts.card.hidden;
     showCard();
+    if (opening) map.panInside(latLngAt(...spot), clearOfPanels(60));
   } catch (error) {
     refuse(error, spot);
   }
@@ -184,7 +187,9 @@ function useTool(spot) {
   if (name) choose({});
   if (state.station !== null) return select(run.stations.id[state.station]);
   deselect();
-  if (state.user === null && state.home === null) probeAt(spot);
+  const at = { x: spot[0], y: spot[1] };
+  const open = polygonsAt([city.area], at).length && !describeBuildingAt(at)?.solid;
+  if (name || (open && state.user === null && state.home === null)) probeAt(spot);
 }
 
 function toStation(id, question, doing) {

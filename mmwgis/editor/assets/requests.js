@@ -4,6 +4,7 @@ const { editor } = run;
 const controls = document.getElementById("mmw-editor").content.cloneNode(true);
 const ui = Object.fromEntries([...controls.querySelectorAll("[data-part]")].map((node) => [node.dataset.part, node]));
 const refusal = L.tooltip({ className: "mmw-refusal", direction: "top", offset: [0, -16], opacity: 1, permanent: true });
+const REFUSAL_MS = 10_000;
 const GONE = "The editor has stopped. Start `mmwgis edit` again, and it offers your unsaved work.";
 
 // The server's answer; null if a newer request made it stale. A refusal is thrown.
@@ -22,7 +23,10 @@ function say(words) {
 
 function refuse({ message }, spot) {
   say(spot ? "" : message);
-  if (spot) refusal.setLatLng(latLngAt(...spot)).setContent(element("span", { role: "alert" }, message)).addTo(map);
+  if (!spot) return;
+  refusal.setLatLng(latLngAt(...spot)).setContent(element("span", { role: "alert" }, message)).addTo(map);
+  clearTimeout(refusal.timer);
+  refusal.timer = setTimeout(() => held || refusal.remove(), REFUSAL_MS);
 }
 
 let edits = Promise.resolve();

@@ -77,7 +77,7 @@ function clearOfPanels(gap) {
     const cover = parts.card.hidden ? form : parts.card;
     return { paddingTopLeft: [gap, gap], paddingBottomRight: [gap, size.y - cover.offsetTop + gap] };
   }
-  const right = parts.card.hidden ? 0 : size.x - parts.card.offsetLeft;
+  const right = parts.card.hidden || parts.card.offsetLeft === form.offsetLeft ? 0 : size.x - parts.card.offsetLeft;
   return { paddingTopLeft: [form.offsetLeft + form.offsetWidth + gap, gap], paddingBottomRight: [right + gap, gap] };
 }
 
