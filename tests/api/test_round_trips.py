@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pyogrio
@@ -94,3 +95,13 @@ def test_the_users_own_table_in_the_output_folder_stays(original, tmp_path):
     mmwgis.run(original, stations=tmp_path / "stations.csv").save(tmp_path)
     assert (tmp_path / "stations.csv").read_text() == text
     assert mmwgis.load(tmp_path).stations["id"][0] == "mine"
+
+
+def test_a_plan_of_the_first_release_is_edited_and_compared(tmp_path):
+    stored = Path(__file__).parents[1] / "stored" / "format-1"
+    folder = shutil.copytree(next(stored.glob("*plan*")), tmp_path / "plan")
+    first = mmwgis.load(folder).stations["id"][0]
+    edit_table(folder, without(first))
+    found = mmwgis.diff(folder, mmwgis.run(folder))
+    assert found.stations[["id", "change"]].to_numpy().tolist() == [[first, "removed"]]
+    assert found.settings.empty
