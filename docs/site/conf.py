@@ -15,7 +15,7 @@ include_patterns = ["README.md", "docs/*.md", "docs/site/api.rst", "layers/*.md"
 myst_heading_anchors = 4
 myst_enable_extensions = ["html_image"]
 autodoc_member_order, autodoc_typehints = "bysource", "none"
-napoleon_use_ivar = True
+napoleon_use_ivar, default_role = True, "literal"
 
 html_theme, html_title = "furo", "mmwgis"
 html_extra_path = ["index.html"]

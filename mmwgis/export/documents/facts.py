@@ -112,8 +112,8 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
                 percent(homes["passed_share"]),
                 f"of {counted(homes['dwellings'], 'dwelling')} passed",
             ),
-            (percent(homes["los_share"]), "of them are passed in line of sight"),
-            (percent(homes["clear_share"]), "of them with 60 % Fresnel clearance"),
+            (percent(homes["los_share"]), "of all dwellings passed in line of sight"),
+            (percent(homes["clear_share"]), "of all passed with 60 % Fresnel clearance"),
             figures[0],
         ]
     return [figure for figure in figures if figure[0] != number(None)]
