@@ -1,1 +1,1 @@
-"""An outcome in; files out. Only this room writes."""
+"""Results as files. No other package writes them."""
