@@ -14,6 +14,9 @@ from mmwgis.planning.choice import Choice, Demand, choose_stations
 from mmwgis.scenario.load import load_plan
 from mmwgis.simulation.prepared import prepare
 
+ANY_CORNER = {"candidates.approach_m": 0, "roads.reach_m": 0}
+"""As the lattice has."""
+
 
 def quick_answer() -> Choice:
     """Read Frankfurt, trace all its corners and choose 16, without HiGHS."""
@@ -37,7 +40,8 @@ def frankfurt() -> None:
     for density in (64, 196):
         lattice = mmwgis.run(**city("frankfurt"), bs_density=density, mac="su").summary
         share = lattice["area"]["share_1_gbps"]
-        plan = mmwgis.plan(**city("frankfurt"), target=share, mac="su").summary["plan"]
+        result = mmwgis.plan(**city("frankfurt"), target=share, mac="su", settings=ANY_CORNER)
+        plan = result.summary["plan"]
         print(
             f"A lattice of {lattice['stations']} covers {share:.2%}; so do {plan['new_stations']} "
             f"planned stations (bound {plan['bound']:.0f})"
@@ -49,6 +53,7 @@ def frankfurt() -> None:
 if __name__ == "__main__":
     print_machine()
     if sys.argv[1:] == ["geneva"]:
-        whole_process("geneva", "--size=3000", "--count=576")
+        sets = [f"--set={key}={value}" for key, value in ANY_CORNER.items()]
+        whole_process("geneva", "--size=3000", "--count=576", *sets)
     else:
         frankfurt()

@@ -15,7 +15,6 @@ _SMALL_STEP_M = 0.25
 _FROM_THE_EDGE_M = 1.0
 _LEAST_ROOF_M2 = 10.0
 _HIGHEST_WITHIN_M = 30.0
-_APART_M = 15.0
 
 
 def roof_spots(site: Site, rows: Ints, mast_m: float, spacing_m: float) -> DataFrame:
@@ -80,10 +79,10 @@ def _free(site: Site, building: Ints, x: Floats, y: Floats, elevation_m: Floats)
     )
 
 
-def roof_candidates(site: Site, mast_m: float) -> DataFrame:
+def roof_candidates(site: Site, mast_m: float, apart_m: float) -> DataFrame:
     """Return what `roof_spots` does, for stations: on the outer corners and the high points.
 
-    Of spots that are near each other, as where houses meet, only the highest is kept.
+    Of spots within `apart_m` of each other, as where houses meet, only the highest is kept.
     """
     footprints, roof_m = site.buildings.geometry.to_numpy(), site.building_spans_m[:, 1]
     roofs = shapely.buffer(footprints, -_FROM_THE_EDGE_M, join_style="mitre")
@@ -100,7 +99,7 @@ def roof_candidates(site: Site, mast_m: float) -> DataFrame:
 
     spots = spots.iloc[np.argsort(-roof_m[spots["building"]], kind="stable")]
     points, kept = shapely.points(spots[["x", "y"]].to_numpy()), np.ones(len(spots), bool)
-    pairs = shapely.STRtree(points).query(points, "dwithin", _APART_M)
+    pairs = shapely.STRtree(points).query(points, "dwithin", apart_m)
     for first, second in pairs[:, pairs[0] < pairs[1]].T.tolist():
         kept[second] &= not kept[first]
     return spots[kept].sort_values(["x", "y"], ignore_index=True)

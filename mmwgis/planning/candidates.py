@@ -117,7 +117,7 @@ def _on_corners(scenario: Scenario, site: Site, roads: GeoDataFrame | None) -> G
 
 
 def _on_roofs(scenario: Scenario, site: Site) -> GeoDataFrame:
-    spots = roof_candidates(site, scenario.candidates.mast_m)
+    spots = roof_candidates(site, scenario.candidates.mast_m, scenario.candidates.apart_m)
     if spots.empty:
         raise InputError(
             "--candidates roofs: the area has no roof with room for a station. Check --center or "

@@ -55,7 +55,7 @@ class Coverage:
 
     def reach(self, station: int, receivers: Receivers) -> tuple[Ints, Ints]:
         """Return the receivers, or their homes, that a station covers, and those that it sees."""
-        return self._reach(self.network.radio, station, self._bands(station, receivers))
+        return self._reach(self.network.radio, station, receivers, self._bands(station, receivers))
 
     def aimed_reach(
         self, station: int, receivers: Receivers, weight: Floats, angles: Angles
@@ -77,30 +77,49 @@ class Coverage:
         (links,) = aiming.links_by_station(parts, range(station, station + 1))
         degrees = aiming.best_angles(radio, station, links, angles, weight[links.target])
         antennas = aiming.turned(radio.antennas, station, degrees[None], angles.convergence_deg)
-        return self._reach(replace(radio, antennas=antennas), station, bands)[0], degrees
+        return self._reach(replace(radio, antennas=antennas), station, receivers, bands)[0], degrees
 
-    def _bands(self, station: int, receivers: Receivers) -> Iterator[Band]:
-        network = self.network
-        traced = trace(network.scene, [network.launches[station]], receivers)
-        points = network.radio.needs_points or self.criterion.min_clearance > 0
+    @property
+    def _direct_first(self) -> bool:
+        """Whether reflections are traced only if a direct link needs what they add to it."""
+        return self.home is not None and self.criterion.direct_only
+
+    def _bands(self, station: int, receivers: Receivers, *, whole: bool = False) -> Iterator[Band]:
+        scene, launch = self.network.scene, self.network.launches[station]
+        if self.criterion.direct_only:  # Corner paths reach only those who have no direct one.
+            scene = replace(scene, streets=None)
+        if self._direct_first and not whole:
+            launch = launch._replace(max_bounces=0)
+        traced = trace(scene, [launch], receivers)
+        points = self.network.radio.needs_points or self.criterion.min_clearance > 0
         rows = np.flatnonzero(traced.row_paths)
         for whole_band in traced.bands() if len(rows) else []:
             band = range(max(whole_band.start, rows[0]), min(whole_band.stop, rows[-1] + 1))
             if band:
                 yield traced.receivers_in(band).start, traced.paths(band, points=points)
 
-    def _reach(self, radio: Radio, station: int, bands: Iterable[Band]) -> tuple[Ints, Ints]:
-        covered, seen = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    def _reach(
+        self, radio: Radio, station: int, receivers: Receivers, bands: Iterable[Band]
+    ) -> tuple[Ints, Ints]:
+        covered, seen, weak = self._sorted(radio, station, bands)
+        if self._direct_first and not np.isin(weak, covered).all():
+            covered = self._sorted(radio, station, self._bands(station, receivers, whole=True))[0]
+        return covered, seen
+
+    def _sorted(self, radio: Radio, station: int, bands: Iterable[Band]) -> list[Ints]:
+        """Return the targets that are covered, those seen, and those with a weak direct link."""
+        found: list[list[Ints]] = [[np.empty(0, np.int64)] for _ in range(3)]
         for first, paths in bands:
             good, direct = self._covered_and_seen(radio, station, paths)
+            weak = direct & ~good
             if self.home is not None and self.criterion.min_clearance:
                 links = np.flatnonzero((paths.kind == LOS) & good[paths.receiver])
                 receiver = paths.receiver[links]
                 order = np.argsort(home := self.home[first + receiver], kind="stable")
                 good[receiver[order]] = self.criterion.are_clear(paths, links[order], home[order])
-            covered.append(first + np.flatnonzero(good))
-            seen.append(first + np.flatnonzero(direct))
-        return self._targets(covered), self._targets(seen)
+            for parts, rows in zip(found, (good, direct, weak), strict=True):
+                parts.append(first + np.flatnonzero(rows))
+        return list(map(self._targets, found))
 
     def _targets(self, receivers: Sequence[Ints]) -> Ints:
         joined = np.concatenate(receivers, dtype=np.int32)

@@ -61,9 +61,11 @@ def _warn_of_idle(scenario: Scenario) -> None:
             f"{name}.{key}" for key, value in section if not same_value(value, fields[key].default)
         ]
 
-    own = {"candidates.on", "candidates.mast_m", "candidates.approach_m", "roads.reach_m"}
+    kinds = dict.fromkeys(("candidates.mast_m", "candidates.apart_m"), "roofs")
+    kinds |= dict.fromkeys(("roads.file", "roads.reach_m"), "corners")
+    own = {*kinds, "candidates.on", "candidates.approach_m"}
     on = () if scenario.candidates.file is not None else scenario.candidates.on
-    for key, kind in ("candidates.mast_m", "roofs"), ("roads.file", "corners"):
+    for key, kind in kinds.items():
         if kind not in on and key in changed(key.partition(".")[0]):
             warn(f"{key} has no effect without --candidates {kind}.")
     for name in ("candidates", "keep_out", "demand", "roads"):

@@ -372,6 +372,9 @@ class CandidateSettings(MastTableSettings):
         default=("corners",), description="Where there is no file: corners, roofs or both"
     )
     mast_m: float = Field(default=3, ge=0.25, le=100, description="Antenna height over a roof")
+    apart_m: float = Field(
+        default=30, ge=0, le=1000, description="Of roof spots this near, only the highest is tried"
+    )
     approach_m: float = Field(
         default=10,
         ge=0,

@@ -31,6 +31,11 @@ class Criterion:
     obstacles: Obstacles | None
     wavelength_m: float
 
+    @property
+    def direct_only(self) -> bool:
+        """Whether no other kind of path counts."""
+        return bool(np.isinf(np.delete(self.min_snr, LOS)).all())
+
     def clearances(self, paths: Paths, links: Ints, groups: Ints | None = None) -> Floats:
         """Return those of direct paths, or NaN after the first in each group that has enough."""
         assert self.obstacles is not None

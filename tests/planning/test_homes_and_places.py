@@ -29,6 +29,7 @@ ONE_PANEL = QUICK | {"stations.antenna": "panel-8x8", "stations.sectors": 1}
     "more",
     [
         {"radio.margin_db": 22},
+        {"radio.margin_db": 21, "plan.los_only": True},
         {"homes.min_clearance": 0.6, "radio.frequency_ghz": 6, "radio.margin_db": 42},
     ],
 )
@@ -80,7 +81,7 @@ def test_roofs_offer_their_corners_and_high_points_but_nothing_under_a_tower():
         shapely.box(2, 2, 32, 32),
         shapely.box(70, 2, 73, 5),
     )
-    spots = roof_candidates(make_site([podium, tower, shed], [10, 40, 3], side_m=80), 3)
+    spots = roof_candidates(make_site([podium, tower, shed], [10, 40, 3], side_m=80), 3, 15)
     found = {(*(xy - ORIGIN).round(), z) for *xy, z in spots[["x", "y", "height_m"]].to_numpy()}
     on_the_tower = {(x, y, 43) for x in (3, 31) for y in (3, 31)} | {(17, 17, 43)}
     assert found == on_the_tower | {(61, 3, 13), (3, 61, 13), (61, 61, 13)}
