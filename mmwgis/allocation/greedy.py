@@ -13,7 +13,7 @@ import numpy as np
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
 from mmwgis._report import progress
-from mmwgis.allocation.channel import heard, path_weight, put, row, users_antenna
+from mmwgis.allocation.channel import Channel, heard, path_weight, put, row, users_antenna
 from mmwgis.allocation.interference import Couplings, link_sinr
 from mmwgis.radio.gain import Antenna, View, gain, pick, view
 
@@ -23,11 +23,11 @@ _BEARINGS = 128
 
 _WATCHED = np.dtype(
     [
-        ("look", float, (2, 4)),  # The station's view of the path, and its departure.
+        ("look", float, (1, 4)),  # The station's view of the path.
         ("weight", float),  # As `path_weight` gives it.
         ("heard", float),  # With `user`: its gain from all the station's beams,
         ("more", float),  # and from the one that is being tried.
-        ("sector", np.int32),
+        ("path", np.int32),
         ("user", np.int32),  # On the last of a user's paths from the station; else -1.
     ],
     align=True,
@@ -167,13 +167,13 @@ def _reaches_floor(couplings: Couplings, network: _Network, link: int) -> bool:
 def _load(couplings: Couplings, network: _Network, path: int, most: float) -> float:
     """Bring a path's load up to date and return it, but stop once it passes `most`."""
     channel = couplings.channel
-    station, own = channel.station[path], channel.sector[path]
+    station = channel.station[path]
     antenna, first = pick(couplings.antennas, station), network.first[station]
-    look, departure = row(channel.steer, path), row(channel.departure, path)
+    look = row(channel.steer, path)
     load: float = network.load[path]
     beam, end = first + network.counted[path], first + network.beams[station]
     while beam < end and load <= most:
-        load += _gain(antenna, network.sector[beam], row(network.steer, beam), own, look, departure)
+        load += _gain(antenna, network.sector[beam], row(network.steer, beam), channel, path, look)
         beam += 1
     network.load[path], network.counted[path] = load, beam - first
     return load
@@ -192,8 +192,7 @@ def _first_refuser(couplings: Couplings, network: _Network, link: int, first: in
     slot, more = first, 0.0
     while first < end:
         path = network.watched[slot]
-        look, departure = row(path.look, 0), row(path.look, 1)
-        more += path.weight * _gain(antenna, sector, steer, path.sector, look, departure)
+        more += path.weight * _gain(antenna, sector, steer, channel, path.path, row(path.look, 0))
         slot += 1
         if path.user >= 0:
             path.more, served = more, network.served[path.user]
@@ -237,10 +236,9 @@ def _watch(couplings: Couplings, network: _Network, link: int) -> None:
             copy = network.watched[network.end[station]]
             network.end[station] += 1
             put(copy.look, 0, row(channel.steer, path))
-            put(copy.look, 1, row(channel.departure, path))
             copy.weight = path_weight(antenna, channel, link, path)
             total += copy.weight * network.load[path]
-            copy.sector, copy.user = channel.sector[path], -1
+            copy.path, copy.user = path, -1
             if path + 1 == end or channel.station[path + 1] != station:
                 copy.user, copy.heard, total = user, total, 0.0
 
@@ -258,7 +256,9 @@ def _after(
 
 @inline
 def _gain(
-    antenna: Antenna, sector: int, steer: View, own_sector: int, look: View, departure: View
+    antenna: Antenna, sector: int, steer: View, channel: Channel, path: int, look: View
 ) -> float:
     """Return `station_gain` for a path whose view from its own sector is at hand."""
-    return gain(antenna, steer, look if sector == own_sector else view(antenna, sector, departure))
+    if antenna.sector_count > 1 and channel.sector[path] != sector:
+        look = view(antenna, sector, row(channel.departure, path))
+    return gain(antenna, steer, look)

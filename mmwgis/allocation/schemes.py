@@ -1,5 +1,6 @@
 """Give users their links under each scheme, and work out what each then gets."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -92,7 +93,8 @@ class Scheme:
 
 
 def _single_user(radio: Radio, channel: Channel, _settings: AllocationSettings) -> Allocation:
-    link = _first_of_each_user(channel, candidate_links(radio, channel))
+    snr, link = link_snr(radio, channel), np.full(len(channel.start) - 1, -1)
+    _fill_best_alone(channel, snr, _rounded_db(snr), radio.rate.sinr_min, link)
     return evaluate(radio, channel, "su", link)
 
 
@@ -209,7 +211,11 @@ def candidate_links(radio: Radio, channel: Channel) -> Ints:
 
 def by_falling_snr(snr: Floats, path_gain: Floats) -> Ints:
     """Return the order of links by falling SNR and, where that ties to 0.001 dB, rising loss."""
-    return np.lexsort((-path_gain, -np.round(to_db(snr), 3)))
+    return np.lexsort((-path_gain, -_rounded_db(snr)))
+
+
+def _rounded_db(snr: Floats) -> Floats:
+    return np.round(to_db(snr), 3)
 
 
 def evaluate(radio: Radio, channel: Channel, mac: Mac, link: Ints) -> Allocation:
@@ -251,12 +257,16 @@ def evaluate(radio: Radio, channel: Channel, mac: Mac, link: Ints) -> Allocation
     )
 
 
-def _first_of_each_user(channel: Channel, candidates: Ints) -> Ints:
-    owners = np.searchsorted(channel.start, candidates, side="right") - 1
-    users, first = np.unique(owners, return_index=True)
-    link = np.full(len(channel.start) - 1, -1)
-    link[users] = candidates[first]
-    return link
+@kernel
+def _fill_best_alone(
+    channel: Channel, snr: Floats, level_db: Floats, floor: float, link: Ints
+) -> None:
+    """Give each user the first of its `candidate_links`."""
+    for user in range(len(link)):
+        best = -math.inf, 0.0
+        for path in range(channel.start[user], channel.start[user + 1]):
+            if snr[path] >= floor and (level_db[path], channel.path_gain[path]) > best:
+                link[user], best = path, (level_db[path], channel.path_gain[path])
 
 
 def _heard(radio: Radio, channel: Channel, beams: Beams, link: Ints) -> tuple[Floats, Floats]:

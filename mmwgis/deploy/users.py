@@ -21,7 +21,7 @@ def scattered_users(site: Site, density_per_km2: float, seed: int) -> GeoDataFra
     """Return users `u1`, `u2` …, a Poisson count on the centres of random outdoor cells."""
     random = np.random.default_rng(seed)
     count = random.poisson(mean_user_count(site, density_per_km2))
-    return users_on(site, _draw_cells(site.outdoors, count, random))
+    return users_on(site, scattered_cells(site.outdoors, count, random))
 
 
 def users_on(site: Site, cells: Ints) -> GeoDataFrame:
@@ -121,7 +121,7 @@ def mean_user_count(site: Site, density_per_km2: float) -> float:
     return mean
 
 
-def _draw_cells(outdoors: Bools, count: int, random: np.random.Generator) -> Ints:
+def scattered_cells(outdoors: Bools, count: int, random: np.random.Generator) -> Ints:
     """Draw outdoor cells uniformly, row by row so that a large grid is never listed whole."""
     cells = np.empty(count, dtype=np.int64)
     if count == 0:

@@ -7,7 +7,7 @@ at once, and are computed when they are asked for.
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -60,7 +60,7 @@ class _KeptNetwork(Network):
         key = receivers.place.tobytes() + receivers.height_m.tobytes()
         kept = self.kept.setdefault(key, KeptTraces(self.scene, receivers, threads))
         traced = kept.trace(self.launches)
-        return traced.paths(points=True).of_receivers(order), traced.lit
+        return traced.paths_to(order, points=self.radio.needs_points), traced.lit
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class KeptSite(PreparedSite):
             paths = traced.paths(band, points=network.radio.needs_points)
             reached = np.flatnonzero(np.diff(paths.start))
             start = np.append(paths.start[reached], len(paths))
-            paths = Paths(**vars(paths) | {"start": start})
+            paths = replace(paths, start=start)
             cells = Cells(network.radio, {}, paths, np.full(len(reached), -1))
             shares = np.zeros(len(reached), np.uint16)
             for name, share in AREA_SHARES.items():

@@ -4,7 +4,7 @@ It holds all that does not depend on where the stations stand. Give it stations 
 `Network`; give that receivers and it gives paths.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -44,15 +44,17 @@ class Network:
         stations: As in `Outcome`.
         launches: One for each station.
         radio: Their radio model.
+        scheduler: Of the cluster that traces them to users, if there is one.
     """
 
     scene: Scene
     stations: GeoDataFrame
     launches: list[Launch]
     radio: Radio
+    scheduler: str | None = field(default=None, kw_only=True)
 
     def trace_cells(self, cells: Ints, threads: int | None = None) -> tuple[Paths, Floats]:
-        """Return the paths, with their points, to outdoor cells in any order; cell -1 gets none.
+        """Return the paths, ready to be drawn, to outdoor cells in any order; cell -1 gets none.
 
         Also return `Trace.lit`: a box round all that each station reaches on the whole grid.
         """
@@ -74,8 +76,10 @@ class Network:
         self, receivers: Receivers, order: Ints, threads: int | None
     ) -> tuple[Paths, Floats]:
         with progress("Tracing paths to the users", len(self.launches)) as advance:
-            traced = KeptTraces(self.scene, receivers, threads).trace(self.launches, advance)
-        return traced.paths(points=True).of_receivers(order), traced.lit
+            traced = KeptTraces(self.scene, receivers, threads, self.scheduler).trace(
+                self.launches, advance
+            )
+        return traced.paths_to(order, points=self.radio.needs_points), traced.lit
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +148,9 @@ class PreparedSite:
         """Return what `Network.trace_cells` does for users. Imported paths come with no boxes."""
         if (source := self.scenario.tracing.paths) is not None:
             return import_paths(source, self.site, network.stations, users), None
-        return network.trace_users(self.site, users, self.scenario.compute.threads)
+        compute = self.scenario.compute
+        spread = replace(network, scheduler=compute.scheduler)
+        return spread.trace_users(self.site, users, compute.threads)
 
 
 def prepare(scenario: Scenario) -> PreparedSite:

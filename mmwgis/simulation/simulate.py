@@ -11,11 +11,12 @@ from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import Allocation, allocate
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.aiming import aim
+from mmwgis.simulation.effort import check_effort
 from mmwgis.simulation.homes import HomeSurvey, home_figures, survey_of
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import Network, PreparedSite, prepare
 from mmwgis.simulation.summary import summarise
-from mmwgis.simulation.tables import budget_columns, link_table
+from mmwgis.simulation.tables import link_table
 from mmwgis.simulation.tiles import compute_rasters
 from mmwgis.tracing.paths import Paths
 
@@ -49,6 +50,8 @@ def simulate_stations(
     """
     scenario, site = prepared.scenario, prepared.site
     users, network = prepared.users(), prepared.network(stations)
+    if scenario.tracing.paths is None:
+        check_effort(prepared, network, len(users))
     paths, lit = prepared.user_paths(network, users)
     allocations, links = serve_users(network, users, paths, scenario.allocation)
     rasters: Mapping[str, Array] = {}
@@ -76,9 +79,8 @@ def serve_users(
         for mac in settings.macs:
             allocations[mac] = allocate(network.radio, channel, mac, settings, allocations)
             advance()
-    budget = budget_columns(network.radio, paths, channel)
     links = {
-        mac: link_table(network.stations, users, paths, budget, allocation)
+        mac: link_table(network.stations, users, paths, network.radio, allocation)
         for mac, allocation in allocations.items()
     }
     return allocations, links

@@ -9,7 +9,7 @@ from geopandas import GeoDataFrame
 from pandas.api.extensions import ExtensionArray
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis.allocation.channel import Channel, aligned_gains
+from mmwgis.allocation.channel import Channel, aligned_gains, build_channel
 from mmwgis.allocation.schemes import Allocation
 from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
@@ -70,12 +70,18 @@ def link_table(
     stations: GeoDataFrame,
     users: GeoDataFrame,
     paths: Paths,
-    budget: dict[str, Floats],
+    radio: Radio | None,
     allocation: Allocation,
 ) -> GeoDataFrame:
-    """Return one scheme's links, a row for each user, as `Outcome.links` describes them."""
+    """Return one scheme's links, a row for each user, as `Outcome.links` describes them.
+
+    Without a radio, they have no budget and no lines.
+    """
     link, indoors = allocation.link, users["indoors"].to_numpy(bool)
     served = link >= 0
+    paths = paths.rows(link[served])
+    link = np.where(served, np.cumsum(served) - 1, -1)
+    budget = {} if radio is None else budget_columns(radio, paths, build_channel(radio, paths))
 
     def of_link(values: Array) -> Floats:
         return np.append(values, np.nan)[link]
@@ -84,9 +90,9 @@ def link_table(
         return to_db(np.where(power_mw > 0, power_mw, np.nan))
 
     lines = np.full(len(users), None)
-    if served.any() and paths.points is not None:
+    if served.any() and radio is not None:
         ends = shapely.get_coordinates(users.geometry.to_numpy()[served])
-        lines[served] = path_lines(paths.rows(link[served]), ends)
+        lines[served] = path_lines(paths, ends)
     cases = [served, indoors, allocation.covered]
     columns = {
         "user": users["id"].array,

@@ -77,12 +77,11 @@ def traced_jobs(tasks: Iterable[Task]) -> Iterator[Job]:
 def allocate_job(_common: None, job: Job) -> pd.DataFrame:
     """Return the links of each case in turn, a row for each user."""
     tables = []
-    without_lines = replace(job.paths, points=None)
     for radio, cases in groupby(job.cases, lambda case: case[0]):
         channel = build_channel(radio, job.paths)
         for _, settings in cases:
             allocation = allocate(radio, channel, settings.macs[0], settings)
-            links = link_table(job.stations, job.users, without_lines, {}, allocation)
+            links = link_table(job.stations, job.users, job.paths, None, allocation)
             tables.append(pd.DataFrame(links))
     return pd.concat(tables, ignore_index=True).drop(columns="geometry")
 
@@ -104,11 +103,12 @@ def _paths_by_drop(deployment: Deployment, tasks: Sequence[Task]) -> dict[Drop, 
         return {tasks[0].drop: tasks[0].setups[0].imported}
     prepared = deployment.prepared
     drops = list(dict.fromkeys(task.drop for task in tasks))
-    network = prepared.network(deployment.stations, tasks[0].setups[0].radio)
+    radios = [setup.radio for task in tasks for setup in task.setups]
+    network = prepared.network(deployment.stations, max(radios, key=lambda one: one.needs_points))
     users = pd.concat([drop.users for drop in drops])
     paths, _ = network.trace_users(prepared.site, users, prepared.scenario.compute.threads)
-    if not any(setup.radio.needs_points for task in tasks for setup in task.setups):
-        paths = replace(paths, points=None, building=None)
+    if not network.radio.needs_points:
+        paths = replace(paths, points=None, building=None, unfold=None)
     ends = np.cumsum([len(drop.users) for drop in drops])
     return {
         drop: paths.of_receivers(np.arange(end - len(drop.users), end))

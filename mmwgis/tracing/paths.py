@@ -1,5 +1,6 @@
 """Paths: what tracing gives to the rest of the package."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +44,8 @@ class Paths:
             ground is h above it, d₁ and d₂ from its ends. -inf for other paths.
         route: (n,) row in `routes` of a corner path, and negative for other paths.
         routes: Of `corners.ROUTE`, with places in the working CRS; not one for each path.
+        unfold: Gives `points` and `building` of some rows, where those of all would take too much
+            memory. `rows` and `polylines` call it.
     """
 
     start: Ints
@@ -61,6 +64,7 @@ class Paths:
     crest: Floats | None = None
     route: Ints | None = None
     routes: Array | None = None
+    unfold: Callable[[Ints], tuple[Floats, Ints]] | None = None
 
     def __len__(self) -> int:
         return len(self.station)
@@ -83,6 +87,8 @@ class Paths:
 
     def polylines(self) -> Floats:
         """Return `points` with the corners of corner paths too, in rows as wide as that takes."""
+        if self.unfold is not None:
+            return self.rows(np.arange(len(self))).polylines()
         assert self.points is not None
         if self.route is None or self.routes is None:
             return self.points
@@ -96,19 +102,27 @@ class Paths:
 
     def of_receivers(self, receivers: Ints) -> "Paths":
         """Return the paths of these receivers, in this order. Receiver -1 has none."""
-        counts = np.append(np.diff(self.start), 0)[receivers]
-        start = np.concatenate([[0], np.cumsum(counts)])
-        rows = np.arange(start[-1]) + np.repeat(self.start[receivers] - start[:-1], counts)
-        return self.rows(rows, start)
+        return self.rows(*rows_of_receivers(self.start, receivers))
 
     def rows(self, rows: Ints, start: Ints | None = None) -> "Paths":
         """Return these paths, for receivers that begin at `start` or else for one each."""
         columns: dict[str, Any] = {
             name: column if name == "routes" else column.take(rows, axis=0)
             for name, column in vars(self).items()
-            if column is not None and name != "start"
+            if column is not None and name not in ("start", "unfold")
         }
+        if self.unfold is not None:
+            columns["points"], columns["building"] = self.unfold(rows)
         return Paths(np.arange(len(rows) + 1) if start is None else start, **columns)
+
+
+def rows_of_receivers(start: Ints, receivers: Ints) -> tuple[Ints, Ints]:
+    """Return the rows of these receivers' paths, and where each one's start among them."""
+    counts = np.append(np.diff(start), 0)[receivers]
+    new_start = np.concatenate([[0], np.cumsum(counts)])
+    return np.arange(new_start[-1]) + np.repeat(
+        start[receivers] - new_start[:-1], counts
+    ), new_start
 
 
 @kernel

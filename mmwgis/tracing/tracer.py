@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._threads import thread_map
+from mmwgis._workers import map_jobs
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.site import Site
@@ -17,7 +19,7 @@ from mmwgis.tracing.corners import ROUTE, Blocks, build_blocks, trace_corners
 from mmwgis.tracing.foliage import Foliage, build_foliage, foliage_depth_m
 from mmwgis.tracing.hills import Hills, build_hills, find_crests
 from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate
-from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, Paths
+from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, Paths, rows_of_receivers
 from mmwgis.tracing.receivers import SPAN, Patches, Receivers, index_cells, index_points
 from mmwgis.tracing.wedges import WEDGE, WEDGES_A_LAYER, Launch, first_wedges, push_wedges
 
@@ -25,6 +27,7 @@ from mmwgis.tracing.wedges import WEDGE, WEDGES_A_LAYER, Launch, first_wedges, p
 _STATION_NUDGE_M = complex(-0.5772157e-6, 0.9159656e-6)
 _FIRST_BUFFERS = 256, 4096, 65536  # Wedges, patches and spans.
 _BAND_PATHS = 100_000
+_STATIONS_A_TASK = 50
 
 # Once it has freed a block this large, glibc keeps one band's memory for the next. Until then it
 # returns it each time, and page faults take a quarter of a station's time: see mallopt(3).
@@ -160,10 +163,29 @@ class Trace:
 
     def paths(self, rows: range | None = None, *, points: bool = False) -> Paths:
         """Unpack the paths to a band's receivers, or to all; with their `points` if asked."""
-        scene = self.scene
         rows = range(self.receivers.rows) if rows is None else rows
-        chosen, band = self.receivers_in(rows), self._selected(rows)
-        count = len(band.patch)
+        return self._described(self._selected(rows), self.receivers_in(rows), points)
+
+    def paths_to(self, receivers: Ints, *, points: bool) -> Paths:
+        """Unpack the paths to receivers in any order; -1 gets none.
+
+        Without `points`, they can still `unfold` those of the rows that are picked later.
+        """
+        band = self._selected(range(self.receivers.rows))
+        rows, start = rows_of_receivers(band.start, receivers)
+        if not len(band.place):
+            return self._described(band, slice(0), points=True).of_receivers(receivers)
+        places = band.place[receivers], band.elevation_m[receivers]
+        band = gather.Band(*places, start, band.patch[rows], band.length_m[rows])
+        paths = self._described(band, receivers, points)
+        if paths.points is not None:
+            return paths
+        wedges = repack_fields(self.found.wedges[["apex", "station", "bounces", "walls"]])
+        found, most = self.found._replace(wedges=wedges), self.scene.rules.max_bounces
+        return replace(paths, unfold=partial(_unfold_rows, found, band, most))
+
+    def _described(self, band: gather.Band, chosen: slice | Ints, points: bool) -> Paths:
+        scene, count = self.scene, len(band.patch)
         station, bounces = np.empty(count, np.int32), np.zeros(count, np.int32)
         departure, arrival = np.empty((count, 4)), np.empty((count, 4))
         gather.describe_paths(self.found, band, station, bounces, departure, arrival)
@@ -172,14 +194,15 @@ class Trace:
         if scene.streets is not None:
             kind[band.patch < 0] = CORNER
             more |= {"turn_deg": np.zeros(count), "route": ~band.patch, "routes": self._routes}
-            over_roof = self.receivers.triangle[chosen]
+            over_roof = self.receivers.triangle
+            over_roof = over_roof[chosen] if len(over_roof) else over_roof
             ends = departure, arrival, more["turn_deg"]
             gather.describe_corner_paths(self.found, band, over_roof, station, *ends)
         height_m = np.repeat(self.receivers.height_m[chosen], np.diff(band.start))
         more["lower_end_m"] = np.minimum(height_m, self.height_m[station], out=height_m)
         over_hills = scene.hills is not None and scene.streets is not None
         if points or over_hills or scene.foliage is not None:
-            more["points"], more["building"] = unfolded = self._unfolded(count)
+            more["points"], more["building"] = unfolded = _unfolded(count, scene.rules.max_bounces)
             gather.unfold_paths(self.found, band, unfolded)
         paths = Paths(band.start, station, kind, bounces, band.length_m, departure, arrival, **more)
         return self._with_obstacles(paths) if over_hills or scene.foliage is not None else paths
@@ -192,12 +215,10 @@ class Trace:
         gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
         band = gather.Band(place, elevation_m, start[:-1], patch, np.empty(most))
         limits_m = rules.max_length_m, rules.min_wall_distance_m
-        gather.select_paths(self.found, band, limits_m, self.scene.hills, self._unfolded(1))
+        gather.select_paths(
+            self.found, band, limits_m, self.scene.hills, _unfolded(1, rules.max_bounces)
+        )
         return band._replace(patch=patch[: start[-2]], length_m=band.length_m[: start[-2]])
-
-    def _unfolded(self, count: int) -> gather.Scratch:
-        most = self.scene.rules.max_bounces
-        return np.empty((count, most + 2, 3)), np.empty((count, most), np.int32)
 
     @cached_property
     def _routes(self) -> Array:
@@ -236,8 +257,15 @@ def trace(
 class KeptTraces:
     """Traces to fixed receivers. It keeps each station's share, so only new ones cost time."""
 
-    def __init__(self, scene: Scene, receivers: Receivers, threads: int | None = None) -> None:
-        self._scene, self._receivers, self._threads = scene, receivers, threads
+    def __init__(
+        self,
+        scene: Scene,
+        receivers: Receivers,
+        threads: int | None = None,
+        scheduler: str | None = None,
+    ) -> None:
+        self._scene, self._receivers = scene, receivers
+        self._threads, self._scheduler = threads, scheduler
         self._kept: dict[Launch, StationTrace] = {}
 
     def trace(self, launches: list[Launch], advance: Callable[[], None] = lambda: None) -> Trace:
@@ -245,9 +273,15 @@ class KeptTraces:
         spots = [launch._replace(station=0) for launch in launches]
         kept = {spot: self._kept[spot] for spot in spots if spot in self._kept}
         new = [spot for spot in spots if spot not in kept]
-        work = partial(trace_station, self._scene, self._receivers)
-        found = thread_map(work, new, self._threads if len(new) > 1 else 1)
-        for spot, one in zip(new, found, strict=True):
+        step = 1 if self._scheduler is None else _STATIONS_A_TASK
+        found = map_jobs(
+            _trace_stations,
+            (self._scene, self._receivers),
+            (new[first : first + step] for first in range(0, len(new), step)),
+            threads=self._threads if len(new) > 1 else 1,
+            scheduler=self._scheduler,
+        )
+        for spot, one in zip(new, chain.from_iterable(found), strict=True):
             kept[spot] = one
             advance()
         self._kept = kept
@@ -261,6 +295,10 @@ def reaching(lit: Floats, receivers: Receivers) -> Ints:
     low = west - cell_m, north - receivers.rows * cell_m
     high = west + receivers.columns * cell_m, north + cell_m
     return np.flatnonzero(((lit[:, :2] <= high) & (lit[:, 2:] >= low)).all(axis=1))
+
+
+def _trace_stations(where: tuple[Scene, Receivers], launches: list[Launch]) -> list[StationTrace]:
+    return [trace_station(*where, launch) for launch in launches]
 
 
 def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> StationTrace:
@@ -286,6 +324,22 @@ def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> Station
         routes, ends = trace_corners(mesh, scene.streets, receivers, launch, reach_m, lit)
         spans = _joined([spans, ends], SPAN)
     return StationTrace(_sorted(spans, spans["row"].copy(), receivers.rows), wedges, routes, lit)
+
+
+def _unfolded(count: int, most_bounces: int) -> gather.Scratch:
+    return np.empty((count, most_bounces + 2, 3)), np.empty((count, most_bounces), np.int32)
+
+
+def _unfold_rows(
+    found: gather.Found, band: gather.Band, most_bounces: int, rows: Ints
+) -> gather.Scratch:
+    """Return the `points` and `building` of some of a band's paths."""
+    receiver = np.searchsorted(band.start, rows, "right") - 1
+    places, start = (band.place[receiver], band.elevation_m[receiver]), np.arange(len(rows) + 1)
+    some = gather.Band(*places, start, band.patch[rows], band.length_m[rows])
+    unfolded = _unfolded(len(rows), most_bounces)
+    gather.unfold_paths(found, some, unfolded)
+    return unfolded
 
 
 def _joined_trace(

@@ -74,7 +74,8 @@ def test_a_file_of_format_1_keeps_its_preset_until_that_is_named_again(tmp_path,
     assert (old.radio.rate_table, old.radio.sinr_max_db, old.users.loss_db) == (None, 30, 0)
     assert not old.tracing.corner_paths
     new = mmwgis.load_scenario(file, preset="nr-28ghz")
-    assert new == mmwgis.load_scenario(preset="nr-28ghz", bs_height=9)
+    kept = {"candidates.approach_m": 0}  # No part of a preset.
+    assert new == mmwgis.load_scenario(preset="nr-28ghz", bs_height=9, settings=kept)
     assert new.tracing.corner_paths
 
 

@@ -1,0 +1,83 @@
+"""Refuse at once a run that would not end in reasonable time, or fit in memory.
+
+The costs below are those of one core of a recent server, and good to a factor of three.
+"""
+
+import os
+
+import numpy as np
+
+from mmwgis._threads import core_count
+from mmwgis.allocation.schemes import SCHEMES
+from mmwgis.deploy.users import scattered_cells
+from mmwgis.errors import SettingError
+from mmwgis.radio.gain import IDEAL
+from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.tracing.tracer import trace
+
+_PATH_S = 150e-9
+_IDEAL_GAIN_S, _GAIN_S = 0.7e-9, 4e-9
+_REFINING_S = 1e-6
+"""For each path to a user, and each user of a station."""
+_USER_PATH_BYTES = 300
+_TRIED_STATIONS, _TRIED_CELLS = 8, 2000
+_MANY_PATHS = 3
+"""To the power of the bounces, more paths than a station has to an average cell."""
+
+
+def check_effort(prepared: PreparedSite, network: Network, users: int) -> None:
+    """Estimate the work from a few stations' paths to a few cells, unless it is surely little."""
+    stations, bounces = len(network.launches), prepared.scenario.tracing.max_bounces
+    if not _objection(prepared, network, users, stations * _MANY_PATHS**bounces):
+        return
+    cells = np.unique(
+        scattered_cells(prepared.site.outdoors, _TRIED_CELLS, np.random.default_rng(0))
+    )
+    tried = network.launches[:: -(-stations // _TRIED_STATIONS)]
+    threads = prepared.scenario.compute.threads
+    found = trace(network.scene, tried, network.scene.receivers(cells), threads).row_paths.sum()
+    if objection := _objection(
+        prepared, network, users, found / len(cells) * stations / len(tried)
+    ):
+        raise SettingError(objection)
+
+
+def _objection(prepared: PreparedSite, network: Network, users: int, paths_each: float) -> str:
+    scenario, stations = prepared.scenario, len(network.launches)
+    compute, allocation = scenario.compute, scenario.allocation
+    fewer_paths = "use fewer stations, or lower tracing.max_bounces or tracing.max_length_m"
+    needed_gb, memory_gb = users * paths_each * _USER_PATH_BYTES / 1e9, _memory_bytes() / 1e9
+    if needed_gb > memory_gb:
+        return (
+            f"{users:,} users with about {paths_each:,.0f} paths each would take some "
+            f"{needed_gb:,.0f} GB of memory, and this computer has {memory_gb:.0f}. "
+            f"Lower --ue-density, {fewer_paths}."
+        )
+    shared = sum(SCHEMES[mac].shared for mac in allocation.macs)
+    beams = users / max(stations, 1) if shared else 0
+    is_ideal = (network.radio.antennas.rows["kind"][:-1] == IDEAL).all()
+    load_s = beams * (_IDEAL_GAIN_S if is_ideal else _GAIN_S)
+    cell_paths = np.count_nonzero(prepared.site.outdoors) * paths_each
+    # A cluster may have any number of cores.
+    cell_paths /= np.inf if compute.scheduler else compute.threads or core_count()
+    refining_s = beams * _REFINING_S * (allocation.allocator == "refined")
+    seconds = {
+        f"Make the area smaller or site.cell_m larger, {fewer_paths}": cell_paths * _PATH_S,
+        f"A station has {beams:,.0f} users: lower --ue-density, or run --mac su": load_s
+        * (cell_paths + users * paths_each * shared),
+        "Use --allocator greedy, or fewer users": users * paths_each * shared * refining_s,
+    }
+    hours = sum(seconds.values()) / 3600
+    if hours <= compute.max_hours:
+        return ""
+    return (
+        f"This run would take some {hours:,.1f} hours. {max(seconds, key=seconds.__getitem__)}. "
+        f"To wait for it, add --set compute.max_hours={np.ceil(2 * hours):.0f}."
+    )
+
+
+def _memory_bytes() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows does not say.
+        return np.inf
