@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
 from numba.extending import is_jitted
@@ -50,6 +51,12 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = configured
     return cast("Function", compiled)
+
+
+@inline
+def at(index: int) -> int:
+    """Return an index as unsigned, which spares an inner loop the test for a negative one."""
+    return np.uint64(index)  # type: ignore[return-value]
 
 
 def _source_files(namespace: dict[str, Any], found: set[str]) -> set[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwgis._arrays import Floats, Ints
-from mmwgis._jit import inline, kernel
+from mmwgis._jit import at, inline, kernel
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import (
     ARRAY,
@@ -147,8 +147,8 @@ def aligned_gains(radio: Radio, channel: Channel) -> Floats:
 @inline
 def row(directions: Floats, index: int) -> Direction:
     """Return a row of directions or views as a tuple."""
-    at = np.uint64(index)  # Unsigned, to spare the test for a negative index.
-    return directions[at, 0], directions[at, 1], directions[at, 2], directions[at, 3]
+    own = at(index)
+    return directions[own, 0], directions[own, 1], directions[own, 2], directions[own, 3]
 
 
 @inline
@@ -184,8 +184,8 @@ def heard(
     """
     home_gain = inter_mw = 0.0
     home, look = channel.station[link], row(channel.look, link)
-    for path in range(np.uint64(channel.start[receiver]), np.uint64(channel.start[receiver + 1])):
-        station = np.uint64(channel.station[path])
+    for path in range(at(channel.start[receiver]), at(channel.start[receiver + 1])):
+        station = at(channel.station[path])
         path_gain = (
             gain(antenna, look, row(channel.look, path)) * channel.path_gain[path] * load[path]
         )
@@ -229,7 +229,7 @@ def _add_link(station: Antenna, user: Antenna, channel: Channel, first: int, lin
     steer, look, sector = row(channel.steer, link), row(channel.look, link), channel.sector[link]
     path_gain = channel.path_gain[link]
     total = own_gain(user, look) * path_gain * own_gain(station, steer)
-    for path in range(np.uint64(first), np.uint64(link)):
+    for path in range(at(first), at(link)):
         its_steer, its_look = row(channel.steer, path), row(channel.look, path)
         to_it, from_it = its_steer, steer
         if station.sector_count > 1 and channel.sector[path] != sector:
@@ -261,9 +261,9 @@ def _fill_loads(
     for begin in range(first, end, _BLOCK):
         stop, count = min(begin + _BLOCK, end), 0
         for path in range(stop - 1, begin - 1, -1):
-            own = np.uint64(channel.station[np.uint64(path)])
-            after[np.uint64(path - begin)], head[own], seen[count] = head[own], path, own
-            count += after[np.uint64(path - begin)] < 0
+            own = at(channel.station[at(path)])
+            after[at(path - begin)], head[own], seen[count] = head[own], path, own
+            count += after[at(path - begin)] < 0
         for turn in range(count):
             station = seen[turn]
             onward, head[station] = head[station], -1
@@ -285,19 +285,19 @@ def _load_batch(
     load: Floats,
 ) -> None:
     (rows, looks, totals), sector = batch, -1
-    for at in range(count):
-        totals[at] = 0.0
+    for slot in range(count):
+        totals[slot] = 0.0
     for beam in range(beams.start[station], beams.start[station + 1]):
         if beams.sector[beam] != sector:
             sector = beams.sector[beam]
-            for at in range(count):
-                look = row(channel.steer, rows[at])
-                if channel.sector[rows[at]] != sector:
-                    look = view(antenna, sector, row(channel.departure, rows[at]))
-                looks[0, at], looks[1, at], looks[2, at], looks[3, at] = look
+            for slot in range(count):
+                look = row(channel.steer, rows[slot])
+                if channel.sector[rows[slot]] != sector:
+                    look = view(antenna, sector, row(channel.departure, rows[slot]))
+                looks[0, slot], looks[1, slot], looks[2, slot], looks[3, slot] = look
         add_beam(antenna, row(beams.steer, beam), beams.weight[beam], looks, count, totals)
-    for at in range(count):
-        load[rows[at]] = totals[at]
+    for slot in range(count):
+        load[rows[slot]] = totals[slot]
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwgis._arrays import Floats, Ints
-from mmwgis._jit import inline, kernel
+from mmwgis._jit import at, inline, kernel
 from mmwgis.allocation.channel import (
     Beams,
     Channel,
@@ -128,11 +128,9 @@ def _best_link(
     likeliest, most = first, 0.0
     for link in range(first, end):
         along = own_gain(antenna, row(channel.look, link)) * channel.path_gain[link]
-        hope[np.uint64(link - first)] = promise = _sinr(
-            channel, terms, link, along * load[link], 0.0
-        )
+        hope[at(link - first)] = promise = _sinr(channel, terms, link, along * load[link], 0.0)
         # Among links at the highest rate, air time counts before SINR.
-        air_time = terms.air_time[np.uint64(channel.station[link])]
+        air_time = terms.air_time[at(channel.station[link])]
         promise += 1e12 * air_time * (promise >= rate.sinr_max)
         likeliest, most = (link, promise) if promise > most else (likeliest, most)
     best_mbps = best_sinr = best_time = 0.0
@@ -140,8 +138,8 @@ def _best_link(
     for turn in range(first, end):
         # The likeliest link trades places with the first, to set the bar high early.
         link = likeliest if turn == first else first if turn == likeliest else turn
-        at_best = hope[np.uint64(link - first)]
-        air_time = terms.air_time[np.uint64(channel.station[np.uint64(link)])]
+        at_best = hope[at(link - first)]
+        air_time = terms.air_time[at(channel.station[at(link)])]
         if (
             ((at_best <= best_sinr) & (air_time <= best_time))
             | (at_best < rate.sinr_min)
@@ -158,7 +156,7 @@ def _best_link(
 
 @inline
 def _sinr(channel: Channel, terms: _Terms, link: int, intra_gain: float, inter_mw: float) -> float:
-    station = np.uint64(channel.station[link])
+    station = at(channel.station[link])
     signal_mw: float = terms.power_mw[station] * channel.link_gain[link]
     intra_mw: float = terms.intra_mw[station] * intra_gain
     return signal_mw / (intra_mw + inter_mw + terms.noise_mw)

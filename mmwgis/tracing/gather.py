@@ -4,10 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._jit import inline, kernel
+from mmwgis._jit import at, inline, kernel
 from mmwgis.tracing.corners import horizon, turn_at_end
 from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
+from mmwgis.tracing.paths import CORNER, LOS, REFLECTED
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, norm, scaled
 
 UNSEEN_TURN_DEG = 90.0
@@ -26,6 +27,7 @@ class Found(NamedTuple):
         routes: Of the corner paths.
         station: Each station's place, by its number.
         station_m: Its elevation.
+        height_m: Its height above ground.
     """
 
     mesh: Mesh
@@ -33,6 +35,7 @@ class Found(NamedTuple):
     routes: Array
     station: Array
     station_m: Floats
+    height_m: Floats
 
 
 class Band(NamedTuple):
@@ -41,6 +44,7 @@ class Band(NamedTuple):
     Attributes:
         place: By receiver.
         elevation_m: By receiver.
+        height_m: By receiver, above ground.
         start: As in `Paths`.
         patch: By path, as in a span.
         length_m: By path.
@@ -48,9 +52,26 @@ class Band(NamedTuple):
 
     place: Array
     elevation_m: Floats
+    height_m: Floats
     start: Ints
     patch: Ints
     length_m: Floats
+
+    def of(self, receivers: Ints, start: Ints, rows: Ints) -> "Band":
+        """Return the band of these receivers, whose paths are these rows from `start` on."""
+        ends = self.place[receivers], self.elevation_m[receivers], self.height_m[receivers]
+        return Band(*ends, start, self.patch[rows], self.length_m[rows])
+
+
+class Columns(NamedTuple):
+    """Those of `Paths`."""
+
+    station: Ints
+    kind: Ints
+    bounces: Ints
+    departure: Floats
+    arrival: Floats
+    lower_end_m: Floats
 
 
 @kernel
@@ -84,19 +105,21 @@ def list_patches(spans: Array, span_start: Ints, first: int, start: Ints, patch:
     end = first + len(start) - 2
     for station in range(len(span_start) - 1):
         for index in _spans_within(spans, span_start[station], span_start[station + 1], first, end):
-            start[spans[index].first - first + 1] += 1
-            start[spans[index].end - first + 1] -= 1
+            span = spans[at(index)]
+            start[at(span.first - first + 1)] += 1
+            start[at(span.end - first + 1)] -= 1
     depth = total = 0
-    for receiver in range(1, len(start)):
+    for receiver in range(at(1), at(len(start))):
         depth += start[receiver]
         start[receiver] = total
         total += depth
     for station in range(len(span_start) - 1):
         for index in _spans_within(spans, span_start[station], span_start[station + 1], first, end):
-            span = spans[index]
-            for receiver in range(span.first - first + 1, span.end - first + 1):
-                patch[start[receiver]] = span.patch
-                start[receiver] += 1
+            span = spans[at(index)]
+            number = span.patch
+            for receiver in range(at(span.first - first + 1), at(span.end - first + 1)):
+                path = start[receiver]
+                patch[at(path)], start[receiver] = number, path + 1
 
 
 @inline
@@ -115,67 +138,72 @@ def _first_span(spans: Array, low: int, high: int, receiver: int) -> int:
 
 @kernel
 def select_paths(
-    found: Found, band: Band, limits_m: tuple[float, float], hills: Hills | None, scratch: Scratch
+    found: Found,
+    band: Band,
+    limits_m: tuple[float, float],
+    hills: Hills | None,
+    scratch: Scratch,
+    columns: Columns,
 ) -> None:
-    """Keep, in place, the listed paths that truly reach their receiver, and measure them.
+    """Keep, in place, the listed paths that truly reach their receiver, and describe them.
 
     `limits_m` are the longest path and the least distance from an antenna to a wall that it uses.
+    Corner paths get their directions later.
     """
     start, patch, (max_length_m, min_distance_m) = band.start, band.patch, limits_m
-    kept = begin = 0
-    for receiver in range(len(band.place)):
-        end, in_sight = start[receiver + 1], -1
+    kept = begin = at(0)
+    for receiver in range(at(len(band.place))):
+        end, in_sight = at(start[receiver + at(1)]), -1
         place, elevation_m = band.place[receiver], band.elevation_m[receiver]
         for listed in range(begin, end):
-            if patch[listed] < 0:
-                route = found.routes[~patch[listed]]
+            number = patch[listed]
+            if number < 0:
+                route = found.routes[at(~number)]
+                station, kind, bounces = route.station, CORNER, 0
                 level_m = route.length_m + norm(place - route.place)
-                rise_m = elevation_m - found.station_m[route.station]
+                rise_m = elevation_m - found.station_m[at(station)]
                 length_m = math.sqrt(level_m * level_m + rise_m * rise_m)
-                reaches = length_m <= max_length_m and route.station != in_sight
+                reaches = length_m <= max_length_m and station != in_sight
             else:
-                wedge = found.wedges[patch[listed]]
-                way, rise_m = place - wedge.apex, elevation_m - found.station_m[wedge.station]
+                wedge = found.wedges[at(number)]
+                station, bounces = wedge.station, wedge.bounces
+                kind = REFLECTED if bounces else LOS
+                way, rise_m = place - wedge.apex, elevation_m - found.station_m[at(station)]
                 length_m = math.sqrt(dot(way, way) + rise_m * rise_m)
                 past_wall = dot(wedge.wall, way) - 1
                 reaches = (
-                    length_m <= max_length_m
-                    and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way)
-                    and wedge.bottom_m < elevation_m < wedge.top_m
-                    and past_wall**2 >= min_distance_m**2 * dot(wedge.wall, wedge.wall)
+                    (length_m <= max_length_m)
+                    & (dot(wedge.floor, way) < rise_m)
+                    & (rise_m < dot(wedge.ceiling, way))
+                    & (wedge.bottom_m < elevation_m)
+                    & (elevation_m < wedge.top_m)
+                    & (past_wall**2 >= min_distance_m**2 * dot(wedge.wall, wedge.wall))
                 )
                 if hills is not None and reaches:
                     _unfold(found, wedge, place, elevation_m, scratch, 0)
                     reaches = is_clear(hills, scratch[0], 0)
-                if reaches and wedge.bounces == 0:
-                    in_sight = wedge.station
+                in_sight = station if reaches & (bounces == 0) else in_sight
+                _aim_both(columns, kept, wedge, way, rise_m, length_m)
             if reaches:
-                patch[kept], band.length_m[kept] = patch[listed], length_m
-                kept += 1
-        start[receiver + 1], begin = kept, end
+                patch[kept], band.length_m[kept] = number, length_m
+                columns.station[kept], columns.kind[kept] = station, kind
+                columns.bounces[kept] = bounces
+                lower_m = min(band.height_m[receiver], found.height_m[at(station)])
+                columns.lower_end_m[kept] = lower_m
+                kept += at(1)
+        start[receiver + at(1)], begin = kept, end
 
 
-@kernel
-def describe_paths(
-    found: Found, band: Band, station: Ints, bounces: Ints, departure: Floats, arrival: Floats
+@inline
+def _aim_both(
+    columns: Columns, path: int, wedge: Any, way: complex, rise_m: float, length_m: float
 ) -> None:
-    """Fill in the station, bounces and directions of each path that is no corner path."""
-    for receiver in range(len(band.place)):
-        for path in range(band.start[receiver], band.start[receiver + 1]):
-            if band.patch[path] < 0:
-                continue
-            wedge = found.wedges[band.patch[path]]
-            way = band.place[receiver] - wedge.apex
-            level_m = norm(way)
-            heading = scaled(way, 1 / level_m)
-            per_m = 1 / band.length_m[path]
-            sine = (band.elevation_m[receiver] - found.station_m[wedge.station]) * per_m
-            station[path], bounces[path] = wedge.station, wedge.bounces
-            _aim(arrival, path, -heading, -sine, level_m * per_m)
-            heading = wedge.turn * complex(
-                heading.real, -heading.imag if wedge.bounces & 1 else heading.imag
-            )
-            _aim(departure, path, heading, sine, level_m * per_m)
+    level_m, per_m = norm(way), 1 / length_m
+    heading, sine = scaled(way, 1 / level_m), rise_m * per_m
+    _aim(columns.arrival, path, -heading, -sine, level_m * per_m)
+    mirror = 1 - 2 * (wedge.bounces & 1)
+    heading = wedge.turn * complex(heading.real, mirror * heading.imag)
+    _aim(columns.departure, path, heading, sine, level_m * per_m)
 
 
 @kernel
@@ -183,12 +211,11 @@ def describe_corner_paths(
     found: Found,
     band: Band,
     over_roof: Ints,
-    station: Ints,
     departure: Floats,
     arrival: Floats,
     turn_deg: Floats,
 ) -> None:
-    """Fill in the station, directions and turn of each corner path.
+    """Fill in the directions and turn of each corner path.
 
     `over_roof` is the triangle under each receiver that is over a block, else -1; or it is empty.
     An antenna over a block aims no lower than its horizon, and that counts as a turn too.
@@ -202,7 +229,7 @@ def describe_corner_paths(
             station_m, leg_m = found.station_m[route.station], norm(place - route.place)
             heading, per_m = scaled(place - route.place, 1 / leg_m), 1 / band.length_m[path]
             sine, cosine = (elevation_m - station_m) * per_m, (route.length_m + leg_m) * per_m
-            station[path], turned = route.station, turn_at_end(route, heading)
+            turned = turn_at_end(route, heading)
             _aim(departure, path, route.departure if route.corners else heading, sine, cosine)
             _aim(arrival, path, -heading, -sine, cosine)
             if route.triangle >= 0:

@@ -17,7 +17,7 @@ import numpy as np
 import shapely
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._jit import inline, kernel
+from mmwgis._jit import at, inline, kernel
 from mmwgis._threads import thread_map
 from mmwgis.errors import InputError
 from mmwgis.geometry.site import Site
@@ -66,7 +66,7 @@ class Mesh(NamedTuple):
 @inline
 def next_edge(edge: int) -> int:
     """Return the edge that starts where this one ends."""
-    return edge - 2 if edge % 3 == 2 else edge + 1
+    return edge - 2 if at(edge) % at(3) == at(2) else edge + 1
 
 
 @inline
@@ -81,7 +81,7 @@ def layer_at(mesh: Mesh, triangle: int, elevation_m: float) -> int:
 @inline
 def previous_edge(edge: int) -> int:
     """Return the edge that ends where this one starts."""
-    return edge + 2 if edge % 3 == 0 else edge - 1
+    return edge + 2 if at(edge) % at(3) == at(0) else edge - 1
 
 
 def in_mesh_plane(site: Site, shapes: Array) -> Array:
@@ -218,8 +218,8 @@ def _stacks(points: Array, footprints: Array, spans_m: Floats) -> tuple[Ints, In
     stack, profile = 3 * highest, np.unique(roofs_m, return_inverse=True)[1][highest]
 
     known: dict[tuple[int, ...], int] = {}
-    for at in np.unique(point[spans_m[rows, 0] > -np.inf]):
-        there = tuple(rows[slice(*np.searchsorted(point, [at, at + 1]))].tolist())
+    for spot in np.unique(point[spans_m[rows, 0] > -np.inf]):
+        there = tuple(rows[slice(*np.searchsorted(point, [spot, spot + 1]))].tolist())
         if there not in known:
             known[there] = len(level_m)
             for base_m, top_m, row in _solids(there, spans_m):
@@ -227,7 +227,7 @@ def _stacks(points: Array, footprints: Array, spans_m: Floats) -> tuple[Ints, In
                 building += [row, -1]
             level_m.append(np.inf)
             building.append(-1)
-        stack[at] = profile[at] = known[there]
+        stack[spot] = profile[spot] = known[there]
     stack, profile, owner = (np.array(one, np.int32) for one in (stack, profile, building))
     return stack, profile, np.array(level_m), owner
 

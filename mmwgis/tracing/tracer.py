@@ -19,7 +19,7 @@ from mmwgis.tracing.corners import ROUTE, Blocks, build_blocks, trace_corners
 from mmwgis.tracing.foliage import Foliage, build_foliage, foliage_depth_m
 from mmwgis.tracing.hills import Hills, build_hills, find_crests
 from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate
-from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, Paths, rows_of_receivers
+from mmwgis.tracing.paths import CORNER, Paths, rows_of_receivers
 from mmwgis.tracing.receivers import SPAN, Patches, Receivers, index_cells, index_points
 from mmwgis.tracing.wedges import WEDGE, WEDGES_A_LAYER, Launch, first_wedges, push_wedges
 
@@ -133,7 +133,6 @@ class Trace:
         scene: Where it was traced.
         receivers: What it looked for.
         found: The wedges and routes that found receivers, and the stations.
-        height_m: The stations' heights above ground, by their numbers.
         spans: Sorted by station, then row, then bounces and walls, with corner paths last.
         span_start: Launch n has the spans `span_start[n]:span_start[n + 1]`.
         row_paths: How many paths each row has at most.
@@ -144,7 +143,6 @@ class Trace:
     scene: Scene
     receivers: Receivers
     found: gather.Found
-    height_m: Floats
     spans: Array
     span_start: Ints
     row_paths: Ints
@@ -164,61 +162,57 @@ class Trace:
     def paths(self, rows: range | None = None, *, points: bool = False) -> Paths:
         """Unpack the paths to a band's receivers, or to all; with their `points` if asked."""
         rows = range(self.receivers.rows) if rows is None else rows
-        return self._described(self._selected(rows), self.receivers_in(rows), points)
+        return self._unpacked(self._listed(rows), self.receivers_in(rows), points)[0]
 
     def paths_to(self, receivers: Ints, *, points: bool) -> Paths:
         """Unpack the paths to receivers in any order; -1 gets none.
 
         Without `points`, they can still `unfold` those of the rows that are picked later.
         """
-        band = self._selected(range(self.receivers.rows))
+        if not len(self.receivers.place):
+            return self.paths(points=True).of_receivers(receivers)
+        band = self._listed(range(self.receivers.rows))
         rows, start = rows_of_receivers(band.start, receivers)
-        if not len(band.place):
-            return self._described(band, slice(0), points=True).of_receivers(receivers)
-        places = band.place[receivers], band.elevation_m[receivers]
-        band = gather.Band(*places, start, band.patch[rows], band.length_m[rows])
-        paths = self._described(band, receivers, points)
+        paths, band = self._unpacked(band.of(receivers, start, rows), receivers, points)
         if paths.points is not None:
             return paths
         wedges = repack_fields(self.found.wedges[["apex", "station", "bounces", "walls"]])
         found, most = self.found._replace(wedges=wedges), self.scene.rules.max_bounces
         return replace(paths, unfold=partial(_unfold_rows, found, band, most))
 
-    def _described(self, band: gather.Band, chosen: slice | Ints, points: bool) -> Paths:
-        scene, count = self.scene, len(band.patch)
-        station, bounces = np.empty(count, np.int32), np.zeros(count, np.int32)
-        departure, arrival = np.empty((count, 4)), np.empty((count, 4))
-        gather.describe_paths(self.found, band, station, bounces, departure, arrival)
-        kind = np.where(bounces, np.int8(REFLECTED), np.int8(LOS))
-        more: dict[str, Any] = {}
+    def _listed(self, rows: range) -> gather.Band:
+        receivers, chosen = self.receivers, self.receivers_in(rows)
+        most = int(self.row_paths[rows.start : rows.stop].sum())
+        start, patch = np.zeros(chosen.stop - chosen.start + 2, np.int64), np.empty(most, np.int32)
+        gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
+        ends = receivers.place[chosen], receivers.elevation_m[chosen], receivers.height_m[chosen]
+        return gather.Band(*ends, start[:-1], patch, np.empty(most))
+
+    def _unpacked(
+        self, band: gather.Band, chosen: slice | Ints, points: bool
+    ) -> tuple[Paths, gather.Band]:
+        """Return those of the listed paths that reach the `chosen` receivers, and their band."""
+        scene, rules, most = self.scene, self.scene.rules, len(band.patch)
+        whole = (np.empty(most, dtype) for dtype in (np.int32, np.int8, np.int32))
+        columns = gather.Columns._make([*whole, *np.empty((2, most, 4)), np.empty(most)])
+        limits_m = rules.max_length_m, rules.min_wall_distance_m
+        scratch = _unfolded(1, rules.max_bounces)
+        gather.select_paths(self.found, band, limits_m, scene.hills, scratch, columns)
+        count = band.start[-1]
+        band = band._replace(patch=band.patch[:count], length_m=band.length_m[:count])
+        more: dict[str, Any] = {name: one[:count] for name, one in columns._asdict().items()}
         if scene.streets is not None:
-            kind[band.patch < 0] = CORNER
             more |= {"turn_deg": np.zeros(count), "route": ~band.patch, "routes": self._routes}
             over_roof = self.receivers.triangle
             over_roof = over_roof[chosen] if len(over_roof) else over_roof
-            ends = departure, arrival, more["turn_deg"]
-            gather.describe_corner_paths(self.found, band, over_roof, station, *ends)
-        height_m = np.repeat(self.receivers.height_m[chosen], np.diff(band.start))
-        more["lower_end_m"] = np.minimum(height_m, self.height_m[station], out=height_m)
-        over_hills = scene.hills is not None and scene.streets is not None
-        if points or over_hills or scene.foliage is not None:
-            more["points"], more["building"] = unfolded = _unfolded(count, scene.rules.max_bounces)
+            ends = more["departure"], more["arrival"], more["turn_deg"]
+            gather.describe_corner_paths(self.found, band, over_roof, *ends)
+        obstacles = scene.foliage is not None or not (scene.hills is None or scene.streets is None)
+        if points or obstacles:
+            more["points"], more["building"] = unfolded = _unfolded(count, rules.max_bounces)
             gather.unfold_paths(self.found, band, unfolded)
-        paths = Paths(band.start, station, kind, bounces, band.length_m, departure, arrival, **more)
-        return self._with_obstacles(paths) if over_hills or scene.foliage is not None else paths
-
-    def _selected(self, rows: range) -> gather.Band:
-        rules, chosen = self.scene.rules, self.receivers_in(rows)
-        place, elevation_m = self.receivers.place[chosen], self.receivers.elevation_m[chosen]
-        most = int(self.row_paths[rows.start : rows.stop].sum())
-        start, patch = np.zeros(len(place) + 2, np.int64), np.empty(most, np.int32)
-        gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
-        band = gather.Band(place, elevation_m, start[:-1], patch, np.empty(most))
-        limits_m = rules.max_length_m, rules.min_wall_distance_m
-        gather.select_paths(
-            self.found, band, limits_m, self.scene.hills, _unfolded(1, rules.max_bounces)
-        )
-        return band._replace(patch=patch[: start[-2]], length_m=band.length_m[: start[-2]])
+        paths = Paths(band.start, length_m=band.length_m, **more)
+        return self._with_obstacles(paths) if obstacles else paths, band
 
     @cached_property
     def _routes(self) -> Array:
@@ -335,8 +329,7 @@ def _unfold_rows(
 ) -> gather.Scratch:
     """Return the `points` and `building` of some of a band's paths."""
     receiver = np.searchsorted(band.start, rows, "right") - 1
-    places, start = (band.place[receiver], band.elevation_m[receiver]), np.arange(len(rows) + 1)
-    some = gather.Band(*places, start, band.patch[rows], band.length_m[rows])
+    some = band.of(receiver, np.arange(len(rows) + 1), rows)
     unfolded = _unfolded(len(rows), most_bounces)
     gather.unfold_paths(found, some, unfolded)
     return unfolded
@@ -361,12 +354,15 @@ def _joined_trace(
         values[numbers] = [getattr(one, field) for one in launches]
         return values
 
-    stations = by_number("place", complex), by_number("elevation_m", float)
+    stations = (
+        by_number("place", complex),
+        by_number("elevation_m", float),
+        by_number("height_m", float),
+    )
     return Trace(
         scene=scene,
         receivers=receivers,
         found=gather.Found(scene.mesh, wedges, routes, *stations),
-        height_m=by_number("height_m", float),
         spans=spans,
         span_start=starts[:, 0].copy(),
         row_paths=row_paths,

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmwgis._arrays import Array
-from mmwgis._jit import inline, kernel, subroutine
+from mmwgis._jit import at, inline, kernel, subroutine
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge, previous_edge
 from mmwgis.tracing.receivers import Patches, Receivers, scan_patch
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
@@ -98,32 +98,41 @@ def push_wedges(
         and found.used[0] < len(found.wedges)
         and found.used[1] + most_spans < len(found.spans)
     ):
-        size, edge = _cross_triangle(mesh, stack, size)
-        wedge = stack[size - 1]
-        wedge.steps += 1
-        beyond = mesh.twin[edge]
-        if wedge.steps > most_steps:  # Only rounding can send a wedge, of no width, in circles.
-            size -= 1
-        elif beyond >= 0 and mesh.profile[beyond // 3] == mesh.profile[edge // 3]:
-            wedge.edge = beyond
-        else:
+        size, edge = _go_to_wall(mesh, stack, size, most_steps)
+        if edge >= 0:
             size = _meet_wall(mesh, receivers, launch, stack, size, edge, found)
     return size
 
 
 @inline
-def _cross_triangle(mesh: Mesh, stack: Array, size: int) -> tuple[int, int]:
-    """Return the stack's size and the edge by which its top wedge leaves, split if need be."""
-    wedge = stack[size - 1]
-    right_edge, left_edge = next_edge(wedge.edge), previous_edge(wedge.edge)
-    vertex = mesh.start[left_edge] - wedge.apex
-    if cross(wedge.right, vertex) <= 0:
-        return size, left_edge
-    if cross(vertex, wedge.left) > 0:
-        stack[size] = wedge
-        wedge.right = stack[size].left = vertex
-        size += 1
-    return size, right_edge
+def _go_to_wall(mesh: Mesh, stack: Array, size: int, most_steps: int) -> tuple[int, int]:
+    """Take the top wedge across triangles, leaving on the stack what splits off to its left.
+
+    Return the stack's size, and the edge where its layers change; -1 if it stopped short of one.
+    """
+    wedge = stack[at(size - 1)]
+    apex, right, left, edge, steps = wedge.apex, wedge.right, wedge.left, wedge.edge, wedge.steps
+    profile, leaving = mesh.profile[at(edge) // at(3)], -1
+    while size <= len(stack) - WEDGES_A_LAYER * (mesh.most_layers + 1):
+        leaving = previous_edge(edge)
+        vertex = mesh.start[at(leaving)] - apex
+        if cross(right, vertex) > 0:
+            leaving = next_edge(edge)
+            if cross(vertex, left) > 0:
+                waiting = stack[at(size - 1)]
+                stack[at(size)] = waiting
+                waiting.right, waiting.left, waiting.edge, waiting.steps = vertex, left, edge, steps
+                left, size = vertex, size + 1
+        steps += 1
+        if steps > most_steps:  # Only rounding can send a wedge, of no width, in circles.
+            return size - 1, -1
+        beyond = mesh.twin[at(leaving)]
+        if beyond < 0 or mesh.profile[at(beyond) // at(3)] != profile:
+            break
+        edge, leaving = beyond, -1
+    wedge = stack[at(size - 1)]
+    wedge.left, wedge.edge, wedge.steps = left, edge, steps
+    return size, leaving
 
 
 @inline
@@ -152,8 +161,8 @@ def _meet_wall(
     # Every path stays between these two, so a level outside them needs no plane.
     lowest_m, highest_m = min(station_m, receivers.lowest_m), max(station_m, receivers.highest_m)
     wedge.near = far
-    stack[len(stack) - 1] = wedge
-    arriving, size = stack[len(stack) - 1], top
+    stack[at(len(stack) - 1)] = wedge
+    arriving, size = stack[at(len(stack) - 1)], top
     too_near = arriving.bounces == 0 and dot(far, far) * launch.min_wall_distance_m**2 > 1
     reflects = arriving.bounces < launch.max_bounces and not too_near
     level = layer_at(mesh, beyond // 3, max(arriving.bottom_m, lowest_m))
