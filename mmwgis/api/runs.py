@@ -20,7 +20,7 @@ from mmwgis._report import muted
 from mmwgis.api.summary_text import run_text
 from mmwgis.errors import SettingError
 from mmwgis.readers.results import raster_values
-from mmwgis.scenario.load import changed, load_scenario, scenario_as_run
+from mmwgis.scenario.load import changed, load_run, load_scenario, scenario_as_run
 from mmwgis.scenario.options import File, Options, TraceOptions, listing_options
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import run_file
@@ -277,7 +277,7 @@ def run(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> 
     >>> result.summary["macs"]["sdma"]["coverage"] > 0.5
     True
     """
-    return Result(simulate(load_scenario(scenario, **options)))
+    return Result(simulate(load_run(scenario, **options)))
 
 
 @listing_options

@@ -52,7 +52,9 @@ def run(
     **options: Unpack[Options],
 ) -> None:
     """Trace a network, allocate its links, and write rasters, maps and tables."""
-    settings = mmwgis.load_scenario(scenario, **options)
+    from mmwgis.scenario.load import load_run
+
+    settings = load_run(scenario, **options)
     folder = folder or default_folder(scenario, settings)
 
     from mmwgis.export.run_folder import check_writable

@@ -94,6 +94,15 @@ def load_scenario(source: Scenario | File | None = None, **options: Unpack[Optio
     return _load(source, *_overrides(options, declared_options()))
 
 
+def load_run(source: Scenario | File | None = None, **options: Unpack[Options]) -> Scenario:
+    """Like `load_scenario`, and warn of a criterion that a run has no use for."""
+    scenario = load_scenario(source, **options)
+    given = [name for name in ("min_rate", "min_snr", "los_only") if options.get(name) is not None]
+    if given and not (scenario.homes.mount or scenario.stations.aim):
+        _report.warn(f"{flag(given[0])} has no effect on a run without --homes or --aim.")
+    return scenario
+
+
 def load_plan(source: Scenario | File | None = None, **options: Unpack[PlanOptions]) -> Scenario:
     """Like `load_scenario`, with the options of `plan`. A goal that is given replaces another."""
     overrides, origins = _overrides(options, declared_options(planning=True))

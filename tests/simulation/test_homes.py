@@ -149,7 +149,8 @@ def test_bad_input_is_refused_with_its_cause(file, settings, words):
 
 
 def test_settings_of_homes_say_when_they_are_idle():
-    result = mmwgis.run(**small_town.options(), mac="su", settings={"homes.mast_m": 4})
+    with pytest.warns(mmwgis.MmwgisWarning, match="--min-snr has no effect on a run without"):
+        result = mmwgis.run(**small_town.options(), min_snr=0, settings={"homes.mast_m": 4})
     assert "homes.mast_m has no effect without --homes" in " ".join(result.summary["warnings"])
 
 
