@@ -25,6 +25,7 @@ from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.radio.link import link_rates_mbps, to_db
 from mmwgis.readers.homes import read_dwellings
+from mmwgis.scenario.limits import MAX_USERS
 from mmwgis.scenario.section import same_value
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.criterion import criterion_text
@@ -179,6 +180,11 @@ def _spots(scenario: Scenario, site: Site, homes: GeoDataFrame) -> DataFrame:
         spots = roof_spots(site, rows, settings.mast_m, settings.spacing_m)
     else:
         spots = wall_spots(site, rows, scenario.buildings.storey_m, settings.spacing_m)
+    if len(spots) > MAX_USERS:
+        raise SettingError(
+            f"The homes have {len(spots):,} spots to try, and the limit is {MAX_USERS:,}. Raise "
+            "homes.spacing_m, or plan a smaller area."
+        )
     places = spots[["x", "y"]].drop_duplicates()
     moved = pinned(GeoDataFrame(geometry=shapely.points(places.to_numpy()), crs=site.crs))
     place = spots.groupby(["x", "y"], sort=False).ngroup().to_numpy()
@@ -189,7 +195,7 @@ def _spots(scenario: Scenario, site: Site, homes: GeoDataFrame) -> DataFrame:
         warn(
             f"{bare.sum():,} of {len(homes):,} homes have no free {settings.mount} in the area, "
             f"and count as not passed: {listed(homes['id'][bare])}. Other buildings enclose or "
-            "overlap them; `mmwgis check` shows the footprints."
+            "overlap them, or the area cuts their edges off. `mmwgis check` shows the footprints."
         )
     return spots
 
