@@ -64,11 +64,13 @@ class Profile(NamedTuple):
         path: (n, 2) the station, each bounce or corner, and the home.
         ground: (n, 2).
         buildings: (n, 4) from, to, base and roof of those that the path passes over or under.
+        home: The base and roof of the building at the path's end.
     """
 
     path: Floats
     ground: Floats
     buildings: Floats
+    home: Floats
 
 
 def profiles(homes: GeoDataFrame, site: Site, ground_samples: int = 24) -> list[Profile | None]:
@@ -89,9 +91,9 @@ def profiles(homes: GeoDataFrame, site: Site, ground_samples: int = 24) -> list[
     start = leg[crossing[pair]]
     ends = [shapely.get_coordinates(shapely.get_point(cuts, at)) for at in (0, -1)]
     span_m = np.sort([np.hypot(*(end - points[start, :2]).T) for end in ends], axis=0)
-    ground_m = site.buildings["ground_m"].to_numpy(float)[building[pair]]
-    levels_m = np.maximum(site.building_spans_m[building[pair]].T, ground_m)
-    blocks = np.vstack([span_m + along_m[start], levels_m]).T
+    levels_m = np.maximum(site.building_spans_m, site.buildings[["ground_m"]].to_numpy(float))
+    blocks = np.column_stack([(span_m + along_m[start]).T, levels_m[building[pair]]])
+    host = site.buildings.sindex.nearest(homes.geometry, return_all=False)[1]
     first_block = np.searchsorted(home[start], np.arange(len(lines) + 1))
 
     def profile(row: int) -> Profile:
@@ -102,6 +104,7 @@ def profiles(homes: GeoDataFrame, site: Site, ground_samples: int = 24) -> list[
             np.column_stack([along_m[own], points[own, 2]]),
             np.column_stack([at_m, site.ground_m(x, y)]),
             blocks[first_block[row] : first_block[row + 1]],
+            levels_m[host[row]],
         )
 
     return [None if line is None else profile(row) for row, line in enumerate(lines)]

@@ -74,6 +74,7 @@ def test_a_profile_has_the_roofs_under_the_path(saved):
     np.testing.assert_allclose(profile.path, [(0, 26), (38.5 * root, 22)], atol=1e-3)
     wanted = [(0, 22 * root, 0, 20), (38 * root, 38.5 * root, 0, 20)]
     np.testing.assert_allclose(profile.buildings, wanted, atol=1e-3)
+    assert profile.home.tolist() == [0, 20]
 
 
 def test_wedges_point_where_the_faces_do(saved, tmp_path):

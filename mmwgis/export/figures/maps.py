@@ -80,7 +80,7 @@ def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
     if by_station:
         hollow = marker_style("station") | {"markerfacecolor": "none", "markeredgecolor": MUTED}
         station = "Station, in the colour of its cells", hollow
-    keys = [_BUILDING_KEY, station, *base_map_keys(base_map)]
+    keys = [_BUILDING_KEY, station, *base_map_keys(base_map, as_servers=by_station)]
     draw_raster_legend(figure, below, outcome, raster, keys)
     return figure
 
@@ -145,11 +145,13 @@ def schemes_figure(base_map: BaseMap, group: str = ALLOCATED) -> Figure:
     return figure
 
 
-def base_map_keys(base_map: BaseMap) -> list[Key]:
+def base_map_keys(base_map: BaseMap, *, as_servers: bool = False) -> list[Key]:
     """Return the keys of sectors, raised buildings and trees, if the map has any."""
     outline = link_style() | {"color": styles.RAISED_EDGE, "linestyle": "--"}
     crown = patch_style("none") | {"marker": "o", "markersize": 6, "markeredgecolor": styles.TREE}
     wedge = patch_style(f"{styles.STATION}80") | {"marker": _WEDGE, "markeredgewidth": 0}
+    if as_servers:
+        wedge |= {"markerfacecolor": "none", "markeredgecolor": MUTED, "markeredgewidth": 0.6}
     keys = [("Sector", wedge)] if len(base_map.sectors) else []
     keys += [("Raised building", outline)] if len(base_map.raised) else []
     return keys + ([] if base_map.trees is None else [("Tree", crown)])

@@ -1,6 +1,6 @@
 // Homes passed: the buildings' colours, the panel's figures, and a home's card with its profile.
 
-const PROFILE = { width: 248, height: 128, left: 30, right: 6, top: 8, bottom: 18 };
+const PROFILE = { width: 248, height: 128, left: 30, right: 20, top: 8, bottom: 18 };
 const INDIRECT_NOTES = {
   reflected: "The antenna points at the wall that reflects. The profile follows the path, unfolded.",
   corner: "The antenna points at a corner. The level is an estimate, so survey this one first.",
@@ -94,7 +94,7 @@ function homeCard(home) {
 }
 
 // The link from the side, with the station on the left, and the first Fresnel zone of a direct one.
-function profileChart({ path, ground, buildings }, kind) {
+function profileChart({ path, ground, buildings, home }, kind) {
   const { width, height, left, right, top, bottom } = PROFILE;
   const length = Math.max(path.at(-1)[0], 1);
   const levels = [...path, ...ground].map(([, z]) => z).concat(buildings.map(([, , , roof]) => roof));
@@ -113,7 +113,9 @@ function profileChart({ path, ground, buildings }, kind) {
     if (fill) pen.fill();
     if (stroke) pen.stroke();
   };
-  for (const [from, to, base, roof] of buildings) {
+  const beyond = length * (1 + right / (width - left - right));
+  const own = [run.homes.mount === "wall" ? length + 0.5 : length, beyond, Math.max(home[0], low), Math.min(home[1], high)];
+  for (const [from, to, base, roof] of [...buildings, own]) {
     draw([[from, base], [from, roof], [to, roof], [to, base]], run.colours.building, run.colours.building_edge);
   }
   draw([[0, low], ...ground, [length, low]], "#d9d2c3", "#8a8170");
