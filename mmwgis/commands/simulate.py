@@ -60,7 +60,7 @@ def run(
     from mmwgis.export.run_folder import check_writable
 
     check_writable(folder, force=force, scenario=settings)
-    result = _saved(lambda: mmwgis.run(settings), folder, force)
+    result = _saved(lambda: mmwgis.run(settings), settings, folder, force)
     _show_result(result, folder)
 
 
@@ -106,7 +106,7 @@ def plan(
     from mmwgis.export.plan_folder import check_planned
 
     check_planned(folder, settings, force=force)
-    result = _saved(lambda: mmwgis.plan(settings), folder, force)
+    result = _saved(lambda: mmwgis.plan(settings), settings, folder, force)
     _show_result(result, folder, plan_text(result.summary, result.stations))
 
 
@@ -131,7 +131,7 @@ def calibrate(
     from mmwgis.export.calibration_folder import check_calibration
 
     check_calibration(folder, settings, force=force)
-    result = _saved(lambda: mmwgis.calibrate(settings, measurements), folder, force)
+    result = _saved(lambda: mmwgis.calibrate(settings, measurements), settings, folder, force)
     show(calibration_text(result.errors))
     show(f"\nWrote {folder}. Its scenario.toml is the fitted one; see figures/residuals.png.")
 
@@ -185,11 +185,12 @@ def _run_name(source: str | None, scenario: "Scenario") -> str:
     return f"{abs(lat):.4f}{'NS'[lat < 0]}-{abs(lon):.4f}{'EW'[lon < 0]}"
 
 
-def _saved(work: Callable[[], Found], folder: Path, force: bool) -> Found:
+def _saved(work: Callable[[], Found], scenario: "Scenario", folder: Path, force: bool) -> Found:
     """Compute a result and save it, in such a way that a large area resumes if it is stopped."""
+    from mmwgis.export.run_folder import getting_ready
     from mmwgis.simulation.raster_store import keeping_tiles
 
-    with keeping_tiles(folder):
+    with getting_ready(scenario), keeping_tiles(folder):
         result = work()
         result.save(folder, force=force)
     return result

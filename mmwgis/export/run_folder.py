@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
@@ -15,6 +15,7 @@ from geopandas import GeoDataFrame
 from mmwgis._report import progress
 from mmwgis._threads import core_count
 from mmwgis.export import homes, inputs
+from mmwgis.export.drawing_process import standing_by, started_apart
 from mmwgis.export.folder import check_folder, writing_folder
 from mmwgis.export.plan_file import PLAN, write_plan
 from mmwgis.export.qgis.project import write_project
@@ -36,6 +37,8 @@ STATIONS = "stations.csv"
 
 _MOST_THREADS = 8
 """Each holds a raster uncompressed on disk while it works."""
+_SMALL_SIDE_CELLS = 1000
+"""Past this, copying the rasters to another process costs more than it saves."""
 _ALWAYS_WRITTEN = (
     "summary.json", "scenario.toml", "links.csv", PLAN, "project.qgz", "map.html",
     "figures/", inputs.AREA, inputs.BUILDINGS, inputs.STATIONS,
@@ -68,6 +71,13 @@ def write_run(
             write_stations(inputs.portable_stations(outcome, "inputs/"), staging / STATIONS)
         if extra is not None:
             extra(staging)
+
+
+def getting_ready(scenario: Scenario) -> AbstractContextManager[None]:
+    """Have a spare core draw for a block that computes a small run and then writes it."""
+    site, threads = scenario.site, scenario.compute.threads or core_count()
+    is_small = site.area is None and site.size_m / site.cell_m <= _SMALL_SIDE_CELLS
+    return standing_by() if threads > 1 and is_small else nullcontext()
 
 
 def check_writable(
@@ -118,13 +128,13 @@ def _write_files(outcome: Outcome, folder: Path, threads: int) -> None:
         partial(write_project, outcome, folder / "project.qgz"),
         *(partial(_write_raster, raster, outcome, folder) for raster in run_rasters(outcome)),
     ]
+    drawn = started_apart(partial(_draw, outcome))
     with _started(jobs, threads) as finishers:
         # Drawing holds the GIL, and is slow enough that Ctrl-C must reach it: so, on this thread.
         with progress("Drawing the map and figures"):
-            _write_map(outcome, folder / "map.html")
             (folder / "figures").mkdir()
-            for name, png in _draw_figures(outcome).items():
-                (folder / "figures" / name).write_bytes(png)
+            for name, content in drawn().items():
+                (folder / name).write_bytes(content)
         with progress("Writing files", len(jobs)) as advance:
             for finish in finishers:
                 finish()
@@ -145,17 +155,21 @@ def _started(jobs: Sequence[Job], threads: int) -> Iterator[Sequence[Job]]:
             pool.shutdown(cancel_futures=True)
 
 
-# matplotlib and folium are slow to import, so they load while the threads write.
+def _draw(outcome: Outcome) -> dict[str, bytes]:
+    return _draw_map(outcome) | _draw_figures(outcome)
+
+
+# folium and matplotlib are slow to import, so they load while the threads write.
+def _draw_map(outcome: Outcome) -> dict[str, bytes]:
+    from mmwgis.export.webmap.page import build_map, map_page
+
+    return {"map.html": map_page(build_map(outcome))}
+
+
 def _draw_figures(outcome: Outcome) -> dict[str, bytes]:
     from mmwgis.export.figures.maps import run_pngs
 
-    return run_pngs(outcome)
-
-
-def _write_map(outcome: Outcome, file: Path) -> None:
-    from mmwgis.export.webmap.page import write_map
-
-    write_map(outcome, file)
+    return {f"figures/{name}": png for name, png in run_pngs(outcome).items()}
 
 
 def _write_tables(outcome: Outcome, folder: Path) -> None:

@@ -108,7 +108,7 @@ def assert_same(first, second):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for writer in ("_write_map", "_draw_figures"):
+    for writer in ("_draw_map", "_draw_figures"):
         monkeypatch.setattr(run_folder, writer, lambda *_: {})
 
 

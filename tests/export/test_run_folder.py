@@ -35,7 +35,7 @@ def out(stored, tmp_path):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for writer in ("_write_map", "_draw_figures"):
+    for writer in ("_draw_map", "_draw_figures"):
         monkeypatch.setattr(run_folder, writer, lambda *_: {})
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 from mmwgis.export import styles
 from mmwgis.export.serve import serving
 from mmwgis.export.webmap import content, heatmaps, shapes
-from mmwgis.export.webmap.page import build_map, write_map
+from mmwgis.export.webmap.page import build_map, map_page
 from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import MapSettings
 from mmwgis.simulation.simulate import simulate
@@ -45,7 +45,7 @@ def show(browser, tmp_path):
     shown = []
 
     def show(outcome, device=DESKTOP, url=None):
-        write_map(outcome, tmp_path / "map.html")
+        (tmp_path / "map.html").write_bytes(map_page(build_map(outcome)))
         url = url or (tmp_path / "map.html").as_uri()
         shown.append(MapPage(browser, url, outcome.site.crs, device))
         return shown[-1]

@@ -45,11 +45,6 @@ def build_map(outcome: Outcome, content: str = "", added: Addition = _NOTHING) -
     return web_map
 
 
-def write_map(outcome: Outcome, file: str | Path) -> None:
-    """Write the run's map as one HTML file."""
-    Path(file).write_bytes(map_page(build_map(outcome)))
-
-
 def map_page(web_map: folium.Map) -> bytes:
     """Return a map as HTML."""
     # folium names a map at random, and equal runs should give equal files.
