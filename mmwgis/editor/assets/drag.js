@@ -31,6 +31,7 @@ function hold(id, change, spot) {
   if (held?.id !== id) {
     held = { id, others: othersOf(id) };
     container.classList.add("mmw-dragging");
+    map.off("mousemove", readOut);
   }
   Object.assign(held, { question: { id, ...change }, spot });
   preview({ ...held });
@@ -49,6 +50,7 @@ function endPreview() {
   live.hidden = true;
   snapRing.remove();
   container.classList.remove("mmw-dragging");
+  map.off("mousemove", readOut).on("mousemove", readOut);
   marks.redraw();
 }
 
@@ -123,7 +125,7 @@ function paintOwn(others, cells, decibels) {
 
 function handleAt(spot, className, title, keyboard = true) {
   const side = touch.matches ? 44 : 28;
-  const icon = L.divIcon({ className: `mmw-handle ${className}`, iconSize: [side, side], html: keyboard && swatch("station") });
+  const icon = L.divIcon({ className: `mmw-handle ${className}`, iconSize: [side, side], html: keyboard && element("i") });
   return L.marker(latLngAt(...spot), { icon, title, keyboard, draggable: true, autoPan: true });
 }
 

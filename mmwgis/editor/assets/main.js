@@ -235,6 +235,7 @@ function startEditor() {
   Object.assign(run.kinds, editor.styles); // a probe or an edit may find other kinds of path
   ui.antennas.append(...editor.patterns.map((label) => new Option(label)));
   container.append(controls);
+  container.style.setProperty("--station", run.colours.station);
   for (const box of [ui.tools, ui.offer]) {
     L.DomEvent.disableClickPropagation(box).on(box, "mousemove", L.DomEvent.stopPropagation).on(box, "mouseenter", hideReadout);
   }
