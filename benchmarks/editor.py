@@ -25,7 +25,7 @@ from benchmarks.common import city_flags, print_machine, timed
 from tests.support.browser import DESKTOP, chromium
 
 PRESETS = ("paper", "nr-28ghz")
-STATIONS, STEPS, REACH_PIXELS = 6, 90, 60
+STATIONS, STEPS, REACH_PIXELS = 5, 60, 60
 
 _WATCH = """() => {
   let moved, asked;

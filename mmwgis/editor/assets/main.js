@@ -1,6 +1,10 @@
 // What is selected, and what the editor's buttons, keys and clicks do.
 
 const marks = new CanvasLayer("marks", paintMarks);
+// Lines of no length are drawn as dots, and one path holds any number of them.
+const dots = editor.candidates.map((spot) => Array(2).fill(latLngAt(...spot)));
+const dotsOf = (color, weight) => L.polyline(dots, { color, weight, smoothFactor: 0, interactive: false });
+const candidates = L.layerGroup([dotsOf("#fff", 7), dotsOf(INK, 4.5)]);
 const suggested = L.layerGroup().addTo(map);
 let selected = null; // a station's id, which may be off and so unknown to the web map
 let touched = null; // the id of the station whose handle was last touched
@@ -115,13 +119,12 @@ function extendCard() {
   marks.redraw();
 }
 
-function paintMarks(pen, { matrix, box }) {
+function paintMarks(pen, { matrix }) {
   const pixel = ([x, y]) => [matrix.a * x + matrix.c * y + matrix.e, matrix.b * x + matrix.d * y + matrix.f];
-  if (ui.snap.checked && (held?.question.spot || tool === "add")) {
-    const inSight = editor.candidates.filter((spot) => overlap([...spot, ...spot], box));
-    for (const spot of inSight) drawSymbol(pen, "indoors", pixel(spot), 0.7, INK);
-  }
+  if (ui.snap.checked && (held?.question.spot || tool === "add")) candidates.addTo(map);
+  else candidates.remove();
   const turned = stationNamed(held ? held.question.radio && held.id : selected);
+  marks.canvas.hidden = !turned?.sectors && !card?.probe; // even an empty canvas slows each frame
   if (turned?.sectors) {
     const { spot, sectors, azimuth_deg } = turned;
     const line = (n) => [10, n ? TURN_PIXELS / 2 : TURN_PIXELS].map((far) => towards(pixel(spot), azimuth_deg + (360 * n) / sectors, far));
