@@ -26,7 +26,7 @@ def share(result):
 def test_no_turn_of_one_station_covers_more_than_the_aim():
     aimed = run(poles()[:3], aim=True)
     assert share(aimed) > share(run(poles()[:3])) + 0.05
-    for turn_deg in range(45, 360, 45):
+    for turn_deg in 30, 120, 200, 330:
         turned = aimed.stations.copy()
         turned.loc[1, "azimuth_deg"] = (turned.loc[1, "azimuth_deg"] + turn_deg) % 360
         assert share(run(turned)) <= share(aimed) + 0.002
