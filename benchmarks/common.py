@@ -3,6 +3,7 @@
 Footprints other than Helsinki's are read from the folder in MMWGIS_CITIES.
 """
 
+import compileall
 import os
 import platform
 import statistics
@@ -16,6 +17,7 @@ from typing import Any, TypeVar
 
 Answer = TypeVar("Answer")
 
+RELEASE = "fd0f6bf"
 CITIES = {
     "frankfurt": ("frankfurt.geojson", "50.1077,8.66468"),
     "seoul": ("seoul.geojson", "37.5135,127.0905"),
@@ -59,7 +61,7 @@ def command(arguments: Sequence[str], env: Mapping[str, str] | None = None) -> t
     """Run mmwgis; return its seconds and its peak resident memory in GB. Linux only."""
     start = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-m", "mmwgis", *arguments],
+        [sys.executable, "-P", "-m", "mmwgis", *arguments],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         env={**os.environ, **(env or {})},
@@ -68,6 +70,19 @@ def command(arguments: Sequence[str], env: Mapping[str, str] | None = None) -> t
     if status:
         sys.exit(f"mmwgis {' '.join(arguments)} failed. Run it to see why.")
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+
+
+def first_release(folder: Path) -> dict[str, str]:
+    """Unpack the release that figures are set beside, and return the environment that runs it."""
+    target = folder / RELEASE
+    if not target.exists():
+        target.mkdir()
+        archive = subprocess.check_output(
+            ["git", "archive", RELEASE], cwd=Path(__file__).parents[1]
+        )
+        subprocess.run(["tar", "-x", "-C", target], input=archive, check=True)
+        compileall.compile_dir(target / "mmwgis", quiet=1)
+    return {"PYTHONPATH": str(target)}
 
 
 def print_machine() -> None:

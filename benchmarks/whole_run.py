@@ -1,26 +1,36 @@
-"""Whole processes, from a district to a city: python -m benchmarks.whole_run [district] [city]."""
+"""Whole processes, beside the first release: python -m benchmarks.whole_run [PART ...].
 
+The parts are district, crowd, city and metropolis. The last takes ten minutes and 12 GB of disk.
+"""
+
+import shutil
 import statistics
 import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-import rasterio
-import shapely
-from geopandas import GeoDataFrame
+import pandas as pd
 
-from benchmarks.common import city_flags, command, print_machine
-from mmwgis.readers.site import load_site
-from mmwgis.scenario.load import load_scenario
+from benchmarks.common import RELEASE, city_flags, command, first_release, print_machine
+from benchmarks.tiled_city import tiled_geneva
 
-TREES = 500
-CITY_SIDES_M = 950, 1500, 2120, 3000
+CITY_SIDES_M = 1500, 2120, 3000
 
 
-def measure(commands: dict[str, list[str]], repeats: int) -> list[float]:
-    """Print and return each command's median seconds. They take turns, to share any busy spell."""
-    rounds = [[command(arguments) for arguments in commands.values()] for _ in range(repeats)]
+def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[float]:
+    """Print and return each command's median seconds. They take turns, to share any busy spell.
+
+    One whose label starts with the release's name is run by that release. Command n writes to the
+    folder of that number.
+    """
+
+    def run(number: int, label: str) -> tuple[float, float]:
+        env = first_release(folder) if label.startswith(RELEASE) else None
+        output = folder / str(number)
+        shutil.rmtree(output, ignore_errors=True)
+        return command(["run", *commands[label], "-o", str(output)], env)
+
+    rounds = [[run(*numbered) for numbered in enumerate(commands)] for _ in range(repeats)]
     medians = []
     for label, runs in zip(commands, zip(*rounds, strict=True), strict=True):
         seconds, memory_gb = zip(*runs, strict=True)
@@ -30,55 +40,75 @@ def measure(commands: dict[str, list[str]], repeats: int) -> list[float]:
     return medians
 
 
-def hills_and_trees(folder: Path) -> list[str]:
-    """Write rolling ground and random trees for Helsinki, and return their options."""
-    site = load_site(load_scenario("helsinki"))
-    west, south, east, north = site.extent.buffer(20).bounds
-    y, x = np.mgrid[north:south:-2, west:east:2]
-    place = rasterio.transform.from_origin(west, north, 2, 2)
-    terrain, trees = folder / "terrain.tif", folder / "trees.gpkg"
-    with rasterio.open(terrain, "w", "GTiff", *x.shape[::-1], 1, site.crs, place, "float32") as out:
-        out.write(10 + 0.02 * (x - west) + 3 * np.sin(x / 60) * np.cos(y / 80), 1)
-    cells = np.random.default_rng(0).choice(np.flatnonzero(site.outdoors), TREES, replace=False)
-    GeoDataFrame(geometry=shapely.points(*site.grid.centres(cells)), crs=site.crs).to_file(trees)
-    return [f"--terrain={terrain}", f"--trees={trees}"]
+def then_and_now(label: str, arguments: list[str]) -> dict[str, list[str]]:
+    """Return a command for the release and for this checkout."""
+    return {f"{RELEASE}: {label}": arguments, label: arguments}
 
 
 def district(folder: Path) -> None:
-    """Time the paper's 500 m square: on first use, compiled, and with every real effect."""
-    helsinki = ["run", "helsinki", "-o", str(folder / "district")]
-    seconds, memory_gb = command(helsinki, {"NUMBA_CACHE_DIR": str(folder / "kernels")})
+    """Time the paper's 500 m square: on first use, and compiled with either preset."""
+    first = ["run", "helsinki", "-o", str(folder / "first")]
+    seconds, memory_gb = command(first, {"NUMBA_CACHE_DIR": str(folder / "kernels")})
     print(f"{'Helsinki on first use, compile included':<50}{seconds:7.2f} s{memory_gb:7.2f} GB")
     print(f"{'--help':<50}{command(['--help'])[0]:7.2f} s")
-    real = [*helsinki, "--preset=nr-28ghz", *hills_and_trees(folder)]
-    command(real)
-    commands = {
-        "Frankfurt": ["run", *city_flags("frankfurt"), *helsinki[2:]],
-        "Helsinki": helsinki,
-        f"Helsinki, nr-28ghz with terrain and {TREES} trees": real,
-    }
-    _, paper_s, real_s = measure(commands, 9)
-    print(f"  {real_s / paper_s:.2f} times the paper's model")
+    commands = then_and_now("paper", ["helsinki"])
+    commands |= then_and_now("nr-28ghz", ["helsinki", "--preset=nr-28ghz"])
+    paper_then, paper, real_then, real = measure(commands, 9, folder)
+    print(
+        f"  paper takes {paper / paper_then:.2f} of its time then, nr-28ghz {real / real_then:.2f}"
+    )
+    print(f"  nr-28ghz takes {real / paper:.2f} times as long as paper")
+
+
+def crowd(folder: Path) -> None:
+    """Time 10,000 and 50,000 users in Helsinki. The release has no hybrid, nor ends on 50,000."""
+    for mac in "su,tdma,sdma", "tdma", "sdma", "hybrid":
+        few, many = (["helsinki", f"--mac={mac}", f"--ue-density={n}"] for n in (4e4, 2e5))
+        commands = {f"{mac}, 10,000 users": few, f"{mac}, 50,000 users": many}
+        if mac != "hybrid":
+            commands[f"{RELEASE}: {mac}, 10,000 users"] = few
+        seconds = measure(commands, 1, folder)
+        print(f"  50,000 take {seconds[1] / seconds[0]:.1f} times as long as 10,000")
+        if mac != "hybrid":
+            columns = ["user", "station", "bounces", "length_m"]
+            now, then = (pd.read_csv(folder / n / "links.csv")[columns] for n in "02")
+            print(f"  10,000 take {seconds[0] / seconds[2]:.2f}; same links: {now.equals(then)}")
 
 
 def city(folder: Path) -> None:
-    """Time squares of Geneva from 0.9 to 9 km²."""
+    """Time squares of Geneva from 2.25 to 9 km²."""
     for side_m in CITY_SIDES_M:
-        area_km2, output = (side_m / 1000) ** 2, folder / f"city-{side_m}"
-        arguments = ["run", *city_flags("geneva"), f"--size={side_m}", "-o", str(output)]
-        (seconds,) = measure({f"Geneva, {area_km2:.2f} km²": arguments}, 1)
-        all_mb = sum(file.stat().st_size for file in output.rglob("*")) / 1e6
-        map_mb = (output / "map.html").stat().st_size / 1e6
-        print(f"  {seconds / area_km2:.1f} s per km²; folder {all_mb:.0f} MB, map {map_mb:.1f} MB")
+        arguments = [*city_flags("geneva"), f"--size={side_m}"]
+        then, now = measure(
+            then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 1, folder
+        )
+        print(f"  {now / then:.2f} of its time then; {sizes(folder / '1', side_m, now)}")
+
+
+def metropolis(folder: Path, side_m: int = 10_000) -> None:
+    """Time 100 km² of Geneva's footprints, repeated."""
+    (seconds,) = measure({"Geneva repeated, 100 km²": tiled_geneva(side_m, folder)}, 1, folder)
+    print(f"  {sizes(folder / '0', side_m, seconds)}")
+
+
+def sizes(output: Path, side_m: float, seconds: float) -> str:
+    """Return a run's time for a km², and the sizes of its folder and map."""
+    all_mb = sum(file.stat().st_size for file in output.rglob("*")) / 1e6
+    map_mb = (output / "map.html").stat().st_size / 1e6
+    return f"{seconds / side_m**2 * 1e6:.1f} s per km²; folder {all_mb:.0f} MB, map {map_mb:.1f} MB"
 
 
 def main() -> None:
-    """Print the times of the parts named on the command line, or of both."""
+    """Print the times of the parts named on the command line, or of all."""
     print_machine()
-    parts = {"district": district, "city": city}
-    with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or parts:
-            parts[name](Path(folder))
+    parts = {"district": district, "crowd": crowd, "city": city, "metropolis": metropolis}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for env in None, first_release(folder):  # Compile the kernels.
+            command(["run", "helsinki", "-o", str(folder / "0")], env)
+            shutil.rmtree(folder / "0")
+        for part in sys.argv[1:] or parts:
+            parts[part](folder)
 
 
 if __name__ == "__main__":

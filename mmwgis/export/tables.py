@@ -1,5 +1,6 @@
 """Tables and footprints as single files: CSV that is safe in a spreadsheet, Parquet and layers."""
 
+import re
 from collections.abc import Collection
 from io import BytesIO
 from pathlib import Path
@@ -20,7 +21,7 @@ BUILDING_SUFFIXES = (".gpkg", ".geojson", ".parquet", ".fgb")
 _BUILDING_COLUMNS = ("id", "height_m", "height_source", "base_m", "levels", "material")
 _DRIVERS = {".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
 _DECIMALS = {"_m": 3, "_db": 3, "_dbm": 3, "_dbi": 3, "_mbps": 3, "_deg": 4, "_lon": 9, "_lat": 9}
-_FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 """Text that has the apostrophe already gets another, so that reading can take exactly one off."""
 
 
@@ -106,7 +107,8 @@ def rounded(frame: DataFrame) -> DataFrame:
 
 def _without_formulas(column: Series) -> Series:
     text = column.astype("string")
-    return text.mask(text.str.match(_FORMULA, na=False), "'" + text)
+    formulas = list(filter(_FORMULA.match, text.dropna().unique().tolist()))
+    return text.mask(text.isin(formulas), "'" + text) if formulas else text
 
 
 def _footprints(frame: GeoDataFrame) -> GeoDataFrame:

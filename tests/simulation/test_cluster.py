@@ -1,19 +1,11 @@
-"""A real Dask scheduler and two workers, as processes on loopback."""
-
-import json
-import os
 import socket
-import subprocess
-import sys
-import time
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
-from distributed import Client
 
 import mmwgis
 from mmwgis import _report, _workers
+from tests.support.cluster import local_cluster
 from tests.support.district import assert_same_result, district
 from tests.support.planning import plan
 
@@ -22,32 +14,8 @@ TILED = {"compute.tile_cells": 24}
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """Yield the scheduler's address and the workers' processes, each in a folder of its own."""
-    processes = []
-
-    def dask(*arguments):
-        folder = tmp_path_factory.mktemp("dask")
-        env = {**os.environ, "PYTHONPATH": str(Path(mmwgis.__file__).parents[1])}
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *local]
-        processes.append(subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.DEVNULL))
-        return folder
-
-    try:
-        note = dask("scheduler", "--port", "0", "--scheduler-file", "address") / "address"
-        while not (note.exists() and note.read_text().endswith("}")):
-            assert processes[0].poll() is None
-            time.sleep(0.05)
-        address = json.loads(note.read_text())["address"]
-        for _ in range(2):
-            dask("worker", address, "--nthreads", "1", "--no-nanny")
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with local_cluster(tmp_path_factory.mktemp("dask")) as started:
+        yield started
 
 
 class AfterTiles(_report.Listener):
