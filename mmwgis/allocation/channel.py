@@ -39,7 +39,8 @@ class Channel(NamedTuple):
         sector: Of the station, for a beam along the path.
         steer: (n, 4) view of that beam.
         look: (n, 4) the user's view of the path.
-        link_gain: T of equation 5.
+        link_gain: The gain summed over all that station's paths to the receiver, with both beams
+            along this one: T of equation 5.
     """
 
     start: Ints

@@ -54,7 +54,7 @@ class _Terms(NamedTuple):
 
 
 def strongest(channel: Channel, power: Floats) -> tuple[Floats, Ints]:
-    """Return each receiver's greatest `power[station] * T`, and that station; 0 and -1 for none."""
+    """Return by receiver the greatest `power[station] * link_gain` and its station, or 0 and -1."""
     count = len(channel.start) - 1
     best, station = np.zeros(count), np.full(count, -1, np.int32)
     _fill_strongest(channel.start, channel.station, channel.link_gain, power, best, station)

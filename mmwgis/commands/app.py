@@ -52,6 +52,8 @@ def execute(arguments: Sequence[str]) -> int:
         with _report.listening(listener), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: listener.warn(str(message))
             _app()(_whole_positions(arguments))
+    except BrokenPipeError:
+        pass  # The reader of the help has gone, as `head` does.
     except SystemExit as error:
         if not isinstance(error.__context__, BrokenPipeError):  # Rich exits on a closed pipe.
             raise

@@ -8,7 +8,7 @@ from shapely import Geometry, Point
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import warn
 from mmwgis._wording import listed
-from mmwgis.deploy.spread import even_spots, nearest_free
+from mmwgis.deploy.even_spots import even_spots, nearest_free
 from mmwgis.deploy.streets import STAND_OFF_M, find_corners
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.crs import WGS84, project_xy

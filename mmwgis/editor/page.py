@@ -16,8 +16,8 @@ from mmwgis._arrays import Array
 from mmwgis._wording import counted
 from mmwgis.editor.advice import Adviser
 from mmwgis.editor.drafts import Drafts, discard
-from mmwgis.editor.kept import BITS, COVERED, Heatmaps
 from mmwgis.editor.session import Session
+from mmwgis.editor.station_cache import BITS, COVERED, Heatmaps
 from mmwgis.editor.stations import SETTINGS, Station, to_table
 from mmwgis.errors import SettingError
 from mmwgis.export import styles

@@ -13,7 +13,7 @@ from geopandas import GeoDataFrame
 from mmwgis._report import collecting_warnings, muted, progress
 from mmwgis._threads import thread_map
 from mmwgis._wording import did_you_mean, quoted
-from mmwgis.editor.kept import KeptSite, Reach
+from mmwgis.editor.station_cache import KeptSite, Reach
 from mmwgis.editor.stations import Station, check_outdoors, from_table, moved, to_table, with_radio
 from mmwgis.errors import SettingError
 from mmwgis.readers.site import load_site

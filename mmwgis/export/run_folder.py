@@ -17,10 +17,10 @@ from mmwgis._threads import core_count
 from mmwgis.export import homes, inputs
 from mmwgis.export.drawing_process import standing_by, started_apart
 from mmwgis.export.folder import check_folder, writing_folder
-from mmwgis.export.plan_file import PLAN, write_plan
 from mmwgis.export.qgis.project import write_project
 from mmwgis.export.qgis.symbology import heatmap_style
 from mmwgis.export.rasters import write_heatmap
+from mmwgis.export.run_layers import PLAN, write_plan
 from mmwgis.export.safety.records import MANIFEST, read_manifest
 from mmwgis.export.safety.swap import signals_held
 from mmwgis.export.styles import run_rasters

@@ -141,7 +141,8 @@ class Raster:
         caption: A sentence on what it shows.
         unit: As legends spell it.
         colours: A ramp, classes, or `stations` for a colour for each station's number.
-        values: Gives a value for each cell. In a raster of floats, NaN means no link.
+        values: Gives a value for each cell. In a raster of floats, NaN means `empty`.
+        empty: What legends call outdoor cells without a value.
         nodata: The value indoors and outside the area. Its type is the raster's.
         wanted: Tells whether a scenario has this raster.
         mac: The scheme that it belongs to, if any.
@@ -156,6 +157,7 @@ class Raster:
     unit: str
     colours: Scale | tuple[Class, ...] | Literal["stations"]
     values: Callable[[Cells], Array]
+    empty: str = "No link"
     nodata: np.generic = np.float32(np.nan)  # noqa: RUF009
     wanted: Callable[[Scenario], bool] = lambda _: True
     mac: str | None = None
@@ -256,6 +258,7 @@ RASTERS = (
         unit="dB",
         colours=SINR_SCALE,
         values=lambda cells: _decibels(cells.snr),
+        empty="No path",
         figure=True,
     ),
     Raster(
@@ -265,6 +268,7 @@ RASTERS = (
         unit="dB",
         colours=SINR_SCALE,
         values=_uplink_snr_db,
+        empty="No path",
         wanted=lambda scenario: scenario.users.power_dbm is not None,
         figure=True,
     ),
@@ -275,6 +279,7 @@ RASTERS = (
         unit="dBm",
         colours=Scale(-90, -30),
         values=lambda cells: _decibels(cells.snr * cells.radio.noise_mw),
+        empty="No path",
         figure=True,
     ),
     Raster(
@@ -284,6 +289,7 @@ RASTERS = (
         unit="dBm",
         colours=Scale(-130, -60),
         values=_rsrp_dbm,
+        empty="No path",
         wanted=lambda scenario: scenario.radio.subcarrier_khz is not None,
         figure=True,
     ),
@@ -294,6 +300,7 @@ RASTERS = (
         unit="dB",
         colours=Scale(80, 150, high_is_bad=True),
         values=_path_loss_db,
+        empty="No path",
         figure=True,
     ),
     Raster(

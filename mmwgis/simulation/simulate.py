@@ -11,10 +11,10 @@ from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import Allocation, allocate
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.aiming import aim
-from mmwgis.simulation.effort import check_effort
 from mmwgis.simulation.homes import HomeSurvey, home_figures, survey_of
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import Network, PreparedSite, prepare
+from mmwgis.simulation.size_check import check_size
 from mmwgis.simulation.summary import summarise
 from mmwgis.simulation.tables import link_table
 from mmwgis.simulation.tiles import compute_rasters
@@ -51,7 +51,7 @@ def simulate_stations(
     scenario, site = prepared.scenario, prepared.site
     users, network = prepared.users(), prepared.network(stations)
     if scenario.tracing.paths is None:
-        check_effort(prepared, network, len(users))
+        check_size(prepared, network, len(users))
     paths, lit = prepared.user_paths(network, users)
     allocations, links = serve_users(network, users, paths, scenario.allocation)
     rasters: Mapping[str, Array] = {}

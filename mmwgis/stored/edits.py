@@ -14,8 +14,8 @@ from mmwgis._report import collecting_warnings, muted, note, warn
 from mmwgis._wording import listed
 from mmwgis.errors import InputError, TwoEditsError
 from mmwgis.export import inputs
-from mmwgis.export.plan_file import PLAN
 from mmwgis.export.run_folder import STATIONS
+from mmwgis.export.run_layers import PLAN
 from mmwgis.export.safety.records import MANIFEST, is_unchanged, read_manifest
 from mmwgis.geometry.site import Site
 from mmwgis.readers.site import load_site

@@ -21,7 +21,7 @@ from mmwgis._report import muted, warn
 from mmwgis.errors import InputError, MmwgisError
 from mmwgis.export import inputs, summary
 from mmwgis.export.homes import SHEET
-from mmwgis.export.plan_file import PLAN
+from mmwgis.export.run_layers import PLAN
 from mmwgis.export.safety.records import MANIFEST, is_unchanged, read_manifest
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site

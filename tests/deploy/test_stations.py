@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 from shapely import Point, box
 from shapely.affinity import rotate
 
-from mmwgis.deploy.spread import even_spots, nearest_free
+from mmwgis.deploy.even_spots import even_spots, nearest_free
 from mmwgis.deploy.stations import lattice
 from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.settings import StationSettings

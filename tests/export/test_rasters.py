@@ -8,8 +8,8 @@ import shapely
 from pyproj import CRS
 
 from mmwgis.export import rasters
-from mmwgis.export.plan_file import coverage_holes
 from mmwgis.export.rasters import write_cog, write_heatmap
+from mmwgis.export.run_layers import coverage_holes
 from mmwgis.geometry.grid import Grid
 from mmwgis.simulation.rasters import BY_NAME
 from tests.support.exports import CREDIT, HOLE, SOUTH, WEST, made_up_outcome, snapshot

@@ -146,7 +146,7 @@ def test_the_default_helsinki_map_is_small_and_true_to_its_footprints(show, tmp_
         inside = shapely.shortest_line(built.buffer(-0.3), shapely.Point(outside)).coords[0]
         shown.look_at(outside, 21)
         snr_db = outcome.rasters["snr_db"].ravel()[cell]
-        words = "No link" if np.isnan(snr_db) else f"{snr_db:.1f} dB"
+        words = "No path" if np.isnan(snr_db) else f"{snr_db:.1f} dB"
         assert shown.read(outside) == [words, "SNR"]
         assert shown.read(inside)[0].startswith("Building")
         shown.page.mouse.move(20, 20)

@@ -14,7 +14,7 @@ from mmwgis._wording import counted, indoors_caution, scheme_label
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.deploy.streets import blocks_of
 from mmwgis.export.markup import render
-from mmwgis.export.plan_file import coverage_holes, loaded_stations
+from mmwgis.export.run_layers import coverage_holes, loaded_stations
 from mmwgis.export.styles import run_caption, site_title
 from mmwgis.export.summary import portable_summary
 from mmwgis.geometry.crs import WGS84

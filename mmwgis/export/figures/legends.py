@@ -83,7 +83,7 @@ def draw_ramp(figure: Figure, box: Box, ramp: styles.Ramp, unit: str) -> None:
 def class_keys(raster: Raster) -> list[Key]:
     """Return the keys of a raster's classes, or else that of its cells without a link."""
     if isinstance(raster.colours, Scale) or raster.colours == "stations":
-        return [("No link", patch_style(styles.NO_LINK))]
+        return [(raster.empty, patch_style(styles.NO_LINK))]
     return [(one.label, patch_style(one.colour or styles.NO_LINK)) for one in raster.colours]
 
 

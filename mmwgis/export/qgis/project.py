@@ -9,8 +9,8 @@ from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.export import homes, styles
 from mmwgis.export.markup import render
-from mmwgis.export.plan_file import PLAN, layer_names
 from mmwgis.export.qgis.symbology import Style, heatmap_style, layer_style
+from mmwgis.export.run_layers import PLAN, layer_names
 from mmwgis.export.styles import run_caption, site_title
 from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome

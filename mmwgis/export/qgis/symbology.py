@@ -56,7 +56,7 @@ def heatmap_style(outcome: Outcome, raster: Raster) -> Style:
     classes = [(value, colour, f"{value:g} {raster.unit}".strip()) for value, colour in scale.stops]
     if scale.no_link == scale.low:
         lowest = (scale.no_link + _ABOVE_NO_LINK, *classes[0][1:])
-        classes[:1] = [(scale.no_link, styles.NO_LINK, "No link"), lowest]
+        classes[:1] = [(scale.no_link, styles.NO_LINK, raster.empty), lowest]
     gradient = ":".join(
         f"{(value - scale.low) / (scale.high - scale.low):g};{rgba(colour)}"
         for value, colour in scale.stops[1:-1]

@@ -54,7 +54,7 @@ def with_grid(layers: dict[str, Any], cells: Sample) -> tuple[dict[str, Any], li
 
 def name_layer(outcome: Outcome, raster: Raster) -> dict[str, Any]:
     """Return what the page's list and legend say of a raster."""
-    layer = {name: getattr(raster, name) for name in ("title", "unit", "mac", "group")}
+    layer = {name: getattr(raster, name) for name in ("title", "unit", "mac", "group", "empty")}
     layer["label"] = f"{raster.measure} {raster.group}" if raster.mac else raster.title
     return layer | {"caption": styles.raster_caption(raster, outcome)}
 

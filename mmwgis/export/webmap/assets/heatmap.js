@@ -116,7 +116,7 @@ class Heatmap {
     if (this.byStation && value) {
       return { words: `Station ${run.stations.id[value - 1]}` };
     }
-    if (value === null) return { words: "No link" };
+    if (value === null) return { words: this.empty };
     if (this.classes) return { words: this.classes.find(([key]) => key === value)[2] };
     const decimals = Math.max(0, Math.ceil(-Math.log10(this.step) - 1e-9));
     const words = measure(value, this.unit, decimals);

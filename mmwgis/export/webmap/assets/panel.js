@@ -108,7 +108,7 @@ function rampLegend({ stops, ticks }) {
 
 function showLegend(heatmap) {
   if (!heatmap) return parts.legend.replaceChildren();
-  const chips = (heatmap.classes ?? [[0, run.colours.no_link, "No link"]]).map(([, colour, name]) => chip([colour], name));
+  const chips = (heatmap.classes ?? [[0, run.colours.no_link, heatmap.empty]]).map(([, colour, name]) => chip([colour], name));
   if (heatmap.byStation) chips.unshift(chip(run.colours.servers.slice(0, 4), "The colour of its station"));
   const unit = heatmap.unit ? element("span", { className: "mmw-unit" }, heatmap.unit) : null;
   parts.legend.replaceChildren(

@@ -25,7 +25,7 @@ _MANY_PATHS = 3
 """To the power of the bounces, more paths than a station has to an average cell."""
 
 
-def check_effort(prepared: PreparedSite, network: Network, users: int) -> None:
+def check_size(prepared: PreparedSite, network: Network, users: int) -> None:
     """Estimate the work from a few stations' paths to a few cells, unless it is surely little."""
     stations, bounces = len(network.launches), prepared.scenario.tracing.max_bounces
     if not _objection(prepared, network, users, stations * _MANY_PATHS**bounces):
