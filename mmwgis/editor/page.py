@@ -23,6 +23,7 @@ from mmwgis.errors import SettingError
 from mmwgis.export import styles
 from mmwgis.export.inputs import copy_antennas, portable_stations
 from mmwgis.export.run_folder import write_run, write_stations
+from mmwgis.export.sampling import sample
 from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import Addition, build_map, map_page
 from mmwgis.radio.equipment import station_mounts
@@ -64,6 +65,7 @@ class Question(BaseModel):
         snap_m: A candidate this near to the spot is taken in its place.
         radio: New values as typed, where empty text means the default.
         on: Whether the station should be on.
+        moving: Whether one cell of each 2 × 2 suffices for a preview, since another will follow.
         layer: A heatmap's name.
     """
 
@@ -78,6 +80,7 @@ class Question(BaseModel):
     snap_m: float = Field(default=0, ge=0, le=1000)
     radio: dict[str, float | str] = {}
     on: bool | None = None
+    moving: bool = False
     layer: str = ""
 
 
@@ -89,6 +92,9 @@ class Page:
         self._site, self._scenario = session.prepared.site, session.prepared.scenario
         self._adviser, self._drafts = Adviser(session), Drafts(self._site)
         self._cells = heatmaps.finest_sample(self._site)
+        blocks, numbers = sample(self._site, 2), np.arange(self._site.outdoors.size)
+        picked = blocks.of(numbers.reshape(self._site.grid.shape))[blocks.outdoors]
+        self._one_in_four = session.prepared.scene.receivers(np.sort(picked))
         self._outcome, self._saved = session.outcome(), session.stations
         self._offer = self._drafts.left()
         self._others: tuple[object, tuple[Array, dict[str, int]]] | None = None
@@ -226,10 +232,13 @@ class Page:
         That is the int32 numbers of the cells that it reaches, then their float32 dB.
         """
         session, station = self._session, self._changed(question)
-        reach, (others, counts) = session.reach(station, keep=False), self._without(station.id)
-        gained, outdoor = reach.shares & ~others[reach.cell], len(session.prepared.cells.place)
+        cells, outdoor = session.prepared.cells, len(session.prepared.cells.place)
+        cells = self._one_in_four if question.moving else cells
+        reach = session.prepared.reach(to_table([station], self._site), cells)
+        others, counts = self._without(station.id)
+        gained = reach.shares & ~others[reach.cell]
         shares = {
-            name: (count + int(np.count_nonzero(gained & BITS[name]))) / outdoor
+            name: count / outdoor + int(np.count_nonzero(gained & BITS[name])) / len(cells.place)
             for name, count in counts.items()
         }
         spot = self._on_page(station.x, station.y)

@@ -162,14 +162,13 @@ class Session:
         self.stations = source.pop()
         return True
 
-    def reach(self, station: Station, *, keep: bool = True) -> Reach:
+    def reach(self, station: Station) -> Reach:
         """Return what a station would give the cells, even if it is off or not in the network."""
         key = station._replace(on=True)
         if (reach := self._reaches.get(key)) is None:
             with muted():
                 reach = self.prepared.reach(to_table([station], self.prepared.site))
-            if keep:
-                self._reaches[key] = reach
+            self._reaches[key] = reach
         return reach
 
     def reaches(self, without: str | None = None) -> list[Reach]:

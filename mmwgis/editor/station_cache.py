@@ -95,10 +95,10 @@ class KeptSite(PreparedSite):
         """Return a network that keeps nothing."""
         return super().network(stations, radio)
 
-    def reach(self, station: GeoDataFrame) -> Reach:
-        """Trace a table's one station to every cell."""
+    def reach(self, station: GeoDataFrame, some: Receivers | None = None) -> Reach:
+        """Trace a table's one station to every cell, or to some."""
         network = self.plain_network(station)
-        traced = trace(self.scene, network.launches, self.cells)
+        traced = trace(self.scene, network.launches, some or self.cells)
 
         def reach_in(band: range) -> Reach:
             paths = traced.paths(band, points=network.radio.needs_points)
@@ -109,7 +109,7 @@ class KeptSite(PreparedSite):
             shares = np.zeros(len(reached), np.uint16)
             for name, share in AREA_SHARES.items():
                 shares |= share.cells(cells) * BITS[name]
-            numbers = self.cells.cell[traced.receivers_in(band)][reached].astype(np.int32)
+            numbers = traced.receivers.cell[traced.receivers_in(band)][reached].astype(np.int32)
             return Reach(numbers, BY_NAME["snr_db"].values(cells).astype(np.float32), shares)
 
         bands = thread_map(reach_in, traced.bands(), self.scenario.compute.threads)

@@ -60,15 +60,22 @@ class EditorPage(MapPage):
         self.page.close()
 
 
+def is_last_preview(request):
+    """That on every cell, with the station at the middle of the district."""
+    question = request.post_data_json or {}
+    return question.get("moving") is False and np.allclose(question["spot"], 60, atol=2)
+
+
 def test_the_heatmap_follows_a_drag_and_the_figures_follow_its_end(browser, start):
     editor = EditorPage(browser, start, settings={"tracing.max_bounces": 0})
     page, session, spot = editor.page, editor.session, np.add(ORIGIN, (-12.5, 0.5))
     assert editor.colours([spot]) == [tuple(rgb(NO_LINK))]
 
     page.keyboard.down("Shift")
-    editor.drag(editor.at(*editor.place(NAME)), editor.at(0.5, 0.5))
+    with page.expect_request_finished(is_last_preview):
+        editor.drag(editor.at(*editor.place(NAME)), editor.at(0.5, 0.5))
     expect(page.locator(".mmw-status")).to_have_text(f"{NAME}: 6.0 m high")
-    page.wait_for_timeout(300)
+    page.wait_for_timeout(200)
     held, covered = editor.colours([spot]), page.locator("[data-part=ground] dd").first.inner_text()
     assert not session.can_undo
     editor.drop()

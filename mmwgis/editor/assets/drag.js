@@ -2,12 +2,14 @@
 
 const SNAP_PIXELS = 12;
 const TURN_PIXELS = 46;
+const REST_MS = 150;
 const handles = new Map();
 const live = element("canvas", { className: "mmw-canvas mmw-live", hidden: true });
 const snapRing = L.circleMarker([0, 0], { radius: 7, color: "#fff", weight: 3, fillColor: INK, fillOpacity: 1, interactive: false });
 const turnHandle = handleAt([0, 0], "mmw-turn", "Turn the sector", false).setZIndexOffset(500);
 let held = null; // {id, others, question, spot}, from the first movement until it is let go
 let nearby = {}; // the heatmap without the station last touched
+let resting = null;
 let nudged = null;
 let freely = false;
 
@@ -34,7 +36,9 @@ function hold(id, change, spot) {
     map.off("mousemove", readOut);
   }
   Object.assign(held, { question: { id, ...change }, spot });
-  preview({ ...held });
+  preview({ ...held, moving: true });
+  clearTimeout(resting);
+  resting = setTimeout(() => held && preview({ ...held, moving: false }), REST_MS);
 }
 
 function letGo() {
@@ -54,9 +58,9 @@ function endPreview() {
   marks.redraw();
 }
 
-const preview = latestOnly(async ({ id, others, question, spot }) => {
+const preview = latestOnly(async ({ id, others, question, spot, moving }) => {
   try {
-    const answer = await ask("preview", question);
+    const answer = await ask("preview", { ...question, moving });
     const [cells, heatmap] = [await answer?.arrayBuffer(), await others];
     if (held?.id !== id || !cells || !heatmap) return;
     if (state.heatmap !== heatmap) {
@@ -66,7 +70,7 @@ const preview = latestOnly(async ({ id, others, question, spot }) => {
       marks.redraw();
     }
     const station = JSON.parse(answer.headers.get("x-station"));
-    paintOwn(heatmap, new Int32Array(cells, 0, cells.byteLength / 8), new Float32Array(cells, cells.byteLength / 2));
+    paintOwn(heatmap, new Int32Array(cells, 0, cells.byteLength / 8), new Float32Array(cells, cells.byteLength / 2), moving ? 2 : 1);
     refusal.remove();
     if (question.snap_m && Math.hypot(station.spot[0] - spot[0], station.spot[1] - spot[1]) > 0.01) {
       snapRing.setLatLng(latLngAt(...station.spot)).addTo(map);
@@ -89,28 +93,33 @@ function pixelsOf(others) {
 }
 
 // Paints only the box of cells that the station reaches, so a larger area costs no more.
-function paintOwn(others, cells, decibels) {
-  const { columns, cell } = run.heatmaps;
-  const rowOf = (at) => Math.floor(cells[at] / editor.columns / editor.stride);
-  const columnOf = (at) => Math.floor((cells[at] % editor.columns) / editor.stride);
+// Each value stands for a block of `side` × `side` cells.
+function paintOwn(others, cells, decibels, side) {
+  const { rows, columns, cell } = run.heatmaps;
+  const span = Math.ceil(side / editor.stride);
+  const first = (index) => Math.floor((index - (index % side)) / editor.stride);
   live.hidden = !cells.length;
   if (!cells.length) return;
   let [left, right] = [Infinity, 0];
   for (let at = 0; at < cells.length; at++) {
-    const column = columnOf(at);
+    const column = first(cells[at] % editor.columns);
     if (column < left) left = column;
     if (column > right) right = column;
   }
+  const rowOf = (at) => first(Math.floor(cells[at] / editor.columns));
   const top = rowOf(0);
-  const image = new ImageData(right - left + 1, rowOf(cells.length - 1) - top + 1);
+  const image = new ImageData(right - left + span, rowOf(cells.length - 1) - top + span);
   const [pixels, colours] = [new Uint32Array(image.data.buffer), (others.pixels ??= pixelsOf(others))];
   const [low, width] = [others.stops[0][0], image.width];
   for (let at = 0; at < cells.length; at++) {
-    const row = rowOf(at);
-    const column = columnOf(at);
-    if (decibels[at] > (others.value(others.codes[row * columns + column]) ?? -Infinity)) {
-      const step = Math.round((decibels[at] - low) / others.step);
-      pixels[(row - top) * width + column - left] = colours[Math.min(Math.max(step, 0), colours.length - 1)];
+    const north = rowOf(at);
+    const west = first(cells[at] % editor.columns);
+    const step = Math.min(Math.max(Math.round((decibels[at] - low) / others.step), 0), colours.length - 1);
+    for (let row = north; row < north + span && row < rows; row++) {
+      for (let column = west; column < west + span && column < columns; column++) {
+        const best = others.value(others.codes[row * columns + column]) ?? -Infinity;
+        if (decibels[at] > best) pixels[(row - top) * width + column - left] = colours[step];
+      }
     }
   }
   Object.assign(live, { width, height: image.height });
