@@ -84,6 +84,8 @@ def drag(name: str, *arguments: str) -> None:
             x, y = middle(handle)
             page.mouse.move(x, y)
             page.mouse.down()
+            page.mouse.move(x + 4, y)
+            page.wait_for_function("lags.length")
             start = time.perf_counter()
             for step, angle in enumerate(np.linspace(0, 2 * math.pi, STEPS).tolist()):
                 radius = REACH_PIXELS / 2
