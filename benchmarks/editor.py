@@ -2,7 +2,7 @@
 
     python -m benchmarks.editor [district | large | result]
 
-A station is dragged by real mouse events, at 60 a second. A frame's time runs from the pointer
+A station is dragged by real mouse events, up to 60 a second. A frame's time runs from the pointer
 event whose position it shows to the end of the browser's next rendering. Chromium runs on the same
 cores, without a GPU. It needs the dev extra, and `chromium` on the PATH.
 """
