@@ -15,9 +15,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 Answer = TypeVar("Answer")
 
 RELEASE = "fd0f6bf"
+PATH_BYTES = 89
 CITIES = {
     "frankfurt": ("frankfurt.geojson", "50.1077,8.66468"),
     "seoul": ("seoul.geojson", "37.5135,127.0905"),
@@ -48,6 +51,12 @@ def timed(work: Callable[[], Answer], repeats: int = 9) -> tuple[float, Answer]:
         answer = work()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), answer
+
+
+def writing_s(paths: int) -> float:
+    """Return the least that any tracer could take: the time to fill the memory of so many paths."""
+    memory = np.empty(paths * PATH_BYTES, np.uint8)
+    return timed(partial(memory.fill, 1), 51)[0]
 
 
 def one_and_two(work: Callable[[int], object], repeats: int) -> str:

@@ -3,6 +3,7 @@
 Both find two specular bounces and nothing else, off lossless walls. It takes several minutes.
 """
 
+import sys
 import time
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from geopandas import GeoDataFrame
 
-from benchmarks.common import city, print_machine, timed
+from benchmarks.common import city, print_machine, timed, writing_s
 from benchmarks.sionna_scene import add_radios, prism_scene, rt, tune
 from mmwgis._arrays import Floats
 from mmwgis.geometry.site import Site
@@ -67,6 +68,7 @@ def compare_rasters(scenario: Scenario, site: Site, stations: GeoDataFrame, thei
     counts = [trace(scene, [launch], receivers).row_paths.sum() for launch in launches]
     row = int(np.argsort(counts)[len(counts) // 2])
     our_s, ours = timed(partial(our_raster, scene, radio, receivers, launches[row]), 51)
+    print(f"Writing its {counts[row]:,} paths alone takes {writing_s(counts[row]) * 1e3:.2f} ms")
 
     add_radios(theirs, site, rt.Transmitter, stations.iloc[[row]], scenario.stations.height_m)
     their_s, found = timed(partial(their_raster, site, theirs, scenario.users.height_m), 3)
@@ -119,7 +121,7 @@ def compare_paths(scenario: Scenario, site: Site, stations: GeoDataFrame, theirs
 
 
 def main() -> None:
-    """Print times and accuracy."""
+    """Print times and accuracy; with the argument `raster`, of the raster alone."""
     print_machine()
     scenario = load_scenario(**city("frankfurt"), ue_density=1400, settings={"walls.loss_db": 0})
     site = load_site(scenario)
@@ -128,7 +130,8 @@ def main() -> None:
     theirs = prism_scene(site, [(metal, site.buildings)])
     tune(theirs, scenario.radio.frequency_ghz)
     compare_rasters(scenario, site, stations, theirs)
-    compare_paths(scenario, site, stations, theirs)
+    if sys.argv[1:] != ["raster"]:
+        compare_paths(scenario, site, stations, theirs)
 
 
 if __name__ == "__main__":

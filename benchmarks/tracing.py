@@ -1,10 +1,23 @@
-"""The tracer and the heatmaps, with kernels compiled: python -m benchmarks.tracing."""
+"""The tracer and the heatmaps, beside the first release: python -m benchmarks.tracing."""
 
+import os
+import subprocess
+import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import city, one_and_two, print_machine, timed
+from benchmarks.common import (
+    RELEASE,
+    city,
+    first_release,
+    one_and_two,
+    print_machine,
+    timed,
+    writing_s,
+)
 from mmwgis._threads import thread_map
 from mmwgis.scenario.load import load_scenario
 from mmwgis.simulation.prepared import PreparedSite, place_stations, prepare
@@ -14,8 +27,9 @@ from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import Scene, trace
 from mmwgis.tracing.wedges import Launch
 
-# The paper's default and its densest, and a job long enough to hide the start of the threads.
-STATIONS_PER_KM2 = 64, 196, 576
+# The paper's default, and a job long enough to hide the start of the threads.
+STATIONS_PER_KM2 = 64, 576
+THEN = "from benchmarks import tracing; tracing.STATIONS_PER_KM2 = (64,); tracing.main()"
 
 
 def all_paths(scene: Scene, launches: list[Launch], receivers: Receivers, threads: int) -> int:
@@ -60,7 +74,15 @@ def main() -> None:
         rooftop = scene.launches(np.array([spot.x]), np.array([spot.y]), np.array([roof_m + 10]))
         seconds, count = timed(partial(all_paths, scene, rooftop, receivers, 2))
         print(f"A station 10 m over the {name} roof ({roof_m:.0f} m), {count:,} paths: ", end="")
-        print(f"{seconds * 1e3:.0f} ms")
+        print(f"{seconds * 1e3:.1f} ms; writing them alone {writing_s(count) * 1e3:.2f} ms")
+
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"\n{RELEASE}:", flush=True)
+        env = {**os.environ, "MMWGIS_CITIES": str(city("frankfurt")["buildings"].parent)}
+        release = first_release(Path(folder))
+        subprocess.run(
+            [sys.executable, "-c", THEN], cwd=release["PYTHONPATH"], env=env | release, check=True
+        )
 
 
 if __name__ == "__main__":
