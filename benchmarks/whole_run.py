@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks.common import RELEASE, city_flags, command, first_release, print_machine
 from benchmarks.tiled_city import tiled_geneva
 
-CITY_SIDES_M = 1500, 2120, 3000
+CITY_SIDES_M = 2120, 3000
 
 
 def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[float]:
@@ -76,7 +76,7 @@ def crowd(folder: Path) -> None:
 
 
 def city(folder: Path) -> None:
-    """Time squares of Geneva from 2.25 to 9 km²."""
+    """Time squares of Geneva of 4.5 and 9 km²."""
     for side_m in CITY_SIDES_M:
         arguments = [*city_flags("geneva"), f"--size={side_m}"]
         then, now = measure(
