@@ -260,12 +260,12 @@ def _fill_loads(
     """
     (head, after, seen), rows = chains, batch[0]
     for begin in range(first, end, _BLOCK):
-        stop, count = min(begin + _BLOCK, end), 0
+        stop, stations = min(begin + _BLOCK, end), 0
         for path in range(stop - 1, begin - 1, -1):
             own = at(channel.station[at(path)])
-            after[at(path - begin)], head[own], seen[count] = head[own], path, own
-            count += after[at(path - begin)] < 0
-        for turn in range(count):
+            after[at(path - begin)], head[own], seen[stations] = head[own], path, own
+            stations += after[at(path - begin)] < 0
+        for turn in range(stations):
             station = seen[turn]
             onward, head[station] = head[station], -1
             while onward >= 0 and beams.start[station] < beams.start[station + 1]:

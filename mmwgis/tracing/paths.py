@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmwgis._arrays import Array, Bools, Floats, Ints
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import kernel
 from mmwgis.tracing.vectors import norm
 
@@ -78,12 +78,6 @@ class Paths:
     def receiver(self) -> Ints:
         """The receiver of each path."""
         return np.repeat(np.arange(self.receiver_count), np.diff(self.start))
-
-    def reach(self, kind: int) -> Bools:
-        """Tell which receivers have a path of this kind."""
-        reached = np.zeros(self.receiver_count, bool)
-        reached[np.searchsorted(self.start, np.flatnonzero(self.kind == kind), "right") - 1] = True
-        return reached
 
     def polylines(self) -> Floats:
         """Return `points` with the corners of corner paths too, in rows as wide as that takes."""

@@ -68,7 +68,8 @@ def test_every_hidden_cell_gets_the_shortest_way(kind, seed):
         turning = paths.rows(np.flatnonzero(paths.kind == CORNER))
         ours_m = np.full(len(cells), np.inf)
         ours_m[paths.receiver[paths.kind == CORNER]] = np.sqrt(turning.length_m**2 - 4.5**2)
-        right_m = np.where(paths.reach(LOS), np.inf, shortest_m(blocks, start, ends))
+        in_sight = np.isin(np.arange(paths.receiver_count), paths.receiver[paths.kind == LOS])
+        right_m = np.where(in_sight, np.inf, shortest_m(blocks, start, ends))
         np.testing.assert_allclose(ours_m[clear], right_m[clear], atol=1e-4)
 
         legs = np.diff(turning.polylines()[:, :, :2] @ (1, 1j))
