@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 import platformdirs
 from numba.core import event
 from numba.extending import is_jitted
 
+from mmwgis import _lanes
 from mmwgis._report import note
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,7 +39,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code in the user's cache."""
     compiled = numba.njit(**_OPTIONS)(function)
     # Numba notices edits to the kernel's own file only, so the folder's name covers the helpers.
-    files = sorted(_source_files(function.__globals__, {__file__}))
+    files = sorted(_source_files(function.__globals__, {__file__, _lanes.__file__}))
     digest = hashlib.sha256(b"".join(map(_digest, files))).hexdigest()[:16]
     configured = numba.config.CACHE_DIR
     root = Path(configured) if configured else platformdirs.user_cache_path("mmwgis") / "kernels"
@@ -51,12 +51,6 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = configured
     return cast("Function", compiled)
-
-
-@inline
-def at(index: int) -> int:
-    """Return an index as unsigned, which spares an inner loop the test for a negative one."""
-    return np.uint64(index)  # type: ignore[return-value]
 
 
 def _source_files(namespace: dict[str, Any], found: set[str]) -> set[str]:

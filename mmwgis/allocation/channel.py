@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Floats, Ints
-from mmwgis._jit import at, inline, kernel
+from mmwgis._arrays import Bools, Floats, Ints
+from mmwgis._jit import inline, kernel
+from mmwgis._lanes import LANES, at, part, where
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import (
     ARRAY,
@@ -14,7 +15,6 @@ from mmwgis.radio.gain import (
     Antennas,
     Direction,
     View,
-    add_beam,
     as_ideal,
     best_view,
     gain,
@@ -24,7 +24,6 @@ from mmwgis.radio.gain import (
 )
 from mmwgis.tracing.paths import Paths
 
-_BATCH, _BLOCK = 256, 4096
 _GAINS_AT_ONCE = 50_000_000  # Between these, Python sees Ctrl-C.
 
 
@@ -82,8 +81,11 @@ def build_channel(radio: Radio, paths: Paths) -> Channel:
         look=np.empty((count, 4)) if at_users else paths.arrival,
         link_gain=np.empty(count),
     )
-    if at_stations or at_users:
-        _fill_views(radio.antennas, channel, paths.arrival, at_stations, at_users)
+    if at_stations:
+        batches = _batches(paths.station, np.ones(len(turned), bool))
+        _fill_station_views(radio.antennas, channel, batches)
+    if at_users:
+        _fill_user_views(radio.antennas, paths.arrival, channel.look)
     _fill_link_gains(radio.antennas, channel)
     return channel
 
@@ -126,16 +128,26 @@ def mean_beam_mw(radio: Radio, beams: Beams) -> Floats:
 
 def path_loads(radio: Radio, channel: Channel, beams: Beams) -> Floats:
     """Return for each path the sum of the gains along it of all its station's beams."""
-    count = len(channel.station)
-    load = np.zeros(count)
-    chains = np.full(len(beams.start), -1), np.empty(_BLOCK, int), np.empty(_BLOCK, int)
-    batch = np.empty(_BATCH, np.int64), np.empty((4, _BATCH)), np.empty(_BATCH)
-    step = _GAINS_AT_ONCE // int(np.diff(beams.start).max(initial=1) or 1) + 1
-    for first in range(0, count, step):
-        _fill_loads(
-            radio.antennas, channel, beams, first, min(first + step, count), chains, batch, load
-        )
+    load, counts = np.zeros(len(channel.station)), np.diff(beams.start)
+    batches = _batches(channel.station, counts > 0)
+    step = _GAINS_AT_ONCE // int(counts.max(initial=0) + 1) // LANES + 1
+    for first in range(0, len(batches), step):
+        _fill_loads(radio.antennas, channel, beams, batches[first : first + step].ravel(), load)
     return load
+
+
+def _batches(station: Ints, wanted: Bools) -> Ints:
+    """Return the paths of the `wanted` stations in rows of `LANES`, each row of one station.
+
+    Rows stay near the paths' own order, for the cache's sake. A short one repeats a path.
+    """
+    batches = np.empty((len(station) // LANES + len(wanted), LANES), np.int64)
+    count = (
+        _fill_batches(station, wanted, np.zeros(len(wanted), np.int64), batches.ravel())
+        if wanted.any()
+        else 0
+    )
+    return batches[: count // LANES]
 
 
 def aligned_gains(radio: Radio, channel: Channel) -> Floats:
@@ -184,30 +196,46 @@ def heard(
     station's mean power in a beam: its power over its links, under TDMA and SDMA alike.
     """
     home_gain = inter_mw = 0.0
-    home, look = channel.station[link], row(channel.look, link)
-    for path in range(at(channel.start[receiver]), at(channel.start[receiver + 1])):
-        station = at(channel.station[path])
-        path_gain = (
-            gain(antenna, look, row(channel.look, path)) * channel.path_gain[path] * load[path]
-        )
-        if channel.station[path] == home:
-            home_gain += path_gain
-        else:
-            inter_mw += path_gain * beam_mw[station]
-    return home_gain, inter_mw
+    home, look, end = channel.station[link], row(channel.look, link), channel.start[receiver + 1]
+    for first in range(channel.start[receiver], end, LANES):
+        paths = part(first, end)
+        station = channel.station[paths]
+        gains = gain(antenna, look, channel.look[paths]) * channel.path_gain[paths] * load[paths]
+        home_gain += where(station == home, gains, 0.0)
+        inter_mw += where(station == home, 0.0, gains * beam_mw[station])
+    return sum(home_gain), sum(inter_mw)
 
 
 @kernel
-def _fill_views(
-    antennas: Antennas, channel: Channel, arrival: Floats, at_stations: bool, at_users: bool
-) -> None:
-    for path in range(len(arrival)):
-        if at_stations:
-            station = pick(antennas, channel.station[path])
-            channel.sector[path], look = best_view(station, row(channel.departure, path))
-            put(channel.steer, path, look)
-        if at_users:
-            put(channel.look, path, view(users_antenna(antennas), 0, row(arrival, path)))
+def _fill_batches(station: Ints, wanted: Bools, free: Ints, batches: Ints) -> int:
+    """`free` is each station's next slot, which is a multiple of `LANES` while it has no row."""
+    count = 0
+    for path in range(len(station)):
+        own = at(station[path])
+        if wanted[own]:
+            opens = free[own] % LANES == 0
+            slot = where(opens, count, free[own])
+            batches[at(slot)], free[own], count = path, slot + 1, count + LANES * opens
+    for own in range(len(free)):
+        for slot in range(free[own], free[own] + -free[own] % LANES):
+            batches[slot] = batches[slot - 1]
+    return count
+
+
+@kernel
+def _fill_station_views(antennas: Antennas, channel: Channel, batches: Ints) -> None:
+    for batch in range(len(batches)):
+        station, paths = channel.station[batches[batch, 0]], batches[batch][part(0, LANES)]
+        channel.sector[paths], channel.steer[paths] = best_view(
+            pick(antennas, station), channel.departure[paths]
+        )
+
+
+@kernel
+def _fill_user_views(antennas: Antennas, arrival: Floats, look: Floats) -> None:
+    for first in range(0, len(arrival), LANES):
+        paths = part(first, len(arrival))
+        look[paths] = view(users_antenna(antennas), 0, arrival[paths])
 
 
 @kernel
@@ -245,60 +273,26 @@ def _add_link(station: Antenna, user: Antenna, channel: Channel, first: int, lin
 
 @kernel
 def _fill_loads(
-    antennas: Antennas,
-    channel: Channel,
-    beams: Beams,
-    first: int,
-    end: int,
-    chains: tuple[Ints, Ints, Ints],
-    batch: tuple[Ints, Floats, Floats],
-    load: Floats,
+    antennas: Antennas, channel: Channel, beams: Beams, batches: Ints, load: Floats
 ) -> None:
-    """Chain the paths of a block that fits the cache by station, and load them in batches.
-
-    `chains` are each station's first path or -1, each path's next, and the stations in the block.
-    """
-    (head, after, seen), rows = chains, batch[0]
-    for begin in range(first, end, _BLOCK):
-        stop, stations = min(begin + _BLOCK, end), 0
-        for path in range(stop - 1, begin - 1, -1):
-            own = at(channel.station[at(path)])
-            after[at(path - begin)], head[own], seen[stations] = head[own], path, own
-            stations += after[at(path - begin)] < 0
-        for turn in range(stations):
-            station = seen[turn]
-            onward, head[station] = head[station], -1
-            while onward >= 0 and beams.start[station] < beams.start[station + 1]:
-                count = 0
-                while onward >= 0 and count < _BATCH:
-                    rows[count], onward, count = onward, after[onward - begin], count + 1
-                _load_batch(pick(antennas, station), channel, beams, station, batch, count, load)
+    for first in range(0, len(batches), LANES):
+        station, paths = channel.station[batches[first]], batches[part(first, first + LANES)]
+        antenna, departure = pick(antennas, station), channel.departure[paths]
+        if antenna.kind == IDEAL:
+            load[paths] = _load(as_ideal(antenna), beams, station, departure)
+        else:
+            load[paths] = _load(antenna, beams, station, departure)
 
 
 @inline
-def _load_batch(
-    antenna: Antenna,
-    channel: Channel,
-    beams: Beams,
-    station: int,
-    batch: tuple[Ints, Floats, Floats],
-    count: int,
-    load: Floats,
-) -> None:
-    (rows, looks, totals), sector = batch, -1
-    for slot in range(count):
-        totals[slot] = 0.0
-    for beam in range(beams.start[station], beams.start[station + 1]):
+def _load(antenna: Antenna, beams: Beams, station: int, departure: Direction) -> float:
+    total, sector, look = 0.0, -1, departure
+    for beam in range(at(beams.start[station]), at(beams.start[station + 1])):
         if beams.sector[beam] != sector:
             sector = beams.sector[beam]
-            for slot in range(count):
-                look = row(channel.steer, rows[slot])
-                if channel.sector[rows[slot]] != sector:
-                    look = view(antenna, sector, row(channel.departure, rows[slot]))
-                looks[0, slot], looks[1, slot], looks[2, slot], looks[3, slot] = look
-        add_beam(antenna, row(beams.steer, beam), beams.weight[beam], looks, count, totals)
-    for slot in range(count):
-        load[rows[slot]] = totals[slot]
+            look = view(antenna, sector, departure)
+        total += beams.weight[beam] * gain(antenna, row(beams.steer, beam), look)
+    return total
 
 
 @kernel

@@ -5,18 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwgis._arrays import Floats, Ints
-from mmwgis._jit import at, inline, kernel
+from mmwgis._jit import inline, kernel
+from mmwgis._lanes import LANES, at, part, where
 from mmwgis.allocation.channel import (
     Beams,
     Channel,
     heard,
     mean_beam_mw,
-    row,
     users_antenna,
 )
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import IDEAL, Antenna, Antennas, as_ideal, own_gain
-from mmwgis.radio.link import RateModel, link_rate_mbps
+from mmwgis.radio.link import RateModel, link_rate_mbps, most_mbps
+
+_SINR_WEIGHT = 1e-12
+"""Among links at one rate, the one with the higher SINR is tried first."""
 
 
 class Newcomers(NamedTuple):
@@ -53,6 +56,22 @@ class _Terms(NamedTuple):
     rate: RateModel
 
 
+class _Hopes(NamedTuple):
+    """What each of one receiver's links would give if no other path brought interference.
+
+    Attributes:
+        sinr: As a ratio.
+        mbps: No less than the rate; 0 once the link has been tried.
+        air_time: As in `_Terms`.
+        number: 0, 1, 2 and so on.
+    """
+
+    sinr: Floats
+    mbps: Floats
+    air_time: Floats
+    number: Floats
+
+
 def strongest(channel: Channel, power: Floats) -> tuple[Floats, Ints]:
     """Return by receiver the greatest `power[station] * link_gain` and its station, or 0 and -1."""
     count = len(channel.start) - 1
@@ -84,7 +103,9 @@ def one_more_user(
     )
     count = len(channel.start) - 1
     best = Newcomers(np.empty(count), np.empty(count), np.empty(count, np.int64))
-    _fill_best(radio.antennas, channel, load, terms, np.empty(len(load)), best)
+    most = int(np.diff(channel.start).max(initial=0)) + LANES
+    hopes = _Hopes(np.empty(most), np.empty(most), np.empty(most), np.arange(float(most)))
+    _fill_best(radio.antennas, channel, load, terms, hopes, best)
     return best
 
 
@@ -93,65 +114,80 @@ def _fill_strongest(
     start: Ints, station: Ints, link_gain: Floats, power: Floats, best: Floats, server: Ints
 ) -> None:
     for receiver in range(len(best)):
-        for link in range(start[receiver], start[receiver + 1]):
-            strength = power[station[link]] * link_gain[link]
-            if strength > best[receiver]:
-                best[receiver], server[receiver] = strength, station[link]
+        most, its = 0.0, -1
+        for link in range(at(start[receiver]), at(start[receiver + 1])):
+            strength = power[at(station[link])] * link_gain[link]
+            most, its = max(most, strength), where(strength > most, station[link], its)
+        best[receiver], server[receiver] = most, its
 
 
 @kernel
 def _fill_summed(start: Ints, station: Ints, gain: Floats, wanted: Ints, total: Floats) -> None:
     for receiver in range(len(total)):
-        for path in range(start[receiver], start[receiver + 1]):
-            total[receiver] += gain[path] * (station[path] == wanted[receiver])
+        own, end = 0.0, start[receiver + 1]
+        for first in range(start[receiver], end, LANES):
+            paths = part(first, end)
+            own += where(station[paths] == wanted[receiver], gain[paths], 0.0)
+        total[receiver] = sum(own)
 
 
 @kernel
 def _fill_best(
-    antennas: Antennas, channel: Channel, load: Floats, terms: _Terms, hope: Floats, best: Newcomers
+    antennas: Antennas,
+    channel: Channel,
+    load: Floats,
+    terms: _Terms,
+    hopes: _Hopes,
+    best: Newcomers,
 ) -> None:
     antenna = users_antenna(antennas)
     for receiver in range(len(best.link)):
         if antenna.kind == IDEAL:
-            found = _best_link(as_ideal(antenna), channel, load, terms, hope, receiver)
+            found = _best_link(as_ideal(antenna), channel, load, terms, hopes, receiver)
         else:
-            found = _best_link(antenna, channel, load, terms, hope, receiver)
+            found = _best_link(antenna, channel, load, terms, hopes, receiver)
         best.sinr[receiver], best.rate_mbps[receiver], best.link[receiver] = found
 
 
 @inline
 def _best_link(
-    antenna: Antenna, channel: Channel, load: Floats, terms: _Terms, hope: Floats, receiver: int
+    antenna: Antenna, channel: Channel, load: Floats, terms: _Terms, hopes: _Hopes, receiver: int
 ) -> tuple[float, float, int]:
     """Find the best link by rate, then SINR, summing interference only for links that could win."""
-    first, end, rate = channel.start[receiver], channel.start[receiver + 1], terms.rate
-    likeliest, most = first, 0.0
-    for link in range(first, end):
-        along = own_gain(antenna, row(channel.look, link)) * channel.path_gain[link]
-        hope[at(link - first)] = promise = _sinr(channel, terms, link, along * load[link], 0.0)
-        # Among links at the highest rate, air time counts before SINR.
-        air_time = terms.air_time[at(channel.station[link])]
-        promise += 1e12 * air_time * (promise >= rate.sinr_max)
-        likeliest, most = (link, promise) if promise > most else (likeliest, most)
+    begin, end = channel.start[receiver], channel.start[receiver + 1]
+    for first in range(begin, end, LANES):
+        links, slots = part(first, end), part(first - begin, first - begin + LANES)
+        along = own_gain(antenna, channel.look[links]) * channel.path_gain[links]
+        hopes.sinr[slots] = at_best = _sinr(channel, terms, links, along * load[links], 0.0)
+        hopes.air_time[slots] = air_times = terms.air_time[channel.station[links]]
+        hopes.mbps[slots] = air_times * most_mbps(terms.rate, at_best)
     best_mbps = best_sinr = best_time = 0.0
     best = -1
-    for turn in range(first, end):
-        # The likeliest link trades places with the first, to set the bar high early.
-        link = likeliest if turn == first else first if turn == likeliest else turn
-        at_best = hope[at(link - first)]
-        air_time = terms.air_time[at(channel.station[at(link)])]
-        if (
-            ((at_best <= best_sinr) & (air_time <= best_time))
-            | (at_best < rate.sinr_min)
-            | (air_time * rate.max_rate_mbps < best_mbps)
-        ) or air_time * link_rate_mbps(rate, at_best) < best_mbps:
-            continue
+    while True:
+        slot = _likeliest(hopes, end - begin, best_mbps, best_sinr, best_time)
+        if slot < 0:
+            break
+        link, air_time, hopes.mbps[slot] = begin + slot, hopes.air_time[slot], 0.0
         intra_gain, inter_mw = heard(antenna, channel, load, terms.beam_mw, receiver, link)
         sinr = _sinr(channel, terms, link, intra_gain, inter_mw)
-        mbps = air_time * link_rate_mbps(rate, sinr)
+        mbps = air_time * link_rate_mbps(terms.rate, sinr)
         if mbps > best_mbps or (mbps == best_mbps > 0 and sinr > best_sinr):
             best_mbps, best_sinr, best_time, best = mbps, sinr, air_time, link
     return best_sinr if best_mbps else np.nan, best_mbps, best
+
+
+@inline
+def _likeliest(hopes: _Hopes, count: int, mbps: float, sinr: float, air_time: float) -> int:
+    """Return the most hopeful of the links that could beat one with these figures, or -1."""
+    most, slot = 0.0, -1.0
+    for first in range(0, count, LANES):
+        slots = part(first, first + LANES)
+        its_mbps, its_sinr = hopes.mbps[slots], hopes.sinr[slots]
+        could_win = (its_mbps >= mbps) & ((its_sinr > sinr) | (hopes.air_time[slots] > air_time))
+        promise = its_mbps * (1 + _SINR_WEIGHT * its_sinr)
+        better = could_win & (promise > most)
+        most, slot = where(better, promise, most), where(better, hopes.number[slots], slot)
+    return int(max(where(most == max(most), slot, -1.0)))
 
 
 @inline

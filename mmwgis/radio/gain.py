@@ -6,6 +6,8 @@ A beam is steered along one direction and seen from another::
     sector, steer = best_view(antenna, steered_along)
     gain(antenna, steer, view(antenna, sector, seen_from))
 
+Each number in a direction or view may be lanes, to get the gains of several at once.
+
 A view is a direction made ready for `gain`, which alone may read it:
 
 ============  ==========================================================================
@@ -23,6 +25,7 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats
 from mmwgis._jit import inline
+from mmwgis._lanes import at, where
 
 IDEAL, ARRAY, SECTORS, STEERED = range(4)
 FLOOR_GAIN = 1e-4
@@ -117,8 +120,8 @@ def best_view(antenna: Antenna, direction: Direction) -> tuple[int, View]:
     best, look = 0, view(antenna, 0, direction)
     for sector in range(1, antenna.sector_count):
         other = _sector_view(antenna, sector, direction)
-        if other[2] > look[2]:
-            best, look = sector, other
+        better = other[2] > look[2]
+        best, look = where(better, sector, best), _either(better, other, look)
     return best, look
 
 
@@ -137,7 +140,7 @@ def view(antenna: Antenna, sector: int, direction: Direction) -> View:
 def gain(antenna: Antenna, steer: View, look: View) -> float:
     """Return the gain, as a ratio, towards `look` of a beam steered along `steer`."""
     if antenna.kind == IDEAL:
-        return antenna.peak if _in_main_lobe(antenna.cos_half_width, steer, look) else FLOOR_GAIN
+        return where(_in_main_lobe(antenna.cos_half_width, steer, look), antenna.peak, FLOOR_GAIN)
     offsets = _turned(antenna.peak, steer, look) if antenna.kind == ARRAY else _shifted(steer, look)
     return _beam_gain(antenna, offsets)
 
@@ -149,29 +152,9 @@ def own_gain(antenna: Antenna, steer: View) -> float:
 
 
 @inline
-def add_beam(
-    antenna: Antenna, steer: View, weight: float, looks: Floats, count: int, totals: Floats
-) -> None:
-    """Add a beam's weighted `gain` towards the first `count` of (4, n) views to their totals.
-
-    Each kind has a loop of its own, which the compiler can then run on several views at once.
-    """
-    if antenna.kind == IDEAL:
-        for at in range(count):
-            lit = _in_main_lobe(antenna.cos_half_width, steer, _column(looks, at))
-            totals[at] += weight * (antenna.peak if lit else FLOOR_GAIN)
-    elif antenna.kind == ARRAY:
-        for at in range(count):
-            offsets = _turned(antenna.peak, steer, _column(looks, at))
-            totals[at] += weight * _beam_gain(antenna, offsets)
-    else:
-        for at in range(count):
-            totals[at] += weight * _beam_gain(antenna, _shifted(steer, _column(looks, at)))
-
-
-@inline
-def _column(views: Floats, index: int) -> View:
-    return views[0, index], views[1, index], views[2, index], views[3, index]
+def _either(first: bool, one: View, other: View) -> View:
+    across, up = where(first, one[0], other[0]), where(first, one[1], other[1])
+    return across, up, where(first, one[2], other[2]), 0.0
 
 
 @inline
@@ -208,12 +191,12 @@ def _beam_gain(antenna: Antenna, offsets: tuple[float, float, float]) -> float:
 @inline
 def _sector_view(antenna: Antenna, sector: int, direction: Direction) -> View:
     """Turn a direction by the sector's azimuth, then by its tilt (TR 38.901, clause 7.1.3)."""
-    samples, at = antenna.samples, antenna.first_facing + 4 * sector
+    samples, facing = antenna.samples, antenna.first_facing + 4 * sector
     sin_az, cos_az, sin_el, cos_el = direction
-    right = cos_el * (sin_az * samples[at + 1] - cos_az * samples[at])
-    level = cos_el * (sin_az * samples[at] + cos_az * samples[at + 1])
-    up = sin_el * samples[at + 3] - level * samples[at + 2]
-    ahead = sin_el * samples[at + 2] + level * samples[at + 3]
+    right = cos_el * (sin_az * samples[facing + 1] - cos_az * samples[facing])
+    level = cos_el * (sin_az * samples[facing] + cos_az * samples[facing + 1])
+    up = sin_el * samples[facing + 3] - level * samples[facing + 2]
+    ahead = sin_el * samples[facing + 2] + level * samples[facing + 3]
     flat = math.sqrt(right * right + ahead * ahead)
     element = _read(samples, antenna.element_across, _diamond_angle(right, ahead))
     element *= _read(samples, antenna.element_up, _diamond_angle(up, flat))
@@ -229,8 +212,7 @@ def _diamond_angle(sine: float, cosine: float) -> float:
 @inline
 def _read(samples: Floats, curve: Curve, argument: float) -> float:
     position = curve[0] + curve[1] * argument
-    below = np.int64(position)
-    index = min(np.uint64(below), np.uint64(len(samples) - 2))  # In bounds even for NaN.
+    index = min(at(position), at(len(samples) - 2))  # In bounds even for NaN.
     value: float = samples[index]
-    step: float = samples[index + np.uint64(1)] - value
-    return value + float(position - below) * step
+    step: float = samples[index + at(1)] - value
+    return value + (position - index) * step

@@ -7,6 +7,7 @@ import numpy as np
 
 from mmwgis._arrays import Floats
 from mmwgis._jit import inline
+from mmwgis._lanes import Lanes, rough_log2, where
 
 Values = TypeVar("Values", float, Floats)
 
@@ -62,6 +63,16 @@ def link_rate_mbps(model: RateModel, sinr: float) -> float:
         reached += sinr >= model.mode_sinr[mode]
     rate_mbps: float = model.mode_mbps[reached]
     return rate_mbps
+
+
+@inline
+def most_mbps(model: RateModel, sinr: Lanes) -> Lanes:
+    """Return `link_rate_mbps` or a little more, far sooner. It is 0 just where that is."""
+    rate_mbps = min(model.mbps_per_bit * (rough_log2(1 + sinr) + 0.0861), model.max_rate_mbps)
+    for mode in range(len(model.mode_sinr)):
+        rate_mbps = where(sinr >= model.mode_sinr[mode], model.mode_mbps[mode], rate_mbps)
+    rate_mbps = where(sinr >= model.sinr_max, model.max_rate_mbps, rate_mbps)
+    return where(sinr >= model.sinr_min, rate_mbps, 0.0)
 
 
 def link_rates_mbps(model: RateModel, sinr: Floats) -> Floats:

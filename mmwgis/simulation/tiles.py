@@ -109,8 +109,7 @@ def fill_tile(
 ) -> tuple[dict[str, Array], Counter[str]]:
     """Return what `compute_tile` does, of some rasters, for a tile that is traced already."""
     receivers, radio = traced.receivers, job.network.radio
-    shape = receivers.rows, receivers.columns
-    rasters = {name: np.full(shape, BY_NAME[name].nodata) for name in names}
+    values = {name: np.empty(len(receivers.place), BY_NAME[name].nodata.dtype) for name in names}
     users = users_near(job.users, receivers.place)
 
     def compute_band(band: range) -> Counter[str]:
@@ -118,10 +117,15 @@ def fill_tile(
         paths = traced.paths(band, points=radio.needs_points)
         nearest_user = nearest_rows(users, receivers.place[chosen])
         cells = Cells(radio, job.allocations, paths, nearest_user)
-        for name, raster in rasters.items():
-            raster.ravel()[receivers.cell[chosen]] = BY_NAME[name].values(cells)
+        for name in names:
+            values[name][chosen] = BY_NAME[name].values(cells)
         return Counter(
             {name: int(np.count_nonzero(share.cells(cells))) for name, share in AREA_SHARES.items()}
         )
 
-    return rasters, sum(thread_map(compute_band, traced.bands(), job.threads), Counter())
+    counts: Counter[str] = sum(thread_map(compute_band, traced.bands(), job.threads), Counter())
+    shape = receivers.rows, receivers.columns
+    rasters = {name: np.full(shape, BY_NAME[name].nodata) for name in names}
+    for name, raster in rasters.items():
+        raster.ravel()[receivers.cell[:-1]] = values[name]
+    return rasters, counts

@@ -4,7 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._jit import at, inline, kernel
+from mmwgis._jit import inline, kernel
+from mmwgis._lanes import at
 from mmwgis.tracing.corners import horizon, turn_at_end
 from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge

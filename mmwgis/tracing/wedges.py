@@ -25,7 +25,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmwgis._arrays import Array
-from mmwgis._jit import at, inline, kernel, subroutine
+from mmwgis._jit import inline, kernel, subroutine
+from mmwgis._lanes import at
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge, previous_edge
 from mmwgis.tracing.receivers import Patches, Receivers, scan_patch
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
@@ -98,14 +99,18 @@ def push_wedges(
         and found.used[0] < len(found.wedges)
         and found.used[1] + most_spans < len(found.spans)
     ):
-        size, edge = _go_to_wall(mesh, stack, size, most_steps)
+        size, edge = _go_to_wall(
+            mesh, stack, size, most_steps, launch.elevation_m, receivers.highest_m
+        )
         if edge >= 0:
             size = _meet_wall(mesh, receivers, launch, stack, size, edge, found)
     return size
 
 
 @inline
-def _go_to_wall(mesh: Mesh, stack: Array, size: int, most_steps: int) -> tuple[int, int]:
+def _go_to_wall(
+    mesh: Mesh, stack: Array, size: int, most_steps: int, station_m: float, highest_m: float
+) -> tuple[int, int]:
     """Take the top wedge across triangles, leaving on the stack what splits off to its left.
 
     Return the stack's size, and the edge where its layers change; -1 if it stopped short of one.
@@ -127,8 +132,21 @@ def _go_to_wall(mesh: Mesh, stack: Array, size: int, most_steps: int) -> tuple[i
         if steps > most_steps:  # Only rounding can send a wedge, of no width, in circles.
             return size - 1, -1
         beyond = mesh.twin[at(leaving)]
-        if beyond < 0 or mesh.profile[at(beyond) // at(3)] != profile:
+        if beyond < 0:
             break
+        if mesh.profile[at(beyond) // at(3)] != profile:
+            wedge, roof_m = stack[at(size - 1)], mesh.roof_m[at(beyond) // at(3)]
+            rise_m = max(roof_m, mesh.roof_m[at(edge) // at(3)], highest_m) - station_m
+            corner = mesh.start[at(leaving)] - apex
+            wall = mesh.start[at(beyond)] - mesh.start[at(leaving)]
+            floor = scaled(wedge.floor, cross(corner, wall))
+            if not (
+                (station_m > highest_m)
+                & (dot(floor, right) > rise_m * cross(right, wall))
+                & (dot(floor, left) > rise_m * cross(left, wall))
+            ):
+                break
+            profile, wedge.bottom_m = mesh.profile[at(beyond) // at(3)], roof_m
         edge, leaving = beyond, -1
     wedge = stack[at(size - 1)]
     wedge.left, wedge.edge, wedge.steps = left, edge, steps
