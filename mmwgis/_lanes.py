@@ -13,6 +13,9 @@ Lanes have arithmetic, comparisons, `&` and `|`, `abs`, `min`, `max` and `sum`, 
 one with four columns gives a tuple of four. Every processor gives the same bits.
 """
 
+# Numba's decorators for extensions have no types.
+# mypy: disable-error-code="untyped-decorator, attr-defined"
+
 import math
 import operator
 from collections.abc import Callable
@@ -65,8 +68,8 @@ def _part_model(manager: Any, rows: _Part) -> Any:
 
 
 @intrinsic
-def part(_: Any, first: Any, end: Any) -> Any:
-    """Return the index of up to `LANES` rows from `first` on. Lanes past `end` read as zero."""
+def part(_: Any, _first: Any, _end: Any) -> Any:
+    """Return the index of up to `LANES` rows, from a first to an end. Lanes past it read as 0."""
 
     def build(_context: Any, builder: Any, _signature: Any, ends: Any) -> Any:
         return cgutils.pack_array(builder, [ends[0], builder.sub(ends[1], ends[0])])
@@ -93,7 +96,7 @@ def at(_: Any, index: Any) -> Any:
 
 
 @intrinsic
-def rough_log2(_: Any, lanes: Any) -> Any:
+def rough_log2(_: Any, _lanes: Any) -> Any:
     """Return a logarithm that is up to 0.0861 too low, by reading a float's bits as a number."""
 
     def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -183,12 +186,13 @@ def _folded(join: Callable[..., Any], builder: Any, values: Any) -> Any:
 def _define(function: Any, count: int, build: Callable[..., Any], gives: Any = None) -> None:
     """Teach Numba a function of `count` arguments, which are first brought to one type."""
 
-    def signature(*kinds: Any) -> Any:
-        kind = _common(*kinds)
-        return kind and (gives or kind)(*[kind] * count)
+    def of_one(one: Any) -> Any:
+        return (kind := _common(one)) and (gives or kind)(kind)
 
-    typer = (lambda one: signature(one)) if count == 1 else lambda one, other: signature(one, other)
-    typed(function)(lambda _: typer)
+    def of_two(one: Any, other: Any) -> Any:
+        return (kind := _common(one, other)) and (gives or kind)(kind, kind)
+
+    typed(function)(lambda _: of_one if count == 1 else of_two)
     lower_builtin(function, *[_Lanes] * count)(lambda _, builder, __, given: build(builder, *given))
 
 
@@ -221,18 +225,13 @@ def _rows_type(array: Any, index: Any) -> Any:
     return lanes if array.ndim == 1 else types.UniTuple(lanes, _COLUMNS)
 
 
-@typed(operator.getitem)
-def _read_type(_: Any) -> Any:
-    return lambda array, index: _rows_type(array, index)
+def _write_type(array: Any, index: Any, _values: Any) -> Any:
+    rows = _rows_type(array, index)
+    return rows and types.none(array, index, rows)
 
 
-@typed(operator.setitem)
-def _write_type(_: Any) -> Any:
-    def signature(array: Any, index: Any, _values: Any) -> Any:
-        rows = _rows_type(array, index)
-        return rows and types.none(array, index, rows)
-
-    return signature
+typed(operator.getitem)(lambda _: _rows_type)
+typed(operator.setitem)(lambda _: _write_type)
 
 
 @lower_builtin(operator.getitem, types.Array, _Part)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import LANES, at, part, where
+from mmwgis._lanes import LANES, Lanes, at, part, where
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import (
     ARRAY,
@@ -195,7 +195,8 @@ def heard(
     The first is equation 9 without its power, the second equation 10. `beam_mw` is each
     station's mean power in a beam: its power over its links, under TDMA and SDMA alike.
     """
-    home_gain = inter_mw = 0.0
+    home_gain: Lanes = 0.0
+    inter_mw: Lanes = 0.0
     home, look, end = channel.station[link], row(channel.look, link), channel.start[receiver + 1]
     for first in range(channel.start[receiver], end, LANES):
         paths = part(first, end)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import LANES, at, part, where
+from mmwgis._lanes import LANES, Lanes, at, part, where
 from mmwgis.allocation.channel import (
     Beams,
     Channel,
@@ -124,7 +124,8 @@ def _fill_strongest(
 @kernel
 def _fill_summed(start: Ints, station: Ints, gain: Floats, wanted: Ints, total: Floats) -> None:
     for receiver in range(len(total)):
-        own, end = 0.0, start[receiver + 1]
+        own: Lanes = 0.0
+        end = start[receiver + 1]
         for first in range(start[receiver], end, LANES):
             paths = part(first, end)
             own += where(station[paths] == wanted[receiver], gain[paths], 0.0)
@@ -179,7 +180,8 @@ def _best_link(
 @inline
 def _likeliest(hopes: _Hopes, count: int, mbps: float, sinr: float, air_time: float) -> int:
     """Return the most hopeful of the links that could beat one with these figures, or -1."""
-    most, slot = 0.0, -1.0
+    most: Lanes = 0.0
+    slot = -1.0
     for first in range(0, count, LANES):
         slots = part(first, first + LANES)
         its_mbps, its_sinr = hopes.mbps[slots], hopes.sinr[slots]

@@ -140,7 +140,9 @@ def view(antenna: Antenna, sector: int, direction: Direction) -> View:
 def gain(antenna: Antenna, steer: View, look: View) -> float:
     """Return the gain, as a ratio, towards `look` of a beam steered along `steer`."""
     if antenna.kind == IDEAL:
-        return where(_in_main_lobe(antenna.cos_half_width, steer, look), antenna.peak, FLOOR_GAIN)
+        within = _in_main_lobe(antenna.cos_half_width, steer, look)
+        ideal: float = where(within, antenna.peak, FLOOR_GAIN)
+        return ideal
     offsets = _turned(antenna.peak, steer, look) if antenna.kind == ARRAY else _shifted(steer, look)
     return _beam_gain(antenna, offsets)
 
@@ -213,6 +215,6 @@ def _diamond_angle(sine: float, cosine: float) -> float:
 def _read(samples: Floats, curve: Curve, argument: float) -> float:
     position = curve[0] + curve[1] * argument
     index = min(at(position), at(len(samples) - 2))  # In bounds even for NaN.
-    value: float = samples[index]
-    step: float = samples[index + at(1)] - value
-    return value + (position - index) * step
+    before = samples[index]
+    value: float = before + (position - index) * (samples[index + at(1)] - before)
+    return value
