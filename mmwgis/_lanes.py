@@ -28,7 +28,7 @@ from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 from numba.extending import type_callable as typed
 
-LANES = 8
+LANES = 4
 Lanes = Any
 
 _COLUMNS = 4
@@ -46,7 +46,7 @@ class _Lanes(types.Type):
         return Conversion.safe if _common(self, other) == self else None
 
 
-_MASK, _WHOLE, _FLOATS = _BY_RANK = tuple(map(_Lanes, (types.boolean, types.uint64, types.float64)))
+_MASK, _WHOLE, _FLOATS = _BY_RANK = tuple(map(_Lanes, (types.boolean, types.uint32, types.float64)))
 
 
 class _Part(types.Type):
@@ -101,8 +101,10 @@ def rough_log2(_: Any, _lanes: Any) -> Any:
 
     def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         kind = values[0].type
-        bits = builder.sitofp(builder.bitcast(values[0], ir.VectorType(_I64, LANES)), kind)
-        return builder.fsub(builder.fmul(bits, kind([2.0**-52] * LANES)), kind([1023.0] * LANES))
+        bits = builder.bitcast(values[0], ir.VectorType(_I64, LANES))
+        high = builder.trunc(builder.lshr(bits, bits.type([32] * LANES)), ir.VectorType(_I32, LANES))
+        biased = builder.fmul(builder.sitofp(high, kind), kind([2.0**-20] * LANES))
+        return builder.fsub(biased, kind([1023.0] * LANES))
 
     return _FLOATS(_FLOATS), build
 
@@ -156,11 +158,11 @@ def _call(name: str, builder: Any, *values: Any, gives: Any = None) -> Any:
 
 
 def _arithmetic(name: str, builder: Any, one: Any, other: Any) -> Any:
-    return getattr(builder, name if one.type.element == _I64 else f"f{name}")(one, other)
+    return getattr(builder, name if one.type.element == _I32 else f"f{name}")(one, other)
 
 
 def _compared(sign: str, builder: Any, one: Any, other: Any) -> Any:
-    compare = builder.icmp_unsigned if one.type.element == _I64 else builder.fcmp_ordered
+    compare = builder.icmp_unsigned if one.type.element == _I32 else builder.fcmp_ordered
     return compare(sign, one, other)
 
 
@@ -284,7 +286,7 @@ def _layout(context: Any, builder: Any, signature: Any, given: Any) -> tuple[Any
     row = ir.VectorType(context.get_data_type(array.dtype), _COLUMNS if array.ndim == 2 else 1)
 
     def address(index: Any, kind: Any) -> Any:
-        first = builder.gep(data, [builder.mul(index, _I64(row.count))])
+        first = builder.gep(data, [builder.mul(builder.zext(index, _I64), _I64(row.count))])
         return builder.bitcast(first, kind.as_pointer())
 
     return row, address

@@ -141,7 +141,7 @@ def _batches(station: Ints, wanted: Bools) -> Ints:
 
     Rows stay near the paths' own order, for the cache's sake. A short one repeats a path.
     """
-    batches = np.empty((len(station) // LANES + len(wanted), LANES), np.int64)
+    batches = np.empty((len(station) // LANES + len(wanted), LANES), np.int32)
     count = (
         _fill_batches(station, wanted, np.zeros(len(wanted), np.int64), batches.ravel())
         if wanted.any()
