@@ -102,7 +102,9 @@ def rough_log2(_: Any, _lanes: Any) -> Any:
     def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         kind = values[0].type
         bits = builder.bitcast(values[0], ir.VectorType(_I64, LANES))
-        high = builder.trunc(builder.lshr(bits, bits.type([32] * LANES)), ir.VectorType(_I32, LANES))
+        high = builder.trunc(
+            builder.lshr(bits, bits.type([32] * LANES)), ir.VectorType(_I32, LANES)
+        )
         biased = builder.fmul(builder.sitofp(high, kind), kind([2.0**-20] * LANES))
         return builder.fsub(biased, kind([1023.0] * LANES))
 

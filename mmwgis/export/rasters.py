@@ -1,29 +1,34 @@
-"""Write heatmaps as Cloud Optimized GeoTIFFs, a strip at a time."""
+"""Write heatmaps as Cloud Optimized GeoTIFFs, a strip at a time.
 
-import errno
+GDAL writes the header, as that of a file with no blocks. The blocks are added here: that takes a
+third of GDAL's time, can be interrupted, and lets Python be the one to meet a full disk.
+"""
+
 import math
-import zlib
-from collections.abc import Mapping
+import struct
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import rasterio
 import rasterio.shutil
+from isal import isal_zlib
 from pyproj import CRS
-from rasterio._err import CPLE_BaseError
 from rasterio.dtypes import dtype_rev, typename_fwd
-from rasterio.errors import RasterioError
+from rasterio.io import MemoryFile
 
-from mmwgis._arrays import Array, strips
+from mmwgis._arrays import Array, Ints, release, strips
 from mmwgis.export.markup import render
-from mmwgis.export.safety.gdal import check_space, gdal_failure
 from mmwgis.geometry.grid import Grid
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import SERVER_NONE, Raster, Scale
 
 _BLOCK_CELLS = 256
-_CACHE_BYTES = 64 << 20
+
+# From the TIFF and BigTIFF specifications.
+_BIG_TIFF = 43
+_WIDTH, _LENGTH, _TILE_OFFSETS, _TILE_BYTE_COUNTS = 256, 257, 324, 325
+_WHOLE_NUMBERS = {3: np.uint16, 4: np.uint32, 16: np.uint64}
 
 
 def write_heatmap(outcome: Outcome, raster: Raster, file: Path) -> None:
@@ -53,40 +58,41 @@ def write_cog(
     nodata: float = math.nan,
     tags: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a losslessly compressed raster with exact statistics, and check it by reading it back.
+    """Write a losslessly compressed raster with exact statistics.
 
-    GDAL makes this format only as a copy of another dataset: here, a raw file beside the target.
     Overviews take the nearest cell, so they hold no value that the raster does not.
-
-    Raises:
-        OSError: The file was not stored in full.
     """
-    raw, source = file.with_suffix(".raw"), file.with_suffix(".vrt")
-    statistics, checksum = _write_raw(cells, nodata, raw)
-    text = render(
-        "raster.vrt",
-        grid=grid,
-        wkt=crs.to_wkt(),
-        tags={**(tags or {}), "TIFFTAG_SOFTWARE": "mmwgis"},
-        data_type=typename_fwd[dtype_rev[cells.dtype.name]],
-        raw_name=raw.name,
-        title=title,
-        unit=unit,
-        nodata=nodata,
-        statistics=statistics.tags(cells.size),
-        overview_factors=_overview_factors(grid),
+    statistics = _Statistics()
+    for _, strip in strips(cells, _BLOCK_CELLS // 4):
+        statistics.add(strip[~np.isnan(strip) if math.isnan(nodata) else strip != nodata])
+    header = _header(
+        render(
+            "raster.vrt",
+            grid=grid,
+            wkt=crs.to_wkt(),
+            tags={**(tags or {}), "TIFFTAG_SOFTWARE": "mmwgis"},
+            data_type=typename_fwd[dtype_rev[cells.dtype.name]],
+            title=title,
+            unit=unit,
+            nodata=nodata,
+            statistics=statistics.tags(cells.size),
+            overview_factors=_overview_factors(grid),
+        )
     )
-    source.write_bytes(text.encode())
-    check_space(file, cells.nbytes)
-    try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
-            _compress(source, file)
-            if _checksum(file) != checksum:
-                raise OSError(errno.EIO, "it reads back wrongly")
-    except (OSError, RasterioError, CPLE_BaseError, SystemError) as error:
-        raise gdal_failure(file, error) from error
-    raw.unlink()
-    source.unlink()
+    with file.open("wb") as stream:
+        stream.seek(len(header))
+        # The format wants the smallest overview first, and each block between its size and a
+        # repeat of its last four bytes.
+        for image in reversed(list(_images(header))):
+            shape = int(image[_LENGTH][0]), int(image[_WIDTH][0])
+            for number, block in enumerate(_blocks(cells, shape)):
+                packed = isal_zlib.compress(block.data, 1)
+                stream.write(len(packed).to_bytes(4, "little"))
+                image[_TILE_OFFSETS][number] = stream.tell()
+                image[_TILE_BYTE_COUNTS][number] = stream.write(packed)
+                stream.write(packed[-4:])
+        stream.seek(0)
+        stream.write(header)
 
 
 @dataclass
@@ -102,9 +108,10 @@ class _Statistics:
     def add(self, values: Array) -> None:
         if not values.size:
             return
-        mean = float(values.mean(dtype=np.float64))
+        deviations = values.astype(np.float64)
+        deviations -= (mean := float(deviations.mean()))
         count, shift = self.count + values.size, mean - self.mean
-        self.squared_deviations += float(values.var(dtype=np.float64)) * values.size
+        self.squared_deviations += float(np.einsum("i,i", deviations, deviations))
         self.squared_deviations += shift**2 * self.count * values.size / count
         self.mean += shift * values.size / count
         self.count = count
@@ -123,39 +130,56 @@ class _Statistics:
         }
 
 
-def _write_raw(cells: Array, nodata: float, file: Path) -> tuple[_Statistics, int]:
-    statistics, checksum = _Statistics(), 0
-    with file.open("wb") as stream:
-        for _, rows in strips(cells, _BLOCK_CELLS):
-            strip = np.ascontiguousarray(rows)
-            stream.write(strip.data)
-            checksum = zlib.crc32(strip.data, checksum)
-            statistics.add(strip[~np.isnan(strip) if math.isnan(nodata) else strip != nodata])
-    return statistics, checksum
+def _header(vrt: str) -> bytearray:
+    """Return a GeoTIFF of an empty dataset."""
+    with MemoryFile() as memory:
+        rasterio.shutil.copy(
+            vrt,
+            memory.name,
+            driver="COG",
+            compress="DEFLATE",
+            predictor="NO",  # On heatmaps it costs time and saves nothing.
+            blocksize=_BLOCK_CELLS,
+            resampling="NEAREST",
+            bigtiff="IF_SAFER",
+            sparse_ok=True,
+        )
+        return bytearray(memory.read())
 
 
-def _compress(source: Path, file: Path) -> None:
-    rasterio.shutil.copy(
-        source,
-        file,
-        driver="COG",
-        compress="DEFLATE",
-        level=1,
-        predictor="NO",  # On heatmaps it costs time and saves nothing.
-        blocksize=_BLOCK_CELLS,
-        resampling="NEAREST",
-        bigtiff="IF_SAFER",
+def _images(header: bytearray) -> Iterator[dict[int, Ints]]:
+    """Yield the whole-number tags of a TIFF's images, as arrays that write through to it."""
+    is_big = struct.unpack_from("=H", header, 2) == (_BIG_TIFF,)
+    formats = ("=Q", "=Q", "=HHQQ") if is_big else ("=I", "=H", "=HHII")
+    pointer, counter, entry = map(struct.Struct, formats)
+    place = pointer.size
+    while start := pointer.unpack_from(header, place)[0]:
+        place, image = start + counter.size, {}
+        for _ in range(counter.unpack_from(header, start)[0]):
+            tag, kind, count, elsewhere = entry.unpack_from(header, place)
+            place += entry.size
+            if dtype := _WHOLE_NUMBERS.get(kind):
+                fits = count * dtype().itemsize <= pointer.size
+                first = place - pointer.size if fits else elsewhere
+                image[tag] = np.frombuffer(header, dtype, count, first)
+        yield image
+
+
+def _blocks(cells: Array, shape: tuple[int, int]) -> Iterator[Array]:
+    """Yield row by row the blocks of a raster thinned to a shape. Zeros fill those at its edge."""
+    rows, columns = (
+        (2 * np.arange(kept) + 1) * whole // (2 * kept)
+        for kept, whole in zip(shape, cells.shape, strict=True)
     )
-
-
-def _checksum(file: Path) -> int:
-    checksum = 0
-    with rasterio.open(file) as dataset:
-        for top in range(0, dataset.height, _BLOCK_CELLS):
-            rows = top, min(top + _BLOCK_CELLS, dataset.height)
-            strip = dataset.read(1, window=(rows, (0, dataset.width)))
-            checksum = zlib.crc32(strip.data, checksum)
-    return checksum
+    for top in range(0, len(rows), _BLOCK_CELLS):
+        strip = np.asarray(cells)[rows[top : top + _BLOCK_CELLS]]
+        release(cells)
+        strip = strip if shape == cells.shape else strip.take(columns, axis=1)
+        for left in range(0, len(columns), _BLOCK_CELLS):
+            part = strip[:, left : left + _BLOCK_CELLS]
+            block = np.zeros((_BLOCK_CELLS, _BLOCK_CELLS), cells.dtype)
+            block[: part.shape[0], : part.shape[1]] = part
+            yield block
 
 
 def _overview_factors(grid: Grid) -> list[int]:

@@ -35,8 +35,6 @@ Job = Callable[[], None]
 
 STATIONS = "stations.csv"
 
-_MOST_THREADS = 8
-"""Each holds a raster uncompressed on disk while it works."""
 _SMALL_SIDE_CELLS = 1000
 """Past this, copying the rasters to another process costs more than it saves."""
 _ALWAYS_WRITTEN = (
@@ -147,7 +145,7 @@ def _started(jobs: Sequence[Job], threads: int) -> Iterator[Sequence[Job]]:
     if threads == 1:
         yield jobs
         return
-    pool = ThreadPoolExecutor(min(threads, _MOST_THREADS))
+    pool = ThreadPoolExecutor(threads)
     try:
         yield [pool.submit(copy_context().run, job).result for job in jobs]
     finally:

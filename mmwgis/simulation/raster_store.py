@@ -7,7 +7,6 @@ import hashlib
 import os
 import shutil
 import tempfile
-import zlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from isal.isal_zlib import crc32
 from pydantic import BaseModel
 
 from mmwgis._arrays import Array, release
@@ -110,9 +110,9 @@ class RasterStore:
             note(f"Resuming: {done:,} of {len(windows):,} tiles were finished by an earlier run.")
 
     def _checksum(self, tile: Mapping[str, Array], figures: str) -> str:
-        checksum = zlib.crc32(figures.encode())
+        checksum = crc32(figures.encode())
         for name in self.rasters:
-            checksum = zlib.crc32(np.ascontiguousarray(tile[name]).data, checksum)
+            checksum = crc32(np.ascontiguousarray(tile[name]).data, checksum)
         return str(checksum)
 
 

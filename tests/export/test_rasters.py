@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import shapely
 from pyproj import CRS
 
-from mmwgis.export import rasters
 from mmwgis.export.rasters import write_cog, write_heatmap
 from mmwgis.export.run_layers import coverage_holes
 from mmwgis.geometry.grid import Grid
@@ -109,17 +109,13 @@ def test_a_raster_on_disk_is_never_copied_whole(tmp_path):
     assert peak < cells.nbytes / 4
 
 
-@pytest.mark.parametrize("lost_bytes", [10, 20_000])
-def test_a_file_that_gdal_cut_short_in_silence_is_noticed(tmp_path, monkeypatch, lost_bytes):
-    compress = rasters._compress
-
-    def failing(source, file):
-        compress(source, file)
-        file.write_bytes(file.read_bytes()[:-lost_bytes])
-
-    monkeypatch.setattr(rasters, "_compress", failing)
-    with pytest.raises(OSError, match=r"a\.tif was not stored"):
-        write(noise((300, 300)), tmp_path / "a.tif")
+def test_a_raster_past_the_plain_formats_size_is_stored_alike(tmp_path, monkeypatch):
+    copy, cells = rasterio.shutil.copy, noise((300, 600))
+    monkeypatch.setattr(rasterio.shutil, "copy", lambda *a, **k: copy(*a, **k | {"bigtiff": "YES"}))
+    with write(cells, tmp_path / "a.tif") as raster:
+        np.testing.assert_array_equal(raster.read(1), cells)
+        np.testing.assert_array_equal(raster.read(1, out_shape=(75, 150)), cells[2::4, 2::4])
+    assert (tmp_path / "a.tif").read_bytes()[:4] == b"II+\0"
 
 
 def test_a_hole_is_the_outdoor_ground_without_a_link():

@@ -5,12 +5,12 @@ Text is taken literally, in fonts that have its letters, whatever the rcParams s
 
 import struct
 import textwrap
-import zlib
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from isal import isal_zlib
 from matplotlib import font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
@@ -131,11 +131,12 @@ def png_bytes(figure: Figure) -> bytes:
     chunks = (
         b"IHDR" + struct.pack(">2I5B", *image.size, 8, _TRUE_COLOUR, 0, 0, 0),
         b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
-        b"IDAT" + zlib.compress(filtered.data, 1),
+        b"IDAT" + isal_zlib.compress(filtered.data, 1),
         b"IEND",
     )
     framed = (
-        (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks
+        (len(chunk) - 4).to_bytes(4) + chunk + isal_zlib.crc32(chunk).to_bytes(4)
+        for chunk in chunks
     )
     return _SIGNATURE + b"".join(framed)
 
