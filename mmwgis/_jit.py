@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
 from mmwgis import _lanes
@@ -45,12 +46,20 @@ def kernel(function: Function) -> Function:
     root = Path(configured) if configured else platformdirs.user_cache_path("mmwgis") / "kernels"
     numba.config.CACHE_DIR = str(root / digest)
     try:
-        compiled.enable_caching()
+        compiled._cache = _Cache(function)
     except RuntimeError:
         pass  # No folder is writable: compile on every run.
     finally:
         numba.config.CACHE_DIR = configured
     return cast("Function", compiled)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first making the compiler ready, which takes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def _source_files(namespace: dict[str, Any], found: set[str]) -> set[str]:
