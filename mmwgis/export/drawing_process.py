@@ -1,7 +1,7 @@
-"""A second process for drawing, which holds the GIL and takes a third of a district's run.
+"""Further processes for drawing, which holds the GIL and takes a third of a district's run.
 
-It is forked, since a new interpreter would spend longer on imports than on the work. It loads the
-drawing libraries while the run is traced, writes nothing, and ends when its parent does.
+They are forked, since a new interpreter would spend longer on imports than on the work. They write
+nothing, and end when their parent does.
 """
 
 import multiprocessing
@@ -11,7 +11,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
 from multiprocessing.connection import Connection
@@ -23,45 +23,35 @@ Answer = TypeVar("Answer")
 
 _LIBRARIES = "mmwgis.export.figures.maps", "mmwgis.export.webmap.page"
 
+_children: ContextVar[ExitStack | None] = ContextVar("children", default=None)
 _waiting: ContextVar[Connection | None] = ContextVar("waiting", default=None)
 
 
 @contextmanager
-def standing_by() -> Iterator[None]:
-    """Keep a process ready for the block's first `started_apart`, where forking is safe."""
-    # A lock that a working thread holds does not survive a fork, nor do macOS's libraries.
-    busy = [one for one in threading.enumerate() if not one.daemon]
-    if sys.platform != "linux" or len(busy) > 1:
+def standing_by(*, early: bool) -> Iterator[None]:
+    """Let the block's `started_apart` fork, where that is safe.
+
+    An `early` process loads the drawing libraries while the run is traced. Its work must be copied
+    to it, which pays only for a small run.
+    """
+    with ExitStack() as children:
+        children.callback(_children.reset, _children.set(children))
+        children.callback(_waiting.reset, _waiting.set(_forked(None) if early else None))
         yield
-        return
-    context = multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe()
-    child = context.Process(target=_serve, args=(theirs,), daemon=True)
-    with theirs, suppress(OSError), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
-        child.start()
-    token = _waiting.set(ours)
-    try:
-        with ours:
-            yield
-    finally:
-        _waiting.reset(token)
-        if child.pid is not None:
-            child.kill()
-            child.join()
 
 
 def started_apart(work: Callable[[], Answer]) -> Callable[[], Answer]:
     """Begin work that pickles, and return a function that gives its answer.
 
-    If no process stands by, or it fails in any way, that function does the work itself. So errors
+    If no process can be had, or it fails in any way, that function does the work itself. So errors
     are raised as they would be without one.
     """
-    pipe = _waiting.get()
-    if pipe is None or pipe.closed:
+    if (pipe := _waiting.get()) is not None:
+        _waiting.set(None)
+        with suppress(OSError):
+            pipe.send(work)
+    elif (pipe := _forked(work)) is None:
         return work
-    with suppress(OSError):
-        pipe.send(work)
 
     def answer() -> Answer:
         found: Answer
@@ -77,13 +67,31 @@ def started_apart(work: Callable[[], Answer]) -> Callable[[], Answer]:
     return answer
 
 
-def _serve(pipe: Connection) -> None:
+def _forked(work: Callable[[], object] | None) -> Connection | None:
+    """Return the pipe to a new process, which waits there for its work if it is given none."""
+    # A lock that a working thread holds does not survive a fork, nor do macOS's libraries.
+    children, busy = _children.get(), [one for one in threading.enumerate() if not one.daemon]
+    if children is None or sys.platform != "linux" or len(busy) > 1:
+        return None
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=_serve, args=(theirs, work))
+    with theirs, suppress(OSError), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+        child.start()
+        children.callback(child.join)
+        children.callback(child.kill)
+    return children.enter_context(ours)
+
+
+def _serve(pipe: Connection, work: Callable[[], object] | None) -> None:
     signal.set_wakeup_fd(-1)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(BaseException), _report.muted(), _report.collecting_warnings() as said:
-        for library in _LIBRARIES:
-            import_module(library)
-        pipe.send((pipe.recv()(), said))
+        if work is None:
+            for library in _LIBRARIES:
+                import_module(library)
+        pipe.send(((work or pipe.recv())(), said))
 
 
 def _end_with_parent() -> None:

@@ -72,10 +72,10 @@ def write_run(
 
 
 def getting_ready(scenario: Scenario) -> AbstractContextManager[None]:
-    """Have a spare core draw for a block that computes a small run and then writes it."""
+    """Have other cores draw for a block that computes a run and then writes it."""
     site, threads = scenario.site, scenario.compute.threads or core_count()
     is_small = site.area is None and site.size_m / site.cell_m <= _SMALL_SIDE_CELLS
-    return standing_by() if threads > 1 and is_small else nullcontext()
+    return standing_by(early=is_small) if threads > 1 else nullcontext()
 
 
 def check_writable(
@@ -154,10 +154,11 @@ def _started(jobs: Sequence[Job], threads: int) -> Iterator[Sequence[Job]]:
 
 
 def _draw(outcome: Outcome) -> dict[str, bytes]:
-    return _draw_map(outcome) | _draw_figures(outcome)
+    web_map = started_apart(partial(_draw_map, outcome))
+    return _draw_figures(outcome) | web_map()
 
 
-# folium and matplotlib are slow to import, so they load while the threads write.
+# folium and matplotlib are slow to import, so only the process that draws loads them.
 def _draw_map(outcome: Outcome) -> dict[str, bytes]:
     from mmwgis.export.webmap.page import build_map, map_page
 

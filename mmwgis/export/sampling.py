@@ -23,7 +23,7 @@ class Sample:
         grid: The blocks.
         stride: Cells along a block's side.
         outdoors: Blocks that have an outdoor cell.
-        picks: Each block's cell, counted row by row within the block. None at a stride of 1.
+        picks: Each block's cell, counted row by row through the grid. None at a stride of 1.
     """
 
     grid: Grid
@@ -35,14 +35,11 @@ class Sample:
         """Return a raster's values at the chosen cells."""
         if self.picks is None:
             return np.asarray(raster)
-        stride = self.stride
         values = np.empty(self.grid.shape, raster.dtype)
-        height = max(1, _BAND_CELLS // (stride * raster.shape[1]))
-        for cells, band in strips(raster, height * stride):
-            top = cells.start // stride
-            down, across = np.divmod(self.picks[top : top + height], stride)
-            rows = np.arange(len(down))[:, None] * stride + down
-            values[top : top + height] = band[rows, np.arange(self.grid.columns) * stride + across]
+        height = max(1, _BAND_CELLS // (self.stride * raster.shape[1]))
+        for cells, band in strips(raster, height * self.stride):
+            rows = slice(cells.start // self.stride, cells.stop // self.stride)
+            values[rows] = band.take(self.picks[rows] - cells.start * raster.shape[1])
         return values
 
 
@@ -52,12 +49,14 @@ def sample(site: Site, stride: int) -> Sample:
     if stride == 1:
         return Sample(grid, 1, np.asarray(site.outdoors))
     rows, columns = math.ceil(grid.rows / stride), math.ceil(grid.columns / stride)
-    outdoors, picks = np.zeros((rows, columns), bool), np.zeros((rows, columns), np.int32)
+    outdoors, picks = np.zeros((rows, columns), bool), np.zeros((rows, columns), np.int64)
     middle = ((stride - 1) / 2,) * 2
     for pick in sorted(range(stride**2), key=lambda at: -math.dist(divmod(at, stride), middle)):
-        found = site.outdoors[pick // stride :: stride, pick % stride :: stride]
+        down, across = divmod(pick, stride)
+        found = site.outdoors[down::stride, across::stride]
         blocks = np.s_[: found.shape[0], : found.shape[1]]
-        picks[blocks][found] = pick
+        picks[blocks][found] = down * grid.columns + across
         outdoors[blocks] |= found
+    picks += stride * np.add.outer(np.arange(rows) * grid.columns, np.arange(columns))
     blocks_grid = Grid(grid.west_m, grid.north_m, rows, columns, grid.cell_m * stride)
     return Sample(blocks_grid, stride, outdoors, picks)

@@ -124,8 +124,8 @@ def png_bytes(figure: Figure) -> bytes:
         canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
     rows = np.frombuffer(image.tobytes("raw", "RGB"), np.uint8).reshape(image.height, -1)
-    filtered = np.full((image.height, 1 + rows.shape[1]), _FILTER_UP, np.uint8)
-    filtered[0, 1:] = rows[0]
+    filtered = np.empty((image.height, 1 + rows.shape[1]), np.uint8)
+    filtered[:, 0], filtered[0, 1:] = _FILTER_UP, rows[0]
     np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
     per_metre = round(figure.dpi / 0.0254)
     chunks = (
