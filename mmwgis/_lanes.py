@@ -1,4 +1,4 @@
-"""Eight numbers that a kernel works on at once, in the processor's vector registers.
+"""Four numbers that a kernel works on at once, in the processor's vector registers.
 
 The compiler does that by itself only for long, plain loops, and a cell has a few dozen paths. So
 kernels ask for it, and a helper that is written for floats serves lanes too::
@@ -9,8 +9,9 @@ kernels ask for it, and a helper that is written for floats serves lanes too::
     return sum(total)
 
 Lanes have arithmetic, comparisons, `&` and `|`, `abs`, `min`, `max` and `sum`, and `sqrt`,
-`copysign` and `atan2` from `math`. A `part` or lanes of whole numbers index a C-contiguous array;
-one with four columns gives a tuple of four. Every processor gives the same bits.
+`ceil`, `copysign` and `atan2` from `math`. Whole numbers have 32 bits and no sign. They, or a `part`,
+index a C-contiguous array; one with four columns gives a tuple of four. A sum is added up in one
+order on every processor.
 """
 
 # Numba's decorators for extensions have no types.
@@ -93,6 +94,22 @@ def at(_: Any, index: Any) -> Any:
         return _converted(builder, values[0], context.get_value_type(kind))
 
     return kind(types.int64 if isinstance(index, types.Integer) else index), build
+
+
+@intrinsic
+def counting(_: Any, _first: Any) -> Any:
+    """Return lanes with a whole number and those that follow it."""
+
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.add(values[0], values[0].type(list(range(LANES))))
+
+    return _WHOLE(_WHOLE), build
+
+
+@intrinsic
+def in_lane(_: Any, lanes: Any, _lane: Any) -> Any:
+    """Return the number in one lane."""
+    return lanes.dtype(lanes, types.int64), lambda _, builder, __, of: builder.extract_element(*of)
 
 
 @intrinsic
@@ -180,6 +197,11 @@ def _atan2(builder: Any, sines: Any, cosines: Any) -> Any:
     return angles
 
 
+def _ceil(builder: Any, values: Any) -> Any:
+    whole = _call(f"llvm.ceil.v{LANES}f64", builder, values)
+    return builder.fptosi(whole, ir.VectorType(_I32, LANES))
+
+
 def _folded(join: Callable[..., Any], builder: Any, values: Any) -> Any:
     while half := values.type.count // 2:
         halves = (_picked(builder, values, range(first, first + half)) for first in (0, half))
@@ -218,6 +240,7 @@ _define(max, 1, partial(_folded, partial(_extreme, ">")), types.float64)
 _define(sum, 1, partial(_folded, ir.IRBuilder.fadd), types.float64)
 _define(abs, 1, partial(_call, f"llvm.fabs.v{LANES}f64"))
 _define(math.sqrt, 1, partial(_call, f"llvm.sqrt.v{LANES}f64"))
+_define(math.ceil, 1, _ceil, _WHOLE)
 _define(math.copysign, 2, partial(_call, f"llvm.copysign.v{LANES}f64"))
 _define(math.atan2, 2, _atan2)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import LANES, Lanes, at, part, where
+from mmwgis._lanes import LANES, Lanes, at, counting, part, where
 from mmwgis.allocation.channel import (
     Beams,
     Channel,
@@ -63,13 +63,11 @@ class _Hopes(NamedTuple):
         sinr: As a ratio.
         mbps: No less than the rate; 0 once the link has been tried.
         air_time: As in `_Terms`.
-        number: 0, 1, 2 and so on.
     """
 
     sinr: Floats
     mbps: Floats
     air_time: Floats
-    number: Floats
 
 
 def strongest(channel: Channel, power: Floats) -> tuple[Floats, Ints]:
@@ -104,7 +102,7 @@ def one_more_user(
     count = len(channel.start) - 1
     best = Newcomers(np.empty(count), np.empty(count), np.empty(count, np.int64))
     most = int(np.diff(channel.start).max(initial=0)) + LANES
-    hopes = _Hopes(np.empty(most), np.empty(most), np.empty(most), np.arange(float(most)))
+    hopes = _Hopes(*np.empty((3, most)))
     _fill_best(radio.antennas, channel, load, terms, hopes, best)
     return best
 
@@ -188,7 +186,7 @@ def _likeliest(hopes: _Hopes, count: int, mbps: float, sinr: float, air_time: fl
         could_win = (its_mbps >= mbps) & ((its_sinr > sinr) | (hopes.air_time[slots] > air_time))
         promise = its_mbps * (1 + _SINR_WEIGHT * its_sinr)
         better = could_win & (promise > most)
-        most, slot = where(better, promise, most), where(better, hopes.number[slots], slot)
+        most, slot = where(better, promise, most), where(better, counting(first), slot)
     return int(max(where(most == max(most), slot, -1.0)))
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from mmwgis import _report
 from mmwgis._arrays import Floats, Ints
+from mmwgis._jit import kernel
+from mmwgis._lanes import at
 from mmwgis.geometry.site import Site
 from mmwgis.radio import attenuation
 from mmwgis.radio.link import LIGHT_SPEED_M_S, free_space_gain, from_db, to_db
@@ -13,6 +15,9 @@ from mmwgis.radio.walls import Walls, material_named, wall_gain, wall_permittivi
 from mmwgis.scenario.section import Section
 from mmwgis.scenario.settings import AirSettings, RadioSettings, Scenario, StreetSettings
 from mmwgis.tracing.paths import LOS, Paths
+from mmwgis.tracing.wedges import MOST_BOUNCES
+
+_BOUNCES = np.arange(MOST_BOUNCES + 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,10 @@ class Losses:
         if paths.loss_db is not None:
             return from_db(-allowance_db - paths.loss_db)
         gain = free_space_gain(paths.length_m, self.radio.frequency_ghz)
-        gain *= self._wall_gain(paths)
+        if self.walls is None:
+            _weaken_by_bounces(gain, paths.bounces, from_db(-self.bounce_loss_db * _BOUNCES))
+        else:
+            gain *= wall_gain(self.walls, paths)
         if further_db := self._further_db(paths):
             gain *= from_db(-allowance_db - np.sum(list(further_db.values()), axis=0))
         elif allowance_db:
@@ -76,20 +84,20 @@ class Losses:
             "wall_loss_db": (
                 paths.bounces.astype(np.float64) * self.bounce_loss_db
                 if self.walls is None
-                else to_db(1 / self._wall_gain(paths))
+                else to_db(1 / wall_gain(self.walls, paths))
             ),
             **self._further_db(paths),
         }
 
-    def _wall_gain(self, paths: Paths) -> Floats:
-        if self.walls is not None:
-            return wall_gain(self.walls, paths)
-        counts = np.arange(paths.bounces.max(initial=0) + 1.0)
-        return from_db(-self.bounce_loss_db * counts).take(paths.bounces)
-
     def _further_db(self, paths: Paths) -> dict[str, Floats]:
         found = {name: loss(self, paths) for name, loss in FURTHER_LOSSES.items()}
         return {name: loss_db for name, loss_db in found.items() if loss_db is not None}
+
+
+@kernel
+def _weaken_by_bounces(gain: Floats, bounces: Ints, left_after: Floats) -> None:
+    for path in range(len(gain)):
+        gain[path] *= left_after[at(bounces[path])]
 
 
 def _gases(losses: Losses, paths: Paths) -> Floats | None:

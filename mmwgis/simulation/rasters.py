@@ -4,15 +4,16 @@ To add one, add a row to `RASTERS`. Its GeoTIFF, QGIS layer, web map layer, figu
 `Result.rasters` and `probe` all follow from that row.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
+from mmwgis._jit import kernel
 from mmwgis._wording import scheme_label
 from mmwgis.allocation.channel import Beams, build_channel, changed_beams, path_loads
 from mmwgis.allocation.heatmaps import Newcomers, strongest, summed_path_gain
@@ -75,7 +76,11 @@ class Cells:
         if self._first_loads is not None:
             first, load = self._first_loads
             if len((changes := _changed_beams(first, used)).link) < len(used.beams.link):
-                return load + path_loads(self.radio, self.channel, changes)
+                return (
+                    load + path_loads(self.radio, self.channel, changes)
+                    if len(changes.link)
+                    else load
+                )
         self._first_loads = used, path_loads(self.radio, self.channel, used.beams)
         return self._first_loads[1]
 
@@ -102,6 +107,12 @@ class Cells:
 @lru_cache(maxsize=2)
 def _changed_beams(before: Allocation, after: Allocation) -> Beams:
     return changed_beams(before.beams, after.beams)
+
+
+@lru_cache(maxsize=len(SCHEMES))
+def _by_user(used: Allocation) -> tuple[Floats, Floats]:
+    """Return the users' SINRs and rates, and last those of no user."""
+    return np.append(used.sinr, np.nan), np.append(used.rate_mbps, 0)
 
 
 class Scale(NamedTuple):
@@ -171,7 +182,8 @@ RATE_SCALE = Scale(0, None, "plasma", no_link=0.0)
 
 
 def _decibels(ratio: Floats) -> Floats:
-    return np.where(ratio > 0, to_db(ratio), np.nan)
+    """The natural logarithm is thrice as quick as `to_db`, and the same in a raster's 32 bits."""
+    return np.log(np.where(ratio > 0, ratio, np.nan)) * (10 / math.log(10))
 
 
 def _uplink_snr_db(cells: Cells) -> Floats:
@@ -199,8 +211,15 @@ def _coverage_probability(cells: Cells) -> Floats:
         these = channel._replace(link_gain=channel.link_gain * links)
         spare = strongest(these, radio.power_mw / radio.noise_mw / radio.rate.sinr_min)[0]
         best = np.maximum(best, to_db(spare) / radio.losses.spread_db(np.array(kind)))
-    probability: Floats = ndtr(best)
-    return probability
+    _to_normal_probability(best)
+    return best
+
+
+@kernel
+def _to_normal_probability(deviations: Floats) -> None:
+    """SciPy has this too, but would take longer to import than a district's rasters to compute."""
+    for cell in range(len(deviations)):
+        deviations[cell] = math.erfc(-deviations[cell] / math.sqrt(2)) / 2
 
 
 def _los(cells: Cells) -> Ints:
@@ -211,8 +230,8 @@ def _scheme_rasters(mac: str) -> list[Raster]:
     """Return a scheme's SINR and throughput, as allocated and for one more user."""
 
     def allocated(cells: Cells) -> tuple[Floats, Floats]:
-        used, user = cells.allocations[mac], cells.nearest_user
-        return np.append(used.sinr, np.nan)[user], np.append(used.rate_mbps, 0)[user]
+        sinr, rate_mbps = _by_user(cells.allocations[mac])
+        return sinr[cells.nearest_user], rate_mbps[cells.nearest_user]
 
     def pair(
         prefix: str, group: str, caption: str, values: Callable[[Cells], tuple[Floats, Floats]]
@@ -224,7 +243,7 @@ def _scheme_rasters(mac: str) -> list[Raster]:
                 caption=caption,
                 unit="dB",
                 colours=SINR_SCALE,
-                values=lambda cells: to_db(values(cells)[0]),
+                values=lambda cells: _decibels(values(cells)[0]),
                 mac=mac,
                 measure="SINR",
                 group=group,

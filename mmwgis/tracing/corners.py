@@ -26,8 +26,9 @@ from mmwgis.tracing.receivers import (
     SPAN,
     Receivers,
     add_span,
+    columns_within,
     is_within,
-    receivers_within,
+    receivers_before,
     rows_of,
     side,
 )
@@ -329,8 +330,9 @@ def _scan(
         side(receivers, -far, -1.0),
     )
     for grid_row in range(first_row, end_row):
-        first, end = receivers_within(receivers, apex, sides, grid_row)
-        for receiver in range(first, end):
+        west, east = columns_within(receivers, apex, sides, grid_row)
+        first = receivers_before(receivers, grid_row, west)
+        for receiver in range(first, receivers_before(receivers, grid_row, east)):
             way = receivers.place[receiver] - apex
             if len(receivers.block):
                 block = receivers.block[receiver]

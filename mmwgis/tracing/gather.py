@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import at
+from mmwgis._lanes import LANES, at, part
 from mmwgis.tracing.corners import horizon, turn_at_end
 from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
@@ -48,7 +48,6 @@ class Band(NamedTuple):
         height_m: By receiver, above ground.
         start: As in `Paths`.
         patch: By path, as in a span.
-        length_m: By path.
     """
 
     place: Array
@@ -56,12 +55,11 @@ class Band(NamedTuple):
     height_m: Floats
     start: Ints
     patch: Ints
-    length_m: Floats
 
     def of(self, receivers: Ints, start: Ints, rows: Ints) -> "Band":
         """Return the band of these receivers, whose paths are these rows from `start` on."""
         ends = self.place[receivers], self.elevation_m[receivers], self.height_m[receivers]
-        return Band(*ends, start, self.patch[rows], self.length_m[rows])
+        return Band(*ends, start, self.patch[rows])
 
 
 class Columns(NamedTuple):
@@ -72,19 +70,29 @@ class Columns(NamedTuple):
     bounces: Ints
     departure: Floats
     arrival: Floats
+    length_m: Floats
     lower_end_m: Floats
 
 
 @kernel
-def sort_spans(spans: Array, keys: Ints, start: Ints, by_key: Array) -> None:
-    """Sort spans by a key, keeping the order of equal ones. `start` has zeros for keys and one."""
+def sort_spans(spans: Array, order: Ints, ends: Ints, start: Ints, by_row: Array) -> None:
+    """Sort spans by row, then by the `order` of their patches, with those of routes last.
+
+    They come patch by patch. `ends` has zeros for the patches and two, `start` for rows and one.
+    """
     for index in range(len(spans)):
-        start[keys[index] + 1] += 1
-    for key in range(1, len(start)):
-        start[key] += start[key - 1]
-    for index in range(len(spans)):
-        by_key[start[keys[index]]] = spans[index]
-        start[keys[index]] += 1
+        start[at(spans[index].row + 1)] += 1
+        if spans[index].patch >= 0:
+            ends[at(spans[index].patch + 1)] = index + 1
+    ends[-1] = len(spans)
+    for row in range(1, len(start)):
+        start[row] += start[row - 1]
+    for place in range(len(order) + 1):
+        patch = order[place] if place < len(order) else place
+        for index in range(at(ends[patch]), at(ends[patch + 1])):
+            row = at(spans[index].row)
+            by_row[at(start[row])] = spans[index]
+            start[row] += 1
 
 
 @kernel
@@ -149,32 +157,30 @@ def select_paths(
     """Keep, in place, the listed paths that truly reach their receiver, and describe them.
 
     `limits_m` are the longest path and the least distance from an antenna to a wall that it uses.
-    Corner paths get their directions later.
+    Corner paths get their directions later. The columns need `LANES` spare rows.
     """
     start, patch, (max_length_m, min_distance_m) = band.start, band.patch, limits_m
     kept = begin = at(0)
     for receiver in range(at(len(band.place))):
         end, in_sight = at(start[receiver + at(1)]), -1
         place, elevation_m = band.place[receiver], band.elevation_m[receiver]
+        height_m = band.height_m[receiver]
         for listed in range(begin, end):
             number = patch[listed]
             if number < 0:
                 route = found.routes[at(~number)]
-                station, kind, bounces = route.station, CORNER, 0
-                level_m = route.length_m + norm(place - route.place)
+                station, kind, bounces, turn = route.station, CORNER, 0, 0j
+                way = complex(route.length_m + norm(place - route.place))
                 rise_m = elevation_m - found.station_m[at(station)]
-                length_m = math.sqrt(level_m * level_m + rise_m * rise_m)
-                reaches = length_m <= max_length_m and station != in_sight
+                reaches = station != in_sight
             else:
                 wedge = found.wedges[at(number)]
-                station, bounces = wedge.station, wedge.bounces
+                station, bounces, turn = wedge.station, wedge.bounces, wedge.turn
                 kind = REFLECTED if bounces else LOS
                 way, rise_m = place - wedge.apex, elevation_m - found.station_m[at(station)]
-                length_m = math.sqrt(dot(way, way) + rise_m * rise_m)
                 past_wall = dot(wedge.wall, way) - 1
                 reaches = (
-                    (length_m <= max_length_m)
-                    & (dot(wedge.floor, way) < rise_m)
+                    (dot(wedge.floor, way) < rise_m)
                     & (rise_m < dot(wedge.ceiling, way))
                     & (wedge.bottom_m < elevation_m)
                     & (elevation_m < wedge.top_m)
@@ -183,28 +189,32 @@ def select_paths(
                 if hills is not None and reaches:
                     _unfold(found, wedge, place, elevation_m, scratch, 0)
                     reaches = is_clear(hills, scratch[0], 0)
-                in_sight = station if reaches & (bounces == 0) else in_sight
-                _aim_both(columns, kept, wedge, way, rise_m, length_m)
-            if reaches:
-                patch[kept], band.length_m[kept] = number, length_m
-                columns.station[kept], columns.kind[kept] = station, kind
-                columns.bounces[kept] = bounces
-                lower_m = min(band.height_m[receiver], found.height_m[at(station)])
-                columns.lower_end_m[kept] = lower_m
+            if reaches & (dot(way, way) + rise_m * rise_m <= max_length_m**2):
+                in_sight = station if kind == LOS else in_sight
+                patch[kept], columns.station[kept] = number, station
+                columns.kind[kept], columns.bounces[kept] = kind, bounces
+                columns.lower_end_m[kept] = min(height_m, found.height_m[at(station)])
+                # These wait in the rows of the directions that are made from them.
+                _aim(columns.arrival, kept, way, rise_m, 0.0)
+                _aim(columns.departure, kept, turn, 1.0 - 2 * (bounces & 1), 0.0)
                 kept += at(1)
         start[receiver + at(1)], begin = kept, end
+    for first in range(0, start[-1], LANES):
+        _aim_both(columns, part(first, first + LANES))
 
 
 @inline
-def _aim_both(
-    columns: Columns, path: int, wedge: Any, way: complex, rise_m: float, length_m: float
-) -> None:
-    level_m, per_m = norm(way), 1 / length_m
-    heading, sine = scaled(way, 1 / level_m), rise_m * per_m
-    _aim(columns.arrival, path, -heading, -sine, level_m * per_m)
-    mirror = 1 - 2 * (wedge.bounces & 1)
-    heading = wedge.turn * complex(heading.real, mirror * heading.imag)
-    _aim(columns.departure, path, heading, sine, level_m * per_m)
+def _aim_both(columns: Columns, paths: Any) -> None:
+    east, north, rise_m, _ = columns.arrival[paths]
+    turn_real, turn_imag, mirror, _ = columns.departure[paths]
+    squared = east * east + north * north
+    columns.length_m[paths] = length_m = math.sqrt(squared + rise_m * rise_m)
+    level_m, per_m = math.sqrt(squared), 1 / length_m
+    east, north, sine = east * (1 / level_m), north * (1 / level_m), rise_m * per_m
+    columns.arrival[paths] = east * -1, north * -1, sine * -1, level_m * per_m
+    north *= mirror
+    east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
+    columns.departure[paths] = east, north, sine, level_m * per_m
 
 
 @kernel
@@ -212,6 +222,7 @@ def describe_corner_paths(
     found: Found,
     band: Band,
     over_roof: Ints,
+    length_m: Floats,
     departure: Floats,
     arrival: Floats,
     turn_deg: Floats,
@@ -228,7 +239,7 @@ def describe_corner_paths(
                 continue
             route = found.routes[~band.patch[path]]
             station_m, leg_m = found.station_m[route.station], norm(place - route.place)
-            heading, per_m = scaled(place - route.place, 1 / leg_m), 1 / band.length_m[path]
+            heading, per_m = scaled(place - route.place, 1 / leg_m), 1 / length_m[path]
             sine, cosine = (elevation_m - station_m) * per_m, (route.length_m + leg_m) * per_m
             turned = turn_at_end(route, heading)
             _aim(departure, path, route.departure if route.corners else heading, sine, cosine)

@@ -13,6 +13,7 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline
+from mmwgis._lanes import LANES, at, counting, in_lane, where
 from mmwgis.geometry.grid import CENTRE_NUDGE_M, Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.tracing.mesh import OPEN_GROUND
@@ -199,20 +200,23 @@ def scan_patch(
         side(receivers, wedge.ceiling, least_rise_m),
     )
     patch, count = found.used[0], found.used[1]
-    for row in range(first_row, end_row):
-        first, end = receivers_within(receivers, apex, sides, row)
-        if not receivers.off_centre_m:
-            count = add_span(found.spans, count, row, first, end, patch)
-            continue
-        for point in range(first, end):
-            way = receivers.place[point] - apex
-            rise_m = receivers.elevation_m[point] - station_m
-            if (
-                is_within(way, right, left, far)
-                and dot(wedge.near, way) >= 1
-                and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way)
-            ):
-                count = add_span(found.spans, count, row, point, point + 1, patch)
+    for top in range(first_row, end_row, LANES):
+        wests, easts = columns_within(receivers, apex, sides, counting(top))
+        for row in range(top, min(top + LANES, end_row)):
+            first = receivers_before(receivers, row, in_lane(wests, row - top))
+            end = receivers_before(receivers, row, in_lane(easts, row - top))
+            if not receivers.off_centre_m:
+                count = add_span(found.spans, count, row, first, end, patch)
+                continue
+            for point in range(first, end):
+                way = receivers.place[point] - apex
+                rise_m = receivers.elevation_m[point] - station_m
+                if (
+                    is_within(way, right, left, far)
+                    and dot(wedge.near, way) >= 1
+                    and dot(wedge.floor, way) < rise_m < dot(wedge.ceiling, way)
+                ):
+                    count = add_span(found.spans, count, row, point, point + 1, patch)
     if count > found.used[1]:
         found.wedges[patch] = wedge
         found.used[0], found.used[1] = patch + 1, count
@@ -227,7 +231,7 @@ def is_within(way: complex, right: complex, left: complex, far: complex) -> bool
 @inline
 def add_span(spans: Array, count: int, row: int, first: int, end: int, patch: int) -> int:
     """Add a span unless it is empty, and return how many there are."""
-    span = spans[count]
+    span = spans[at(count)]
     span.row, span.first, span.end, span.patch = row, first, end, patch
     return count + (first < end)
 
@@ -250,37 +254,36 @@ def rows_of(receivers: Receivers, apex: complex, corners: Quad, lit: Floats) -> 
 
 @inline
 def side(receivers: Receivers, normal: complex, least: float) -> Side:
-    """Prepare the half-plane normal·(p - apex) >= least for `receivers_within`."""
+    """Prepare the half-plane normal·(p - apex) >= least for `columns_within`."""
     least -= receivers.off_centre_m * (abs(normal.real) + abs(normal.imag))
     return least, normal.imag, 1 / normal.real if normal.real != 0 else 1e200
 
 
 @inline
-def receivers_within(
+def columns_within(
     receivers: Receivers, apex: complex, sides: tuple[Side, ...], row: int
 ) -> tuple[int, int]:
-    """Return the range of a row's receivers whose cells all half-planes hold."""
+    """Return the range of a row's cells that all half-planes hold. `row` may be lanes."""
     origin, per_m = receivers.north_west, 1 / receivers.cell_m
     y = origin.imag - row * receivers.cell_m - apex.imag
     low, high = -math.inf, math.inf
     for least, normal_y, per_normal_x in sides:
         x = (least - normal_y * y) * per_normal_x
-        low = x if per_normal_x > 0 and x > low else low
-        high = x if per_normal_x < 0 and x < high else high
+        low = where((per_normal_x > 0) & (x > low), x, low)
+        high = where((per_normal_x < 0) & (x < high), x, high)
     # Both ends round up, so a cell on the ray between two wedges has one owner.
-    first = _first_from((low + apex.real - origin.real) * per_m, receivers.columns)
-    end = _first_from((high + apex.real - origin.real) * per_m, receivers.columns)
-    if first >= end:
-        return 0, 0
-    before = row * receivers.columns
-    return receivers_before(receivers, before + first), receivers_before(receivers, before + end)
+    return (
+        _first_from((low + apex.real - origin.real) * per_m, receivers.columns),
+        _first_from((high + apex.real - origin.real) * per_m, receivers.columns),
+    )
 
 
 @inline
-def receivers_before(receivers: Receivers, cell: int) -> int:
-    """Return how many receivers have a lower cell number."""
-    count: int = receivers.rank[cell >> receivers.shift]
-    while receivers.cell[count] < cell:
+def receivers_before(receivers: Receivers, row: int, column: int) -> int:
+    """Return how many receivers are in earlier cells."""
+    cell = row * receivers.columns + column
+    count: int = receivers.rank[at(cell >> receivers.shift)]
+    while receivers.shift and receivers.cell[at(count)] < cell:
         count += 1
     return count
 
@@ -294,5 +297,5 @@ def _least(corners: Quad, direction: complex) -> float:
 @inline
 def _first_from(position: float, count: int) -> int:
     """Return the first whole number from `position` on, kept within 0 to `count`."""
-    position = position if position > 0 else 0.0
-    return math.ceil(position if position < count else float(count))
+    position = where(position > 0, position, 0.0)
+    return math.ceil(min(position, float(count)))

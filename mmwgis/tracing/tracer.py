@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.recfunctions import repack_fields
 
 from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._lanes import LANES
 from mmwgis._workers import map_jobs
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
@@ -186,32 +187,32 @@ class Trace:
         start, patch = np.zeros(chosen.stop - chosen.start + 2, np.int64), np.empty(most, np.int32)
         gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
         ends = receivers.place[chosen], receivers.elevation_m[chosen], receivers.height_m[chosen]
-        return gather.Band(*ends, start[:-1], patch, np.empty(most))
+        return gather.Band(*ends, start[:-1], patch)
 
     def _unpacked(
         self, band: gather.Band, chosen: slice | Ints, points: bool
     ) -> tuple[Paths, gather.Band]:
         """Return those of the listed paths that reach the `chosen` receivers, and their band."""
-        scene, rules, most = self.scene, self.scene.rules, len(band.patch)
+        scene, rules, most = self.scene, self.scene.rules, len(band.patch) + LANES
         whole = (np.empty(most, dtype) for dtype in (np.int32, np.int8, np.int32))
-        columns = gather.Columns._make([*whole, *np.empty((2, most, 4)), np.empty(most)])
+        columns = gather.Columns._make([*whole, *np.empty((2, most, 4)), *np.empty((2, most))])
         limits_m = rules.max_length_m, rules.min_wall_distance_m
         scratch = _unfolded(1, rules.max_bounces)
         gather.select_paths(self.found, band, limits_m, scene.hills, scratch, columns)
         count = band.start[-1]
-        band = band._replace(patch=band.patch[:count], length_m=band.length_m[:count])
+        band = band._replace(patch=band.patch[:count])
         more: dict[str, Any] = {name: one[:count] for name, one in columns._asdict().items()}
         if scene.streets is not None:
             more |= {"turn_deg": np.zeros(count), "route": ~band.patch, "routes": self._routes}
             over_roof = self.receivers.triangle
             over_roof = over_roof[chosen] if len(over_roof) else over_roof
-            ends = more["departure"], more["arrival"], more["turn_deg"]
+            ends = more["length_m"], more["departure"], more["arrival"], more["turn_deg"]
             gather.describe_corner_paths(self.found, band, over_roof, *ends)
         obstacles = scene.foliage is not None or not (scene.hills is None or scene.streets is None)
         if points or obstacles:
             more["points"], more["building"] = unfolded = _unfolded(count, rules.max_bounces)
             gather.unfold_paths(self.found, band, unfolded)
-        paths = Paths(band.start, length_m=band.length_m, **more)
+        paths = Paths(band.start, **more)
         return self._with_obstacles(paths) if obstacles else paths, band
 
     @cached_property
@@ -310,14 +311,14 @@ def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> Station
     wedges, spans = _joined([wedges[: used[0]]], WEDGE), spans[: used[1]]
     # No tiling changes the order of walls, so sums over a cell's paths round alike in any tile.
     order = np.lexsort((*wedges["walls"].T[: launch.max_bounces], wedges["bounces"]))
-    rank = np.empty(len(order), np.int32)
-    rank[order] = np.arange(len(order))
-    spans, routes = _sorted(spans, rank[spans["patch"]], len(rank)), np.empty(0, ROUTE)
+    routes = np.empty(0, ROUTE)
     if scene.streets is not None:
         reach_m = min(scene.rules.max_corner_length_m, launch.max_length_m)
         routes, ends = trace_corners(mesh, scene.streets, receivers, launch, reach_m, lit)
         spans = _joined([spans, ends], SPAN)
-    return StationTrace(_sorted(spans, spans["row"].copy(), receivers.rows), wedges, routes, lit)
+    zeros = (np.zeros(count, np.int64) for count in (len(order) + 2, receivers.rows + 1))
+    gather.sort_spans(spans, order, *zeros, by_row := np.empty_like(spans))
+    return StationTrace(by_row, wedges, routes, lit)
 
 
 def _unfolded(count: int, most_bounces: int) -> gather.Scratch:
@@ -368,13 +369,6 @@ def _joined_trace(
         row_paths=row_paths,
         lit=np.array([one.lit for one in found]).reshape(-1, 4),
     )
-
-
-def _sorted(spans: Array, keys: Ints, count: int) -> Array:
-    """Return spans by a key under `count`, with equal ones in their order."""
-    by_key = np.empty_like(spans)
-    gather.sort_spans(spans, keys, np.zeros(count + 1, np.int64), by_key)
-    return by_key
 
 
 def _grown(buffer: Array, needed: int) -> Array:
