@@ -41,7 +41,6 @@ class Mesh(NamedTuple):
         twin: (edges,) int32; the same edge in the next triangle, or -1 on the rim.
         stack: (triangles,) int32; where its levels start in `level_m`.
         profile: (triangles,) int32; the same for triangles whose levels are.
-        roof_m: (triangles,) the level under the sky.
         level_m: Elevations, each stack from -inf to +inf.
         building: By level, the int32 row of the highest building in the layer above it, or -1.
         most_layers: Of any stack.
@@ -56,7 +55,6 @@ class Mesh(NamedTuple):
     twin: Ints
     stack: Ints
     profile: Ints
-    roof_m: Floats
     level_m: Floats
     building: Ints
     most_layers: int
@@ -162,17 +160,16 @@ def _build(
     south_west = complex(xs[0], ys[0])
     square = _squares(middles, south_west, square_m, len(xs))[face]
     order = np.argsort(square, kind="stable")
-    start, sky = corners[order].ravel(), np.flatnonzero(level_m == np.inf)
+    start = corners[order].ravel()
     return Mesh(
         origin=origin,
         start=start,
         twin=_twins(start, south_west, complex(xs[-1], ys[-1])),
         stack=stack[face[order]],
         profile=profile[face[order]],
-        roof_m=level_m[sky[np.searchsorted(sky, stack)] - 1][face[order]],
         level_m=level_m,
         building=building,
-        most_layers=int(np.diff(sky, prepend=-1).max()) - 1,
+        most_layers=int(np.diff(np.flatnonzero(level_m == np.inf), prepend=-1).max()) - 1,
         south_west=south_west,
         square_m=square_m,
         square_columns=len(xs),

@@ -26,7 +26,7 @@ import numpy as np
 
 from mmwgis._arrays import Array
 from mmwgis._jit import inline, kernel, subroutine
-from mmwgis._lanes import at
+from mmwgis._lanes import at, where
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge, previous_edge
 from mmwgis.tracing.receivers import Patches, Receivers, scan_patch
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
@@ -52,6 +52,7 @@ Wedge = Any
 
 _ENDLESS = 1e30
 _SAME_HEIGHT_M = 1e-8
+_SLICES_A_SHARE = 4
 WEDGES_A_LAYER = 4  # A floor and a ceiling may each split a wedge in two.
 
 
@@ -68,23 +69,34 @@ class Launch(NamedTuple):
     min_wall_distance_m: float
 
 
-def first_wedges(mesh: Mesh, launch: Launch, stack: Array) -> int:
-    """Put a wedge towards each edge of the station's triangle on the stack; return how many."""
-    edge = 3 * launch.triangle
-    right = mesh.start[edge : edge + 3] - launch.place
-    left = right[[1, 2, 0]]
-    outward = -1j * (left - right) * _ENDLESS
-    stack[:3] = 0
-    wedges = stack[:3]
-    wedges["apex"], wedges["turn"] = launch.place, 1
-    levels_m = mesh.level_m[mesh.stack[launch.triangle] :]
-    above = np.argmax(levels_m[: mesh.most_layers + 1] > launch.elevation_m)
-    wedges["bottom_m"], wedges["top_m"] = levels_m[above - 1 : above + 1]
-    wedges["right"], wedges["left"] = right, left
-    wedges["near"], wedges["floor"], wedges["ceiling"] = outward, -outward, outward
-    # Entering by the edge before, a wedge finds the far vertex on its left and leaves by its own.
-    wedges["edge"] = edge + 2, edge, edge + 1
-    return 3
+@kernel
+def first_wedges(mesh: Mesh, launch: Launch, share: int, shares: int, stack: Array) -> int:
+    """Put one share of the wedges round a station on a zeroed stack; return how many they are.
+
+    A wedge goes to each edge of the station's triangle. For several shares it is cut into slices,
+    which are dealt out in turn, since most of the work may lie in one direction.
+    """
+    level = layer_at(mesh, launch.triangle, np.nextafter(launch.elevation_m, np.inf))
+    slices, size = 1 if shares == 1 else _SLICES_A_SHARE * shares, 0
+    for edge in range(3 * launch.triangle, 3 * launch.triangle + 3):
+        right, left = mesh.start[edge] - launch.place, mesh.start[next_edge(edge)] - launch.place
+        outward = -1j * (left - right) * _ENDLESS
+        angle = math.atan2(cross(right, left), dot(right, left)) / slices
+        for number in range(share, slices, shares):
+            wedge, size = stack[size], size + 1
+            wedge.apex, wedge.turn = launch.place, 1
+            wedge.bottom_m, wedge.top_m = mesh.level_m[level], mesh.level_m[level + 1]
+            wedge.right = _turned(right, angle * number)
+            wedge.left = left if number + 1 == slices else _turned(right, angle * (number + 1))
+            wedge.near, wedge.floor, wedge.ceiling = outward, -outward, outward
+            # Entering by the edge before, it has the far vertex on its left and leaves by its own.
+            wedge.edge = previous_edge(edge)
+    return size
+
+
+@inline
+def _turned(direction: complex, angle: float) -> complex:
+    return direction * complex(math.cos(angle), math.sin(angle))
 
 
 @kernel
@@ -99,18 +111,14 @@ def push_wedges(
         and found.used[0] < len(found.wedges)
         and found.used[1] + most_spans < len(found.spans)
     ):
-        size, edge = _go_to_wall(
-            mesh, stack, size, most_steps, launch.elevation_m, receivers.highest_m
-        )
+        size, edge = _go_to_wall(mesh, stack, size, most_steps)
         if edge >= 0:
             size = _meet_wall(mesh, receivers, launch, stack, size, edge, found)
     return size
 
 
 @inline
-def _go_to_wall(
-    mesh: Mesh, stack: Array, size: int, most_steps: int, station_m: float, highest_m: float
-) -> tuple[int, int]:
+def _go_to_wall(mesh: Mesh, stack: Array, size: int, most_steps: int) -> tuple[int, int]:
     """Take the top wedge across triangles, leaving on the stack what splits off to its left.
 
     Return the stack's size, and the edge where its layers change; -1 if it stopped short of one.
@@ -132,21 +140,8 @@ def _go_to_wall(
         if steps > most_steps:  # Only rounding can send a wedge, of no width, in circles.
             return size - 1, -1
         beyond = mesh.twin[at(leaving)]
-        if beyond < 0:
+        if beyond < 0 or mesh.profile[at(beyond) // at(3)] != profile:
             break
-        if mesh.profile[at(beyond) // at(3)] != profile:
-            wedge, roof_m = stack[at(size - 1)], mesh.roof_m[at(beyond) // at(3)]
-            rise_m = max(roof_m, mesh.roof_m[at(edge) // at(3)], highest_m) - station_m
-            corner = mesh.start[at(leaving)] - apex
-            wall = mesh.start[at(beyond)] - mesh.start[at(leaving)]
-            floor = scaled(wedge.floor, cross(corner, wall))
-            if not (
-                (station_m > highest_m)
-                & (dot(floor, right) > rise_m * cross(right, wall))
-                & (dot(floor, left) > rise_m * cross(left, wall))
-            ):
-                break
-            profile, wedge.bottom_m = mesh.profile[at(beyond) // at(3)], roof_m
         edge, leaving = beyond, -1
     wedge = stack[at(size - 1)]
     wedge.left, wedge.edge, wedge.steps = left, edge, steps
@@ -244,7 +239,7 @@ def _tighten(stack: Array, first: int, size: int, plane: complex, is_floor: bool
     return size
 
 
-@subroutine
+@inline
 def _keep_useful(stack: Array, first: int, size: int, receivers: Receivers, launch: Launch) -> int:
     """Drop those wedges from `first` up that can reach no receiver; return the stack's size."""
     kept = first
@@ -282,18 +277,22 @@ def _may_reach(wedge: Wedge, receivers: Receivers, launch: Launch) -> bool:
     west, north = north_west.real, north_west.imag
     east = west + (receivers.columns - 1) * receivers.cell_m
     south = north - (receivers.rows - 1) * receivers.cell_m
+    low = complex(min(right.real, left.real), min(right.imag, left.imag))
+    high = complex(max(right.real, left.real), max(right.imag, left.imag))
     if wedge.bounces < launch.max_bounces:  # It may yet turn any way.
         gap = complex(
-            max(west - max(right.real, left.real), min(right.real, left.real) - east, 0.0),
-            max(south - max(right.imag, left.imag), min(right.imag, left.imag) - north, 0.0),
+            max(west - high.real, low.real - east, 0.0),
+            max(south - high.imag, low.imag - north, 0.0),
         )
         return dot(gap, gap) <= (most - 1) ** 2 * max(dot(right, right), dot(left, left))
     box = (west, south, east, north)
     return (
-        _furthest(box, complex(-right.imag, right.real)) >= 0
-        and _furthest(box, complex(left.imag, -left.real)) >= 0
-        and _furthest(box, wedge.near) >= least
-        and _furthest(box, -wedge.near) >= -most
+        (_furthest(box, complex(-right.imag, right.real)) >= 0)
+        & (_furthest(box, complex(left.imag, -left.real)) >= 0)
+        & (min(least * low.real, most * low.real) <= east)
+        & (max(least * high.real, most * high.real) >= west)
+        & (min(least * low.imag, most * low.imag) <= north)
+        & (max(least * high.imag, most * high.imag) >= south)
     )
 
 
