@@ -9,9 +9,9 @@ kernels ask for it, and a helper that is written for floats serves lanes too::
     return sum(total)
 
 Lanes have arithmetic, comparisons, `&` and `|`, `abs`, `min`, `max` and `sum`, and `sqrt`,
-`ceil`, `copysign` and `atan2` from `math`. Whole numbers have 32 bits and no sign. They, or a `part`,
-index a C-contiguous array; one with four columns gives a tuple of four. A sum is added up in one
-order on every processor.
+`ceil`, `copysign` and `atan2` from `math`. Whole numbers have 32 bits and no sign. They, or a
+`part`, index a C-contiguous array; one with four columns gives a tuple of four. A sum is added up
+in one order on every processor.
 """
 
 # Numba's decorators for extensions have no types.

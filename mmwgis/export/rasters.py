@@ -28,7 +28,7 @@ _BLOCK_CELLS = 256
 # From the TIFF and BigTIFF specifications.
 _BIG_TIFF = 43
 _WIDTH, _LENGTH, _TILE_OFFSETS, _TILE_BYTE_COUNTS = 256, 257, 324, 325
-_WHOLE_NUMBERS = {3: np.uint16, 4: np.uint32, 16: np.uint64}
+_WHOLE_NUMBERS = {3: "u2", 4: "u4", 16: "u8"}
 
 
 def write_heatmap(outcome: Outcome, raster: Raster, file: Path) -> None:
@@ -159,7 +159,7 @@ def _images(header: bytearray) -> Iterator[dict[int, Ints]]:
             tag, kind, count, elsewhere = entry.unpack_from(header, place)
             place += entry.size
             if dtype := _WHOLE_NUMBERS.get(kind):
-                fits = count * dtype().itemsize <= pointer.size
+                fits = count * np.dtype(dtype).itemsize <= pointer.size
                 first = place - pointer.size if fits else elsewhere
                 image[tag] = np.frombuffer(header, dtype, count, first)
         yield image

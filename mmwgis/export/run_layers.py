@@ -1,5 +1,6 @@
 """Write `plan.gpkg`: a run's vector layers and their QGIS styles."""
 
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import shapely
 from geopandas import GeoDataFrame
 from rasterio import features
 
-from mmwgis._arrays import strips
+from mmwgis._arrays import Array, strips
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.export import homes
 from mmwgis.export.geopackage import write_layer
@@ -103,12 +104,15 @@ def coverage_holes(outcome: Outcome) -> GeoDataFrame:
     for rows, strip in strips(server, _STRIP_ROWS):
         uncovered[rows] = strip == SERVER_NONE
     outlines = features.shapes(uncovered.view(np.uint8), uncovered, transform=site.grid.transform)
-    polygons = np.array([_polygon(*shape["coordinates"]) for shape, _ in outlines], dtype=object)
+    polygons = _polygons([shape["coordinates"] for shape, _ in outlines])
     area_m2 = shapely.area(polygons).round(3)
     order = np.argsort(-area_m2, kind="stable")
     return GeoDataFrame({"area_m2": area_m2[order]}, geometry=polygons[order], crs=site.crs)
 
 
-def _polygon(*rings: list[tuple[float, float]]) -> shapely.Polygon:
-    shell, *islands = map(shapely.linearrings, rings)
-    return shapely.polygons(shell, islands or None)
+def _polygons(outlines: list[list[list[tuple[float, float]]]]) -> Array:
+    rings = list(chain.from_iterable(outlines))
+    xy = np.fromiter(chain.from_iterable(chain.from_iterable(rings)), float).reshape(-1, 2)
+    starts = tuple(np.cumsum([0, *map(len, parts)]) for parts in (rings, outlines))
+    polygons: Array = shapely.from_ragged_array(shapely.GeometryType.POLYGON, xy, starts)
+    return polygons

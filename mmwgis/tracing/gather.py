@@ -15,6 +15,8 @@ from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, norm, scaled
 UNSEEN_TURN_DEG = 90.0
 """The turn of a corner path that is straight in plan: a rise or a raised block hides its end."""
 
+_AIMED_AT_ONCE = 64 * LANES  # So few are still in the nearest cache.
+
 Scratch = tuple[Floats, Ints]
 """`points` and `building`, as in `Paths`."""
 
@@ -160,7 +162,7 @@ def select_paths(
     Corner paths get their directions later. The columns need `LANES` spare rows.
     """
     start, patch, (max_length_m, min_distance_m) = band.start, band.patch, limits_m
-    kept = begin = at(0)
+    kept = begin = aimed = at(0)
     for receiver in range(at(len(band.place))):
         end, in_sight = at(start[receiver + at(1)]), -1
         place, elevation_m = band.place[receiver], band.elevation_m[receiver]
@@ -194,27 +196,31 @@ def select_paths(
                 patch[kept], columns.station[kept] = number, station
                 columns.kind[kept], columns.bounces[kept] = kind, bounces
                 columns.lower_end_m[kept] = min(height_m, found.height_m[at(station)])
-                # These wait in the rows of the directions that are made from them.
                 _aim(columns.arrival, kept, way, rise_m, 0.0)
                 _aim(columns.departure, kept, turn, 1.0 - 2 * (bounces & 1), 0.0)
                 kept += at(1)
         start[receiver + at(1)], begin = kept, end
-    for first in range(0, start[-1], LANES):
-        _aim_both(columns, part(first, first + LANES))
+        if kept > aimed + at(_AIMED_AT_ONCE):
+            _aim_paths(columns, aimed, aimed + at(_AIMED_AT_ONCE))
+            aimed += at(_AIMED_AT_ONCE)
+    _aim_paths(columns, aimed, kept)
 
 
 @inline
-def _aim_both(columns: Columns, paths: Any) -> None:
-    east, north, rise_m, _ = columns.arrival[paths]
-    turn_real, turn_imag, mirror, _ = columns.departure[paths]
-    squared = east * east + north * north
-    columns.length_m[paths] = length_m = math.sqrt(squared + rise_m * rise_m)
-    level_m, per_m = math.sqrt(squared), 1 / length_m
-    east, north, sine = east * (1 / level_m), north * (1 / level_m), rise_m * per_m
-    columns.arrival[paths] = east * -1, north * -1, sine * -1, level_m * per_m
-    north *= mirror
-    east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
-    columns.departure[paths] = east, north, sine, level_m * per_m
+def _aim_paths(columns: Columns, begin: int, end: int) -> None:
+    """Turn what `select_paths` left in the directions' rows into lengths and directions."""
+    for first in range(begin, end, LANES):
+        paths = part(first, first + LANES)
+        east, north, rise_m, _ = columns.arrival[paths]
+        turn_real, turn_imag, mirror, _ = columns.departure[paths]
+        squared = east * east + north * north
+        columns.length_m[paths] = length_m = math.sqrt(squared + rise_m * rise_m)
+        level_m, per_m = math.sqrt(squared), 1 / length_m
+        east, north, sine = east * (1 / level_m), north * (1 / level_m), rise_m * per_m
+        columns.arrival[paths] = east * -1, north * -1, sine * -1, level_m * per_m
+        north *= mirror
+        east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
+        columns.departure[paths] = east, north, sine, level_m * per_m
 
 
 @kernel

@@ -23,7 +23,14 @@ from mmwgis.tracing.hills import Hills, build_hills, find_crests
 from mmwgis.tracing.mesh import OPEN_GROUND, Mesh, build_mesh, in_mesh_plane, locate
 from mmwgis.tracing.paths import CORNER, Paths, rows_of_receivers
 from mmwgis.tracing.receivers import SPAN, Patches, Receivers, index_cells, index_points
-from mmwgis.tracing.wedges import WEDGE, WEDGES_A_LAYER, Launch, first_wedges, push_wedges
+from mmwgis.tracing.wedges import (
+    SLICES_A_SHARE,
+    WEDGE,
+    WEDGES_A_LAYER,
+    Launch,
+    first_wedges,
+    push_wedges,
+)
 
 # A micrometre takes a station off every wall and line of vertices that round numbers put it on.
 _STATION_NUDGE_M = complex(-0.5772157e-6, 0.9159656e-6)
@@ -325,16 +332,16 @@ def trace_station(
         reach_m = min(scene.rules.max_corner_length_m, launch.max_length_m)
         routes, ends = trace_corners(mesh, scene.streets, receivers, launch, reach_m, lit)
         spans = _joined([spans, ends], SPAN)
-    zeros = (np.zeros(count, np.int64) for count in (len(order) + 2, receivers.rows + 1))
-    gather.sort_spans(spans, order, *zeros, by_row := np.empty_like(spans))
+    by_row, row_start = np.empty_like(spans), np.zeros(receivers.rows + 1, np.int64)
+    gather.sort_spans(spans, order, np.zeros(len(order) + 2, np.int64), row_start, by_row)
     return StationTrace(by_row, wedges, routes, lit)
 
 
 def _patches(mesh: Mesh, receivers: Receivers, launch: Launch, shares: int, share: int) -> Patches:
     """Push one share of a station's wedges, growing the buffers as often as it takes."""
-    stack, wedges, spans = map(np.empty, _FIRST_BUFFERS, (WEDGE, WEDGE, SPAN))
+    wedges, spans = map(np.empty, _FIRST_BUFFERS[1:], (WEDGE, SPAN))
+    stack = np.zeros(max(_FIRST_BUFFERS[0], 3 * SLICES_A_SHARE), WEDGE)
     used, lit = np.zeros(2, np.int64), np.array([np.inf, np.inf, -np.inf, -np.inf])
-    stack.view(np.uint8).fill(0)
     size = first_wedges(mesh, launch, share, shares, stack)
     while size := push_wedges(
         mesh, receivers, launch, stack, size, Patches(wedges, spans, used, lit)

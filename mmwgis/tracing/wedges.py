@@ -26,7 +26,7 @@ import numpy as np
 
 from mmwgis._arrays import Array
 from mmwgis._jit import inline, kernel, subroutine
-from mmwgis._lanes import at, where
+from mmwgis._lanes import at
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge, previous_edge
 from mmwgis.tracing.receivers import Patches, Receivers, scan_patch
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
@@ -52,7 +52,7 @@ Wedge = Any
 
 _ENDLESS = 1e30
 _SAME_HEIGHT_M = 1e-8
-_SLICES_A_SHARE = 4
+SLICES_A_SHARE = 4
 WEDGES_A_LAYER = 4  # A floor and a ceiling may each split a wedge in two.
 
 
@@ -77,7 +77,7 @@ def first_wedges(mesh: Mesh, launch: Launch, share: int, shares: int, stack: Arr
     which are dealt out in turn, since most of the work may lie in one direction.
     """
     level = layer_at(mesh, launch.triangle, np.nextafter(launch.elevation_m, np.inf))
-    slices, size = 1 if shares == 1 else _SLICES_A_SHARE * shares, 0
+    slices, size = 1 if shares == 1 else SLICES_A_SHARE * shares, 0
     for edge in range(3 * launch.triangle, 3 * launch.triangle + 3):
         right, left = mesh.start[edge] - launch.place, mesh.start[next_edge(edge)] - launch.place
         outward = -1j * (left - right) * _ENDLESS
@@ -286,7 +286,7 @@ def _may_reach(wedge: Wedge, receivers: Receivers, launch: Launch) -> bool:
         )
         return dot(gap, gap) <= (most - 1) ** 2 * max(dot(right, right), dot(left, left))
     box = (west, south, east, north)
-    return (
+    return bool(
         (_furthest(box, complex(-right.imag, right.real)) >= 0)
         & (_furthest(box, complex(left.imag, -left.real)) >= 0)
         & (min(least * low.real, most * low.real) <= east)

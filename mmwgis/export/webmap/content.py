@@ -47,11 +47,12 @@ _LINK_COLUMNS = (
 def page_content(outcome: Outcome) -> str:
     """Return the content of a run's own page, with its heatmaps as fine as they fit."""
     content = without_heatmaps(outcome)
-    budget_bytes = max(MOST_BYTES - len(to_json(content)), MOST_BYTES // 10)
-    heatmaps, notes = pack_heatmaps(outcome, budget_bytes)
     if outcome.homes is not None:  # Heatmaps are of the street, and say nothing of a roof.
         content["opening"]["raster"] = None
-    return to_json(content | {"heatmaps": heatmaps, "notes": notes + content["notes"]})
+    other_notes, text = content.pop("notes"), to_json(content)
+    heatmaps, notes = pack_heatmaps(outcome, max(MOST_BYTES - len(text), MOST_BYTES // 10))
+    rest = to_json({"heatmaps": heatmaps, "notes": notes + other_notes})
+    return f"{text[:-1]},{rest[1:]}"
 
 
 def without_heatmaps(outcome: Outcome) -> dict[str, Any]:
