@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import LANES, at, part
+from mmwgis._lanes import LANES, at, part, prefetch
 from mmwgis.tracing.corners import horizon, turn_at_end
 from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
@@ -15,6 +15,7 @@ from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, norm, scaled
 UNSEEN_TURN_DEG = 90.0
 """The turn of a corner path that is straight in plan: a rise or a raised block hides its end."""
 
+_AHEAD = 32  # Paths. A city's tile has more wedges than the cache holds.
 _AIMED_AT_ONCE = 64 * LANES  # So few are still in the nearest cache.
 
 Scratch = tuple[Floats, Ints]
@@ -169,6 +170,7 @@ def select_paths(
         height_m = band.height_m[receiver]
         for listed in range(begin, end):
             number = patch[listed]
+            prefetch(found.wedges, patch[min(listed + at(_AHEAD), at(len(patch) - 1))])
             if number < 0:
                 route = found.routes[at(~number)]
                 station, kind, bounces, turn = route.station, CORNER, 0, 0j

@@ -35,7 +35,7 @@ from mmwgis.tracing.wedges import (
 # A micrometre takes a station off every wall and line of vertices that round numbers put it on.
 _STATION_NUDGE_M = complex(-0.5772157e-6, 0.9159656e-6)
 _FIRST_BUFFERS = 256, 4096, 65536  # Wedges, patches and spans.
-_BAND_PATHS = 60_000
+_BAND_PATHS = 100_000
 _STATIONS_A_TASK = 50
 _MOST_SHARES = 4
 

@@ -34,17 +34,18 @@ from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
 MOST_BOUNCES = 6
 
 WEDGE = np.dtype(
-    [
-        *((name, complex) for name in ("apex", "right", "left", "near", "floor", "ceiling")),
+    [  # What each path needs comes first, for the cache's sake.
+        *((name, complex) for name in ("apex", "floor", "ceiling")),
         ("turn", complex),  # Turns the direction of arrival back into that of departure.
         ("wall", complex),  # The line of its last bounce.
         ("bottom_m", float),  # The levels of its layer of air.
         ("top_m", float),
-        ("edge", np.int32),  # The edge that it is about to enter a triangle by.
-        ("steps", np.int32),
         ("station", np.int32),
         ("bounces", np.int32),
         ("walls", np.int32, (MOST_BOUNCES,)),  # The edge of each bounce.
+        ("edge", np.int32),  # The edge that it is about to enter a triangle by.
+        ("steps", np.int32),
+        *((name, complex) for name in ("right", "left", "near")),
     ],
     align=True,
 )
