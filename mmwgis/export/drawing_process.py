@@ -41,7 +41,7 @@ def standing_by(*, early: bool) -> Iterator[None]:
 
 
 def started_apart(work: Callable[[], Answer]) -> Callable[[], Answer]:
-    """Begin work that pickles, and return a function that gives its answer.
+    """Begin work, and return a function that gives its answer. A block's first work must pickle.
 
     If no process can be had, or it fails in any way, that function does the work itself. So errors
     are raised as they would be without one.

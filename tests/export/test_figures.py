@@ -82,7 +82,8 @@ def test_the_scale_bar_is_as_long_as_it_says():
 
 
 def test_each_figure_has_its_credit_and_each_map_its_scale_and_kind():
-    for name, figure in run_figures(made_up_outcome()):
+    for name, make in run_figures(made_up_outcome()):
+        figure = make()
         text = "\n".join(words(figure))
         assert CREDIT in text
         assert any(word in ("50 m", "100 m") for word in words(figure)) == (name != "distributions")

@@ -1,6 +1,7 @@
 """A run's figures: a map of one raster, the schemes side by side, and the list of all."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from mmwgis import _report
 from mmwgis._wording import counted, scheme_label
 from mmwgis.export import styles
+from mmwgis.export.drawing_process import started_apart
 from mmwgis.export.figures.canvas import (
     DPI,
     FOOTING_IN,
@@ -44,27 +46,33 @@ _BUILDING_KEY = "Building", patch_style(styles.BUILDING)
 
 
 def run_pngs(outcome: Outcome) -> dict[str, bytes]:
-    """Return the run's figures by file name."""
+    """Return the run's figures by file name. Another process draws half, if one can be had."""
     with _report.collecting_warnings():  # so that each is given once, not once a figure
-        return {f"{name}.png": png_bytes(figure) for name, figure in run_figures(outcome)}
+        figures = list(run_figures(outcome))
+        others = started_apart(partial(_pngs, figures[1::2]))
+        return _pngs(figures[::2]) | others()
 
 
-def run_figures(outcome: Outcome) -> Iterator[tuple[str, Figure]]:
-    """Yield each figure that the run has the data for, with its name."""
+def _pngs(figures: list[tuple[str, Callable[[], Figure]]]) -> dict[str, bytes]:
+    return {f"{name}.png": png_bytes(make()) for name, make in figures}
+
+
+def run_figures(outcome: Outcome) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    """Yield the name of each figure that the run has the data for, and what makes it."""
     base_map, rasters = BaseMap(outcome), run_rasters(outcome)
-    yield "schemes", schemes_figure(base_map)
+    yield "schemes", partial(schemes_figure, base_map)
     if any(raster.group == ONE_MORE_USER for raster in rasters):
-        yield "one_more_user", schemes_figure(base_map, ONE_MORE_USER)
+        yield "one_more_user", partial(schemes_figure, base_map, ONE_MORE_USER)
     for raster in rasters:
         if raster.figure:
-            yield raster.name, raster_figure(base_map, raster)
+            yield raster.name, partial(raster_figure, base_map, raster)
     if outcome.homes is not None:
-        yield "homes", homes_figure(base_map)
+        yield "homes", partial(homes_figure, base_map)
     if not outcome.users["indoors"].all():
         title = f"SINR and throughput of users: {site_title(outcome)}"
         subtitle = f"A curve starts at the share of users left unserved. {run_caption(outcome)}"
-        figure = distributions_figure(outcome.links, title, subtitle, outcome.site.credit)
-        yield "distributions", figure
+        words = title, subtitle, outcome.site.credit
+        yield "distributions", partial(distributions_figure, outcome.links, *words)
 
 
 def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
