@@ -113,6 +113,10 @@ def coverage_holes(outcome: Outcome) -> GeoDataFrame:
 def _polygons(outlines: list[list[list[tuple[float, float]]]]) -> Array:
     rings = list(chain.from_iterable(outlines))
     xy = np.fromiter(chain.from_iterable(chain.from_iterable(rings)), float).reshape(-1, 2)
-    starts = tuple(np.cumsum([0, *map(len, parts)]) for parts in (rings, outlines))
-    polygons: Array = shapely.from_ragged_array(shapely.GeometryType.POLYGON, xy, starts)
+    # Not `from_ragged_array`, which writes past its buffer in Shapely 2.1.0.
+    ring_of, polygon_of = (
+        np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        for parts in (rings, outlines)
+    )
+    polygons: Array = shapely.polygons(shapely.linearrings(xy, indices=ring_of), indices=polygon_of)
     return polygons
