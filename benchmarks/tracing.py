@@ -72,9 +72,10 @@ def main() -> None:
         spot = building.geometry.representative_point()
         roof_m = site.buildings[site.buildings.intersects(spot)]["height_m"].max()
         rooftop = scene.launches(np.array([spot.x]), np.array([spot.y]), np.array([roof_m + 10]))
-        seconds, count = timed(partial(all_paths, scene, rooftop, receivers, 2))
+        count = all_paths(scene, rooftop, receivers, 1)
         print(f"A station 10 m over the {name} roof ({roof_m:.0f} m), {count:,} paths: ", end="")
-        print(f"{seconds * 1e3:.1f} ms; writing them alone {writing_s(count) * 1e3:.2f} ms")
+        print(one_and_two(partial(all_paths, scene, rooftop, receivers), 31), end="; ")
+        print(f"writing them alone {writing_s(count) * 1e3:.2f} ms")
 
     with tempfile.TemporaryDirectory() as folder:
         print(f"\n{RELEASE}:", flush=True)
