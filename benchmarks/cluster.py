@@ -3,29 +3,29 @@
 The scheduler and two workers are processes on loopback, each in an empty folder of its own.
 """
 
+import os
+import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import mmwgis
-from benchmarks.common import city, print_machine
+from benchmarks.common import RELEASE, city, command, first_release, print_machine
 from mmwgis import _report
 from tests.support.cluster import local_cluster
 
-ON_WORKERS = "Tracing paths to the users", "Tracing the rasters"
-
 
 class Stages(_report.Listener):
-    """Times each stage, and calls `midway` once half of the tiles are done."""
+    """Times the stages that workers do, and calls `midway` once half of the tiles are done."""
 
     def __init__(self, midway: Callable[[], None] = lambda: None) -> None:
-        self.seconds: Counter[str] = Counter()
+        self.on_workers_s = 0.0
         self._midway = midway
 
     @contextmanager
@@ -34,26 +34,45 @@ class Stages(_report.Listener):
         start, steps = time.perf_counter(), iter(range(total or 0))
 
         def advance() -> None:
-            if label == ON_WORKERS[1] and next(steps) == (total or 0) // 2:
+            if label == "Tracing the rasters" and next(steps) == (total or 0) // 2:
                 self._midway()
 
         yield advance
-        self.seconds[label] += time.perf_counter() - start
+        if label.startswith("Tracing"):
+            self.on_workers_s += time.perf_counter() - start
+
+
+def print_share(label: str, options: dict[str, Any]) -> None:
+    """Run and save on this machine, and print the time that workers cannot shorten."""
+    with tempfile.TemporaryDirectory() as folder, _report.listening(stages := Stages()):
+        start = time.perf_counter()
+        mmwgis.run(**options).save(folder)
+        seconds = time.perf_counter() - start
+    own_s = seconds - stages.on_workers_s
+    print(f"{label}: workers cannot shorten {own_s:.1f} of {seconds:.1f} s, {own_s / seconds:.0%}")
+
+
+def compare_shares(options: dict[str, Any], folder: Path) -> None:
+    """Have the first release and this checkout take turns, each time in a new process."""
+    root = str(Path(__file__).parents[1])
+    versions = {RELEASE: first_release(folder), "Now": {"PYTHONPATH": root}}
+    for label, env in versions.items():  # Compile the kernels.
+        command(["run", "helsinki", "-o", str(folder / f"{label}-warm")], env)
+    for label, env in [*versions.items()] * 3:
+        # That version's mmwgis, and this one's benchmarks.
+        code = f"import mmwgis, sys; sys.path.insert(0, {root!r}); from benchmarks import cluster"
+        code += f"; cluster.print_share({label!r}, {options!r})"
+        subprocess.run([sys.executable, "-PWignore", "-c", code], env=os.environ | env, check=True)
 
 
 def main() -> None:
     """Print the share of a run that workers cannot shorten, and whether a lost one matters."""
     print_machine()
-    options = {**city("geneva"), "size": float(sys.argv[1]) if sys.argv[1:] else 3000}
+    options = {key: str(value) for key, value in city("geneva").items()}
+    options["size"] = sys.argv[1] if sys.argv[1:] else "3000"
     with tempfile.TemporaryDirectory() as name:
-        start = time.perf_counter()
-        with _report.listening(stages := Stages()):
-            local = mmwgis.run(**options)
-            local.save(Path(name, "local"))
-        seconds = time.perf_counter() - start
-        own_s = seconds - sum(stages.seconds[label] for label in ON_WORKERS)
-        print(f"Here: {seconds:.1f} s, of which workers cannot shorten {own_s:.1f} s")
-        print(f"  that is {own_s / seconds:.0%}; tiles take {stages.seconds[ON_WORKERS[1]]:.1f} s")
+        compare_shares(options, Path(name))
+        local = mmwgis.run(**options)
         with local_cluster(Path(name)) as (address, workers):
             start = time.perf_counter()
             with _report.listening(Stages(workers[0].kill)):

@@ -67,7 +67,7 @@ def crowd(folder: Path) -> None:
         commands = {f"{mac}, 10,000 users": few, f"{mac}, 50,000 users": many}
         if mac != "hybrid":
             commands[f"{RELEASE}: {mac}, 10,000 users"] = few
-        seconds = measure(commands, 1, folder)
+        seconds = measure(commands, 3, folder)
         print(f"  50,000 take {seconds[1] / seconds[0]:.1f} times as long as 10,000")
         if mac != "hybrid":
             columns = ["user", "station", "bounces", "length_m"]
@@ -80,7 +80,7 @@ def city(folder: Path) -> None:
     for side_m in CITY_SIDES_M:
         arguments = [*city_flags("geneva"), f"--size={side_m}"]
         then, now = measure(
-            then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 1, folder
+            then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 3, folder
         )
         print(f"  {now / then:.2f} of its time then; {sizes(folder / '1', side_m, now)}")
 
