@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# Imports make about a million lasting objects, which the collector would search many times.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
