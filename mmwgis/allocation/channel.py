@@ -173,10 +173,18 @@ def users_antenna(antennas: Antennas) -> Antenna:
 @inline
 def station_gain(antenna: Antenna, channel: Channel, link: int, path: int) -> float:
     """Return equation 3: the gain along `path` of the beam that serves `link`."""
-    look: View = row(channel.steer, path)
-    if channel.sector[path] != channel.sector[link]:
-        look = view(antenna, channel.sector[link], row(channel.departure, path))
-    return gain(antenna, row(channel.steer, link), look)
+    steer, look = row(channel.steer, link), row(channel.steer, path)
+    return beam_gain(antenna, channel.sector[link], steer, channel, path, look)
+
+
+@inline
+def beam_gain(
+    antenna: Antenna, sector: int, steer: View, channel: Channel, path: int, look: View
+) -> float:
+    """Return the gain of a sector's beam along a path, which its own sector sees as `look`."""
+    if antenna.sector_count > 1 and channel.sector[path] != sector:
+        look = view(antenna, sector, row(channel.departure, path))
+    return gain(antenna, steer, look)
 
 
 @inline
@@ -261,14 +269,10 @@ def _add_link(station: Antenna, user: Antenna, channel: Channel, first: int, lin
     total = own_gain(user, look) * path_gain * own_gain(station, steer)
     for path in range(at(first), at(link)):
         its_steer, its_look = row(channel.steer, path), row(channel.look, path)
-        to_it, from_it = its_steer, steer
-        if station.sector_count > 1 and channel.sector[path] != sector:
-            to_it = view(station, sector, row(channel.departure, path))
-            from_it = view(station, channel.sector[path], row(channel.departure, link))
-        weight = gain(user, look, its_look) * channel.path_gain[path]
-        total += weight * gain(station, steer, to_it)
-        weight = gain(user, its_look, look) * path_gain
-        channel.link_gain[path] += weight * gain(station, its_steer, from_it)
+        to_it = beam_gain(station, sector, steer, channel, path, its_steer)
+        from_it = beam_gain(station, channel.sector[path], its_steer, channel, link, steer)
+        total += gain(user, look, its_look) * channel.path_gain[path] * to_it
+        channel.link_gain[path] += gain(user, its_look, look) * path_gain * from_it
     channel.link_gain[link] = total
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
 from mmwgis._report import progress
-from mmwgis.allocation.channel import Channel, heard, path_weight, put, row, users_antenna
+from mmwgis.allocation.channel import beam_gain, heard, path_weight, put, row, users_antenna
 from mmwgis.allocation.interference import Couplings, link_sinr
-from mmwgis.radio.gain import Antenna, View, gain, pick, view
+from mmwgis.radio.gain import pick
 
 _TURNS_AT_ONCE = 2000
 """Between these, Python reports progress and sees Ctrl-C."""
@@ -173,7 +173,8 @@ def _load(couplings: Couplings, network: _Network, path: int, most: float) -> fl
     load: float = network.load[path]
     beam, end = first + network.counted[path], first + network.beams[station]
     while beam < end and load <= most:
-        load += _gain(antenna, network.sector[beam], row(network.steer, beam), channel, path, look)
+        steer = row(network.steer, beam)
+        load += beam_gain(antenna, network.sector[beam], steer, channel, path, look)
         beam += 1
     network.load[path], network.counted[path] = load, beam - first
     return load
@@ -192,7 +193,8 @@ def _first_refuser(couplings: Couplings, network: _Network, link: int, first: in
     slot, more = first, 0.0
     while first < end:
         path = network.watched[slot]
-        more += path.weight * _gain(antenna, sector, steer, channel, path.path, row(path.look, 0))
+        look = row(path.look, 0)
+        more += path.weight * beam_gain(antenna, sector, steer, channel, path.path, look)
         slot += 1
         if path.user >= 0:
             path.more, served = more, network.served[path.user]
@@ -252,13 +254,3 @@ def _after(
         return served.intra + path.more, served.inter_mw
     change_mw = (path.heard + path.more) * after_mw - path.heard * before_mw
     return served.intra, served.inter_mw + change_mw
-
-
-@inline
-def _gain(
-    antenna: Antenna, sector: int, steer: View, channel: Channel, path: int, look: View
-) -> float:
-    """Return `station_gain` for a path whose view from its own sector is at hand."""
-    if antenna.sector_count > 1 and channel.sector[path] != sector:
-        look = view(antenna, sector, row(channel.departure, path))
-    return gain(antenna, steer, look)
