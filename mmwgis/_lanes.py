@@ -33,7 +33,6 @@ LANES = 4
 Lanes = Any
 
 _COLUMNS = 4
-_PREFETCHED_BYTES = 0, 56, 111
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -114,17 +113,16 @@ def in_lane(_: Any, lanes: Any, _lane: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, _index: Any) -> Any:
-    """Have the processor begin to load the start of a row, which need not exist."""
+def prefetch(_: Any, array: Any, _index: Any, _byte: Any) -> Any:
+    """Have the processor begin to load the cache line of a byte in a row, which need not exist."""
 
     def build(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        row = builder.gep(context.make_array(array)(context, builder, given[0]).data, given[1:])
-        for offset in _PREFETCHED_BYTES:
-            byte = builder.gep(builder.bitcast(row, cgutils.voidptr_t), [_I64(offset)])
-            _call("llvm.prefetch.p0", builder, byte, *map(_I32, (0, 3, 1)), gives=ir.VoidType())
+        row = builder.gep(context.make_array(array)(context, builder, given[0]).data, given[1:2])
+        byte = builder.gep(builder.bitcast(row, cgutils.voidptr_t), given[2:])
+        _call("llvm.prefetch.p0", builder, byte, *map(_I32, (0, 3, 1)), gives=ir.VoidType())
         return context.get_dummy_value()
 
-    return types.none(array, types.int64), build
+    return types.none(array, types.int64, types.int64), build
 
 
 @intrinsic

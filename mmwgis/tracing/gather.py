@@ -11,11 +11,14 @@ from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
 from mmwgis.tracing.paths import CORNER, LOS, REFLECTED
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, norm, scaled
+from mmwgis.tracing.wedges import WEDGE
 
 UNSEEN_TURN_DEG = 90.0
 """The turn of a corner path that is straight in plan: a rise or a raised block hides its end."""
 
 _AHEAD = 32  # Paths. A city's tile has more wedges than the cache holds.
+# As much of a wedge as a path of two bounces needs.
+_READ_BYTES = WEDGE.fields["walls"][1] + 2 * WEDGE["walls"].base.itemsize  # type: ignore[index]
 _AIMED_AT_ONCE = 64 * LANES  # So few are still in the nearest cache.
 
 Scratch = tuple[Floats, Ints]
@@ -170,7 +173,9 @@ def select_paths(
         height_m = band.height_m[receiver]
         for listed in range(begin, end):
             number = patch[listed]
-            prefetch(found.wedges, patch[min(listed + at(_AHEAD), at(len(patch) - 1))])
+            later = patch[min(listed + at(_AHEAD), at(len(patch) - 1))]
+            for byte in 0, _READ_BYTES // 2, _READ_BYTES - 1:
+                prefetch(found.wedges, later, byte)
             if number < 0:
                 route = found.routes[at(~number)]
                 station, kind, bounces, turn = route.station, CORNER, 0, 0j
