@@ -20,11 +20,6 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def free_threads(threads: int | None) -> int:
-    """Return how many threads a `thread_map` would have here."""
-    return 1 if _nested.get() else threads or core_count()
-
-
 def thread_map(
     work: Callable[[Item], Answer], items: Iterable[Item], threads: int | None = None
 ) -> Iterator[Answer]:
@@ -33,7 +28,8 @@ def thread_map(
     Only a few items run ahead of the consumer, which bounds memory and lets Ctrl-C end soon.
     A call from within another `thread_map` runs serially, since the cores are already busy.
     """
-    if (threads := free_threads(threads)) == 1:
+    threads = 1 if _nested.get() else threads or core_count()
+    if threads == 1:
         yield from (copy_context().run(_work_nested, work, item) for item in items)
         return
     pool = ThreadPoolExecutor(threads, "mmwgis-worker")

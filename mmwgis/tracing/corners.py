@@ -21,6 +21,7 @@ import shapely
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
 from mmwgis.geometry.site import Site
+from mmwgis.tracing.heap import ENTRY, pop, push
 from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate, next_edge, previous_edge
 from mmwgis.tracing.receivers import (
     SPAN,
@@ -94,7 +95,7 @@ class _Search(NamedTuple):
         reach_m: The longest route.
         routes: Every route that has been the best to its corner, each after the one it extends.
         best: By corner, the row of its best route; 0 for none.
-        heap: Rows of the routes that wait, shortest first.
+        heap: Of the routes that wait.
         wedges: Those that wait.
         used: How many routes, heap entries and wedges there are.
         spare_m: By receiver, by how much its best route is within reach; 0 for none.
@@ -106,7 +107,7 @@ class _Search(NamedTuple):
     reach_m: float
     routes: Array
     best: Ints
-    heap: Ints
+    heap: Array
     wedges: Array
     used: Ints
     spare_m: Floats
@@ -166,7 +167,7 @@ def trace_corners(
             reach_m=reach_m,
             routes=np.empty(size, ROUTE),
             best=np.zeros(len(blocks.owner), np.int32),
-            heap=np.empty(size, np.int32),
+            heap=np.empty(size, ENTRY),
             wedges=np.empty(size // 8, _WEDGE),
             used=np.array([1, 0, 0]),
             spare_m=np.zeros(count),
@@ -179,7 +180,7 @@ def trace_corners(
             break
         size *= 4
     spans = np.empty(np.count_nonzero(search.spare_m) + 1, SPAN)
-    routes, spans_used = _keep_used(receivers, search, spans)
+    routes, spans_used = _keep_used(receivers, search, np.zeros(search.used[0], int), spans)
     return search.routes[:routes].view(np.uint8).copy().view(ROUTE), spans[:spans_used]
 
 
@@ -365,39 +366,26 @@ def _offer(blocks: Blocks, search: _Search, row: int, edge: int) -> None:
     route.before = new - row
     if row == 0:
         route.departure = route.heading
-    heap = search.heap
-    while slot and search.routes[heap[(slot - 1) // 2]].length_m > length_m:
-        heap[slot], slot = heap[(slot - 1) // 2], (slot - 1) // 2
-    heap[slot] = new
+    push(search.heap, slot, length_m, new)
 
 
 @inline
 def _next_settled(blocks: Blocks, search: _Search) -> int:
     """Take the shortest route off the heap that is still the best to its corner; 0 if none is."""
-    heap, routes = search.heap, search.routes
     while search.used[1]:
+        shortest = pop(search.heap, search.used[1])
         search.used[1] -= 1
-        shortest: int = heap[0]
-        last, slot = heap[search.used[1]], 0
-        while 2 * slot + 1 < search.used[1]:
-            child = 2 * slot + 1
-            if child + 1 < search.used[1]:
-                child += routes[heap[child + 1]].length_m < routes[heap[child]].length_m
-            if routes[heap[child]].length_m >= routes[last].length_m:
-                break
-            heap[slot], slot = heap[child], child
-        heap[slot] = last
-        if search.best[blocks.corner[routes[shortest].edge]] == shortest:
+        if search.best[blocks.corner[search.routes[shortest].edge]] == shortest:
             return shortest
     return 0
 
 
 @kernel
-def _keep_used(receivers: Receivers, search: _Search, spans: Array) -> tuple[int, int]:
+def _keep_used(
+    receivers: Receivers, search: _Search, new_row: Ints, spans: Array
+) -> tuple[int, int]:
     """Make spans of the receivers' routes, and keep only the routes that they need; count both."""
-    routes, new_row, count = search.routes, search.heap, 0
-    new_row[: search.used[0]] = 0
-    row_end = 0
+    routes, count, row_end = search.routes, 0, 0
     for receiver in range(len(search.spare_m)):
         if search.spare_m[receiver] > 0:
             route, last = search.route[receiver], spans[max(count - 1, 0)]

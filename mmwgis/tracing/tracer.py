@@ -1,9 +1,9 @@
 """The tracer's front: a scene, stations placed in it, and their paths to any receivers."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import accumulate, chain
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.lib.recfunctions import repack_fields
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._lanes import LANES
-from mmwgis._threads import free_threads, thread_map
 from mmwgis._workers import map_jobs
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
@@ -19,15 +18,16 @@ from mmwgis.geometry.site import Site
 from mmwgis.tracing import gather
 from mmwgis.tracing.corners import ROUTE, Blocks, build_blocks, trace_corners
 from mmwgis.tracing.foliage import Foliage, build_foliage, foliage_depth_m
+from mmwgis.tracing.heap import ENTRY
 from mmwgis.tracing.hills import Hills, build_hills, find_crests
 from mmwgis.tracing.mesh import OPEN_GROUND, Mesh, build_mesh, in_mesh_plane, locate
 from mmwgis.tracing.paths import CORNER, Paths, rows_of_receivers
 from mmwgis.tracing.receivers import SPAN, Patches, Receivers, index_cells, index_points
 from mmwgis.tracing.wedges import (
-    SLICES_A_SHARE,
     WEDGE,
     WEDGES_A_LAYER,
     Launch,
+    Pending,
     first_wedges,
     push_wedges,
 )
@@ -37,7 +37,6 @@ _STATION_NUDGE_M = complex(-0.5772157e-6, 0.9159656e-6)
 _FIRST_BUFFERS = 256, 4096, 65536  # Wedges, patches and spans.
 _BAND_PATHS = 100_000
 _STATIONS_A_TASK = 50
-_MOST_SHARES = 4
 
 # Once it has freed a block this large, glibc keeps one band's memory for the next. Until then it
 # returns it each time, and page faults take a quarter of a station's time: see mallopt(3).
@@ -278,17 +277,13 @@ class KeptTraces:
         kept = {spot: self._kept[spot] for spot in spots if spot in self._kept}
         new = [spot for spot in spots if spot not in kept]
         step = 1 if self._scheduler is None else _STATIONS_A_TASK
-        found: Iterable[list[StationTrace]]
-        if len(new) == 1:
-            found = [[trace_station(self._scene, self._receivers, new[0], self._threads)]]
-        else:
-            found = map_jobs(
-                _trace_stations,
-                (self._scene, self._receivers),
-                (new[first : first + step] for first in range(0, len(new), step)),
-                threads=self._threads,
-                scheduler=self._scheduler,
-            )
+        found = map_jobs(
+            _trace_stations,
+            (self._scene, self._receivers),
+            (new[first : first + step] for first in range(0, len(new), step)),
+            threads=self._threads if len(new) > 1 else 1,
+            scheduler=self._scheduler,
+        )
         for spot, one in zip(new, chain.from_iterable(found), strict=True):
             kept[spot] = one
             advance()
@@ -309,22 +304,10 @@ def _trace_stations(where: tuple[Scene, Receivers], launches: list[Launch]) -> l
     return [trace_station(*where, launch) for launch in launches]
 
 
-def trace_station(
-    scene: Scene, receivers: Receivers, launch: Launch, threads: int | None = 1
-) -> StationTrace:
-    """Trace one station. Only one over a roof has enough work to share among threads."""
+def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> StationTrace:
+    """Trace one station."""
     mesh = scene.mesh
-    is_over_roof = mesh.level_m[mesh.stack[launch.triangle] + 1] > OPEN_GROUND
-    shares = min(free_threads(threads), _MOST_SHARES) if is_over_roof else 1
-    found = list(
-        thread_map(partial(_patches, mesh, receivers, launch, shares), range(shares), shares)
-    )
-    for before, one in zip(accumulate(len(one.wedges) for one in found), found[1:], strict=False):
-        one.spans["patch"] += before
-    wedges = _joined([one.wedges for one in found], WEDGE)
-    spans = _joined([one.spans for one in found], SPAN) if shares > 1 else found[0].spans
-    boxes = np.array([one.lit for one in found])
-    lit = np.append(boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0))
+    wedges, spans, _, lit = _patches(mesh, receivers, launch)
     # No tiling changes the order of walls, so sums over a cell's paths round alike in any tile.
     order = np.lexsort((*wedges["walls"].T[: launch.max_bounces], wedges["bounces"]))
     routes = np.empty(0, ROUTE)
@@ -334,21 +317,27 @@ def trace_station(
         spans = _joined([spans, ends], SPAN)
     by_row, row_start = np.empty_like(spans), np.zeros(receivers.rows + 1, np.int64)
     gather.sort_spans(spans, order, np.zeros(len(order) + 2, np.int64), row_start, by_row)
-    return StationTrace(by_row, wedges, routes, lit)
+    return StationTrace(by_row, _joined([wedges], WEDGE), routes, lit)
 
 
-def _patches(mesh: Mesh, receivers: Receivers, launch: Launch, shares: int, share: int) -> Patches:
-    """Push one share of a station's wedges, growing the buffers as often as it takes."""
+def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:
+    """Follow a station's wedges, growing the buffers as often as it takes."""
+    stack, waiting = np.zeros(_FIRST_BUFFERS[0], WEDGE), np.empty(0, WEDGE)
+    heap, left = np.empty(0, ENTRY), np.zeros(2, np.int64)
     wedges, spans = map(np.empty, _FIRST_BUFFERS[1:], (WEDGE, SPAN))
-    stack = np.zeros(max(_FIRST_BUFFERS[0], 3 * SLICES_A_SHARE), WEDGE)
     used, lit = np.zeros(2, np.int64), np.array([np.inf, np.inf, -np.inf, -np.inf])
-    size = first_wedges(mesh, launch, share, shares, stack)
-    while size := push_wedges(
-        mesh, receivers, launch, stack, size, Patches(wedges, spans, used, lit)
-    ):
-        stack = _grown(stack, size + WEDGES_A_LAYER * (mesh.most_layers + 1))
+    first_wedges(mesh, launch, Pending(stack, waiting, heap, left))
+    while left.any():
+        most_new, rows = WEDGES_A_LAYER * (mesh.most_layers + 1), len(heap)
+        stack = _grown(stack, left[0] + most_new)
+        waiting, heap = (
+            _grown(one, max(left[1] + most_new, len(stack))) for one in (waiting, heap)
+        )
+        heap["row"][rows:] = np.arange(rows, len(heap))
         wedges = _grown(wedges, used[0] + 1)
         spans = _grown(spans, used[1] + receivers.most_spans + 1)
+        pending, found = Pending(stack, waiting, heap, left), Patches(wedges, spans, used, lit)
+        push_wedges(mesh, receivers, launch, pending, found)
     return Patches(wedges[: used[0]], spans[: used[1]], used, lit)
 
 

@@ -16,7 +16,9 @@ when rise > (H - station) q·(p - apex). Each wall thus gives one plane through 
 keeps only its highest `floor` and lowest `ceiling`, and is split where two such planes cross.
 
 A wedge travels in one layer of air. Where the layers change, it goes on into each layer of air that
-it faces, and is reflected by each solid one.
+it faces, and is reflected by each solid one. Over the roofs, every vertex would split it for good.
+So what goes on waits at the wall until all nearer walls are done, and is joined to its neighbours
+there: a farther roof's edge has mostly given them the same floor.
 """
 
 import math
@@ -24,9 +26,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmwgis._arrays import Array
+from mmwgis._arrays import Array, Ints
 from mmwgis._jit import inline, kernel, subroutine
 from mmwgis._lanes import at
+from mmwgis.tracing.heap import pop, push
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge, previous_edge
 from mmwgis.tracing.receivers import Patches, Receivers, scan_patch
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
@@ -53,7 +56,6 @@ Wedge = Any
 
 _ENDLESS = 1e30
 _SAME_HEIGHT_M = 1e-8
-SLICES_A_SHARE = 4
 WEDGES_A_LAYER = 4  # A floor and a ceiling may each split a wedge in two.
 
 
@@ -70,52 +72,107 @@ class Launch(NamedTuple):
     min_wall_distance_m: float
 
 
-@kernel
-def first_wedges(mesh: Mesh, launch: Launch, share: int, shares: int, stack: Array) -> int:
-    """Put one share of the wedges round a station on a zeroed stack; return how many they are.
+class Pending(NamedTuple):
+    """The wedges that are still to be followed.
 
-    A wedge goes to each edge of the station's triangle. For several shares it is cut into slices,
-    which are dealt out in turn, since most of the work may lie in one direction.
+    Attributes:
+        stack: Those under way.
+        waiting: Those that wait at a wall.
+        heap: Their rows. Past its end, it holds the free ones.
+        used: How many are on the stack, and how many wait.
     """
+
+    stack: Array
+    waiting: Array
+    heap: Array
+    used: Ints
+
+
+@kernel
+def first_wedges(mesh: Mesh, launch: Launch, pending: Pending) -> None:
+    """Put a wedge to each edge of a station's triangle on a zeroed stack."""
     level = layer_at(mesh, launch.triangle, np.nextafter(launch.elevation_m, np.inf))
-    slices, size = 1 if shares == 1 else SLICES_A_SHARE * shares, 0
     for edge in range(3 * launch.triangle, 3 * launch.triangle + 3):
         right, left = mesh.start[edge] - launch.place, mesh.start[next_edge(edge)] - launch.place
-        outward = -1j * (left - right) * _ENDLESS
-        angle = math.atan2(cross(right, left), dot(right, left)) / slices
-        for number in range(share, slices, shares):
-            wedge, size = stack[size], size + 1
-            wedge.apex, wedge.turn = launch.place, 1
-            wedge.bottom_m, wedge.top_m = mesh.level_m[level], mesh.level_m[level + 1]
-            wedge.right = _turned(right, angle * number)
-            wedge.left = left if number + 1 == slices else _turned(right, angle * (number + 1))
-            wedge.near, wedge.floor, wedge.ceiling = outward, -outward, outward
-            # Entering by the edge before, it has the far vertex on its left and leaves by its own.
-            wedge.edge = previous_edge(edge)
-    return size
-
-
-@inline
-def _turned(direction: complex, angle: float) -> complex:
-    return direction * complex(math.cos(angle), math.sin(angle))
+        wedge, outward = pending.stack[edge % 3], -1j * (left - right) * _ENDLESS
+        wedge.apex, wedge.turn, wedge.right, wedge.left = launch.place, 1, right, left
+        wedge.bottom_m, wedge.top_m = mesh.level_m[level], mesh.level_m[level + 1]
+        wedge.near, wedge.floor, wedge.ceiling = outward, -outward, outward
+        # Entering by the edge before, it has the far vertex on its left and leaves by its own.
+        wedge.edge = previous_edge(edge)
+    pending.used[0] = 3
 
 
 @kernel
 def push_wedges(
-    mesh: Mesh, receivers: Receivers, launch: Launch, stack: Array, size: int, found: Patches
-) -> int:
-    """Work off the stack until it is empty or a buffer is nearly full; return the stack's size."""
+    mesh: Mesh, receivers: Receivers, launch: Launch, pending: Pending, found: Patches
+) -> None:
+    """Follow wedges until none is left or a buffer is nearly full."""
     most_steps = len(mesh.twin) * (launch.max_bounces + 1)
     most_spans = len(receivers.place) if receivers.off_centre_m else receivers.rows
+    stack, size, most_new = pending.stack, pending.used[0], WEDGES_A_LAYER * (mesh.most_layers + 1)
     while (
-        0 < size <= len(stack) - WEDGES_A_LAYER * (mesh.most_layers + 1)
+        size + pending.used[1] > 0
+        and size + most_new <= len(stack)
+        and pending.used[1] + most_new <= len(pending.heap)
         and found.used[0] < len(found.wedges)
         and found.used[1] + most_spans < len(found.spans)
     ):
+        if size == 0:
+            size = _resume_nearest(pending)
+            continue
         size, edge = _go_to_wall(mesh, stack, size, most_steps)
         if edge >= 0:
-            size = _meet_wall(mesh, receivers, launch, stack, size, edge, found)
+            size = _meet_wall(mesh, receivers, launch, pending, size, edge, found)
+    pending.used[0] = size
+
+
+@inline
+def _wait(pending: Pending, first: int, size: int, distance: float) -> None:
+    """Copy the stack's wedges from `first` up to those that wait."""
+    for index in range(first, size):
+        row = pending.heap[at(pending.used[1])].row
+        pending.waiting[at(row)] = pending.stack[at(index)]
+        push(pending.heap, pending.used[1], distance, row)
+        pending.used[1] += 1
+
+
+@subroutine
+def _resume_nearest(pending: Pending) -> int:
+    """Put the wedges at the nearest wall on the empty stack, joined; return how many they are."""
+    stack, heap, size = pending.stack, pending.heap, 0
+    distance = heap[0].distance
+    while pending.used[1] and heap[0].distance == distance and size < len(stack):
+        wedge = pending.waiting[at(pop(heap, pending.used[1]))]
+        pending.used[1] -= 1
+        for index in range(size - 1, -1, -1):
+            if _takes_in(wedge, stack[at(index)]):
+                size -= 1
+                stack[at(index)] = stack[at(size)]
+        stack[at(size)] = wedge
+        size += 1
     return size
+
+
+@inline
+def _takes_in(wedge: Wedge, other: Wedge) -> bool:
+    """Widen a wedge by another, if they share a ray and differ in nothing else."""
+    on_left = wedge.left == other.right
+    alike = (on_left or wedge.right == other.left) and (
+        (wedge.floor == other.floor)
+        & (wedge.ceiling == other.ceiling)
+        & (wedge.bottom_m == other.bottom_m)
+        & (wedge.edge == other.edge)
+        & (wedge.bounces == other.bounces)
+    )
+    for bounce in range(wedge.bounces if alike else 0):
+        alike &= wedge.walls[bounce] == other.walls[bounce]
+    if alike:
+        wedge.steps = min(wedge.steps, other.steps)
+        wedge.right, wedge.left = (
+            (wedge.right, other.left) if on_left else (other.right, wedge.left)
+        )
+    return bool(alike)
 
 
 @inline
@@ -133,9 +190,9 @@ def _go_to_wall(mesh: Mesh, stack: Array, size: int, most_steps: int) -> tuple[i
         if cross(right, vertex) > 0:
             leaving = next_edge(edge)
             if cross(vertex, left) > 0:
-                waiting = stack[at(size - 1)]
-                stack[at(size)] = waiting
-                waiting.right, waiting.left, waiting.edge, waiting.steps = vertex, left, edge, steps
+                later = stack[at(size - 1)]
+                stack[at(size)] = later
+                later.right, later.left, later.edge, later.steps = vertex, left, edge, steps
                 left, size = vertex, size + 1
         steps += 1
         if steps > most_steps:  # Only rounding can send a wedge, of no width, in circles.
@@ -154,13 +211,13 @@ def _meet_wall(
     mesh: Mesh,
     receivers: Receivers,
     launch: Launch,
-    stack: Array,
+    pending: Pending,
     size: int,
     edge: int,
     found: Patches,
 ) -> int:
     """Replace the top wedge, which has come to a change of layers, by those that go on."""
-    top = size - 1
+    stack, top = pending.stack, size - 1
     wedge = stack[top]
     corner = mesh.start[edge] - wedge.apex
     wall = mesh.start[next_edge(edge)] - mesh.start[edge]
@@ -175,12 +232,15 @@ def _meet_wall(
     # Every path stays between these two, so a level outside them needs no plane.
     lowest_m, highest_m = min(station_m, receivers.lowest_m), max(station_m, receivers.highest_m)
     wedge.near = far
+    right, left = _near_ends(wedge)
+    floor_m = station_m + min(dot(wedge.floor, right), dot(wedge.floor, left))
+    ceiling_m = station_m + max(dot(wedge.ceiling, right), dot(wedge.ceiling, left))
     stack[at(len(stack) - 1)] = wedge
     arriving, size = stack[at(len(stack) - 1)], top
     too_near = arriving.bounces == 0 and dot(far, far) * launch.min_wall_distance_m**2 > 1
     reflects = arriving.bounces < launch.max_bounces and not too_near
-    level = layer_at(mesh, beyond // 3, max(arriving.bottom_m, lowest_m))
-    while mesh.level_m[level] < min(arriving.top_m, highest_m):
+    level = layer_at(mesh, beyond // 3, max(arriving.bottom_m, lowest_m, floor_m))
+    while mesh.level_m[level] < min(arriving.top_m, highest_m, ceiling_m):
         under_m, over_m = mesh.level_m[level], mesh.level_m[level + 1]
         bottom_m, top_m = max(under_m, arriving.bottom_m), min(over_m, arriving.top_m)
         is_solid = mesh.building[level] >= 0
@@ -199,6 +259,10 @@ def _meet_wall(
         if top_m < highest_m:
             size = _tighten(stack, top, size, scaled(near, top_m - station_m), False)
         size = _keep_useful(stack, top, size, receivers, launch)
+        if not is_solid:
+            middle = corner + scaled(wall, 0.5)
+            _wait(pending, top, size, dot(middle, middle))
+            size = top
     return size
 
 

@@ -112,16 +112,6 @@ def test_threads_bands_and_buffers_change_nothing(monkeypatch):
     assert same(plain, trace_site(site, stations)[0])
 
 
-@pytest.mark.parametrize("threads", [2, 3])
-def test_a_rooftop_station_has_the_same_paths_when_threads_share_it(threads):
-    site = city()
-    for footprint in site.buildings.geometry[:4]:
-        x, y = shapely.get_coordinates(footprint.point_on_surface())[0] - ORIGIN
-        alone, shared = (trace_site(site, [(x, y, 45)], threads=n)[0] for n in (1, threads))
-        assert alone.bounces.any()
-        assert same(alone, shared)
-
-
 def test_level_ground_changes_nothing():
     footprints, heights_m = random_city(np.random.default_rng(3), "loose")
     raised = make_site(footprints, heights_m, ground=make_ground(lambda x, y: 0 * x + 512))
