@@ -113,19 +113,6 @@ def in_lane(_: Any, lanes: Any, _lane: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, _index: Any, _byte: Any) -> Any:
-    """Have the processor begin to load the cache line of a byte in a row, which need not exist."""
-
-    def build(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        row = builder.gep(context.make_array(array)(context, builder, given[0]).data, given[1:2])
-        byte = builder.gep(builder.bitcast(row, cgutils.voidptr_t), given[2:])
-        _call("llvm.prefetch.p0", builder, byte, *map(_I32, (0, 3, 1)), gives=ir.VoidType())
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64, types.int64), build
-
-
-@intrinsic
 def rough_log2(_: Any, _lanes: Any) -> Any:
     """Return a logarithm that is up to 0.0861 too low, by reading a float's bits as a number."""
 

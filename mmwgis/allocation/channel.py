@@ -22,7 +22,7 @@ from mmwgis.radio.gain import (
     pick,
     view,
 )
-from mmwgis.tracing.paths import Paths
+from mmwgis.tracing.paths import Paths, row
 
 _GAINS_AT_ONCE = 50_000_000  # Between these, Python sees Ctrl-C.
 
@@ -155,13 +155,6 @@ def aligned_gains(radio: Radio, channel: Channel) -> Floats:
     gains = np.empty((len(channel.station), 2))
     _fill_aligned(radio.antennas, channel, gains)
     return gains
-
-
-@inline
-def row(directions: Floats, index: int) -> Direction:
-    """Return a row of directions or views as a tuple."""
-    own = at(index)
-    return directions[own, 0], directions[own, 1], directions[own, 2], directions[own, 3]
 
 
 @inline
@@ -306,9 +299,3 @@ def _fill_aligned(antennas: Antennas, channel: Channel, gains: Floats) -> None:
         steer, look = row(channel.steer, link), row(channel.look, link)
         gains[link, 0] = gain(pick(antennas, channel.station[link]), steer, steer)
         gains[link, 1] = gain(users_antenna(antennas), look, look)
-
-
-@inline
-def put(views: Floats, index: int, value: View) -> None:
-    """Write a row of views."""
-    views[index, 0], views[index, 1], views[index, 2], views[index, 3] = value

@@ -13,9 +13,10 @@ import numpy as np
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
 from mmwgis._report import progress
-from mmwgis.allocation.channel import beam_gain, heard, path_weight, put, row, users_antenna
+from mmwgis.allocation.channel import beam_gain, heard, path_weight, users_antenna
 from mmwgis.allocation.interference import Couplings, link_sinr
 from mmwgis.radio.gain import pick
+from mmwgis.tracing.paths import put, row
 
 _TURNS_AT_ONCE = 2000
 """Between these, Python reports progress and sees Ctrl-C."""

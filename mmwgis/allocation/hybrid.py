@@ -12,11 +12,12 @@ import numpy as np
 
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._jit import inline, kernel, subroutine
-from mmwgis.allocation.channel import Channel, path_weight, put, row, station_gain, users_antenna
+from mmwgis.allocation.channel import Channel, path_weight, station_gain, users_antenna
 from mmwgis.allocation.heatmaps import Newcomers
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas, gain, pick, view
 from mmwgis.radio.link import RateModel, link_rate_mbps, link_rates_mbps
+from mmwgis.tracing.paths import put, row
 
 _BATCH = 64
 """Groups are sought among this many users at a time, so that a crowd takes linear time."""

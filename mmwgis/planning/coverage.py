@@ -13,7 +13,7 @@ from mmwgis._jit import kernel
 from mmwgis._report import muted, progress
 from mmwgis._threads import thread_map
 from mmwgis._workers import map_jobs
-from mmwgis.allocation.channel import build_channel, link_snr, row, users_antenna
+from mmwgis.allocation.channel import build_channel, link_snr, users_antenna
 from mmwgis.errors import SettingError
 from mmwgis.planning.candidates import Places
 from mmwgis.planning.goal import cost_option
@@ -27,7 +27,7 @@ from mmwgis.simulation.aiming import Angles
 from mmwgis.simulation.criterion import Criterion, build_criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets
-from mmwgis.tracing.paths import LOS, Paths
+from mmwgis.tracing.paths import LOS, Paths, row
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import reaching, trace, trace_station
 

@@ -18,14 +18,14 @@ from mmwgis._jit import kernel
 from mmwgis._report import note, progress, warn
 from mmwgis._threads import thread_map
 from mmwgis._wording import counted
-from mmwgis.allocation.channel import build_channel, link_snr, row
+from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.errors import SettingError
 from mmwgis.radio.equipment import Radio, station_mounts
 from mmwgis.radio.gain import ARRAY, SECTORS, Antennas, pick, view
 from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets, cell_targets, search_cells
-from mmwgis.tracing.paths import Paths, directions
+from mmwgis.tracing.paths import Paths, directions, row
 
 ANGLES = ("azimuth_deg", "tilt_deg")
 

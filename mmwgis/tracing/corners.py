@@ -157,7 +157,7 @@ def trace_corners(
     reach_m: float,
     lit: Floats,
 ) -> tuple[Array, Array]:
-    """Return a station's routes, and the spans of receivers at their ends, sorted by row."""
+    """Return a station's routes, and the spans of receivers at their ends."""
     mesh, blocks = streets
     triangle = int(locate(mesh, np.array([launch.place]))[0])
     own, count, size = int(blocks.block[triangle]), len(receivers.place), 8192
@@ -331,7 +331,7 @@ def _scan(
         side(receivers, -far, -1.0),
     )
     for grid_row in range(first_row, end_row):
-        west, east = columns_within(receivers, apex, sides, grid_row)
+        west, east = columns_within(receivers, apex, sides, rest_m, grid_row)
         first = receivers_before(receivers, grid_row, west)
         for receiver in range(first, receivers_before(receivers, grid_row, east)):
             way = receivers.place[receiver] - apex

@@ -3,23 +3,22 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import LANES, at, part, prefetch
+from mmwgis._lanes import LANES, at, part
 from mmwgis.tracing.corners import horizon, turn_at_end
 from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
-from mmwgis.tracing.paths import CORNER, LOS, REFLECTED
+from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, put
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, norm, scaled
-from mmwgis.tracing.wedges import WEDGE
 
 UNSEEN_TURN_DEG = 90.0
 """The turn of a corner path that is straight in plan: a rise or a raised block hides its end."""
 
-_AHEAD = 32  # Paths. A city's tile has more wedges than the cache holds.
-# As much of a wedge as a path of two bounces needs.
-_READ_BYTES = WEDGE.fields["walls"][1] + 2 * WEDGE["walls"].base.itemsize  # type: ignore[index]
-_AIMED_AT_ONCE = 64 * LANES  # So few are still in the nearest cache.
+SORTED_SPAN = np.dtype([(name, np.int32) for name in ("first", "end", "patch")], align=True)
+"""A `SPAN` whose place among the others tells its row."""
 
 Scratch = tuple[Floats, Ints]
 """`points` and `building`, as in `Paths`."""
@@ -43,6 +42,22 @@ class Found(NamedTuple):
     station: Array
     station_m: Floats
     height_m: Floats
+
+
+class Sources(NamedTuple):
+    """What each path takes from its route or wedge, in rows that lanes can read.
+
+    Attributes:
+        first_wedge: The row of patch 0. The routes come before it, backwards.
+        apex: (n, 4) x, y and elevation of the station's image, and its height above ground.
+        turn: (n, 4) the matrix that turns a heading at arrival back into that at departure.
+        labels: (n, 4) int32 station, kind and bounces, and a spare.
+    """
+
+    first_wedge: int
+    apex: Floats
+    turn: Floats
+    labels: Ints
 
 
 class Band(NamedTuple):
@@ -81,111 +96,105 @@ class Columns(NamedTuple):
 
 
 @kernel
-def sort_spans(spans: Array, order: Ints, ends: Ints, start: Ints, by_row: Array) -> None:
-    """Sort spans by row, then by the `order` of their patches, with those of routes last.
+def count_spans(spans: Array, ends: Ints, row_spans: Ints, row_paths: Ints) -> None:
+    """Add a station's spans and paths to each row's, and note where each patch's spans end.
 
-    They come patch by patch. `ends` has zeros for the patches and two, `start` for rows and one.
+    They come patch by patch, and those of routes last. `ends` has zeros for the patches and two.
     """
     for index in range(len(spans)):
-        start[at(spans[index].row + 1)] += 1
-        if spans[index].patch >= 0:
-            ends[at(spans[index].patch + 1)] = index + 1
+        span = spans[index]
+        row_spans[at(span.row)] += 1
+        row_paths[at(span.row)] += span.end - span.first
+        if span.patch >= 0:
+            ends[at(span.patch + 1)] = index + 1
     ends[-1] = len(spans)
-    for row in range(1, len(start)):
-        start[row] += start[row - 1]
-    for place in range(len(order) + 1):
-        patch = order[place] if place < len(order) else place
-        for index in range(at(ends[patch]), at(ends[patch + 1])):
-            row = at(spans[index].row)
-            by_row[at(start[row])] = spans[index]
-            start[row] += 1
 
 
 @kernel
-def renumber_spans(spans: Array, starts: Ints, row_paths: Ints) -> None:
-    """Count the patches and routes of joined stations through, and add up each row's paths.
+def sort_spans(
+    spans: Array, order: Ints, ends: Ints, before: tuple[int, int], free: Ints, by_row: Array
+) -> None:
+    """Put a station's spans in the `free` places of their rows, in the `order` of their patches.
 
-    `starts` has, for each station and one more, where its spans, patches and routes start.
+    Its patches and routes are numbered on from those of the stations `before` it.
     """
-    for station in range(len(starts) - 1):
-        for index in range(starts[station, 0], starts[station + 1, 0]):
+    for place in range(len(order) + 1):
+        patch, shift = (order[place], before[0]) if place < len(order) else (place, -before[1])
+        for index in range(at(ends[patch]), at(ends[patch + 1])):
             span = spans[index]
-            span.patch += starts[station, 1] if span.patch >= 0 else -starts[station, 2]
-            row_paths[span.row] += span.end - span.first
+            copy = by_row[at(free[at(span.row)])]
+            copy.first, copy.end, copy.patch = span.first, span.end, span.patch + shift
+            free[at(span.row)] += 1
 
 
 @kernel
-def list_patches(spans: Array, span_start: Ints, first: int, start: Ints, patch: Ints) -> None:
-    """List the patches of whole rows of receivers from `first` on. `start` has two spare zeros."""
-    end = first + len(start) - 2
-    for station in range(len(span_start) - 1):
-        for index in _spans_within(spans, span_start[station], span_start[station + 1], first, end):
-            span = spans[at(index)]
-            start[at(span.first - first + 1)] += 1
-            start[at(span.end - first + 1)] -= 1
+def list_patches(spans: Array, first: int, start: Ints, patch: Ints) -> None:
+    """List the patches of the receivers from `first` on. `start` has two spare zeros."""
+    for index in range(len(spans)):
+        start[at(spans[index].first - first + 1)] += 1
+        start[at(spans[index].end - first + 1)] -= 1
     depth = total = 0
     for receiver in range(at(1), at(len(start))):
         depth += start[receiver]
         start[receiver] = total
         total += depth
-    for station in range(len(span_start) - 1):
-        for index in _spans_within(spans, span_start[station], span_start[station + 1], first, end):
-            span = spans[at(index)]
-            number = span.patch
-            for receiver in range(at(span.first - first + 1), at(span.end - first + 1)):
-                path = start[receiver]
-                patch[at(path)], start[receiver] = number, path + 1
+    for index in range(len(spans)):
+        span = spans[index]
+        number = span.patch
+        for receiver in range(at(span.first - first + 1), at(span.end - first + 1)):
+            path = start[receiver]
+            patch[at(path)], start[receiver] = number, path + 1
 
 
-@inline
-def _spans_within(spans: Array, low: int, high: int, first: int, end: int) -> range:
-    return range(_first_span(spans, low, high, first), _first_span(spans, low, high, end))
+def sources_of(found: Found) -> Sources:
+    """Return the sources of a trace's paths."""
+    rows = len(found.routes) + len(found.wedges) + 1  # Lanes past the last path read patch 0.
+    sources = Sources(len(found.routes), *np.zeros((2, rows, 4)), np.zeros((rows, 4), np.int32))
+    _fill_sources(found, sources)
+    return sources
 
 
-@inline
-def _first_span(spans: Array, low: int, high: int, receiver: int) -> int:
-    """Bisect spans in order of rows for the first one from the row that `receiver` begins."""
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if spans[middle].first < receiver else (low, middle)
-    return low
+@kernel
+def _fill_sources(found: Found, sources: Sources) -> None:
+    for patch in range(-len(found.routes), len(found.wedges)):
+        if patch < 0:
+            route = found.routes[~patch]
+            station, kind, bounces, apex, turn = route.station, CORNER, 0, route.place, 0j
+        else:
+            wedge = found.wedges[patch]
+            station, bounces, apex, turn = wedge.station, wedge.bounces, wedge.apex, wedge.turn
+            kind = REFLECTED if bounces else LOS
+        row, of_north = sources.first_wedge + patch, turn * (-1j if bounces % 2 else 1j)
+        heights_m = found.station_m[station], found.height_m[station]
+        put(sources.apex, row, (apex.real, apex.imag, *heights_m))
+        put(sources.turn, row, (turn.real, turn.imag, of_north.real, of_north.imag))
+        put(sources.labels, row, (station, kind, bounces, 0))
 
 
 @kernel
 def select_paths(
-    found: Found,
-    band: Band,
-    limits_m: tuple[float, float],
-    hills: Hills | None,
-    scratch: Scratch,
-    columns: Columns,
+    found: Found, band: Band, limits_m: tuple[float, float], hills: Hills | None, scratch: Scratch
 ) -> None:
-    """Keep, in place, the listed paths that truly reach their receiver, and describe them.
+    """Keep, in place, the listed paths that truly reach their receiver.
 
     `limits_m` are the longest path and the least distance from an antenna to a wall that it uses.
-    Corner paths get their directions later. The columns need `LANES` spare rows.
     """
     start, patch, (max_length_m, min_distance_m) = band.start, band.patch, limits_m
-    kept = begin = aimed = at(0)
+    kept = begin = at(0)
     for receiver in range(at(len(band.place))):
         end, in_sight = at(start[receiver + at(1)]), -1
         place, elevation_m = band.place[receiver], band.elevation_m[receiver]
-        height_m = band.height_m[receiver]
         for listed in range(begin, end):
             number = patch[listed]
-            later = patch[min(listed + at(_AHEAD), at(len(patch) - 1))]
-            for byte in 0, _READ_BYTES // 2, _READ_BYTES - 1:
-                prefetch(found.wedges, later, byte)
             if number < 0:
                 route = found.routes[at(~number)]
-                station, kind, bounces, turn = route.station, CORNER, 0, 0j
+                station, is_direct = route.station, False
                 way = complex(route.length_m + norm(place - route.place))
                 rise_m = elevation_m - found.station_m[at(station)]
                 reaches = station != in_sight
             else:
                 wedge = found.wedges[at(number)]
-                station, bounces, turn = wedge.station, wedge.bounces, wedge.turn
-                kind = REFLECTED if bounces else LOS
+                station, is_direct = wedge.station, wedge.bounces == 0
                 way, rise_m = place - wedge.apex, elevation_m - found.station_m[at(station)]
                 past_wall = dot(wedge.wall, way) - 1
                 reaches = (
@@ -199,35 +208,38 @@ def select_paths(
                     _unfold(found, wedge, place, elevation_m, scratch, 0)
                     reaches = is_clear(hills, scratch[0], 0)
             if reaches & (dot(way, way) + rise_m * rise_m <= max_length_m**2):
-                in_sight = station if kind == LOS else in_sight
-                patch[kept], columns.station[kept] = number, station
-                columns.kind[kept], columns.bounces[kept] = kind, bounces
-                columns.lower_end_m[kept] = min(height_m, found.height_m[at(station)])
-                _aim(columns.arrival, kept, way, rise_m, 0.0)
-                _aim(columns.departure, kept, turn, 1.0 - 2 * (bounces & 1), 0.0)
+                in_sight = station if is_direct else in_sight
+                patch[kept] = number
                 kept += at(1)
         start[receiver + at(1)], begin = kept, end
-        if kept > aimed + at(_AIMED_AT_ONCE):
-            _aim_paths(columns, aimed, aimed + at(_AIMED_AT_ONCE))
-            aimed += at(_AIMED_AT_ONCE)
-    _aim_paths(columns, aimed, kept)
 
 
-@inline
-def _aim_paths(columns: Columns, begin: int, end: int) -> None:
-    """Turn what `select_paths` left in the directions' rows into lengths and directions."""
-    for first in range(begin, end, LANES):
-        paths = part(first, first + LANES)
-        east, north, rise_m, _ = columns.arrival[paths]
-        turn_real, turn_imag, mirror, _ = columns.departure[paths]
-        squared = east * east + north * north
-        columns.length_m[paths] = length_m = math.sqrt(squared + rise_m * rise_m)
-        level_m, per_m = math.sqrt(squared), 1 / length_m
-        east, north, sine = east * (1 / level_m), north * (1 / level_m), rise_m * per_m
-        columns.arrival[paths] = east * -1, north * -1, sine * -1, level_m * per_m
-        north *= mirror
-        east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
-        columns.departure[paths] = east, north, sine, level_m * per_m
+@kernel
+def describe_paths(sources: Sources, band: Band, columns: Columns) -> None:
+    """Fill in the columns, but for the lengths and directions of corner paths.
+
+    A receiver's last lanes spill into the next one's rows, so the columns need `LANES` spare ones.
+    """
+    for receiver in range(at(len(band.place))):
+        first, end = band.start[receiver], band.start[receiver + at(1)]
+        while first < end:
+            paths, place = part(first, first + LANES), band.place[receiver]
+            source = band.patch[part(first, end)] + sources.first_wedge
+            x, y, station_m, height_m = sources.apex[source]
+            east, north = place.real - x, place.imag - y
+            rise_m, squared = band.elevation_m[receiver] - station_m, east * east + north * north
+            level_m, length_m = math.sqrt(squared), math.sqrt(squared + rise_m * rise_m)
+            columns.lower_end_m[paths] = min(height_m, band.height_m[receiver])
+            station, kind, bounces, _ = sources.labels[source]
+            columns.station[paths], columns.kind[paths] = station, kind
+            columns.bounces[paths], columns.length_m[paths] = bounces, length_m
+            turn = sources.turn[source]
+            east, north, per_m = east * (1 / level_m), north * (1 / level_m), 1 / length_m
+            sine, cosine = rise_m * per_m, level_m * per_m
+            columns.arrival[paths] = east * -1, north * -1, sine * -1, cosine
+            east, north = turn[0] * east + turn[2] * north, turn[1] * east + turn[3] * north
+            columns.departure[paths] = east, north, sine, cosine
+            first += LANES
 
 
 @kernel
@@ -240,7 +252,7 @@ def describe_corner_paths(
     arrival: Floats,
     turn_deg: Floats,
 ) -> None:
-    """Fill in the directions and turn of each corner path.
+    """Fill in the length, directions and turn of each corner path.
 
     `over_roof` is the triangle under each receiver that is over a block, else -1; or it is empty.
     An antenna over a block aims no lower than its horizon, and that counts as a turn too.
@@ -252,6 +264,7 @@ def describe_corner_paths(
                 continue
             route = found.routes[~band.patch[path]]
             station_m, leg_m = found.station_m[route.station], norm(place - route.place)
+            length_m[path] = norm(complex(route.length_m + leg_m, elevation_m - station_m))
             heading, per_m = scaled(place - route.place, 1 / leg_m), 1 / length_m[path]
             sine, cosine = (elevation_m - station_m) * per_m, (route.length_m + leg_m) * per_m
             turned = turn_at_end(route, heading)
@@ -283,7 +296,7 @@ def unfold_paths(found: Found, band: Band, unfolded: Scratch) -> None:
                 _unfold(found, found.wedges[band.patch[path]], place, elevation_m, unfolded, path)
                 continue
             station = found.routes[~band.patch[path]].station
-            _put(
+            _put_point(
                 points,
                 path,
                 0,
@@ -291,7 +304,7 @@ def unfold_paths(found: Found, band: Band, unfolded: Scratch) -> None:
                 found.station_m[station],
             )
             for index in range(1, points.shape[1]):
-                _put(points, path, index, found.mesh.origin + place, elevation_m)
+                _put_point(points, path, index, found.mesh.origin + place, elevation_m)
             for bounce in range(building.shape[1]):
                 building[path, bounce] = -1
 
@@ -315,14 +328,13 @@ def _unfold(
             building[path, bounce] = _building_at(mesh, mesh.twin[edge] // 3, point_m)
         elif bounce < building.shape[1]:
             building[path, bounce] = -1
-        _put(points, path, bounce + 1, mesh.origin + point, point_m)
-    _put(points, path, 0, mesh.origin + apex, apex_m)
+        _put_point(points, path, bounce + 1, mesh.origin + point, point_m)
+    _put_point(points, path, 0, mesh.origin + apex, apex_m)
 
 
 @inline
 def _aim(directions: Floats, path: int, heading: complex, sine: float, cosine: float) -> None:
-    directions[path, 0], directions[path, 1] = heading.real, heading.imag
-    directions[path, 2], directions[path, 3] = sine, cosine
+    put(directions, path, (heading.real, heading.imag, sine, cosine))
 
 
 @inline
@@ -347,6 +359,6 @@ def _building_at(mesh: Mesh, triangle: int, elevation_m: float) -> int:
 
 
 @inline
-def _put(points: Floats, path: int, index: int, point: complex, elevation_m: float) -> None:
+def _put_point(points: Floats, path: int, index: int, point: complex, elevation_m: float) -> None:
     points[path, index, 0], points[path, index, 1] = point.real, point.imag
     points[path, index, 2] = elevation_m

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._jit import kernel
+from mmwgis._jit import inline, kernel
+from mmwgis._lanes import at
 from mmwgis.tracing.vectors import norm
 
 KINDS = ("los", "reflected", "corner")
@@ -123,18 +124,32 @@ def rows_of_receivers(start: Ints, receivers: Ints) -> tuple[Ints, Ints]:
 def _add_corners(routes: Array, route: Ints, points: Floats) -> None:
     """Put the corners between each corner path's ends. Elevation is linear along the way."""
     for path in range(len(route)):
-        row = route[path]
-        if row >= 0:
-            leg_m = norm(complex(points[path, 1, 0], points[path, 1, 1]) - routes[row].place)
-            slope = (points[path, 1, 2] - points[path, 0, 2]) / (routes[row].length_m + leg_m)
-            for index in range(routes[row].corners, 0, -1):
-                corner = routes[row]
+        last = route[path]
+        if last >= 0:
+            leg_m = norm(complex(points[path, 1, 0], points[path, 1, 1]) - routes[last].place)
+            slope = (points[path, 1, 2] - points[path, 0, 2]) / (routes[last].length_m + leg_m)
+            for index in range(routes[last].corners, 0, -1):
+                corner = routes[last]
                 points[path, index, 0], points[path, index, 1] = (
                     corner.place.real,
                     corner.place.imag,
                 )
                 points[path, index, 2] = points[path, 0, 2] + slope * corner.length_m
-                row -= corner.before
+                last -= corner.before
+
+
+@inline
+def row(table: Array, index: int) -> tuple[float, float, float, float]:
+    """Return a row of four columns, such as a direction, as a tuple."""
+    own = at(index)
+    return table[own, 0], table[own, 1], table[own, 2], table[own, 3]
+
+
+@inline
+def put(table: Array, index: int, values: tuple[float, float, float, float]) -> None:
+    """Write a row of four columns."""
+    own = at(index)
+    table[own, 0], table[own, 1], table[own, 2], table[own, 3] = values
 
 
 def directions(azimuth_deg: Floats, elevation_deg: Floats) -> Floats:

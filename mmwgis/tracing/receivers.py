@@ -66,6 +66,11 @@ class Receivers(NamedTuple):
     triangle: Ints
 
     @property
+    def level(self) -> bool:
+        """Whether they are cells at one elevation."""
+        return not self.off_centre_m and self.lowest_m == self.highest_m
+
+    @property
     def most_spans(self) -> int:
         """How many spans one patch can make."""
         return len(self.place) if self.off_centre_m else self.rows
@@ -165,17 +170,16 @@ def _filed(cells: Ints, rows: int, columns: int) -> dict[str, Any]:
 
 
 @inline
-def scan_patch(
-    wedge: Any, far: complex, receivers: Receivers, station_m: float, found: Patches
-) -> None:
+def scan_patch(wedge: Any, far: complex, receivers: Receivers, launch: Any, found: Patches) -> None:
     """Record the receivers between a wedge's near line and `far`. The buffers must hold them.
 
-    The floor and ceiling are applied for the most favourable receiver, so the spans may hold some
-    that `gather` then turns down.
+    Heights and the longest path are judged for the most favourable receiver. So unless they are
+    `level`, the spans may hold some that `gather` then turns down.
     """
-    if wedge.bottom_m > (receivers.highest_m if receivers.off_centre_m else OPEN_GROUND):
+    highest_floor_m = receivers.highest_m if receivers.off_centre_m else OPEN_GROUND
+    if wedge.bottom_m > highest_floor_m or wedge.top_m <= receivers.lowest_m:
         return
-    right, left, apex = wedge.right, wedge.left, wedge.apex
+    right, left, apex, station_m = wedge.right, wedge.left, wedge.apex, launch.elevation_m
     corners = (
         scaled(right, 1 / dot(wedge.near, right)),
         scaled(left, 1 / dot(wedge.near, left)),
@@ -199,9 +203,10 @@ def scan_patch(
         side(receivers, -wedge.floor, -most_rise_m),
         side(receivers, wedge.ceiling, least_rise_m),
     )
+    reach_m = math.sqrt(max(launch.max_length_m**2 - max(least_rise_m, -most_rise_m, 0) ** 2, 0))
     patch, count = found.used[0], found.used[1]
     for top in range(first_row, end_row, LANES):
-        wests, easts = columns_within(receivers, apex, sides, counting(top))
+        wests, easts = columns_within(receivers, apex, sides, reach_m, counting(top))
         for row in range(top, min(top + LANES, end_row)):
             first = receivers_before(receivers, row, in_lane(wests, row - top))
             end = receivers_before(receivers, row, in_lane(easts, row - top))
@@ -261,12 +266,13 @@ def side(receivers: Receivers, normal: complex, least: float) -> Side:
 
 @inline
 def columns_within(
-    receivers: Receivers, apex: complex, sides: tuple[Side, ...], row: int
+    receivers: Receivers, apex: complex, sides: tuple[Side, ...], reach_m: float, row: int
 ) -> tuple[int, int]:
-    """Return the range of a row's cells that all half-planes hold. `row` may be lanes."""
+    """Return the range of a row's cells in all half-planes and in reach. `row` may be lanes."""
     origin, per_m = receivers.north_west, 1 / receivers.cell_m
     y = origin.imag - row * receivers.cell_m - apex.imag
-    low, high = -math.inf, math.inf
+    high = math.sqrt(max((reach_m + 2 * receivers.off_centre_m) ** 2 - y * y, 0.0))
+    low = high * -1
     for least, normal_y, per_normal_x in sides:
         x = (least - normal_y * y) * per_normal_x
         low = where((per_normal_x > 0) & (x > low), x, low)

@@ -20,7 +20,7 @@ from mmwgis.tracing.corners import ROUTE, Blocks, build_blocks, trace_corners
 from mmwgis.tracing.foliage import Foliage, build_foliage, foliage_depth_m
 from mmwgis.tracing.heap import ENTRY
 from mmwgis.tracing.hills import Hills, build_hills, find_crests
-from mmwgis.tracing.mesh import OPEN_GROUND, Mesh, build_mesh, in_mesh_plane, locate
+from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate
 from mmwgis.tracing.paths import CORNER, Paths, rows_of_receivers
 from mmwgis.tracing.receivers import SPAN, Patches, Receivers, index_cells, index_points
 from mmwgis.tracing.wedges import (
@@ -124,11 +124,12 @@ def build_scene(site: Site, rules: Rules, threads: int | None = None) -> Scene:
 
 
 class StationTrace(NamedTuple):
-    """One station's share of a `Trace`, which says what the parts are."""
+    """One station's share of a `Trace`. Its spans are as found, and `order` sorts its wedges."""
 
     spans: Array
     wedges: Array
     routes: Array
+    order: Ints
     lit: Floats
 
 
@@ -142,8 +143,9 @@ class Trace:
         scene: Where it was traced.
         receivers: What it looked for.
         found: The wedges and routes that found receivers, and the stations.
-        spans: Sorted by station, then row, then bounces and walls, with corner paths last.
-        span_start: Launch n has the spans `span_start[n]:span_start[n + 1]`.
+        sources: Of those.
+        spans: Sorted by row, then station, then bounces and walls, with corner paths last.
+        span_start: Row n has the spans `span_start[n]:span_start[n + 1]`.
         row_paths: How many paths each row has at most.
         lit: (launches, 4) west, south, east and north, in the mesh's plane, of a box that holds
             every cell of the receivers' window that the station reaches.
@@ -152,6 +154,7 @@ class Trace:
     scene: Scene
     receivers: Receivers
     found: gather.Found
+    sources: gather.Sources
     spans: Array
     span_start: Ints
     row_paths: Ints
@@ -193,7 +196,8 @@ class Trace:
         receivers, chosen = self.receivers, self.receivers_in(rows)
         most = int(self.row_paths[rows.start : rows.stop].sum())
         start, patch = np.zeros(chosen.stop - chosen.start + 2, np.int64), np.empty(most, np.int32)
-        gather.list_patches(self.spans, self.span_start, chosen.start, start, patch)
+        spans = self.spans[self.span_start[rows.start] : self.span_start[rows.stop]]
+        gather.list_patches(spans, chosen.start, start, patch)
         ends = receivers.place[chosen], receivers.elevation_m[chosen], receivers.height_m[chosen]
         return gather.Band(*ends, start[:-1], patch)
 
@@ -201,14 +205,18 @@ class Trace:
         self, band: gather.Band, chosen: slice | Ints, points: bool
     ) -> tuple[Paths, gather.Band]:
         """Return those of the listed paths that reach the `chosen` receivers, and their band."""
-        scene, rules, most = self.scene, self.scene.rules, len(band.patch) + LANES
+        scene, rules, count = self.scene, self.scene.rules, len(band.patch)
+        is_plain = scene.hills is None and scene.streets is None and not rules.min_wall_distance_m
+        if not (is_plain and self.receivers.level):
+            limits_m = rules.max_length_m, rules.min_wall_distance_m
+            scratch = _unfolded(1, rules.max_bounces)
+            gather.select_paths(self.found, band, limits_m, scene.hills, scratch)
+            count = band.start[-1]
+            band = band._replace(patch=band.patch[:count])
+        most = count + LANES
         whole = (np.empty(most, dtype) for dtype in (np.int32, np.int8, np.int32))
         columns = gather.Columns._make([*whole, *np.empty((2, most, 4)), *np.empty((2, most))])
-        limits_m = rules.max_length_m, rules.min_wall_distance_m
-        scratch = _unfolded(1, rules.max_bounces)
-        gather.select_paths(self.found, band, limits_m, scene.hills, scratch, columns)
-        count = band.start[-1]
-        band = band._replace(patch=band.patch[:count])
+        gather.describe_paths(self.sources, band, columns)
         more: dict[str, Any] = {name: one[:count] for name, one in columns._asdict().items()}
         if scene.streets is not None:
             more |= {"turn_deg": np.zeros(count), "route": ~band.patch, "routes": self._routes}
@@ -315,9 +323,7 @@ def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> Station
         reach_m = min(scene.rules.max_corner_length_m, launch.max_length_m)
         routes, ends = trace_corners(mesh, scene.streets, receivers, launch, reach_m, lit)
         spans = _joined([spans, ends], SPAN)
-    by_row, row_start = np.empty_like(spans), np.zeros(receivers.rows + 1, np.int64)
-    gather.sort_spans(spans, order, np.zeros(len(order) + 2, np.int64), row_start, by_row)
-    return StationTrace(by_row, _joined([wedges], WEDGE), routes, lit)
+    return StationTrace(spans, wedges, routes, order, lit)
 
 
 def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:
@@ -338,7 +344,9 @@ def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:
         spans = _grown(spans, used[1] + receivers.most_spans + 1)
         pending, found = Pending(stack, waiting, heap, left), Patches(wedges, spans, used, lit)
         push_wedges(mesh, receivers, launch, pending, found)
-    return Patches(wedges[: used[0]], spans[: used[1]], used, lit)
+    wedges.resize(used[0], refcheck=False)
+    spans.resize(used[1], refcheck=False)
+    return Patches(wedges, spans, used, lit)
 
 
 def _unfolded(count: int, most_bounces: int) -> gather.Scratch:
@@ -360,15 +368,21 @@ def _joined_trace(
     scene: Scene, launches: list[Launch], receivers: Receivers, found: list[StationTrace]
 ) -> Trace:
     """Join what `trace_station` found for each of the stations."""
-    spans = _joined([one.spans for one in found], SPAN)
     wedges = _joined([one.wedges for one in found], WEDGE)
     routes = _joined([one.routes for one in found], ROUTE)
-    counts = np.array([(0, 0, 0), *([len(part) for part in one[:3]] for one in found)])
-    numbers, starts = [one.station for one in launches], np.cumsum(counts, axis=0)
-    wedges["station"] = np.repeat(numbers, counts[1:, 1])
-    routes["station"] = np.repeat(numbers, counts[1:, 2])
-    row_paths = np.zeros(receivers.rows, np.int64)
-    gather.renumber_spans(spans, starts, row_paths)
+    counts = np.array([(len(one.wedges), len(one.routes)) for one in found], int).reshape(-1, 2)
+    numbers = [one.station for one in launches]
+    wedges["station"] = np.repeat(numbers, counts[:, 0])
+    routes["station"] = np.repeat(numbers, counts[:, 1])
+
+    row_spans, row_paths = np.zeros((2, receivers.rows), np.int64)
+    ends = [np.zeros(len(one.order) + 2, np.int64) for one in found]
+    for one, its_ends in zip(found, ends, strict=True):
+        gather.count_spans(one.spans, its_ends, row_spans, row_paths)
+    span_start = np.append(0, np.cumsum(row_spans))
+    spans, free = np.empty(span_start[-1], gather.SORTED_SPAN), span_start.copy()
+    for one, its_ends, before in zip(found, ends, np.cumsum(counts, 0) - counts, strict=True):
+        gather.sort_spans(one.spans, one.order, its_ends, tuple(before), free, spans)
 
     def by_number(field: str, dtype: type) -> Array:
         values: Array = np.zeros(max(numbers, default=-1) + 1, dtype)
@@ -380,12 +394,14 @@ def _joined_trace(
         by_number("elevation_m", float),
         by_number("height_m", float),
     )
+    joined = gather.Found(scene.mesh, wedges, routes, *stations)
     return Trace(
         scene=scene,
         receivers=receivers,
-        found=gather.Found(scene.mesh, wedges, routes, *stations),
+        found=joined,
+        sources=gather.sources_of(joined),
         spans=spans,
-        span_start=starts[:, 0].copy(),
+        span_start=span_start,
         row_paths=row_paths,
         lit=np.array([one.lit for one in found]).reshape(-1, 4),
     )

@@ -225,7 +225,7 @@ def _meet_wall(
     if not (0 < dot(far, wedge.right) < _ENDLESS and 0 < dot(far, wedge.left) < _ENDLESS):
         return top  # It runs along the wall and has no width.
     station_m = launch.elevation_m
-    scan_patch(wedge, far, receivers, station_m, found)
+    scan_patch(wedge, far, receivers, launch, found)
     beyond = mesh.twin[edge]
     if beyond < 0:
         return top
