@@ -13,7 +13,6 @@ from mmwgis.radio.gain import (
     IDEAL,
     Antenna,
     Antennas,
-    Direction,
     View,
     as_ideal,
     best_view,
@@ -23,8 +22,6 @@ from mmwgis.radio.gain import (
     view,
 )
 from mmwgis.tracing.paths import Paths, row
-
-_GAINS_AT_ONCE = 50_000_000  # Between these, Python sees Ctrl-C.
 
 
 class Channel(NamedTuple):
@@ -52,19 +49,6 @@ class Channel(NamedTuple):
     link_gain: Floats
 
 
-class Beams(NamedTuple):
-    """The beams in use: station s has `start[s]:start[s + 1]`, sorted by sector.
-
-    A beam's `weight` is its power, averaged over time, over the mean of its station's beams.
-    """
-
-    start: Ints
-    sector: Ints
-    steer: Floats
-    weight: Floats
-    link: Ints
-
-
 def build_channel(radio: Radio, paths: Paths) -> Channel:
     """Weigh paths with the network's losses and antennas."""
     count = len(paths)
@@ -79,10 +63,10 @@ def build_channel(radio: Radio, paths: Paths) -> Channel:
         sector=np.zeros(count, np.int8),
         steer=np.empty((count, 4)) if at_stations else paths.departure,
         look=np.empty((count, 4)) if at_users else paths.arrival,
-        link_gain=np.empty(count),
+        link_gain=np.empty(count + LANES)[:count],  # Lanes write past the last link.
     )
     if at_stations:
-        batches = _batches(paths.station, np.ones(len(turned), bool))
+        batches = station_batches(paths.station, np.ones(len(turned), bool))
         _fill_station_views(radio.antennas, channel, batches)
     if at_users:
         _fill_user_views(radio.antennas, paths.arrival, channel.look)
@@ -95,58 +79,15 @@ def link_snr(radio: Radio, channel: Channel) -> Floats:
     return (radio.power_mw / radio.noise_mw)[channel.station] * channel.link_gain
 
 
-def beams_of(
-    channel: Channel, links: Ints, station_count: int, weight: Floats | None = None
-) -> Beams:
-    """Return the beams that serve these links."""
-    order = np.lexsort((channel.sector[links], channel.station[links]))
-    links, weight = links[order], np.ones(len(links)) if weight is None else weight[order]
-    start = np.searchsorted(channel.station[links], np.arange(station_count + 1))
-    return Beams(start, channel.sector[links], channel.steer[links], weight, links)
-
-
-def changed_beams(before: Beams, after: Beams) -> Beams:
-    """Return the beams whose loads, added to those of `before`, give those of `after`."""
-    negated = before._replace(weight=-before.weight)
-    both = Beams._make(np.concatenate(pair) for pair in zip(negated, after, strict=True))
-    station = np.concatenate(
-        [np.repeat(np.arange(len(one.start) - 1), np.diff(one.start)) for one in (before, after)]
-    )
-    _, rows, same = np.unique(both.link, return_index=True, return_inverse=True)
-    weight = np.bincount(same, both.weight)
-    rows, weight = rows[weight != 0], weight[weight != 0]
-    order = np.lexsort((both.sector[rows], station[rows]))
-    rows = rows[order]
-    start = np.searchsorted(station[rows], np.arange(len(after.start)))
-    return Beams(start, both.sector[rows], both.steer[rows], weight[order], both.link[rows])
-
-
-def mean_beam_mw(radio: Radio, beams: Beams) -> Floats:
-    """Return each station's power over its links: SDMA divides the power, TDMA the time."""
-    return radio.power_mw / np.maximum(np.diff(beams.start), 1)
-
-
-def path_loads(radio: Radio, channel: Channel, beams: Beams) -> Floats:
-    """Return for each path the sum of the gains along it of all its station's beams."""
-    load, counts = np.zeros(len(channel.station)), np.diff(beams.start)
-    batches = _batches(channel.station, counts > 0)
-    step = _GAINS_AT_ONCE // int(counts.max(initial=0) + 1) // LANES + 1
-    for first in range(0, len(batches), step):
-        _fill_loads(radio.antennas, channel, beams, batches[first : first + step].ravel(), load)
-    return load
-
-
-def _batches(station: Ints, wanted: Bools) -> Ints:
+def station_batches(station: Ints, wanted: Bools) -> Ints:
     """Return the paths of the `wanted` stations in rows of `LANES`, each row of one station.
 
     Rows stay near the paths' own order, for the cache's sake. A short one repeats a path.
     """
+    if not wanted.any():
+        return np.empty((0, LANES), np.int32)
     batches = np.empty((len(station) // LANES + len(wanted), LANES), np.int32)
-    count = (
-        _fill_batches(station, wanted, np.zeros(len(wanted), np.int64), batches.ravel())
-        if wanted.any()
-        else 0
-    )
+    count = _fill_batches(station, wanted, np.zeros(len(wanted), np.int64), batches.ravel())
     return batches[: count // LANES]
 
 
@@ -242,16 +183,36 @@ def _fill_user_views(antennas: Antennas, arrival: Floats, look: Floats) -> None:
 
 @kernel
 def _fill_link_gains(antennas: Antennas, channel: Channel) -> None:
-    user = users_antenna(antennas)
-    for receiver in range(len(channel.start) - 1):
-        first = channel.start[receiver]
-        for link in range(first, channel.start[receiver + 1]):
-            first = first if channel.station[first] == channel.station[link] else link
-            station = pick(antennas, channel.station[link])
+    user, first = users_antenna(antennas), 0
+    for receiver in range(at(1), at(len(channel.start))):
+        last = channel.start[receiver]
+        while first < last:
+            own, end = channel.station[at(first)], first + 1
+            while end < last and channel.station[at(end)] == own:
+                end += 1
+            station = pick(antennas, at(own))
             if user.kind == IDEAL and station.kind == IDEAL:
-                _add_link(as_ideal(station), as_ideal(user), channel, first, link)
+                _add_ideal_links(as_ideal(station), as_ideal(user), channel, first, end)
             else:
-                _add_link(station, user, channel, first, link)
+                for link in range(first, end):
+                    _add_link(station, user, channel, first, link)
+            first = end
+
+
+@inline
+def _add_ideal_links(
+    station: Antenna, user: Antenna, channel: Channel, first: int, end: int
+) -> None:
+    """Sum up one station's paths for each of its links. With no tables to read, lanes pay."""
+    link = first
+    while link < end:
+        steer, look = channel.steer[part(link, end)], channel.look[part(link, end)]
+        total: Lanes = 0.0
+        for path in range(at(first), at(end)):
+            weight = gain(user, look, row(channel.look, path)) * channel.path_gain[path]
+            total += weight * gain(station, steer, row(channel.steer, path))
+        channel.link_gain[part(link, link + LANES)] = total
+        link += LANES
 
 
 @inline
@@ -267,30 +228,6 @@ def _add_link(station: Antenna, user: Antenna, channel: Channel, first: int, lin
         total += gain(user, look, its_look) * channel.path_gain[path] * to_it
         channel.link_gain[path] += gain(user, its_look, look) * path_gain * from_it
     channel.link_gain[link] = total
-
-
-@kernel
-def _fill_loads(
-    antennas: Antennas, channel: Channel, beams: Beams, batches: Ints, load: Floats
-) -> None:
-    for first in range(0, len(batches), LANES):
-        station, paths = channel.station[batches[first]], batches[part(first, first + LANES)]
-        antenna, departure = pick(antennas, station), channel.departure[paths]
-        if antenna.kind == IDEAL:
-            load[paths] = _load(as_ideal(antenna), beams, station, departure)
-        else:
-            load[paths] = _load(antenna, beams, station, departure)
-
-
-@inline
-def _load(antenna: Antenna, beams: Beams, station: int, departure: Direction) -> float:
-    total, sector, look = 0.0, -1, departure
-    for beam in range(at(beams.start[station]), at(beams.start[station + 1])):
-        if beams.sector[beam] != sector:
-            sector = beams.sector[beam]
-            look = view(antenna, sector, departure)
-        total += beams.weight[beam] * gain(antenna, row(beams.steer, beam), look)
-    return total
 
 
 @kernel

@@ -1,5 +1,6 @@
 """What a cell offers: to a lone user, and to one more user beside an allocation."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,16 +8,12 @@ import numpy as np
 from mmwgis._arrays import Floats, Ints
 from mmwgis._jit import inline, kernel
 from mmwgis._lanes import LANES, Lanes, at, counting, part, where
-from mmwgis.allocation.channel import (
-    Beams,
-    Channel,
-    heard,
-    mean_beam_mw,
-    users_antenna,
-)
+from mmwgis.allocation.beams import Beams
+from mmwgis.allocation.channel import Channel, users_antenna
 from mmwgis.radio.equipment import Radio
-from mmwgis.radio.gain import IDEAL, Antenna, Antennas, as_ideal, own_gain
+from mmwgis.radio.gain import IDEAL, Antenna, Antennas, as_ideal, gain, own_gain
 from mmwgis.radio.link import RateModel, link_rate_mbps, most_mbps
+from mmwgis.tracing.paths import row
 
 _SINR_WEIGHT = 1e-12
 """Among links at one rate, the one with the higher SINR is tried first."""
@@ -40,34 +37,38 @@ class _Terms(NamedTuple):
     """What each station would give one more user.
 
     Attributes:
-        power_mw: Of the new beam; 0 where the station has no beam to spare.
-        air_time: Of the new link.
-        intra_mw: Of each of the station's other beams, at the new link.
-        beam_mw: Of each of its beams, at other stations' links.
+        by_station: (n, 4) the new beam's power, which is 0 where there is no beam to spare; the
+            new link's air time; the power of each other beam at the new link; and that at other
+            stations' links.
         noise_mw: As in `Radio`.
         rate: As in `Radio`.
     """
 
-    power_mw: Floats
-    air_time: Floats
-    intra_mw: Floats
-    beam_mw: Floats
+    by_station: Floats
     noise_mw: float
     rate: RateModel
 
 
-class _Hopes(NamedTuple):
-    """What each of one receiver's links would give if no other path brought interference.
+class _Links(NamedTuple):
+    """One receiver's paths, side by side, since each link that is tried reads them all.
 
     Attributes:
-        sinr: As a ratio.
-        mbps: No less than the rate; 0 once the link has been tried.
-        air_time: As in `_Terms`.
+        sinr: Of its link, as a ratio, if no other path brought interference.
+        mbps: No less than the rate of that; 0 once the link has been tried.
+        air_time: Of its link.
+        look: (4, n) the user's view of it.
+        station: As in `Channel`.
+        loaded: Its gain times its load.
+        inter_mw: That, times the power of its station's beams at others' links.
     """
 
     sinr: Floats
     mbps: Floats
     air_time: Floats
+    look: Floats
+    station: Floats
+    loaded: Floats
+    inter_mw: Floats
 
 
 def strongest(channel: Channel, power: Floats) -> tuple[Floats, Ints]:
@@ -89,22 +90,21 @@ def one_more_user(
     radio: Radio, channel: Channel, beams: Beams, load: Floats, *, sdma: bool
 ) -> Newcomers:
     """Return each receiver's best link among `beams`, whose `path_loads` are `load`."""
-    after = np.diff(beams.start) + 1.0
-    power_mw = radio.power_mw / after * (after <= radio.max_beams) if sdma else radio.power_mw
-    terms = _Terms(
-        power_mw=power_mw,
-        air_time=np.ones(len(after)) if sdma else 1 / after,
-        intra_mw=power_mw * sdma,
-        beam_mw=mean_beam_mw(radio, beams),
-        noise_mw=radio.noise_mw,
-        rate=radio.rate,
-    )
     count = len(channel.start) - 1
     best = Newcomers(np.empty(count), np.empty(count), np.empty(count, np.int64))
     most = int(np.diff(channel.start).max(initial=0)) + LANES
-    hopes = _Hopes(*np.empty((3, most)))
-    _fill_best(radio.antennas, channel, load, terms, hopes, best)
+    links = _Links._make([*np.empty((3, most)), np.empty((4, most)), *np.empty((3, most))])
+    _fill_best(radio.antennas, channel, load, _terms(radio, beams, sdma), links, best)
     return best
+
+
+@lru_cache(maxsize=4)  # Every band of a city asks, and it has thousands of stations.
+def _terms(radio: Radio, beams: Beams, sdma: bool) -> _Terms:
+    after = beams.count + 1.0
+    power_mw = radio.power_mw / after * (after <= radio.max_beams) if sdma else radio.power_mw
+    air_time = np.ones(len(after)) if sdma else 1 / after
+    by_station = np.column_stack([power_mw, air_time, power_mw * sdma, beams.mean_mw])
+    return _Terms(by_station, radio.noise_mw, radio.rate)
 
 
 @kernel
@@ -120,13 +120,15 @@ def _fill_strongest(
 
 
 @kernel
-def _fill_summed(start: Ints, station: Ints, gain: Floats, wanted: Ints, total: Floats) -> None:
+def _fill_summed(
+    start: Ints, station: Ints, path_gain: Floats, wanted: Ints, total: Floats
+) -> None:
     for receiver in range(len(total)):
         own: Lanes = 0.0
         end = start[receiver + 1]
         for first in range(start[receiver], end, LANES):
             paths = part(first, end)
-            own += where(station[paths] == wanted[receiver], gain[paths], 0.0)
+            own += where(station[paths] == wanted[receiver], path_gain[paths], 0.0)
         total[receiver] = sum(own)
 
 
@@ -136,39 +138,47 @@ def _fill_best(
     channel: Channel,
     load: Floats,
     terms: _Terms,
-    hopes: _Hopes,
+    links: _Links,
     best: Newcomers,
 ) -> None:
     antenna = users_antenna(antennas)
     for receiver in range(len(best.link)):
         if antenna.kind == IDEAL:
-            found = _best_link(as_ideal(antenna), channel, load, terms, hopes, receiver)
+            found = _best_link(as_ideal(antenna), channel, load, terms, links, receiver)
         else:
-            found = _best_link(antenna, channel, load, terms, hopes, receiver)
+            found = _best_link(antenna, channel, load, terms, links, receiver)
         best.sinr[receiver], best.rate_mbps[receiver], best.link[receiver] = found
 
 
 @inline
 def _best_link(
-    antenna: Antenna, channel: Channel, load: Floats, terms: _Terms, hopes: _Hopes, receiver: int
+    antenna: Antenna, channel: Channel, load: Floats, terms: _Terms, links: _Links, receiver: int
 ) -> tuple[float, float, int]:
     """Find the best link by rate, then SINR, summing interference only for links that could win."""
     begin, end = channel.start[receiver], channel.start[receiver + 1]
     for first in range(begin, end, LANES):
-        links, slots = part(first, end), part(first - begin, first - begin + LANES)
-        along = own_gain(antenna, channel.look[links]) * channel.path_gain[links]
-        hopes.sinr[slots] = at_best = _sinr(channel, terms, links, along * load[links], 0.0)
-        hopes.air_time[slots] = air_times = terms.air_time[channel.station[links]]
-        hopes.mbps[slots] = air_times * most_mbps(terms.rate, at_best)
+        paths, slots = part(first, end), part(first - begin, first - begin + LANES)
+        station, look = channel.station[paths], channel.look[paths]
+        power_mw, air_times, intra_mw, beam_mw = terms.by_station[station]
+        links.loaded[slots] = loaded = channel.path_gain[paths] * load[paths]
+        against_mw = intra_mw * own_gain(antenna, look) * loaded + terms.noise_mw
+        links.sinr[slots] = power_mw * channel.link_gain[paths] / against_mw
+        links.air_time[slots], links.station[slots] = air_times, station
+        links.inter_mw[slots] = loaded * beam_mw
+        links.look[0][slots], links.look[1][slots], links.look[2][slots], links.look[3][slots] = (
+            look
+        )
+    for first in range(0, end - begin, LANES):
+        slots = part(first, first + LANES)
+        links.mbps[slots] = links.air_time[slots] * most_mbps(terms.rate, links.sinr[slots])
     best_mbps = best_sinr = best_time = 0.0
     best = -1
     while True:
-        slot = _likeliest(hopes, end - begin, best_mbps, best_sinr, best_time)
+        slot = _likeliest(links, end - begin, best_mbps, best_sinr, best_time)
         if slot < 0:
             break
-        link, air_time, hopes.mbps[slot] = begin + slot, hopes.air_time[slot], 0.0
-        intra_gain, inter_mw = heard(antenna, channel, load, terms.beam_mw, receiver, link)
-        sinr = _sinr(channel, terms, link, intra_gain, inter_mw)
+        link, air_time, links.mbps[slot] = begin + slot, links.air_time[slot], 0.0
+        sinr = _sinr(antenna, channel, terms, links, end - begin, link)
         mbps = air_time * link_rate_mbps(terms.rate, sinr)
         if mbps > best_mbps or (mbps == best_mbps > 0 and sinr > best_sinr):
             best_mbps, best_sinr, best_time, best = mbps, sinr, air_time, link
@@ -176,14 +186,14 @@ def _best_link(
 
 
 @inline
-def _likeliest(hopes: _Hopes, count: int, mbps: float, sinr: float, air_time: float) -> int:
+def _likeliest(links: _Links, count: int, mbps: float, sinr: float, air_time: float) -> int:
     """Return the most hopeful of the links that could beat one with these figures, or -1."""
     most: Lanes = 0.0
     slot = -1.0
     for first in range(0, count, LANES):
         slots = part(first, first + LANES)
-        its_mbps, its_sinr = hopes.mbps[slots], hopes.sinr[slots]
-        could_win = (its_mbps >= mbps) & ((its_sinr > sinr) | (hopes.air_time[slots] > air_time))
+        its_mbps, its_sinr = links.mbps[slots], links.sinr[slots]
+        could_win = (its_mbps >= mbps) & ((its_sinr > sinr) | (links.air_time[slots] > air_time))
         promise = its_mbps * (1 + _SINR_WEIGHT * its_sinr)
         better = could_win & (promise > most)
         most, slot = where(better, promise, most), where(better, counting(first), slot)
@@ -191,8 +201,18 @@ def _likeliest(hopes: _Hopes, count: int, mbps: float, sinr: float, air_time: fl
 
 
 @inline
-def _sinr(channel: Channel, terms: _Terms, link: int, intra_gain: float, inter_mw: float) -> float:
-    station = at(channel.station[link])
-    signal_mw: float = terms.power_mw[station] * channel.link_gain[link]
-    intra_mw: float = terms.intra_mw[station] * intra_gain
-    return signal_mw / (intra_mw + inter_mw + terms.noise_mw)
+def _sinr(
+    antenna: Antenna, channel: Channel, terms: _Terms, links: _Links, count: int, link: int
+) -> float:
+    """Return equation 6 for a newcomer's link, with the sums of `heard`."""
+    home, aim, look = channel.station[at(link)], row(channel.look, link), links.look
+    power_mw, _, intra_mw, _ = row(terms.by_station, home)
+    against_mw: Lanes = 0.0
+    for first in range(0, count, LANES):
+        slots = part(first, first + LANES)
+        is_home = links.station[slots] == home
+        arriving_mw = where(is_home, intra_mw * links.loaded[slots], links.inter_mw[slots])
+        views = look[0][slots], look[1][slots], look[2][slots], look[3][slots]
+        against_mw += gain(antenna, aim, views) * arriving_mw
+    signal_mw: float = power_mw * channel.link_gain[at(link)]
+    return signal_mw / (sum(against_mw) + terms.noise_mw)

@@ -9,16 +9,8 @@ import numpy as np
 
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._jit import kernel
-from mmwgis.allocation.channel import (
-    Beams,
-    Channel,
-    beams_of,
-    heard,
-    link_snr,
-    mean_beam_mw,
-    path_loads,
-    users_antenna,
-)
+from mmwgis.allocation.beams import Beams, beams_of, path_loads
+from mmwgis.allocation.channel import Channel, heard, link_snr, users_antenna
 from mmwgis.allocation.greedy import greedy
 from mmwgis.allocation.heatmaps import Newcomers, one_more_user
 from mmwgis.allocation.hybrid import Groups, form_groups, join_groups
@@ -117,7 +109,7 @@ def _hybrid(
     while True:
         groups, share, intra_gain = form_groups(radio, channel, link, tdma.inter_mw, equal_power)
         size = np.append(np.diff(groups.start), np.nan)[groups.of_user]
-        beams = beams_of(channel, link[served], len(equal_power), (size * share)[served])
+        beams = beams_of(radio, channel, link[served], (size * share)[served])
         inter_mw = np.where(served, _heard(radio, channel, beams, link)[1], np.nan)
         power_mw, intra_mw = tdma.power_mw * share, tdma.power_mw * intra_gain
         signal_mw = power_mw * np.append(channel.link_gain, np.nan)[link]
@@ -223,8 +215,8 @@ def evaluate(radio: Radio, channel: Channel, mac: Mac, link: Ints) -> Allocation
     served = link >= 0
     links = link[served]
     station = channel.station[links]
-    beams = beams_of(channel, links[:0] if mac == "su" else links, len(radio.power_mw))
-    counts = np.diff(beams.start)
+    beams = beams_of(radio, channel, links[:0] if mac == "su" else links)
+    counts = beams.count
     own_gain, inter_mw = _heard(radio, channel, beams, link)
 
     power_mw = radio.power_mw[station] / (counts[station] if mac == "sdma" else 1)
@@ -273,7 +265,7 @@ def _heard(radio: Radio, channel: Channel, beams: Beams, link: Ints) -> tuple[Fl
     """Return by user what `heard` gives; zeros without a link."""
     own_gain, inter_mw = np.zeros(len(link)), np.zeros(len(link))
     load = path_loads(radio, channel, beams)
-    _listen(radio.antennas, channel, load, mean_beam_mw(radio, beams), link, own_gain, inter_mw)
+    _listen(radio.antennas, channel, load, beams.mean_mw, link, own_gain, inter_mw)
     return own_gain, inter_mw
 
 

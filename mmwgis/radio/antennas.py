@@ -86,7 +86,7 @@ def array(across: int, up: int) -> Design:
 
 def panel(across: int, up: int) -> Design:
     """Return a mounted array of TR 38.901 elements, steered by phase alone."""
-    element = _by_diamond_angle(lambda angle_deg: -element_loss_db(angle_deg))
+    element = _bydiamond_angle(lambda angle_deg: -element_loss_db(angle_deg))
     return Design(
         SECTORS,
         from_db(ELEMENT_GAIN_DBI) * across * up,
@@ -103,8 +103,8 @@ def fixed(pattern: Pattern) -> Design:
     return Design(
         SECTORS,
         from_db(pattern.gain_dbi),
-        element_across=_by_diamond_angle(lambda angle_deg: -pattern.azimuth_loss_db(angle_deg)),
-        element_up=_by_diamond_angle(lambda angle_deg: -pattern.elevation_loss_db(angle_deg)),
+        element_across=_bydiamond_angle(lambda angle_deg: -pattern.azimuth_loss_db(angle_deg)),
+        element_up=_bydiamond_angle(lambda angle_deg: -pattern.elevation_loss_db(angle_deg)),
     )
 
 
@@ -158,7 +158,7 @@ def _factor(elements: int) -> Sampled:
     return Sampled(array_factor(elements, np.arange(-steps, steps + 1) / scale), scale)
 
 
-def _by_diamond_angle(level_db: Callable[[Floats], Floats]) -> Sampled:
+def _bydiamond_angle(level_db: Callable[[Floats], Floats]) -> Sampled:
     """Sample a cut, as a power ratio, by the measure of angle that needs no trigonometry."""
     steps = 2 * _SAMPLES_PER_QUARTER_TURN + 1
     quarters = np.arange(-steps, steps + 1) / _SAMPLES_PER_QUARTER_TURN

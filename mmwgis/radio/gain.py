@@ -200,13 +200,13 @@ def _sector_view(antenna: Antenna, sector: int, direction: Direction) -> View:
     up = sin_el * samples[facing + 3] - level * samples[facing + 2]
     ahead = sin_el * samples[facing + 2] + level * samples[facing + 3]
     flat = math.sqrt(right * right + ahead * ahead)
-    element = _read(samples, antenna.element_across, _diamond_angle(right, ahead))
-    element *= _read(samples, antenna.element_up, _diamond_angle(up, flat))
+    element = _read(samples, antenna.element_across, diamond_angle(right, ahead))
+    element *= _read(samples, antenna.element_up, diamond_angle(up, flat))
     return right, up, antenna.peak * max(element, antenna.element_floor), 0.0
 
 
 @inline
-def _diamond_angle(sine: float, cosine: float) -> float:
+def diamond_angle(sine: float, cosine: float) -> float:
     """Return a stand-in for `atan2`, in quarter turns: the way along the square |x| + |y| = 1."""
     return math.copysign(1 - cosine / (abs(sine) + abs(cosine) + 1e-300), sine)
 

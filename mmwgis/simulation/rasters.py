@@ -7,7 +7,7 @@ To add one, add a row to `RASTERS`. Its GeoTIFF, QGIS layer, web map layer, figu
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ import numpy as np
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import kernel
 from mmwgis._wording import scheme_label
-from mmwgis.allocation.channel import Beams, build_channel, changed_beams, path_loads
+from mmwgis.allocation.beams import Beams, changed_beams, path_loads
+from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import Newcomers, strongest, summed_path_gain
 from mmwgis.allocation.schemes import SCHEMES, Allocation
 from mmwgis.radio.equipment import Radio
@@ -38,6 +39,7 @@ class Cells:
         channel: Those paths, weighed by the losses and antennas.
         reached: By cell, whether it has a path.
         snr: By cell, of the best link at full power, as a ratio; 0 without a path.
+        snr_db: That in decibels; NaN without a path.
         server: By cell, the row of that link's station; -1 without a path.
         covered: By cell, whether that link reaches the floor.
         rate_mbps: By cell, of that link to a lone user.
@@ -51,17 +53,24 @@ class Cells:
         self.channel = build_channel(radio, paths)
         self.reached = np.diff(paths.start) > 0
         self.snr, self.server = strongest(self.channel, radio.power_mw / radio.noise_mw)
+        self.snr_db = _decibels(self.snr)
         self.covered = self.snr >= radio.rate.sinr_min
         self.rate_mbps = link_rates_mbps(radio.rate, self.snr)
         self.nearest_user = np.where(self.reached, nearest_user, -1)
         self._newcomers: dict[str, Newcomers] = {}
         self._first_loads: tuple[Allocation, Floats] | None = None
 
-    def one_more_user(self, mac: str) -> tuple[Floats, Floats]:
-        """Return the SINR, as a ratio, and the rate that a newcomer could get under a scheme."""
+    def newcomer_sinr_db(self, mac: str) -> Floats:
+        """Return the SINR that one more user could get under a scheme; NaN without a link."""
         if not SCHEMES[mac].shared:
-            return np.where(self.covered, self.snr, np.nan), self.rate_mbps
-        return self._beside(mac, self.allocations[mac])[:2]
+            return np.where(self.covered, self.snr_db, np.nan)
+        return _decibels(self._beside(mac, self.allocations[mac]).sinr)
+
+    def newcomer_mbps(self, mac: str) -> Floats:
+        """Return that user's rate."""
+        if not SCHEMES[mac].shared:
+            return self.rate_mbps
+        return self._beside(mac, self.allocations[mac]).rate_mbps
 
     def _beside(self, mac: str, used: Allocation) -> Newcomers:
         if mac not in self._newcomers:
@@ -75,12 +84,11 @@ class Cells:
         """Schemes share most of their beams, so the loads of the first are only amended."""
         if self._first_loads is not None:
             first, load = self._first_loads
-            if len((changes := _changed_beams(first, used)).link) < len(used.beams.link):
-                return (
-                    load + path_loads(self.radio, self.channel, changes)
-                    if len(changes.link)
-                    else load
-                )
+            changes = _changed_beams(self.radio, first, used)
+            if not len(changes.link):
+                return load
+            if len(changes.link) < len(used.beams.link):
+                return load + path_loads(self.radio, self.channel, changes)
         self._first_loads = used, path_loads(self.radio, self.channel, used.beams)
         return self._first_loads[1]
 
@@ -104,15 +112,18 @@ class Cells:
         return self.covered & (snr < self.radio.rate.sinr_min)
 
 
+Values = Callable[[Cells], Array]
+
+
 @lru_cache(maxsize=2)
-def _changed_beams(before: Allocation, after: Allocation) -> Beams:
-    return changed_beams(before.beams, after.beams)
+def _changed_beams(radio: Radio, before: Allocation, after: Allocation) -> Beams:
+    return changed_beams(radio, before.beams, after.beams)
 
 
 @lru_cache(maxsize=len(SCHEMES))
 def _by_user(used: Allocation) -> tuple[Floats, Floats]:
-    """Return the users' SINRs and rates, and last those of no user."""
-    return np.append(used.sinr, np.nan), np.append(used.rate_mbps, 0)
+    """Return the users' SINRs in decibels and rates, and last those of no user."""
+    return _decibels(np.append(used.sinr, np.nan)), np.append(used.rate_mbps, 0)
 
 
 class Scale(NamedTuple):
@@ -167,7 +178,7 @@ class Raster:
     caption: str
     unit: str
     colours: Scale | tuple[Class, ...] | Literal["stations"]
-    values: Callable[[Cells], Array]
+    values: Values
     empty: str = "No link"
     nodata: np.generic = np.float32(np.nan)  # noqa: RUF009
     wanted: Callable[[Scenario], bool] = lambda _: True
@@ -229,13 +240,10 @@ def _los(cells: Cells) -> Ints:
 def _scheme_rasters(mac: str) -> list[Raster]:
     """Return a scheme's SINR and throughput, as allocated and for one more user."""
 
-    def allocated(cells: Cells) -> tuple[Floats, Floats]:
-        sinr, rate_mbps = _by_user(cells.allocations[mac])
-        return sinr[cells.nearest_user], rate_mbps[cells.nearest_user]
+    def allocated(measure: int) -> Values:
+        return lambda cells: _by_user(cells.allocations[mac])[measure].take(cells.nearest_user)
 
-    def pair(
-        prefix: str, group: str, caption: str, values: Callable[[Cells], tuple[Floats, Floats]]
-    ) -> list[Raster]:
+    def pair(prefix: str, group: str, caption: str, sinr_db: Values, mbps: Values) -> list[Raster]:
         return [
             Raster(
                 name=f"{prefix}_sinr_db",
@@ -243,7 +251,7 @@ def _scheme_rasters(mac: str) -> list[Raster]:
                 caption=caption,
                 unit="dB",
                 colours=SINR_SCALE,
-                values=lambda cells: _decibels(values(cells)[0]),
+                values=sinr_db,
                 mac=mac,
                 measure="SINR",
                 group=group,
@@ -254,7 +262,7 @@ def _scheme_rasters(mac: str) -> list[Raster]:
                 caption=caption,
                 unit="Mbit/s",
                 colours=RATE_SCALE,
-                values=lambda cells: values(cells)[1],
+                values=mbps,
                 mac=mac,
                 measure="Throughput",
                 group=group,
@@ -264,8 +272,14 @@ def _scheme_rasters(mac: str) -> list[Raster]:
     nearest = "Each spot shows its nearest user's result, so gaps may be false."
     newcomer = "What a newcomer could get, ignoring harm to others."
     return [
-        *pair(f"{mac}_allocated", ALLOCATED, nearest, allocated),
-        *pair(mac, ONE_MORE_USER, newcomer, lambda cells: cells.one_more_user(mac)),
+        *pair(f"{mac}_allocated", ALLOCATED, nearest, allocated(0), allocated(1)),
+        *pair(
+            mac,
+            ONE_MORE_USER,
+            newcomer,
+            partial(Cells.newcomer_sinr_db, mac=mac),
+            partial(Cells.newcomer_mbps, mac=mac),
+        ),
     ]
 
 
@@ -276,7 +290,7 @@ RASTERS = (
         caption="The best link at full power, with no interference.",
         unit="dB",
         colours=SINR_SCALE,
-        values=lambda cells: _decibels(cells.snr),
+        values=lambda cells: cells.snr_db,
         empty="No path",
         figure=True,
     ),
@@ -297,7 +311,7 @@ RASTERS = (
         caption="The best link over the whole channel, with both antennas' gains.",
         unit="dBm",
         colours=Scale(-90, -30),
-        values=lambda cells: _decibels(cells.snr * cells.radio.noise_mw),
+        values=lambda cells: cells.snr_db + to_db(cells.radio.noise_mw),
         empty="No path",
         figure=True,
     ),
@@ -383,7 +397,7 @@ class Share(NamedTuple):
     """A share of the outdoor area: its label on the web map, and the cells that count."""
 
     label: str
-    cells: Callable[[Cells], Array]
+    cells: Values
 
 
 AREA_SHARES = {

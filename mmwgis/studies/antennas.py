@@ -7,7 +7,8 @@ import numpy as np
 from pandas import DataFrame
 
 from mmwgis._arrays import Floats
-from mmwgis.allocation.channel import beams_of, build_channel, path_loads
+from mmwgis.allocation.beams import beams_of, path_loads
+from mmwgis.allocation.channel import build_channel
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import free_space_gain, to_db
 from mmwgis.scenario.load import changed
@@ -97,7 +98,7 @@ def _cut(antenna: str, steering: str, deployment: Deployment) -> AzimuthCut:
     none = zeros.astype(np.int32)
     paths = Paths(np.arange(count + 2), none, none, none, zeros + 1, around, around, loss_db=zeros)
     channel = build_channel(radio, paths)
-    gain = path_loads(radio, channel, beams_of(channel, np.array([count]), 1))
+    gain = path_loads(radio, channel, beams_of(radio, channel, np.array([count])))
     return AzimuthCut(
         azimuth_deg[:-1], to_db(gain[:-1]), float(to_db(radio.antennas.rows["peak"])[0])
     )

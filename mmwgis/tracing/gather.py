@@ -149,7 +149,8 @@ def list_patches(spans: Array, first: int, start: Ints, patch: Ints) -> None:
 def sources_of(found: Found) -> Sources:
     """Return the sources of a trace's paths."""
     rows = len(found.routes) + len(found.wedges) + 1  # Lanes past the last path read patch 0.
-    sources = Sources(len(found.routes), *np.zeros((2, rows, 4)), np.zeros((rows, 4), np.int32))
+    apex, turn = np.zeros((2, rows, 4))
+    sources = Sources(len(found.routes), apex, turn, np.zeros((rows, 4), np.int32))
     _fill_sources(found, sources)
     return sources
 

@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from mmwgis.allocation.channel import build_channel, changed_beams, path_loads
+from mmwgis.allocation.beams import beams_of, changed_beams, path_loads
+from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import one_more_user
 from mmwgis.allocation.schemes import allocate
 from mmwgis.scenario.settings import AllocationSettings
+from mmwgis.tracing.paths import directions
 from tests.support.plain_network import PlainNetwork, random_network
 
 GREEDY = AllocationSettings()
@@ -112,7 +116,27 @@ def test_the_loads_of_changed_beams_amend_those_of_another_scheme(options):
     radio, paths = random_network(7, users=60, stations=4, paths=5000, **options)
     channel = build_channel(radio, paths)
     before, after = (allocated(radio, paths, mac)[0].beams for mac in ("tdma", "sdma"))
-    changes = changed_beams(before, after)
+    changes = changed_beams(radio, before, after)
     assert set(changes.link) == set(before.link) ^ set(after.link)
     first, second, change = (path_loads(radio, channel, one) for one in (before, after, changes))
     np.testing.assert_allclose(first + change, second, rtol=1e-7)
+
+
+@pytest.mark.parametrize("beams", [1, 3, 400])
+@pytest.mark.parametrize("antenna", ["iso", "ideal-30", "ideal-2"])
+def test_ideal_beams_load_every_path_within_their_lobes_all_round(antenna, beams):
+    radio, paths = random_network(beams, users=500, stations=2, paths=4000, bs=antenna, ue="iso")
+    random = np.random.default_rng(0)
+    # Half of them about south, where azimuths wrap, and some exactly on a lobe's edge.
+    azimuth_deg = random.integers(-180, 181, 4000) // random.choice([1, 12], 4000) + 180.0
+    elevation_deg = random.uniform(-12, 0, 4000)
+    channel = build_channel(radio, replace(paths, departure=directions(azimuth_deg, elevation_deg)))
+    links, weight = random.choice(4000, beams, replace=False), random.uniform(0.5, 2, beams)
+    half_deg = 180 if antenna == "iso" else int(antenna.partition("-")[2]) / 2
+    within = (abs((azimuth_deg[:, None] - azimuth_deg[links] + 180) % 360 - 180) <= half_deg) & (
+        abs(elevation_deg[:, None] - elevation_deg[links]) <= half_deg
+    )
+    gains = np.where(within, radio.antennas.rows["peak"][0], 1e-4)
+    expected = (gains * (paths.station[:, None] == paths.station[links])) @ weight
+    found = path_loads(radio, channel, beams_of(radio, channel, links, weight))
+    np.testing.assert_allclose(found, expected, rtol=1e-12)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from mmwgis.allocation import hybrid
-from mmwgis.allocation.channel import build_channel, path_loads
+from mmwgis.allocation.beams import path_loads
+from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import one_more_user
 from mmwgis.allocation.schemes import allocate
 from mmwgis.radio.link import link_rates_mbps
