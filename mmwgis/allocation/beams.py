@@ -136,8 +136,8 @@ def _lobes(cos_half_width: Floats, station: Ints, steer: Floats, weight: Floats)
 
     def beams_before(azimuth: Floats) -> Array:
         turns, rest = np.divmod(azimuth + np.pi, 2 * np.pi)
-        before: Array = np.searchsorted(axis, zero + rest - np.pi) - start
-        return before + turns.astype(int) * count
+        before = np.searchsorted(axis, zero + rest - np.pi) - start
+        return np.asarray(before + turns.astype(int) * count)
 
     first = beams_before(edge[:-1] - half)
     reaching = np.minimum(beams_before(edge[1:] + half) - first, count)

@@ -196,7 +196,10 @@ def user_receivers(scene: Scene, site: Site, users: GeoDataFrame) -> tuple[Recei
 
 def _cell_receivers(scene: Scene, cells: Ints) -> tuple[Receivers, Ints]:
     wanted = np.unique(cells[cells >= 0])
-    return scene.receivers(wanted), np.where(cells >= 0, np.searchsorted(wanted, cells), -1)
+    receivers, number = scene.scattered_receivers(wanted)
+    return receivers, np.append(number, -1)[
+        np.where(cells >= 0, np.searchsorted(wanted, cells), -1)
+    ]
 
 
 def place_stations(

@@ -335,12 +335,11 @@ def _scan(
         first = receivers_before(receivers, grid_row, west)
         for receiver in range(first, receivers_before(receivers, grid_row, east)):
             way = receivers.place[receiver] - apex
-            if len(receivers.block):
-                block = receivers.block[receiver]
-                if (-1 if block == search.own else block) != over or not is_within(
-                    way, right, left, far
-                ):
-                    continue
+            block = receivers.block[receiver] if len(receivers.block) else -1
+            if receivers.off_centre_m and not (
+                (-1 if block == search.own else block) == over and is_within(way, right, left, far)
+            ):
+                continue
             spare_m = rest_m - norm(way)
             if spare_m > search.spare_m[receiver]:
                 search.spare_m[receiver], search.route[receiver] = spare_m, row

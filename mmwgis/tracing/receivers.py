@@ -22,7 +22,7 @@ from mmwgis.tracing.vectors import cross, dot, scaled
 SPAN = np.dtype([(name, np.int32) for name in ("row", "first", "end", "patch")], align=True)
 """The receivers `first:end`, all in one row, lie in a patch; or, for `~patch`, at a route's end."""
 
-_POINT_CELL_M = 4.0
+_LEAST_POINT_CELL_M, _MOST_POINT_CELL_M = 4.0, 16.0
 
 Quad = tuple[complex, complex, complex, complex]
 Side = tuple[float, float, float]
@@ -92,25 +92,35 @@ class Patches(NamedTuple):
     lit: Floats
 
 
+def cell_antennas(
+    grid: Grid, cells: Ints, ground: Ground | None, height_m: float
+) -> tuple[Array, Floats, Floats]:
+    """Return the place, elevation and height of an antenna in each of a grid's cells."""
+    # Counted from the whole grid's corner, so that a cell lies alike in every window.
+    row, column = np.divmod(cells, grid.columns)
+    place = (column + 0.5 - 1j * (row + 0.5)) * grid.cell_m + complex(*CENTRE_NUDGE_M)
+    ground_m = np.zeros(len(cells))
+    if ground is not None:
+        ground_m = ground.at(grid.west_m + place.real, grid.north_m + place.imag)
+    return place, ground_m + height_m, np.full(len(cells), float(height_m))
+
+
 def index_cells(
     grid: Grid, window: tuple[slice, slice], cells: Ints, ground: Ground | None, height_m: float
 ) -> Receivers:
     """Index the rising cell numbers `cells`, which are counted within `window`."""
     top, left = window[0].start, window[1].start
     rows, columns = window[0].stop - top, window[1].stop - left
-    nudge = complex(*CENTRE_NUDGE_M)
 
-    def centre(row: Array, column: Array) -> Array:
-        # Counted from the whole grid's corner, so that a cell lies alike in every window.
-        place: Array = (left + column + 0.5 - 1j * (top + row + 0.5)) * grid.cell_m + nudge
-        return place
+    def in_grid(cells: Ints) -> Ints:
+        row, column = np.divmod(cells, columns)
+        return np.asarray((top + row) * grid.columns + left + column)
 
-    place = centre(*np.divmod(cells, columns))
-    first, last = centre(np.array([0, rows - 1]), np.array([0, columns - 1]))
-    ground_m, lowest_m, highest_m = np.zeros(len(cells)), 0.0, 0.0
+    place, elevation_m, heights_m = cell_antennas(grid, in_grid(cells), ground, height_m)
+    first, last = cell_antennas(grid, in_grid(np.array([0, rows * columns - 1])), None, 0)[0]
+    lowest_m, highest_m = 0.0, 0.0
     if ground is not None:
         x, y = grid.west_m, grid.north_m
-        ground_m = ground.at(x + place.real, y + place.imag)
         lowest_m, highest_m = ground.span(
             (x + first.real, y + last.imag, x + last.real, y + first.imag)
         )
@@ -121,8 +131,8 @@ def index_cells(
         highest_m=highest_m + height_m,
         off_centre_m=0.0,
         place=place,
-        elevation_m=ground_m + height_m,
-        height_m=np.full(len(cells), float(height_m)),
+        elevation_m=elevation_m,
+        height_m=heights_m,
         block=np.empty(0, np.int64),
         triangle=np.empty(0, np.int64),
         **_filed(cells, rows, columns),
@@ -132,23 +142,27 @@ def index_cells(
 def index_points(
     whole: Receivers, place: Array, elevation_m: Floats, height_m: Floats
 ) -> tuple[Receivers, Ints]:
-    """Index points in a window that holds that of `whole` too; also return the number of each."""
-    place = place + complex(*CENTRE_NUDGE_M)
+    """Index points in a window that holds that of `whole` too; also return the number of each.
+
+    The fewer they are, the larger the cells, so that a patch has fewer empty rows to scan.
+    """
+    spacing_m = whole.cell_m * math.sqrt(whole.rows * whole.columns / max(len(place), 1))
+    cell_m = min(max(spacing_m / 2, _LEAST_POINT_CELL_M), _MOST_POINT_CELL_M)
     south_east = whole.north_west + complex(whole.columns, -whole.rows) * whole.cell_m
     every = np.append(place, [whole.north_west, south_east])
     # A spare cell all round keeps every point within the box of the cells' centres.
-    north_west = complex(every.real.min(), every.imag.max()) + complex(-1, 1) * _POINT_CELL_M
-    offset = (every - north_west).conj() / _POINT_CELL_M
+    north_west = complex(every.real.min(), every.imag.max()) + complex(-1, 1) * cell_m
+    offset = (every - north_west).conj() / cell_m
     row, column = np.rint([offset.imag, offset.real]).astype(np.int64)
     rows, columns = int(row.max()) + 2, int(column.max()) + 2
     cells = (row * columns + column)[:-2]
     order = np.argsort(cells, kind="stable")
     receivers = whole._replace(
         north_west=north_west,
-        cell_m=_POINT_CELL_M,
+        cell_m=cell_m,
         lowest_m=float(elevation_m.min(initial=whole.lowest_m)),
         highest_m=float(elevation_m.max(initial=whole.highest_m)),
-        off_centre_m=_POINT_CELL_M / 2 + 1e-6,
+        off_centre_m=cell_m / 2 + 1e-6,
         place=place[order],
         elevation_m=elevation_m[order],
         height_m=height_m[order],

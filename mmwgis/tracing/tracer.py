@@ -12,7 +12,7 @@ from numpy.lib.recfunctions import repack_fields
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._lanes import LANES
 from mmwgis._workers import map_jobs
-from mmwgis.geometry.grid import Grid
+from mmwgis.geometry.grid import CENTRE_NUDGE_M, Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.site import Site
 from mmwgis.tracing import gather
@@ -22,7 +22,14 @@ from mmwgis.tracing.heap import ENTRY
 from mmwgis.tracing.hills import Hills, build_hills, find_crests
 from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate
 from mmwgis.tracing.paths import CORNER, Paths, rows_of_receivers
-from mmwgis.tracing.receivers import SPAN, Patches, Receivers, index_cells, index_points
+from mmwgis.tracing.receivers import (
+    SPAN,
+    Patches,
+    Receivers,
+    cell_antennas,
+    index_cells,
+    index_points,
+)
 from mmwgis.tracing.wedges import (
     WEDGE,
     WEDGES_A_LAYER,
@@ -92,10 +99,19 @@ class Scene:
         window = window or (slice(0, self.grid.rows), slice(0, self.grid.columns))
         return index_cells(self.grid, window, cells, self.ground, self.rules.user_height_m)
 
+    def scattered_receivers(self, cells: Ints) -> tuple[Receivers, Ints]:
+        """Index a few outdoor cells of the whole grid as points; return the number of each."""
+        none = self.receivers(np.empty(0, np.int64))
+        return index_points(
+            none, *cell_antennas(self.grid, cells, self.ground, self.rules.user_height_m)
+        )
+
     def point_receivers(self, x: Floats, y: Floats, height_m: Floats) -> tuple[Receivers, Ints]:
         """Index antennas anywhere in the site, given as stations are; return the number of each."""
         whole, height_m = self.receivers(np.empty(0, np.int64)), np.asarray(height_m, float)
-        receivers, number = index_points(whole, *self._in_mesh(x, y, height_m), height_m)
+        place, elevation_m = self._in_mesh(x, y, height_m)
+        place += complex(*CENTRE_NUDGE_M)
+        receivers, number = index_points(whole, place, elevation_m, height_m)
         if self.streets is not None:
             mesh, blocks = self.streets
             block = blocks.block[locate(mesh, receivers.place)].astype(np.int64)
@@ -330,7 +346,8 @@ def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:
     """Follow a station's wedges, growing the buffers as often as it takes."""
     stack, waiting = np.zeros(_FIRST_BUFFERS[0], WEDGE), np.empty(0, WEDGE)
     heap, left = np.empty(0, ENTRY), np.zeros(2, np.int64)
-    wedges, spans = map(np.empty, _FIRST_BUFFERS[1:], (WEDGE, SPAN))
+    wedges = np.empty(_FIRST_BUFFERS[1], WEDGE)
+    spans = np.empty(_FIRST_BUFFERS[2] + 2 * receivers.most_spans, SPAN)
     used, lit = np.zeros(2, np.int64), np.array([np.inf, np.inf, -np.inf, -np.inf])
     first_wedges(mesh, launch, Pending(stack, waiting, heap, left))
     while left.any():
