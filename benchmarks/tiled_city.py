@@ -22,7 +22,8 @@ def tiled_geneva(side_m: float, folder: Path) -> list[str]:
         found = mmwgis.read_buildings(geneva["buildings"], center=geneva["center"], size=TILE_M)
     lat, lon = map(float, geneva["center"].split(","))
     x, y = project_xy(lon, lat, WGS84, found.crs)
-    found = found[found.within(shapely.Point(x, y).buffer(TILE_M / 2, cap_style="square"))]
+    # Those on the edge stay, or each seam would be a street as long as the city.
+    found = found[found.centroid.within(shapely.Point(x, y).buffer(TILE_M / 2, cap_style="square"))]
     out = math.ceil((side_m / 2 + MARGIN_M) / TILE_M - 0.5)
     shifts_m = np.arange(-out, out + 1) * TILE_M
     copies = [
