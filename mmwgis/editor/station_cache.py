@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._arrays import Array, Ints
 from mmwgis._threads import thread_map
 from mmwgis.allocation.schemes import Allocation
 from mmwgis.radio.equipment import Radio
@@ -54,9 +54,7 @@ class Reach(NamedTuple):
 class _KeptNetwork(Network):
     kept: dict[bytes, KeptTraces]
 
-    def _trace(
-        self, receivers: Receivers, order: Ints, threads: int | None
-    ) -> tuple[Paths, Floats]:
+    def _trace(self, receivers: Receivers, order: Ints, threads: int | None) -> tuple[Paths, Array]:
         key = receivers.place.tobytes() + receivers.height_m.tobytes()
         kept = self.kept.setdefault(key, KeptTraces(self.scene, receivers, threads))
         traced = kept.trace(self.launches)
@@ -135,7 +133,7 @@ class KeptSite(PreparedSite):
         self,
         reaches: Sequence[Reach],
         network: Network,
-        lit: Floats,
+        lit: Array,
         users: GeoDataFrame,
         allocations: Mapping[str, Allocation],
     ) -> tuple["Heatmaps", dict[str, float]]:

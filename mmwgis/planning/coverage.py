@@ -28,8 +28,8 @@ from mmwgis.simulation.criterion import Criterion, build_criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets
 from mmwgis.tracing.paths import LOS, Paths, row
-from mmwgis.tracing.receivers import Receivers
-from mmwgis.tracing.tracer import reaching, trace, trace_station
+from mmwgis.tracing.receivers import Receivers, reaching
+from mmwgis.tracing.tracer import trace, trace_station
 
 _CLEARLY = 1 + 1e-9
 _BATCH = 16
@@ -243,7 +243,7 @@ def count_shares(coverage: Coverage, rows: Ints, weight: Array, scenario: Scenar
         scene.receivers(np.empty(0, np.int64)),
     )
     found = thread_map(lambda one: trace_station(scene, nobody, one), launches, compute.threads)
-    lit = np.array([one.lit for one in found])
+    lit = np.concatenate([one.lit for one in found])
     windows = list(scene.grid.windows(compute.tile_cells))
     added = np.zeros((2, len(rows)))
     with progress("Counting the covered cells", len(windows)) as advance:
@@ -282,7 +282,7 @@ def _cover(
 
 
 def _count_tile(
-    common: tuple[Coverage, Ints, Floats, int], tile: tuple[tuple[slice, slice], Array]
+    common: tuple[Coverage, Ints, Array, int], tile: tuple[tuple[slice, slice], Array]
 ) -> Floats:
     coverage, rows, lit, stations_per_cell = common
     window, raster = tile

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Floats, Ints
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import note, progress
 from mmwgis._wording import source_name
 from mmwgis.deploy.stations import clear_of_buildings, lattice, station_count
@@ -53,28 +53,26 @@ class Network:
     radio: Radio
     scheduler: str | None = field(default=None, kw_only=True)
 
-    def trace_cells(self, cells: Ints, threads: int | None = None) -> tuple[Paths, Floats]:
+    def trace_cells(self, cells: Ints, threads: int | None = None) -> tuple[Paths, Array]:
         """Return the paths, ready to be drawn, to outdoor cells in any order; cell -1 gets none.
 
-        Also return `Trace.lit`: a box round all that each station reaches on the whole grid.
+        Also return `Trace.lit`: where on the whole grid each station may reach.
         """
         return self._trace(*_cell_receivers(self.scene, cells), threads)
 
     def trace_points(
         self, x: Floats, y: Floats, height_m: Floats, threads: int | None = None
-    ) -> tuple[Paths, Floats]:
+    ) -> tuple[Paths, Array]:
         """Return what `trace_cells` does, for antennas anywhere and at any height above ground."""
         return self._trace(*self.scene.point_receivers(x, y, height_m), threads)
 
     def trace_users(
         self, site: Site, users: GeoDataFrame, threads: int | None = None
-    ) -> tuple[Paths, Floats]:
+    ) -> tuple[Paths, Array]:
         """Return what `trace_cells` does, for a table of users."""
         return self._trace(*user_receivers(self.scene, site, users), threads)
 
-    def _trace(
-        self, receivers: Receivers, order: Ints, threads: int | None
-    ) -> tuple[Paths, Floats]:
+    def _trace(self, receivers: Receivers, order: Ints, threads: int | None) -> tuple[Paths, Array]:
         with progress("Tracing paths to the users", len(self.launches)) as advance:
             traced = KeptTraces(self.scene, receivers, threads, self.scheduler).trace(
                 self.launches, advance
@@ -144,8 +142,8 @@ class PreparedSite:
         launches = self.scene.launches(x, y, stations["height_m"].to_numpy(float))
         return Network(self.scene, stations, launches, radio)
 
-    def user_paths(self, network: Network, users: GeoDataFrame) -> tuple[Paths, Floats | None]:
-        """Return what `Network.trace_cells` does for users. Imported paths come with no boxes."""
+    def user_paths(self, network: Network, users: GeoDataFrame) -> tuple[Paths, Array | None]:
+        """Return what `Network.trace_cells` does for users. Imported paths come with no `lit`."""
         if (source := self.scenario.tracing.paths) is not None:
             return import_paths(source, self.site, network.stations, users), None
         compute = self.scenario.compute

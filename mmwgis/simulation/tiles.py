@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Bools, Floats
+from mmwgis._arrays import Array, Bools
 from mmwgis._report import progress
 from mmwgis._threads import core_count, thread_map
 from mmwgis._workers import map_jobs
@@ -21,7 +21,8 @@ from mmwgis.simulation.nearest import UserIndex, index_users, nearest_rows, user
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.raster_store import RasterStore
 from mmwgis.simulation.rasters import AREA_SHARES, BY_NAME, Cells, rasters_of
-from mmwgis.tracing.tracer import Trace, reaching, trace
+from mmwgis.tracing.receivers import reaching
+from mmwgis.tracing.tracer import Trace, trace
 
 Tile = tuple[tuple[slice, slice], Bools]
 """A window of the grid, and which of its cells are outdoors."""
@@ -42,7 +43,7 @@ class TileJob:
 
     names: list[str]
     network: Network
-    lit: Floats
+    lit: Array
     allocations: Mapping[str, Allocation]
     users: UserIndex
     threads: int | None
@@ -51,7 +52,7 @@ class TileJob:
 def compute_rasters(
     prepared: PreparedSite,
     network: Network,
-    lit: Floats,
+    lit: Array,
     users: GeoDataFrame,
     allocations: Mapping[str, Allocation],
 ) -> tuple[dict[str, Array], dict[str, float]]:
@@ -83,7 +84,7 @@ def compute_rasters(
 def tile_job(
     prepared: PreparedSite,
     network: Network,
-    lit: Floats,
+    lit: Array,
     users: GeoDataFrame,
     allocations: Mapping[str, Allocation],
 ) -> TileJob:

@@ -112,7 +112,7 @@ class _Search(NamedTuple):
     used: Ints
     spare_m: Floats
     route: Ints
-    lit: Floats
+    lit: Array
 
 
 def build_blocks(site: Site, threads: int | None = None) -> tuple[Mesh, Blocks]:
@@ -155,7 +155,7 @@ def trace_corners(
     receivers: Receivers,
     launch: Launch,
     reach_m: float,
-    lit: Floats,
+    lit: Array,
 ) -> tuple[Array, Array]:
     """Return a station's routes, and the spans of receivers at their ends."""
     mesh, blocks = streets
@@ -324,7 +324,7 @@ def _scan(
         return  # It runs along the wall and has no width.
     apex, rest_m = search.routes[row].place, search.reach_m - search.routes[row].length_m
     corners = 0j, 0j, scaled(right, 1 / dot(far, right)), scaled(left, 1 / dot(far, left))
-    first_row, end_row = rows_of(receivers, apex, corners, search.lit)
+    first_row, end_row = rows_of(receivers, apex, corners, rest_m, search.lit)
     sides = (
         side(receivers, complex(-right.imag, right.real), 0.0),
         side(receivers, complex(left.imag, -left.real), 0.0),

@@ -7,11 +7,11 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import LANES, at, part
+from mmwgis._lanes import LANES, at, part, where
 from mmwgis.tracing.corners import horizon, turn_at_end
 from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
-from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, put
+from mmwgis.tracing.paths import CORNER, REFLECTED, put
 from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, norm, scaled
 
 UNSEEN_TURN_DEG = 90.0
@@ -48,16 +48,13 @@ class Sources(NamedTuple):
     """What each path takes from its route or wedge, in rows that lanes can read.
 
     Attributes:
-        first_wedge: The row of patch 0. The routes come before it, backwards.
-        apex: (n, 4) x, y and elevation of the station's image, and its height above ground.
-        turn: (n, 4) the matrix that turns a heading at arrival back into that at departure.
-        labels: (n, 4) int32 station, kind and bounces, and a spare.
+        first_wedge: The number of patch 0. The routes come before it, backwards.
+        rows: (2n, 4) first x and y of the apex or the last corner, and the two parts of `turn`.
+            Then the station's elevation, height and number, and the bounces, or -1 for a route.
     """
 
     first_wedge: int
-    apex: Floats
-    turn: Floats
-    labels: Ints
+    rows: Floats
 
 
 class Band(NamedTuple):
@@ -148,9 +145,10 @@ def list_patches(spans: Array, first: int, start: Ints, patch: Ints) -> None:
 
 def sources_of(found: Found) -> Sources:
     """Return the sources of a trace's paths."""
-    rows = len(found.routes) + len(found.wedges) + 1  # Lanes past the last path read patch 0.
-    apex, turn = np.zeros((2, rows, 4))
-    sources = Sources(len(found.routes), apex, turn, np.zeros((rows, 4), np.int32))
+    count = len(found.routes) + len(found.wedges) + 1  # Lanes past the last path read patch 0.
+    values = np.zeros(8 * count + 8)
+    aligned = values[-values.ctypes.data % 64 // 8 :][: 8 * count]  # A cache line for each.
+    sources = Sources(len(found.routes), aligned.reshape(-1, 4))
     _fill_sources(found, sources)
     return sources
 
@@ -160,16 +158,14 @@ def _fill_sources(found: Found, sources: Sources) -> None:
     for patch in range(-len(found.routes), len(found.wedges)):
         if patch < 0:
             route = found.routes[~patch]
-            station, kind, bounces, apex, turn = route.station, CORNER, 0, route.place, 0j
+            station, bounces, apex, turn = route.station, -1.0, route.place, 0j
         else:
             wedge = found.wedges[patch]
             station, bounces, apex, turn = wedge.station, wedge.bounces, wedge.apex, wedge.turn
-            kind = REFLECTED if bounces else LOS
-        row, of_north = sources.first_wedge + patch, turn * (-1j if bounces % 2 else 1j)
+        row = 2 * (sources.first_wedge + patch)
         heights_m = found.station_m[station], found.height_m[station]
-        put(sources.apex, row, (apex.real, apex.imag, *heights_m))
-        put(sources.turn, row, (turn.real, turn.imag, of_north.real, of_north.imag))
-        put(sources.labels, row, (station, kind, bounces, 0))
+        put(sources.rows, row, (apex.real, apex.imag, turn.real, turn.imag))
+        put(sources.rows, row + 1, (*heights_m, float(station), bounces))
 
 
 @kernel
@@ -225,20 +221,21 @@ def describe_paths(sources: Sources, band: Band, columns: Columns) -> None:
         first, end = band.start[receiver], band.start[receiver + at(1)]
         while first < end:
             paths, place = part(first, first + LANES), band.place[receiver]
-            source = band.patch[part(first, end)] + sources.first_wedge
-            x, y, station_m, height_m = sources.apex[source]
+            source = (band.patch[part(first, end)] + sources.first_wedge) * 2
+            x, y, turn_real, turn_imag = sources.rows[source]
+            station_m, height_m, station, bounces = sources.rows[1:][source]
             east, north = place.real - x, place.imag - y
             rise_m, squared = band.elevation_m[receiver] - station_m, east * east + north * north
             level_m, length_m = math.sqrt(squared), math.sqrt(squared + rise_m * rise_m)
             columns.lower_end_m[paths] = min(height_m, band.height_m[receiver])
-            station, kind, bounces, _ = sources.labels[source]
-            columns.station[paths], columns.kind[paths] = station, kind
-            columns.bounces[paths], columns.length_m[paths] = bounces, length_m
-            turn = sources.turn[source]
+            columns.kind[paths] = at(where(bounces < 0, CORNER, min(bounces, REFLECTED)))
+            columns.station[paths], columns.length_m[paths] = at(station), length_m
+            columns.bounces[paths] = bounces = at(max(bounces, 0.0))
             east, north, per_m = east * (1 / level_m), north * (1 / level_m), 1 / length_m
             sine, cosine = rise_m * per_m, level_m * per_m
             columns.arrival[paths] = east * -1, north * -1, sine * -1, cosine
-            east, north = turn[0] * east + turn[2] * north, turn[1] * east + turn[3] * north
+            north = where(bounces & 1 == 1, north * -1, north)
+            east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
             columns.departure[paths] = east, north, sine, cosine
             first += LANES
 

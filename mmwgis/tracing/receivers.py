@@ -23,6 +23,10 @@ SPAN = np.dtype([(name, np.int32) for name in ("row", "first", "end", "patch")],
 """The receivers `first:end`, all in one row, lie in a patch; or, for `~patch`, at a route's end."""
 
 _LEAST_POINT_CELL_M, _MOST_POINT_CELL_M = 4.0, 16.0
+_LIT_SQUARES = 32
+
+LIT = np.dtype([("corner", complex), ("per_m", float), ("rows", np.int64, (_LIT_SQUARES,))])
+"""Squares round a station, from a south-west corner, with a bit set for each that it may reach."""
 
 Quad = tuple[complex, complex, complex, complex]
 Side = tuple[float, float, float]
@@ -83,13 +87,13 @@ class Patches(NamedTuple):
         wedges: Copies of those that found receivers.
         spans: Their receivers.
         used: How many wedges and how many spans are filled in.
-        lit: West, south, east and north of all patches, with receivers or without.
+        lit: One `LIT`, of all patches, with receivers or without.
     """
 
     wedges: Array
     spans: Array
     used: Ints
-    lit: Floats
+    lit: Array
 
 
 def cell_antennas(
@@ -206,7 +210,7 @@ def scan_patch(wedge: Any, far: complex, receivers: Receivers, launch: Any, foun
         or _least(corners, -wedge.ceiling) > -least_rise_m
     ):
         return
-    first_row, end_row = rows_of(receivers, apex, corners, found.lit)
+    first_row, end_row = rows_of(receivers, apex, corners, launch.max_length_m, found.lit)
     if first_row == end_row:
         return
     sides = (
@@ -255,13 +259,47 @@ def add_span(spans: Array, count: int, row: int, first: int, end: int, patch: in
     return count + (first < end)
 
 
+def unlit(place: complex, reach_m: float) -> Array:
+    """Return one empty `LIT` for a station."""
+    lit = np.zeros(1, LIT)
+    lit["corner"], lit["per_m"] = place - complex(reach_m, reach_m), _LIT_SQUARES / 2 / reach_m
+    return lit
+
+
+def reaching(lit: Array, receivers: Receivers) -> Ints:
+    """Return the stations, by their rows of `LIT`, that may reach the receivers' window."""
+    cell_m, north_west = receivers.cell_m, receivers.north_west - lit["corner"]
+    low = (north_west - complex(1, receivers.rows) * cell_m) * lit["per_m"]
+    high = (north_west + complex(receivers.columns, 1) * cell_m) * lit["per_m"]
+    square = np.arange(_LIT_SQUARES)
+    columns = (square + 1 >= low.real[:, None]) & (square <= high.real[:, None])
+    rows = (square + 1 >= low.imag[:, None]) & (square <= high.imag[:, None])
+    return np.flatnonzero((lit["rows"] & (columns @ (1 << square))[:, None]).any(1, where=rows))
+
+
 @inline
-def rows_of(receivers: Receivers, apex: complex, corners: Quad, lit: Floats) -> tuple[int, int]:
-    """Return the range of rows that a patch lies in, and widen the box `lit` to hold it."""
-    west, east = apex.real + _least(corners, 1 + 0j), apex.real - _least(corners, -1 + 0j)
-    south, north = apex.imag + _least(corners, 1j), apex.imag - _least(corners, -1j)
-    lit[0], lit[1] = min(lit[0], west), min(lit[1], south)
-    lit[2], lit[3] = max(lit[2], east), max(lit[3], north)
+def _light(lit: Any, south_west: complex, north_east: complex) -> None:
+    low, high = (
+        scaled(south_west - lit.corner, lit.per_m),
+        scaled(north_east - lit.corner, lit.per_m),
+    )
+    first, end = _first_from(low.real - 1, _LIT_SQUARES), _first_from(high.real, _LIT_SQUARES)
+    for row in range(_first_from(low.imag - 1, _LIT_SQUARES), _first_from(high.imag, _LIT_SQUARES)):
+        lit.rows[at(row)] |= (1 << end) - (1 << first)
+
+
+@inline
+def rows_of(
+    receivers: Receivers, apex: complex, corners: Quad, reach_m: float, lit: Array
+) -> tuple[int, int]:
+    """Return the range of rows that a patch lies in within reach, and mark it `lit`."""
+    west = apex.real + max(_least(corners, 1 + 0j), -reach_m)
+    east = apex.real - max(_least(corners, -1 + 0j), -reach_m)
+    south = apex.imag + max(_least(corners, 1j), -reach_m)
+    north = apex.imag - max(_least(corners, -1j), -reach_m)
+    if west > east or south > north:
+        return 0, 0
+    _light(lit[0], complex(west, south), complex(east, north))
     per_m, origin, off_m = 1 / receivers.cell_m, receivers.north_west, receivers.off_centre_m
     if east < origin.real or (west - origin.real) * per_m > receivers.columns:
         return 0, 0

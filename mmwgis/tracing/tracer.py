@@ -23,12 +23,14 @@ from mmwgis.tracing.hills import Hills, build_hills, find_crests
 from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate
 from mmwgis.tracing.paths import CORNER, Paths, rows_of_receivers
 from mmwgis.tracing.receivers import (
+    LIT,
     SPAN,
     Patches,
     Receivers,
     cell_antennas,
     index_cells,
     index_points,
+    unlit,
 )
 from mmwgis.tracing.wedges import (
     WEDGE,
@@ -146,7 +148,7 @@ class StationTrace(NamedTuple):
     wedges: Array
     routes: Array
     order: Ints
-    lit: Floats
+    lit: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +165,7 @@ class Trace:
         spans: Sorted by row, then station, then bounces and walls, with corner paths last.
         span_start: Row n has the spans `span_start[n]:span_start[n + 1]`.
         row_paths: How many paths each row has at most.
-        lit: (launches, 4) west, south, east and north, in the mesh's plane, of a box that holds
-            every cell of the receivers' window that the station reaches.
+        lit: By launch, of `LIT`; it holds every cell of the receivers' window that is reached.
     """
 
     scene: Scene
@@ -174,7 +175,7 @@ class Trace:
     spans: Array
     span_start: Ints
     row_paths: Ints
-    lit: Floats
+    lit: Array
 
     def bands(self) -> list[range]:
         """Cut the rows into bands whose paths fit the processor's cache."""
@@ -315,15 +316,6 @@ class KeptTraces:
         return _joined_trace(self._scene, launches, self._receivers, [kept[spot] for spot in spots])
 
 
-def reaching(lit: Floats, receivers: Receivers) -> Ints:
-    """Return the stations whose box, as in `Trace.lit`, meets the receivers' window."""
-    west, north = receivers.north_west.real, receivers.north_west.imag
-    cell_m = receivers.cell_m
-    low = west - cell_m, north - receivers.rows * cell_m
-    high = west + receivers.columns * cell_m, north + cell_m
-    return np.flatnonzero(((lit[:, :2] <= high) & (lit[:, 2:] >= low)).all(axis=1))
-
-
 def _trace_stations(where: tuple[Scene, Receivers], launches: list[Launch]) -> list[StationTrace]:
     return [trace_station(*where, launch) for launch in launches]
 
@@ -348,7 +340,8 @@ def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:
     heap, left = np.empty(0, ENTRY), np.zeros(2, np.int64)
     wedges = np.empty(_FIRST_BUFFERS[1], WEDGE)
     spans = np.empty(_FIRST_BUFFERS[2] + 2 * receivers.most_spans, SPAN)
-    used, lit = np.zeros(2, np.int64), np.array([np.inf, np.inf, -np.inf, -np.inf])
+    site_m = mesh.square_m * max(mesh.square_columns, len(mesh.square_start) // mesh.square_columns)
+    used, lit = np.zeros(2, np.int64), unlit(launch.place, min(launch.max_length_m, site_m))
     first_wedges(mesh, launch, Pending(stack, waiting, heap, left))
     while left.any():
         most_new, rows = WEDGES_A_LAYER * (mesh.most_layers + 1), len(heap)
@@ -420,7 +413,7 @@ def _joined_trace(
         spans=spans,
         span_start=span_start,
         row_paths=row_paths,
-        lit=np.array([one.lit for one in found]).reshape(-1, 4),
+        lit=_joined([one.lit for one in found], LIT),
     )
 
 
