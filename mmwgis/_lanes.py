@@ -113,6 +113,19 @@ def in_lane(_: Any, lanes: Any, _lane: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, _row: Any) -> Any:
+    """Have the processor begin to load a row."""
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        _, address = _layout(context, builder, signature, given)
+        start = address(given[1], ir.IntType(8))
+        _call("llvm.prefetch.p0", builder, start, *map(_I32, (0, 3, 1)), gives=ir.VoidType())
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), build
+
+
+@intrinsic
 def rough_log2(_: Any, _lanes: Any) -> Any:
     """Return a logarithm that is up to 0.0861 too low, by reading a float's bits as a number."""
 

@@ -30,12 +30,14 @@ class _Lobes(NamedTuple):
     """The beams of ideal antennas, filed by bearing. Outside its lobe, each has the floor's gain.
 
     Attributes:
-        within: (n, 2) by station and bearing, the first and end of the columns that may reach it.
+        first: By station and bearing, the first of the columns that may reach it.
+        end: Likewise, their end.
         columns: (5, 2n) the view and weight of each station's beams, twice round by azimuth.
         floor: By station, the load that no lobe adds to.
     """
 
-    within: Ints
+    first: Ints
+    end: Ints
     columns: Floats
     floor: Floats
 
@@ -92,11 +94,14 @@ def path_loads(radio: Radio, channel: Channel, beams: Beams) -> Floats:
     load = np.zeros(len(channel.station))
     step = LANES * (_GAINS_AT_ONCE // int(beams.count.max(initial=0) + 1) // LANES + 1)
     if (wanted := (beams.count > 0) & beams.ideal).any():
-        paths, filed = np.empty((2, len(load)), np.int32)
+        paths, within = (
+            np.empty(len(load), np.int32),
+            np.empty((2, min(step, len(load)) + LANES), np.int32),
+        )
         count = _list_paths(channel.station, wanted, paths)
         for first in range(0, count, step):
             some = paths[first : min(first + step, count)]
-            _fill_ideal_loads(radio.antennas, channel, beams.lobes, some, filed, load)
+            _fill_ideal_loads(radio.antennas, channel, beams.lobes, some, within, load)
     batches = station_batches(channel.station, (beams.count > 0) & ~beams.ideal).ravel()
     aimed = beams.start, beams.sector, beams.steer, beams.weight
     for first in range(0, len(batches), step):
@@ -143,9 +148,8 @@ def _lobes(cos_half_width: Floats, station: Ints, steer: Floats, weight: Floats)
     reaching = np.minimum(beams_before(edge[1:] + half) - first, count)
     first = 2 * start + first % np.maximum(count, 1)
     return _Lobes(
-        within=np.stack([first.T, (first + reaching).T], axis=2)
-        .reshape(-1, 2)
-        .astype(np.int32, order="C"),
+        first=first.T.ravel().astype(np.int32),
+        end=(first + reaching).T.ravel().astype(np.int32),
         columns=np.tile(np.vstack([steer.T, weight]), 2).take(twice, axis=1),
         floor=np.bincount(station, weight, len(count)).astype(float) * FLOOR_GAIN,
     )
@@ -162,20 +166,20 @@ def _list_paths(station: Ints, wanted: Bools, paths: Ints) -> int:
 
 @kernel
 def _fill_ideal_loads(
-    antennas: Antennas, channel: Channel, lobes: _Lobes, paths: Ints, filed: Ints, load: Floats
+    antennas: Antennas, channel: Channel, lobes: _Lobes, paths: Ints, within: Ints, load: Floats
 ) -> None:
-    """`filed` is scratch, for each path's row of `within`."""
-    for first in range(0, len(paths), LANES):
-        slots = part(first, len(paths))
+    """`within` is scratch, for the first and the end of each path's columns."""
+    for slot in range(0, len(paths), LANES):
+        slots, spilling = part(slot, len(paths)), part(slot, slot + LANES)
         east, north, _, _ = channel.departure[paths[slots]]
         bearing = at((diamond_angle(east, north) + 2) * (_BEARINGS / 4))
-        filed[slots] = channel.station[paths[slots]] * (_BEARINGS + 1) + min(bearing, _BEARINGS)
+        filed = channel.station[paths[slots]] * (_BEARINGS + 1) + min(bearing, _BEARINGS)
+        within[0][spilling], within[1][spilling] = lobes.first[filed], lobes.end[filed]
     columns = lobes.columns
     for slot in range(at(len(paths))):
-        path = at(paths[slot])
+        path, first, end = at(paths[slot]), within[0, slot], within[1, slot]
         own, look = at(channel.station[path]), row(channel.departure, path)
         antenna = as_ideal(pick(antennas, own))
-        first, end = lobes.within[at(filed[slot]), 0], lobes.within[at(filed[slot]), 1]
         more: Lanes = 0.0
         while True:  # Once is nearly always enough, and costs less than a wrongly guessed branch.
             some = part(first, end)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis._lanes import LANES, at, part, where
+from mmwgis._lanes import LANES, at, part, prefetch, where
 from mmwgis.tracing.corners import horizon, turn_at_end
 from mmwgis.tracing.hills import Hills, is_clear
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge
@@ -19,6 +19,8 @@ UNSEEN_TURN_DEG = 90.0
 
 SORTED_SPAN = np.dtype([(name, np.int32) for name in ("first", "end", "patch")], align=True)
 """A `SPAN` whose place among the others tells its row."""
+
+_AHEAD = 32  # Paths. A city's tile has more sources than the cache holds.
 
 Scratch = tuple[Floats, Ints]
 """`points` and `building`, as in `Paths`."""
@@ -238,6 +240,9 @@ def describe_paths(sources: Sources, band: Band, columns: Columns) -> None:
             east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
             columns.departure[paths] = east, north, sine, cosine
             first += LANES
+            for later in range(first + _AHEAD, first + _AHEAD + LANES):
+                patch = band.patch[min(at(later), at(len(band.patch) - 1))]
+                prefetch(sources.rows, (patch + sources.first_wedge) * 2)
 
 
 @kernel
