@@ -49,7 +49,7 @@ def execute(arguments: Sequence[str]) -> int:
     prepare_streams()
     listener = TerminalListener()
     try:
-        with _report.listening(listener), warnings.catch_warnings():
+        with _report.listening(listener), listener.never_silent(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: listener.warn(str(message))
             _app()(_whole_positions(arguments))
     except BrokenPipeError:

@@ -23,12 +23,16 @@ if TYPE_CHECKING:
 
 FIRST_LINE_S = 2.0
 LINE_EVERY_S = 15.0
+QUIET_S = 4.0
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PLAIN = {
     "©": "(c)", "°": " deg", "×": "x", "−": "-", "–": "-", "—": "-", "≥": ">=", "≤": "<=",
     "‘": "'", "’": "'", "“": '"', "”": '"', "²": "2", "³": "3", "…": "...",
 }  # fmt: skip
+
+_at_work = threading.Event()
+"""Set from a command's start until it shows a result, except while it asks a question."""
 
 
 def prepare_streams() -> None:
@@ -41,6 +45,7 @@ def prepare_streams() -> None:
 
 def show(text: str) -> None:
     """Print a result. A reader that has gone, such as `head`, is no error."""
+    _at_work.clear()
     try:
         _write(sys.stdout, text)
     except OSError as error:
@@ -61,7 +66,10 @@ def ask(question: str, choices: Iterable[str]) -> str | None:
     numbered = {str(number): choice for number, choice in enumerate(choices, 1)}
     lines = (f"  {number}. {choice}" for number, choice in numbered.items())
     tell("\n".join([question, *lines, "Type its number, or nothing to stop:"]))
-    return numbered.get(sys.stdin.readline().strip())
+    _at_work.clear()
+    answer = sys.stdin.readline()
+    _at_work.set()
+    return numbered.get(answer.strip())
 
 
 class TerminalListener(Listener):
@@ -71,6 +79,7 @@ class TerminalListener(Listener):
         self._lock = threading.Lock()
         self._bars: Progress | None = None
         self._said: set[str] = set()
+        self._stages: list[str] = []
 
     def note(self, message: str) -> None:
         """Print a line on what was read or done."""
@@ -89,8 +98,33 @@ class TerminalListener(Listener):
         style = self._bar if moving else _lines
         if os.environ.get("MMWGIS_PROGRESS") == "percent":
             style = _percentages
-        with style(_harmless(label), total) as advance:
-            yield advance
+        self._stages.append(label)
+        try:
+            with style(_harmless(label), total) as advance:
+                yield advance
+        finally:
+            self._stages.remove(label)
+
+    @contextmanager
+    def never_silent(self) -> Iterator[None]:
+        """Print a line now and then during slow work that is in no stage."""
+        ended = threading.Event()
+
+        def report() -> None:
+            since, due_s = time.monotonic(), QUIET_S
+            while not ended.wait(QUIET_S / 10):
+                if self._stages or not _at_work.is_set():
+                    since, due_s = time.monotonic(), QUIET_S
+                elif (elapsed_s := time.monotonic() - since) > due_s:
+                    tell(_progress_line("Working", 0, None, elapsed_s))
+                    due_s += LINE_EVERY_S
+
+        _at_work.set()
+        threading.Thread(target=report, daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
 
     @contextmanager
     def _bar(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:

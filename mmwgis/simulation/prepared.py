@@ -4,8 +4,11 @@ It holds all that does not depend on where the stations stand. Give it stations 
 `Network`; give that receivers and it gives paths.
 """
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -13,6 +16,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import note, progress
+from mmwgis._threads import thread_map
 from mmwgis._wording import source_name
 from mmwgis.deploy.stations import clear_of_buildings, lattice, station_count
 from mmwgis.deploy.users import has_own_height, marked_indoors, scattered_users, user_cells
@@ -118,6 +122,12 @@ class PreparedSite:
     def stations(self) -> GeoDataFrame:
         """Return the scenario's own stations."""
         return place_stations(self.site, self.scenario.stations)
+
+    def stations_and_scene(self) -> GeoDataFrame:
+        """Return `stations`, and make the `scene` meanwhile: each keeps only one core busy."""
+        both: list[Callable[[], Any]] = [self.stations, lambda: self.scene]
+        stations, _ = thread_map(operator.call, both, self.scenario.compute.threads)
+        return stations
 
     def users(self) -> GeoDataFrame:
         """Return the scenario's own users."""

@@ -26,7 +26,9 @@ def simulate(scenario: Scenario) -> Outcome:
     check_cluster(scenario.compute.scheduler)
     with collecting_warnings() as warnings:
         prepared = prepare(scenario)
-        stations, survey = prepared.stations(), survey_of(prepared)
+        with progress("Placing the stations and meshing the site"):
+            stations = prepared.stations_and_scene()
+        survey = survey_of(prepared)
         if scenario.stations.aim:
             stations = aim(prepared, stations, survey.targets if survey else None)
         return simulate_stations(prepared, stations, warnings, survey=survey)

@@ -17,6 +17,7 @@ from mmwgis.tracing.tracer import trace
 
 _PATH_S = 150e-9
 _IDEAL_GAIN_S, _GAIN_S = 0.7e-9, 4e-9
+_BEARING_SHARE = 0.04
 _REFINING_S = 1e-6
 """For each path to a user, and each user of a station."""
 _USER_PATH_BYTES = 300
@@ -55,8 +56,12 @@ def _objection(prepared: PreparedSite, network: Network, users: int, paths_each:
         )
     shared = sum(SCHEMES[mac].shared for mac in allocation.macs)
     beams = users / max(stations, 1) if shared else 0
-    is_ideal = (network.radio.antennas.rows["kind"][:-1] == IDEAL).all()
-    load_s = beams * (_IDEAL_GAIN_S if is_ideal else _GAIN_S)
+    antennas = network.radio.antennas.rows[:-1]
+    # Of ideal beams, only those near a path's bearing are weighed.
+    near = np.arccos(np.maximum(antennas["cos_half_width"], -1)) / np.pi + _BEARING_SHARE
+    load_s = beams * np.where(antennas["kind"] == IDEAL, near * _IDEAL_GAIN_S, _GAIN_S).max(
+        initial=0
+    )
     cell_paths = np.count_nonzero(prepared.site.outdoors) * paths_each
     # A cluster may have any number of cores.
     cell_paths /= np.inf if compute.scheduler else compute.threads or core_count()

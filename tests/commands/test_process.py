@@ -94,16 +94,20 @@ def test_a_signal_leaves_the_earlier_file_and_no_litter(tmp_path, number, how):
 
 
 STOP_IN_COMPILED_CODE = """
-import ctypes, os, pathlib, signal, threading
+import ctypes, pathlib, signal, subprocess
 def write_bytes(path, data):
-    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
-    ctypes.CDLL(None).pause()
+    subprocess.Popen(["sh", "-c", "sleep 0.2; kill $PPID"])
+    ctypes.{library}(None).pause()
 pathlib.Path.write_bytes = write_bytes
 """
 
 
 @posix
-def test_a_signal_ends_compiled_code_that_never_returns(tmp_path):
-    ended = process("init", "-o", tmp_path / "a.toml", before=STOP_IN_COMPILED_CODE)
-    assert (ended.returncode, ended.stderr) == (128 + signal.SIGTERM, b"Interrupted.\n")
+@pytest.mark.parametrize(
+    ("library", "status"), [("CDLL", 128 + 15), ("PyDLL", -9)], ids=["without the GIL", "with it"]
+)
+def test_a_signal_ends_compiled_code_that_never_returns(tmp_path, library, status):
+    before = STOP_IN_COMPILED_CODE.format(library=library)
+    ended = process("init", "-o", tmp_path / "a.toml", before=before)
+    assert (ended.returncode, ended.stderr) == (status, b"Interrupted.\n")

@@ -1,6 +1,10 @@
 import io
+import queue
 import sys
 import threading
+import time
+
+import pytest
 
 from mmwgis.commands import terminal
 
@@ -34,6 +38,19 @@ def test_a_slow_stage_reports_in_lines_with_the_time_left(monkeypatch):
         advance()
         assert heard.wait(30)
     assert lines[-1].startswith("Tracing: 1 of 4,000, about ")
+
+
+def test_slow_work_outside_any_stage_says_so_until_there_is_a_result(monkeypatch):
+    lines, listener = queue.Queue(), terminal.TerminalListener()
+    monkeypatch.setattr(terminal, "tell", lines.put)
+    monkeypatch.setattr(terminal, "QUIET_S", 0.01)
+    with listener.never_silent():
+        assert lines.get(timeout=30).startswith("Working: ")
+        with listener.progress("Tracing", None):
+            time.sleep(0.05)
+            terminal.show("A result")
+        with pytest.raises(queue.Empty):
+            lines.get(timeout=0.1)
 
 
 def test_a_terminal_gets_bars_with_plain_labels_and_its_cursor_back(monkeypatch):

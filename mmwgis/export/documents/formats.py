@@ -3,7 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 
-from mmwgis._report import collecting_warnings
+from mmwgis._report import collecting_warnings, progress
 from mmwgis.export.folder import check_file
 from mmwgis.export.tables import known_suffix
 from mmwgis.simulation.outcome import Outcome
@@ -21,5 +21,5 @@ def check_document(file: Path, *, force: bool = False) -> None:
 def write_document(outcome: Outcome, file: Path, *, force: bool = False) -> None:
     """Write a run in the format that the file's suffix names, whole or not at all."""
     module = import_module(f"{__package__}.{FORMATS[known_suffix(file, FORMATS)]}")
-    with collecting_warnings():  # so that each is given once
+    with progress(f"Writing {file.name}"), collecting_warnings():  # so that each is given once
         module.write(outcome, file.expanduser(), force=force)
