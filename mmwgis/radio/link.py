@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from mmwgis._arrays import Floats
-from mmwgis._jit import inline
+from mmwgis._jit import inline, kernel
 from mmwgis._lanes import Lanes, rough_log2, where
 
 Values = TypeVar("Values", float, Floats)
@@ -88,10 +88,15 @@ def link_rates_mbps(model: RateModel, sinr: Floats) -> Floats:
 def free_space_gain(length_m: Floats, frequency_ghz: float) -> Floats:
     """Return (λ / 4πd)², the inverse of the free-space loss, and never more than 1."""
     lossless_m = LIGHT_SPEED_M_S / (4 * math.pi * frequency_ghz * 1e9)
-    gain: Floats = np.maximum(length_m, lossless_m)
-    np.divide(lossless_m, gain, out=gain)
-    gain *= gain
+    gain = np.empty(len(length_m))
+    _fill_free_space(np.ascontiguousarray(length_m, float), lossless_m, gain)
     return gain
+
+
+@kernel
+def _fill_free_space(length_m: Floats, lossless_m: float, gain: Floats) -> None:
+    for path in range(len(gain)):
+        gain[path] = (lossless_m / max(length_m[path], lossless_m)) ** 2
 
 
 def noise_dbm(bandwidth_mhz: float, noise_figure_db: float) -> float:

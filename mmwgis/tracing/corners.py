@@ -27,7 +27,7 @@ from mmwgis.tracing.receivers import (
     SPAN,
     Receivers,
     add_span,
-    columns_within,
+    cells_within,
     is_within,
     receivers_before,
     rows_of,
@@ -331,9 +331,9 @@ def _scan(
         side(receivers, -far, -1.0),
     )
     for grid_row in range(first_row, end_row):
-        west, east = columns_within(receivers, apex, sides, rest_m, grid_row)
-        first = receivers_before(receivers, grid_row, west)
-        for receiver in range(first, receivers_before(receivers, grid_row, east)):
+        west, east = cells_within(receivers, apex, sides, rest_m, grid_row)
+        first = receivers_before(receivers, west)
+        for receiver in range(first, receivers_before(receivers, east)):
             way = receivers.place[receiver] - apex
             block = receivers.block[receiver] if len(receivers.block) else -1
             if receivers.off_centre_m and not (

@@ -20,7 +20,8 @@ UNSEEN_TURN_DEG = 90.0
 SORTED_SPAN = np.dtype([(name, np.int32) for name in ("first", "end", "patch")], align=True)
 """A `SPAN` whose place among the others tells its row."""
 
-_AHEAD = 32  # Paths. A city's tile has more sources than the cache holds.
+# A city's tile has more sources than the cache holds, so they are fetched some paths ahead.
+_CACHED_ROWS, _AHEAD = 4096, 32
 
 Scratch = tuple[Floats, Ints]
 """`points` and `building`, as in `Paths`."""
@@ -219,6 +220,7 @@ def describe_paths(sources: Sources, band: Band, columns: Columns) -> None:
 
     A receiver's last lanes spill into the next one's rows, so the columns need `LANES` spare ones.
     """
+    fetches = len(sources.rows) > _CACHED_ROWS
     for receiver in range(at(len(band.place))):
         first, end = band.start[receiver], band.start[receiver + at(1)]
         while first < end:
@@ -240,9 +242,10 @@ def describe_paths(sources: Sources, band: Band, columns: Columns) -> None:
             east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
             columns.departure[paths] = east, north, sine, cosine
             first += LANES
-            for later in range(first + _AHEAD, first + _AHEAD + LANES):
-                patch = band.patch[min(at(later), at(len(band.patch) - 1))]
-                prefetch(sources.rows, (patch + sources.first_wedge) * 2)
+            if fetches:
+                for later in range(_AHEAD, _AHEAD + LANES):
+                    patch = band.patch[min(at(first + later), at(len(band.patch) - 1))]
+                    prefetch(sources.rows, (patch + sources.first_wedge) * 2)
 
 
 @kernel

@@ -76,8 +76,8 @@ class Receivers(NamedTuple):
 
     @property
     def most_spans(self) -> int:
-        """How many spans one patch can make."""
-        return len(self.place) if self.off_centre_m else self.rows
+        """How many spans one patch can make, with room for empty ones."""
+        return len(self.place) if self.off_centre_m else self.rows + LANES
 
 
 class Patches(NamedTuple):
@@ -224,10 +224,18 @@ def scan_patch(wedge: Any, far: complex, receivers: Receivers, launch: Any, foun
     reach_m = math.sqrt(max(launch.max_length_m**2 - max(least_rise_m, -most_rise_m, 0) ** 2, 0))
     patch, count = found.used[0], found.used[1]
     for top in range(first_row, end_row, LANES):
-        wests, easts = columns_within(receivers, apex, sides, reach_m, counting(top))
+        rows = min(counting(top), end_row - 1)
+        wests, easts = cells_within(receivers, apex, sides, reach_m, rows)
+        if not (receivers.shift or receivers.off_centre_m):  # Dense cells, the busiest case.
+            firsts = receivers.rank[wests]
+            ends = where(counting(top) < end_row, receivers.rank[easts], firsts)
+            for lane in range(LANES):
+                first, end = in_lane(firsts, lane), in_lane(ends, lane)
+                count = add_span(found.spans, count, top + lane, first, end, patch)
+            continue
         for row in range(top, min(top + LANES, end_row)):
-            first = receivers_before(receivers, row, in_lane(wests, row - top))
-            end = receivers_before(receivers, row, in_lane(easts, row - top))
+            first = receivers_before(receivers, in_lane(wests, row - top))
+            end = receivers_before(receivers, in_lane(easts, row - top))
             if not receivers.off_centre_m:
                 count = add_span(found.spans, count, row, first, end, patch)
                 continue
@@ -311,13 +319,13 @@ def rows_of(
 
 @inline
 def side(receivers: Receivers, normal: complex, least: float) -> Side:
-    """Prepare the half-plane normal·(p - apex) >= least for `columns_within`."""
+    """Prepare the half-plane normal·(p - apex) >= least for `cells_within`."""
     least -= receivers.off_centre_m * (abs(normal.real) + abs(normal.imag))
     return least, normal.imag, 1 / normal.real if normal.real != 0 else 1e200
 
 
 @inline
-def columns_within(
+def cells_within(
     receivers: Receivers, apex: complex, sides: tuple[Side, ...], reach_m: float, row: int
 ) -> tuple[int, int]:
     """Return the range of a row's cells in all half-planes and in reach. `row` may be lanes."""
@@ -330,16 +338,14 @@ def columns_within(
         low = where((per_normal_x > 0) & (x > low), x, low)
         high = where((per_normal_x < 0) & (x < high), x, high)
     # Both ends round up, so a cell on the ray between two wedges has one owner.
-    return (
-        _first_from((low + apex.real - origin.real) * per_m, receivers.columns),
-        _first_from((high + apex.real - origin.real) * per_m, receivers.columns),
-    )
+    first = _first_from((low + apex.real - origin.real) * per_m, receivers.columns)
+    end = _first_from((high + apex.real - origin.real) * per_m, receivers.columns)
+    return row * receivers.columns + first, row * receivers.columns + end
 
 
 @inline
-def receivers_before(receivers: Receivers, row: int, column: int) -> int:
+def receivers_before(receivers: Receivers, cell: int) -> int:
     """Return how many receivers are in earlier cells."""
-    cell = row * receivers.columns + column
     count: int = receivers.rank[at(cell >> receivers.shift)]
     while receivers.shift and receivers.cell[at(count)] < cell:
         count += 1

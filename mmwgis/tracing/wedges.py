@@ -28,7 +28,7 @@ import numpy as np
 
 from mmwgis._arrays import Array, Ints
 from mmwgis._jit import inline, kernel, subroutine
-from mmwgis._lanes import at
+from mmwgis._lanes import LANES, at
 from mmwgis.tracing.heap import pop, push
 from mmwgis.tracing.mesh import Mesh, layer_at, next_edge, previous_edge
 from mmwgis.tracing.receivers import Patches, Receivers, scan_patch
@@ -109,7 +109,7 @@ def push_wedges(
 ) -> None:
     """Follow wedges until none is left or a buffer is nearly full."""
     most_steps = len(mesh.twin) * (launch.max_bounces + 1)
-    most_spans = len(receivers.place) if receivers.off_centre_m else receivers.rows
+    most_spans = len(receivers.place) if receivers.off_centre_m else receivers.rows + LANES
     stack, size, most_new = pending.stack, pending.used[0], WEDGES_A_LAYER * (mesh.most_layers + 1)
     while (
         size + pending.used[1] > 0
