@@ -9,50 +9,60 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import mmwgis
 from benchmarks.common import RELEASE, city, command, first_release, print_machine
 from mmwgis import _report
+from mmwgis.commands import app
+from mmwgis.commands.terminal import TerminalListener
 from tests.support.cluster import local_cluster
 
 
 class Stages(_report.Listener):
-    """Times the stages that workers do, and calls `midway` once half of the tiles are done."""
+    """Times the wait for workers, and calls `midway` once half of the tiles are done."""
 
-    def __init__(self, midway: Callable[[], None] = lambda: None) -> None:
-        self.on_workers_s = 0.0
-        self._midway = midway
+    def __init__(self, on_workers: str, midway: Callable[[], None] = lambda: None) -> None:
+        """The labels of the stages that workers do start with `on_workers`."""
+        self.waiting_s = 0.0
+        self._on_workers, self._midway = on_workers, midway
 
     @contextmanager
     def progress(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
-        """Follow a stage."""
-        start, steps = time.perf_counter(), iter(range(total or 0))
+        """Follow a stage. What this process does during one, such as storing tiles, is no wait."""
+        start, steps = time.perf_counter() - time.process_time(), iter(range(total or 0))
 
         def advance() -> None:
             if label == "Tracing the rasters" and next(steps) == (total or 0) // 2:
                 self._midway()
 
         yield advance
-        if label.startswith("Tracing"):
-            self.on_workers_s += time.perf_counter() - start
+        if label.startswith(self._on_workers):
+            self.waiting_s += time.perf_counter() - time.process_time() - start
 
 
-def print_share(label: str, options: dict[str, Any]) -> None:
-    """Run and save on this machine, and print the time that workers cannot shorten."""
-    with tempfile.TemporaryDirectory() as folder, _report.listening(stages := Stages()):
+def print_share(label: str, arguments: list[str]) -> None:
+    """Run the command on two workers, and print the time that more of them cannot shorten."""
+    stages = Stages("Tracing and painting" if label == RELEASE else "Tracing")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        local_cluster(Path(folder)) as (address, _),
+        mock.patch.object(TerminalListener, "progress", stages.progress),
+        redirect_stdout(None),
+        redirect_stderr(None),
+    ):
         start = time.perf_counter()
-        mmwgis.run(**options).save(folder)
+        assert not app.execute(["run", *arguments, f"--scheduler={address}", "-o", f"{folder}/run"])
         seconds = time.perf_counter() - start
-    own_s = seconds - stages.on_workers_s
+    own_s = seconds - stages.waiting_s
     print(f"{label}: workers cannot shorten {own_s:.1f} of {seconds:.1f} s, {own_s / seconds:.0%}")
 
 
-def compare_shares(options: dict[str, Any], folder: Path) -> None:
+def compare_shares(arguments: list[str], folder: Path) -> None:
     """Have the first release and this checkout take turns, each time in a new process."""
     root = str(Path(__file__).parents[1])
     versions = {RELEASE: first_release(folder), "Now": {"PYTHONPATH": root}}
@@ -61,7 +71,7 @@ def compare_shares(options: dict[str, Any], folder: Path) -> None:
     for label, env in [*versions.items()] * 3:
         # That version's mmwgis, and this one's benchmarks.
         code = f"import mmwgis, sys; sys.path.insert(0, {root!r}); from benchmarks import cluster"
-        code += f"; cluster.print_share({label!r}, {options!r})"
+        code += f"; cluster.print_share({label!r}, {arguments!r})"
         subprocess.run([sys.executable, "-PWignore", "-c", code], env=os.environ | env, check=True)
 
 
@@ -71,11 +81,11 @@ def main() -> None:
     options = {key: str(value) for key, value in city("geneva").items()}
     options["size"] = sys.argv[1] if sys.argv[1:] else "3000"
     with tempfile.TemporaryDirectory() as name:
-        compare_shares(options, Path(name))
+        compare_shares([f"--{key}={value}" for key, value in options.items()], Path(name))
         local = mmwgis.run(**options)
         with local_cluster(Path(name)) as (address, workers):
             start = time.perf_counter()
-            with _report.listening(Stages(workers[0].kill)):
+            with _report.listening(Stages("Tracing", workers[0].kill)):
                 remote = mmwgis.run(**options, scheduler=address)
             seconds, killed = time.perf_counter() - start, workers[0].poll() is not None
     same = all(

@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -66,8 +66,16 @@ def one_and_two(work: Callable[[int], object], repeats: int) -> str:
     return f"{one * 1e3:.0f} ms on one core, {two * 1e3:.0f} ms on two ({one / two:.2f} times)"
 
 
-def command(arguments: Sequence[str], env: Mapping[str, str] | None = None) -> tuple[float, float]:
-    """Run mmwgis; return its seconds and its peak resident memory in GB. Linux only."""
+class Cost(NamedTuple):
+    """What a process took: on the clock, of all cores together, and in peak resident memory."""
+
+    seconds: float
+    cpu_s: float
+    memory_gb: float
+
+
+def command(arguments: Sequence[str], env: Mapping[str, str] | None = None) -> Cost:
+    """Run mmwgis. Linux only."""
     start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "mmwgis", *arguments],
@@ -78,7 +86,8 @@ def command(arguments: Sequence[str], env: Mapping[str, str] | None = None) -> t
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"mmwgis {' '.join(arguments)} failed. Run it to see why.")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+    seconds = time.perf_counter() - start
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
 
 
 def first_release(folder: Path) -> dict[str, str]:

@@ -4,7 +4,6 @@ python -m benchmarks.homes          Manhattan, 500 m
 python -m benchmarks.homes aiming   Frankfurt's lattice with one panel each
 """
 
-import resource
 import sys
 import tempfile
 
@@ -16,11 +15,9 @@ def whole_process(*arguments: str, repeats: int = 1) -> tuple[float, float]:
     """Return a command's least seconds on the clock and of CPU, every output included."""
     found = []
     for _ in range(repeats):
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         with tempfile.TemporaryDirectory() as folder:
-            seconds, _ = command([*arguments, *city_flags("manhattan"), "-o", folder])
-        found.append((seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before))
-    return min(own[0] for own in found), min(own[1] for own in found)
+            found.append(command([*arguments, *city_flags("manhattan"), "-o", folder]))
+    return min(own.seconds for own in found), min(own.cpu_s for own in found)
 
 
 def manhattan() -> None:

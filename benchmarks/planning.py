@@ -29,7 +29,7 @@ def quick_answer() -> Choice:
 def whole_process(name: str, *arguments: str) -> None:
     """Print what a command takes, every output included."""
     with tempfile.TemporaryDirectory() as folder:
-        seconds, peak_gb = command(["plan", *city_flags(name), *arguments, "-o", folder])
+        seconds, _, peak_gb = command(["plan", *city_flags(name), *arguments, "-o", folder])
     print(f"plan {name} {' '.join(arguments)}: {seconds:.1f} s, {peak_gb:.2f} GB")
 
 

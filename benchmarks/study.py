@@ -21,7 +21,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         command(["study", "helsinki", "--drops=1", "--size=200", "-o", str(Path(scratch, "warm"))])
         folder = sys.argv[1] if len(sys.argv) > 1 else str(Path(scratch, "paper"))
-        seconds, memory_gb = command(["study", "paper", *footprints, "-o", folder])
+        seconds, _, memory_gb = command(["study", "paper", *footprints, "-o", folder])
     print(f"The paper's study: {seconds:.0f} s (target {TARGET_S} s), {memory_gb:.2f} GB")
 
 

@@ -1,30 +1,32 @@
 """Whole processes, beside the first release: python -m benchmarks.whole_run [PART ...].
 
-The parts are district, crowd, city and metropolis. The last takes ten minutes and 12 GB of disk.
+The parts are district, crowd, city and metropolis. The last takes seven minutes and 12 GB of disk.
 """
 
 import shutil
-import statistics
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
+import numpy as np
 import pandas as pd
+import rasterio
 
-from benchmarks.common import RELEASE, city_flags, command, first_release, print_machine
+from benchmarks.common import RELEASE, Cost, city_flags, command, first_release, print_machine
 from benchmarks.tiled_city import tiled_geneva
 
 CITY_SIDES_M = 2120, 3000
 
 
-def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[float]:
-    """Print and return each command's median seconds. They take turns, to share any busy spell.
+def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[Cost]:
+    """Print and return each command's median cost. They take turns, to share any busy spell.
 
     One whose label starts with the release's name is run by that release. Command n writes to the
     folder of that number.
     """
 
-    def run(number: int, label: str) -> tuple[float, float]:
+    def run(number: int, label: str) -> Cost:
         env = first_release(folder) if label.startswith(RELEASE) else None
         output = folder / str(number)
         shutil.rmtree(output, ignore_errors=True)
@@ -33,10 +35,11 @@ def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[
     rounds = [[run(*numbered) for numbered in enumerate(commands)] for _ in range(repeats)]
     medians = []
     for label, runs in zip(commands, zip(*rounds, strict=True), strict=True):
-        seconds, memory_gb = zip(*runs, strict=True)
-        medians.append(statistics.median(seconds))
+        seconds, cpu_s, memory_gb = zip(*runs, strict=True)
+        medians.append(cost := Cost(median(seconds), median(cpu_s), max(memory_gb)))
         spread = f"  ({min(seconds):.1f} to {max(seconds):.1f} s)" if repeats > 1 else ""
-        print(f"{label:<50}{medians[-1]:7.2f} s{max(memory_gb):7.2f} GB{spread}", flush=True)
+        figures = f"{cost.seconds:7.2f} s{cost.cpu_s:7.1f} s of CPU{cost.memory_gb:6.2f} GB"
+        print(f"{label:<42}{figures}{spread}", flush=True)
     return medians
 
 
@@ -48,16 +51,15 @@ def then_and_now(label: str, arguments: list[str]) -> dict[str, list[str]]:
 def district(folder: Path) -> None:
     """Time the paper's 500 m square: on first use, and compiled with either preset."""
     first = ["run", "helsinki", "-o", str(folder / "first")]
-    seconds, memory_gb = command(first, {"NUMBA_CACHE_DIR": str(folder / "kernels")})
-    print(f"{'Helsinki on first use, compile included':<50}{seconds:7.2f} s{memory_gb:7.2f} GB")
-    print(f"{'--help':<50}{command(['--help'])[0]:7.2f} s")
+    cost = command(first, {"NUMBA_CACHE_DIR": str(folder / "kernels")})
+    print(f"On first use, compile included: {cost.seconds:.0f} s, {cost.memory_gb:.2f} GB")
+    print(f"--help: {command(['--help']).seconds:.2f} s")
     commands = then_and_now("paper", ["helsinki"])
     commands |= then_and_now("nr-28ghz", ["helsinki", "--preset=nr-28ghz"])
-    paper_then, paper, real_then, real = measure(commands, 9, folder)
-    print(
-        f"  paper takes {paper / paper_then:.2f} of its time then, nr-28ghz {real / real_then:.2f}"
-    )
-    print(f"  nr-28ghz takes {real / paper:.2f} times as long as paper")
+    then, paper, _, real = measure(commands, 9, folder)
+    print(f"  paper takes {paper.seconds / then.seconds:.2f} of its time then")
+    ratios = real.seconds / paper.seconds, real.cpu_s / paper.cpu_s
+    print("  nr-28ghz takes {:.2f} times paper's time, and {:.2f} times its CPU".format(*ratios))
 
 
 def crowd(folder: Path) -> None:
@@ -67,7 +69,7 @@ def crowd(folder: Path) -> None:
         commands = {f"{mac}, 10,000 users": few, f"{mac}, 50,000 users": many}
         if mac != "hybrid":
             commands[f"{RELEASE}: {mac}, 10,000 users"] = few
-        seconds = measure(commands, 3, folder)
+        seconds = [cost.seconds for cost in measure(commands, 3, folder)]
         print(f"  50,000 take {seconds[1] / seconds[0]:.1f} times as long as 10,000")
         if mac != "hybrid":
             columns = ["user", "station", "bounces", "length_m"]
@@ -82,13 +84,29 @@ def city(folder: Path) -> None:
         then, now = measure(
             then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 3, folder
         )
-        print(f"  {now / then:.2f} of its time then; {sizes(folder / '1', side_m, now)}")
+        ratio = now.seconds / then.seconds
+        print(f"  {ratio:.2f} of its time then; {sizes(folder / '1', side_m, now.seconds)}")
+        compare_results(folder / "0", folder / "again")
+
+
+def compare_results(then: Path, now: Path) -> None:
+    """Run a folder of the release again, so on the very same footprints, and say what differs."""
+    command(["run", str(then), "-o", str(now), "--force"])
+    cells, differing, most = 0, 0, 0.0
+    for file in (then / "rasters").glob("*.tif"):
+        with rasterio.open(file) as old, rasterio.open(now / "rasters" / file.name) as new:
+            before, after = (np.nan_to_num(one.read(1), nan=-999.0) for one in (old, new))
+        cells, differing = cells + before.size, differing + np.count_nonzero(before != after)
+        most = max(most, np.abs(after.astype(float) - before).max())
+    old_links, links = (pd.read_csv(one / "links.csv") for one in (then, now))
+    print(f"  {differing:,} of {cells:,} raster values differ, by at most {most:.2g}; ", end="")
+    print(f"same links: {links[old_links.columns].equals(old_links)}")
 
 
 def metropolis(folder: Path, side_m: int = 10_000) -> None:
     """Time 100 km² of Geneva's footprints, repeated."""
-    (seconds,) = measure({"Geneva repeated, 100 km²": tiled_geneva(side_m, folder)}, 1, folder)
-    print(f"  {sizes(folder / '0', side_m, seconds)}")
+    (cost,) = measure({"Geneva repeated, 100 km²": tiled_geneva(side_m, folder)}, 1, folder)
+    print(f"  {sizes(folder / '0', side_m, cost.seconds)}")
 
 
 def sizes(output: Path, side_m: float, seconds: float) -> str:

@@ -9,7 +9,10 @@ from tests.support.district import district
     ("options", "remedy"),
     [
         ({"ue_density": 3e6, "allocator": "refined", "bs_density": 70}, "--allocator greedy"),
-        ({"ue_density": 3e6, "settings": {"compute.max_hours": 1e-4}}, "run --mac su"),
+        (
+            {"ue_density": 3e6, "bs_antenna": "8x8", "settings": {"compute.max_hours": 1e-4}},
+            "run --mac su",
+        ),
         ({"settings": {"compute.max_hours": 1e-7}}, "site.cell_m larger"),
     ],
 )
