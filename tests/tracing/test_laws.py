@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 import shapely
 
+from mmwgis.scenario.load import load_scenario
+from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.tracing import tracer
 from mmwgis.tracing.paths import angles_deg
+from mmwgis.tracing.receivers import reaching
 from tests.support.cities import ORIGIN, cell_at, make_ground, make_site, random_city, trace_site
 
 CANYON = [shapely.box(-10, -5, 50, 10), shapely.box(-10, 30, 50, 45)]
@@ -112,11 +115,65 @@ def test_threads_bands_and_buffers_change_nothing(monkeypatch):
     assert same(plain, trace_site(site, stations)[0])
 
 
-def test_level_ground_changes_nothing():
+def network_on(site, stations, settings):
+    scene = PreparedSite(load_scenario(settings=settings), site).scene
+    x, y, height_m = np.array(stations, float).T
+    return scene, scene.launches(x + ORIGIN[0], y + ORIGIN[1], height_m)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"tracing.corner_paths": True, "tracing.max_length_m": 30}], ids=str
+)
+@pytest.mark.parametrize("count", [3, 300])
+def test_scattered_cells_get_the_paths_that_the_whole_grid_gives_them(settings, count):
+    footprints, heights_m = random_city(np.random.default_rng(4), "blocks", count=9)
+    site = make_site(footprints, heights_m, bases_m=heights_m * np.resize([0, 0, 0.6], 9))
+    stations = np.column_stack([open_spots(site, 4)[1], [3, 6, 12, 40]])
+    (scene, launches), cells = network_on(site, stations, settings), open_spots(site, count, 1)[0]
+    receivers, number = scene.scattered_receivers(cells)
+    few = tracer.trace(scene, launches, receivers).paths_to(number, points=True)
+    whole, outdoors = trace_site(site, stations, settings)
+    expected = whole.of_receivers(np.searchsorted(outdoors, cells))
+    assert len(few) > count
+    for column in "start", "station", "kind", "length_m", "departure", "arrival":
+        assert np.array_equal(getattr(few, column), getattr(expected, column))
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"tracing.corner_paths": True, "tracing.max_length_m": 25}], ids=str
+)
+def test_a_window_is_reached_only_by_the_stations_that_are_marked_to(settings):
+    site = city()
+    stations = np.column_stack([open_spots(site, 6)[1], [2, 2, 3, 6, 12, 40]])
+    scene, launches = network_on(site, stations, settings)
+    lit, spared = (
+        tracer.trace(scene, launches, scene.scattered_receivers(np.empty(0, int))[0]).lit,
+        0,
+    )
+    for window in site.grid.windows(7):
+        receivers = scene.receivers(np.flatnonzero(site.outdoors[window]), window)
+        marked = reaching(lit, receivers)
+        assert set(tracer.trace(scene, launches, receivers).paths().station) <= set(marked)
+        spared += len(launches) - len(marked)
+    assert spared
+
+
+def test_wedges_that_passed_on_both_sides_of_lower_roofs_are_one_beyond_the_next_roof():
+    sheds = [shapely.box(4, y, 5, y + 1) for y in range(12, 28, 2)]
+    site = make_site([*sheds, shapely.box(10, -14, 12, 54)], [2] * len(sheds) + [4])
+    scene, launches = network_on(site, [(0.3, 20.2, 10)], {"tracing.max_bounces": 0})
+    beyond = [cell_at(site, 30.5, y + 0.5) for y in range(39, -1, -1)]
+    traced = tracer.trace(scene, launches, scene.receivers(np.array(beyond)))
+    assert len(traced.paths()) == len(beyond)
+    assert len(traced.found.wedges) < len(sheds) / 2
+
+
+@pytest.mark.parametrize("settings", [{}, {"tracing.max_length_m": 38}], ids=str)
+def test_level_ground_changes_nothing(settings):
     footprints, heights_m = random_city(np.random.default_rng(3), "loose")
     raised = make_site(footprints, heights_m, ground=make_ground(lambda x, y: 0 * x + 512))
-    flat, _ = trace_site(make_site(footprints, heights_m), [(20, 20, 31)])
-    level, _ = trace_site(raised, [(20, 20, 31)])
+    flat, _ = trace_site(make_site(footprints, heights_m), [(20, 20, 31)], settings)
+    level, _ = trace_site(raised, [(20, 20, 31)], settings)
     assert np.array_equal(flat.start, level.start)
     assert np.array_equal(flat.length_m, level.length_m)
 
