@@ -94,10 +94,8 @@ def path_loads(radio: Radio, channel: Channel, beams: Beams) -> Floats:
     load = np.zeros(len(channel.station))
     step = LANES * (_GAINS_AT_ONCE // int(beams.count.max(initial=0) + 1) // LANES + 1)
     if (wanted := (beams.count > 0) & beams.ideal).any():
-        paths, within = (
-            np.empty(len(load), np.int32),
-            np.empty((2, min(step, len(load)) + LANES), np.int32),
-        )
+        paths = np.empty(len(load), np.int32)
+        within = np.empty((2, min(step, len(load)) + LANES), np.int32)
         count = _list_paths(channel.station, wanted, paths)
         for first in range(0, count, step):
             some = paths[first : min(first + step, count)]
@@ -133,7 +131,8 @@ def _lobes(cos_half_width: Floats, station: Ints, steer: Floats, weight: Floats)
     """File beams that are sorted by station and azimuth."""
     count = np.bincount(station, minlength=len(cos_half_width))
     start, twice = np.cumsum(count) - count, np.argsort(np.tile(station, 2), kind="stable")
-    diamond = np.linspace(-2, 2, _BEARINGS + 1)[np.r_[: _BEARINGS + 1, -1], None]
+    # Due south, at 2 exactly, has a bearing to itself.
+    diamond = np.append(np.linspace(-2, 2, _BEARINGS + 1), 2)[:, None]
     edge = np.arctan2(np.copysign(1 - abs(1 - abs(diamond)), diamond), 1 - abs(diamond))
     half = np.arccos(np.maximum(cos_half_width, -1)) + 1e-6
     # Stations lie 10 apart on one axis, so that one search serves them all.

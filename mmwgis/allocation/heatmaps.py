@@ -165,9 +165,8 @@ def _best_link(
         links.sinr[slots] = power_mw * channel.link_gain[paths] / against_mw
         links.air_time[slots], links.station[slots] = air_times, station
         links.inter_mw[slots] = loaded * beam_mw
-        links.look[0][slots], links.look[1][slots], links.look[2][slots], links.look[3][slots] = (
-            look
-        )
+        for column in range(len(look)):
+            links.look[column][slots] = look[column]
     for first in range(0, end - begin, LANES):
         slots = part(first, first + LANES)
         links.mbps[slots] = links.air_time[slots] * most_mbps(terms.rate, links.sinr[slots])

@@ -123,7 +123,7 @@ class PreparedSite:
         """Return the scenario's own stations."""
         return place_stations(self.site, self.scenario.stations)
 
-    def stations_and_scene(self) -> GeoDataFrame:
+    def stations_while_meshing(self) -> GeoDataFrame:
         """Return `stations`, and make the `scene` meanwhile: each keeps only one core busy."""
         both: list[Callable[[], Any]] = [self.stations, lambda: self.scene]
         stations, _ = thread_map(operator.call, both, self.scenario.compute.threads)
@@ -203,11 +203,10 @@ def user_receivers(scene: Scene, site: Site, users: GeoDataFrame) -> tuple[Recei
 
 
 def _cell_receivers(scene: Scene, cells: Ints) -> tuple[Receivers, Ints]:
-    wanted = np.unique(cells[cells >= 0])
-    receivers, number = scene.scattered_receivers(wanted)
-    return receivers, np.append(number, -1)[
-        np.where(cells >= 0, np.searchsorted(wanted, cells), -1)
-    ]
+    wanted, which = np.unique(cells[cells >= 0], return_inverse=True)
+    (receivers, filed), number = scene.scattered_receivers(wanted), np.full(len(cells), -1)
+    number[cells >= 0] = filed[which]
+    return receivers, number
 
 
 def place_stations(

@@ -27,7 +27,7 @@ def simulate(scenario: Scenario) -> Outcome:
     with collecting_warnings() as warnings:
         prepared = prepare(scenario)
         with progress("Placing the stations and meshing the site"):
-            stations = prepared.stations_and_scene()
+            stations = prepared.stations_while_meshing()
         survey = survey_of(prepared)
         if scenario.stations.aim:
             stations = aim(prepared, stations, survey.targets if survey else None)

@@ -238,7 +238,7 @@ def describe_paths(sources: Sources, band: Band, columns: Columns) -> None:
             east, north, per_m = east * (1 / level_m), north * (1 / level_m), 1 / length_m
             sine, cosine = rise_m * per_m, level_m * per_m
             columns.arrival[paths] = east * -1, north * -1, sine * -1, cosine
-            north = where(bounces & 1 == 1, north * -1, north)
+            north = where((bounces & 1) == 1, north * -1, north)
             east, north = turn_real * east - turn_imag * north, turn_real * north + turn_imag * east
             columns.departure[paths] = east, north, sine, cosine
             first += LANES

@@ -286,11 +286,9 @@ def reaching(lit: Array, receivers: Receivers) -> Ints:
 
 
 @inline
-def _light(lit: Any, south_west: complex, north_east: complex) -> None:
-    low, high = (
-        scaled(south_west - lit.corner, lit.per_m),
-        scaled(north_east - lit.corner, lit.per_m),
-    )
+def _mark_lit(lit: Any, south_west: complex, north_east: complex) -> None:
+    low = scaled(south_west - lit.corner, lit.per_m)
+    high = scaled(north_east - lit.corner, lit.per_m)
     first, end = _first_from(low.real - 1, _LIT_SQUARES), _first_from(high.real, _LIT_SQUARES)
     for row in range(_first_from(low.imag - 1, _LIT_SQUARES), _first_from(high.imag, _LIT_SQUARES)):
         lit.rows[at(row)] |= (1 << end) - (1 << first)
@@ -307,7 +305,7 @@ def rows_of(
     north = apex.imag - max(_least(corners, -1j), -reach_m)
     if west > east or south > north:
         return 0, 0
-    _light(lit[0], complex(west, south), complex(east, north))
+    _mark_lit(lit[0], complex(west, south), complex(east, north))
     per_m, origin, off_m = 1 / receivers.cell_m, receivers.north_west, receivers.off_centre_m
     if east < origin.real or (west - origin.real) * per_m > receivers.columns:
         return 0, 0

@@ -103,10 +103,8 @@ class Scene:
 
     def scattered_receivers(self, cells: Ints) -> tuple[Receivers, Ints]:
         """Index a few outdoor cells of the whole grid as points; return the number of each."""
-        none = self.receivers(np.empty(0, np.int64))
-        return index_points(
-            none, *cell_antennas(self.grid, cells, self.ground, self.rules.user_height_m)
-        )
+        antennas = cell_antennas(self.grid, cells, self.ground, self.rules.user_height_m)
+        return index_points(self.receivers(np.empty(0, np.int64)), *antennas)
 
     def point_receivers(self, x: Floats, y: Floats, height_m: Floats) -> tuple[Receivers, Ints]:
         """Index antennas anywhere in the site, given as stations are; return the number of each."""
@@ -346,9 +344,8 @@ def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:
     while left.any():
         most_new, rows = WEDGES_A_LAYER * (mesh.most_layers + 1), len(heap)
         stack = _grown(stack, left[0] + most_new)
-        waiting, heap = (
-            _grown(one, max(left[1] + most_new, len(stack))) for one in (waiting, heap)
-        )
+        needed = max(left[1] + most_new, len(stack))
+        waiting, heap = _grown(waiting, needed), _grown(heap, needed)
         heap["row"][rows:] = np.arange(rows, len(heap))
         wedges = _grown(wedges, used[0] + 1)
         spans = _grown(spans, used[1] + receivers.most_spans + 1)
