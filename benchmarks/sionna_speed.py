@@ -67,11 +67,17 @@ def compare_rasters(scenario: Scenario, site: Site, stations: GeoDataFrame, thei
     receivers = scene.receivers(np.flatnonzero(site.outdoors))
     counts = [trace(scene, [launch], receivers).row_paths.sum() for launch in launches]
     row = int(np.argsort(counts)[len(counts) // 2])
-    our_s, ours = timed(partial(our_raster, scene, radio, receivers, launches[row]), 51)
     print(f"Writing its {counts[row]:,} paths alone takes {writing_s(counts[row]) * 1e3:.2f} ms")
 
     add_radios(theirs, site, rt.Transmitter, stations.iloc[[row]], scenario.stations.height_m)
-    their_s, found = timed(partial(their_raster, site, theirs, scenario.users.height_m), 3)
+    found, turns = their_raster(site, theirs, scenario.users.height_m), []
+    for _ in range(7):  # In turns, so that a busy spell slows both alike.
+        our_s, ours = timed(partial(our_raster, scene, radio, receivers, launches[row]), 501)
+        start = time.perf_counter()
+        their_raster(site, theirs, scenario.users.height_m)
+        turns.append((our_s, time.perf_counter() - start))
+    our_s, their_s = np.median(turns, axis=0)
+    print("Ratios of the turns:", *(f"{other / own:,.0f}" for own, other in turns))
     theirs.remove("Transmitter-0")
     lit = ours > 0
     with np.errstate(divide="ignore"):

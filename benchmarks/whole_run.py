@@ -56,7 +56,7 @@ def district(folder: Path) -> None:
     print(f"--help: {command(['--help']).seconds:.2f} s")
     commands = then_and_now("paper", ["helsinki"])
     commands |= then_and_now("nr-28ghz", ["helsinki", "--preset=nr-28ghz"])
-    then, paper, _, real = measure(commands, 9, folder)
+    then, paper, _, real = measure(commands, 15, folder)
     print(f"  paper takes {paper.seconds / then.seconds:.2f} of its time then")
     ratios = real.seconds / paper.seconds, real.cpu_s / paper.cpu_s
     print("  nr-28ghz takes {:.2f} times paper's time, and {:.2f} times its CPU".format(*ratios))
@@ -69,7 +69,7 @@ def crowd(folder: Path) -> None:
         commands = {f"{mac}, 10,000 users": few, f"{mac}, 50,000 users": many}
         if mac != "hybrid":
             commands[f"{RELEASE}: {mac}, 10,000 users"] = few
-        seconds = [cost.seconds for cost in measure(commands, 3, folder)]
+        seconds = [cost.seconds for cost in measure(commands, 5, folder)]
         print(f"  50,000 take {seconds[1] / seconds[0]:.1f} times as long as 10,000")
         if mac != "hybrid":
             columns = ["user", "station", "bounces", "length_m"]
@@ -82,7 +82,7 @@ def city(folder: Path) -> None:
     for side_m in CITY_SIDES_M:
         arguments = [*city_flags("geneva"), f"--size={side_m}"]
         then, now = measure(
-            then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 3, folder
+            then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 5, folder
         )
         ratio = now.seconds / then.seconds
         print(f"  {ratio:.2f} of its time then; {sizes(folder / '1', side_m, now.seconds)}")

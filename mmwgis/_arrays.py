@@ -1,7 +1,9 @@
-"""Short names for array types, and a way through arrays that lie on disk."""
+"""Short names for array types, a way through arrays that lie on disk, and the memory of both."""
 
+import ctypes
 import mmap
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,3 +28,9 @@ def release(raster: Any) -> None:
         raster = raster.base
     if isinstance(raster, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
         raster.madvise(mmap.MADV_DONTNEED)
+
+
+def return_freed_memory() -> None:
+    """Hand back what glibc keeps of freed blocks: after a city's overlay, most of a gigabyte."""
+    with suppress(AttributeError, OSError, TypeError):  # Other systems have no such function.
+        ctypes.CDLL(None).malloc_trim(0)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array
+from mmwgis._arrays import Array, return_freed_memory
 from mmwgis._report import collecting_warnings, progress, warn
 from mmwgis._workers import check_cluster
 from mmwgis.allocation.channel import build_channel
@@ -28,6 +28,7 @@ def simulate(scenario: Scenario) -> Outcome:
         prepared = prepare(scenario)
         with progress("Placing the stations and meshing the site"):
             stations = prepared.stations_while_meshing()
+        return_freed_memory()
         survey = survey_of(prepared)
         if scenario.stations.aim:
             stations = aim(prepared, stations, survey.targets if survey else None)
@@ -56,6 +57,7 @@ def simulate_stations(
         check_size(prepared, network, len(users))
     paths, lit = prepared.user_paths(network, users)
     allocations, links = serve_users(network, users, paths, scenario.allocation)
+    del paths  # A city's take a gigabyte.
     rasters: Mapping[str, Array] = {}
     shares: dict[str, float] = {}
     if lit is None:

@@ -32,7 +32,7 @@ class Found(NamedTuple):
 
     Attributes:
         mesh: Of the site.
-        wedges: Those of the patches.
+        wedges: Those of the patches, as `PATCH`.
         routes: Of the corner paths.
         station: Each station's place, by its number.
         station_m: Its elevation.

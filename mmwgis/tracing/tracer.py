@@ -33,6 +33,7 @@ from mmwgis.tracing.receivers import (
     unlit,
 )
 from mmwgis.tracing.wedges import (
+    PATCH,
     WEDGE,
     WEDGES_A_LAYER,
     Launch,
@@ -351,9 +352,9 @@ def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:
         spans = _grown(spans, used[1] + receivers.most_spans + 1)
         pending, found = Pending(stack, waiting, heap, left), Patches(wedges, spans, used, lit)
         push_wedges(mesh, receivers, launch, pending, found)
-    wedges.resize(used[0], refcheck=False)
+    kept = wedges[: used[0], None].view(np.uint8)[:, : PATCH.itemsize].flatten().view(PATCH)
     spans.resize(used[1], refcheck=False)
-    return Patches(wedges, spans, used, lit)
+    return Patches(kept, spans, used, lit)
 
 
 def _unfolded(count: int, most_bounces: int) -> gather.Scratch:
@@ -375,7 +376,7 @@ def _joined_trace(
     scene: Scene, launches: list[Launch], receivers: Receivers, found: list[StationTrace]
 ) -> Trace:
     """Join what `trace_station` found for each of the stations."""
-    wedges = _joined([one.wedges for one in found], WEDGE)
+    wedges = _joined([one.wedges for one in found], PATCH)
     routes = _joined([one.routes for one in found], ROUTE)
     counts = np.array([(len(one.wedges), len(one.routes)) for one in found], int).reshape(-1, 2)
     numbers = [one.station for one in launches]

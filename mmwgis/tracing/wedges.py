@@ -36,8 +36,8 @@ from mmwgis.tracing.vectors import cross, dot, mirror_of, mirrored, scaled
 
 MOST_BOUNCES = 6
 
-WEDGE = np.dtype(
-    [  # What each path needs comes first, for the cache's sake.
+PATCH = np.dtype(
+    [
         *((name, complex) for name in ("apex", "floor", "ceiling")),
         ("turn", complex),  # Turns the direction of arrival back into that of departure.
         ("wall", complex),  # The line of its last bounce.
@@ -46,6 +46,13 @@ WEDGE = np.dtype(
         ("station", np.int32),
         ("bounces", np.int32),
         ("walls", np.int32, (MOST_BOUNCES,)),  # The edge of each bounce.
+    ],
+    align=True,
+)
+"""As much of a wedge as its paths need."""
+WEDGE = np.dtype(
+    [
+        *PATCH.descr,
         ("edge", np.int32),  # The edge that it is about to enter a triangle by.
         ("steps", np.int32),
         *((name, complex) for name in ("right", "left", "near")),
