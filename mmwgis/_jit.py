@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import event, types
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
@@ -27,13 +27,25 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it. Only compiled code can call it."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    return cast("Function", compiled)
+    return _helper(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Like `inline`, but compiled once for all its callers: for larger helpers."""
-    return cast("Function", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _helper(function)
+
+
+def _helper(function: Function, **options: bool) -> Function:
+    """Numba would compile a helper again for each constant and each size of integer it is given."""
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    template_for = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: template_for([*map(_general, given)], named)
+    return cast("Function", compiled)
+
+
+def _general(kind: Any) -> Any:
+    kind = types.unliteral(kind)
+    return types.int64 if kind in types.signed_domain else kind
 
 
 def kernel(function: Function) -> Function:
