@@ -15,6 +15,7 @@ import numba
 import platformdirs
 from numba.core import event, types
 from numba.core.caching import FunctionCache
+from numba.core.types.misc import unliteral
 from numba.extending import is_jitted
 
 from mmwgis import _lanes
@@ -44,7 +45,7 @@ def _helper(function: Function, **options: bool) -> Function:
 
 
 def _general(kind: Any) -> Any:
-    kind = types.unliteral(kind)
+    kind = unliteral(kind)
     return types.int64 if kind in types.signed_domain else kind
 
 
