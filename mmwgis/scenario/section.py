@@ -1,6 +1,7 @@
 """What all tables of settings share, and the flat `section.key` view of them."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
@@ -100,9 +101,14 @@ def nested(values: Mapping[str, Any]) -> dict[str, Any]:
     return tables
 
 
+@cache  # Each load asks this of every setting several times, and abstract classes answer slowly.
+def _is_table(kind: type) -> bool:
+    return issubclass(kind, Mapping | BaseModel)
+
+
 def _leaves(tables: Mapping[str, Any] | BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, value in dict(tables).items():
-        if isinstance(value, Mapping | BaseModel):
+    for name, value in (vars(tables) if isinstance(tables, BaseModel) else tables).items():
+        if _is_table(value.__class__):
             yield from _leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
