@@ -28,6 +28,7 @@ TILES = ".mmwgis-tiles"
 Window = tuple[slice, slice]
 
 _CELLS_IN_MEMORY = 4_000_000
+_TILES_IN_MEMORY = 6  # Neighbours share pages, which would else be mapped again for each.
 
 _kept_in: ContextVar[Path | None] = ContextVar("kept_in", default=None)
 
@@ -62,7 +63,7 @@ class RasterStore:
     ) -> None:
         """Take up the tiles that were kept for equal `inputs`: all that their values depend on."""
         self.counts: Counter[str] = Counter()
-        self.missing, self._list = windows, None
+        self.missing, self._list, self._added = windows, None, 0
         tiles = _kept_in.get()
         if tiles is None or shape[0] * shape[1] <= _CELLS_IN_MEMORY:
             self.rasters = {name: empty_raster(shape, dtype) for name, dtype in dtypes.items()}
@@ -82,9 +83,11 @@ class RasterStore:
 
     def add(self, window: Window, tile: Mapping[str, Array], counts: Counter[str]) -> None:
         """Put in a tile's part of every raster."""
+        self._added += 1
         for name, raster in self.rasters.items():
             raster[window] = tile[name]
-            release(raster)
+            if self._added % _TILES_IN_MEMORY == 0:
+                release(raster)
         self.counts.update(counts)
         if self._list is not None:
             figures = " ".join(f"{name}={count}" for name, count in counts.items())
