@@ -73,6 +73,18 @@ def test_a_png_holds_exactly_what_was_drawn(tmp_path):
         assert np.array_equal(picture, drawn(figure))
 
 
+def test_footprints_that_are_drawn_once_look_as_if_drawn_on_every_panel(monkeypatch):
+    def pictures():
+        figures = [make() for _, make in run_figures(made_up_outcome())]
+        figures[-2].set_dpi(97)
+        return [np.asarray(drawn(figure), int) for figure in figures]
+
+    pasted = pictures()
+    monkeypatch.setattr(canvas.RepeatedPatch, "draw", lambda own, on: own._patch.draw(on))
+    for one, plain in zip(pasted, pictures(), strict=True):
+        assert np.abs(one - plain).max() <= 3
+
+
 def test_the_scale_bar_is_as_long_as_it_says():
     figure = map_of(made_up_outcome(), "snr_db")
     footing = np.asarray(drawn(figure).convert("L"))[-40:]

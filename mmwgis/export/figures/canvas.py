@@ -7,16 +7,17 @@ import struct
 import textwrap
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from isal import isal_zlib
 from matplotlib import font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
+from matplotlib.patches import PathPatch
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox, Transform, TransformedBbox
 from PIL import Image
@@ -101,6 +102,30 @@ class Picture(Artist):
         context = renderer.new_gc()
         renderer.draw_image(context, left / fineness, bottom / fineness, np.array(image))
         context.restore()
+
+
+class RepeatedPatch(Artist):
+    """A slow patch that many boxes show alike. In pixels, it is drawn once for each size of box."""
+
+    def __init__(self, patch: PathPatch, box: TransformedBbox, drawn: dict[bytes, Array]) -> None:
+        """All that show this patch share `drawn`."""
+        super().__init__()
+        self._patch, self._box, self._drawn = patch, box, drawn
+        patch.set_clip_box(box)
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Paste the pixels, unless the format has lines or the box is cut off."""
+        corners = self._box.get_points().round(3)
+        if not isinstance(renderer, RendererAgg) or corners.min() < 0:
+            self._patch.draw(renderer)
+            return
+        (left, bottom), (right, top) = whole = corners.astype(int)
+        key = np.append(corners - whole[0], renderer.dpi).round(3).tobytes()
+        if key not in self._drawn:
+            sheet = cast("Any", RendererAgg)(right + 1, top + 1, renderer.dpi)
+            self._patch.draw(sheet)
+            self._drawn[key] = np.asarray(sheet.buffer_rgba())[::-1][bottom:, left:].copy()
+        renderer.draw_image(renderer.new_gc(), left, bottom, self._drawn[key])
 
 
 def opaque(colours: Array) -> Array:

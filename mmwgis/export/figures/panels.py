@@ -23,6 +23,7 @@ from mmwgis.export.figures.canvas import (
     SCALE_BAR_IN,
     Box,
     Picture,
+    RepeatedPatch,
     inches,
     opaque,
     pixels,
@@ -58,6 +59,7 @@ class BaseMap:
         frame = shapely.box(*self.view.extents)
         footprints, overhead = site.buildings.geometry.to_numpy(), styles.overhead(outcome)
         self.buildings = _outline(footprints[~overhead], frame)
+        self.drawn_buildings: dict[bytes, Array] = {}
         self.sectors = _outline(wedges_of(outcome).geometry.to_numpy(), frame)
         self.raised = _outline(footprints[overhead], frame)
         self.trees = None if site.trees is None else _outline(site.trees.geometry.to_numpy(), frame)
@@ -111,8 +113,9 @@ class Panel:
             self._patch(base_map.trees, edgecolor=styles.TREE, linewidth=1.5 * line_pt)
         self._patch(base_map.raised, edgecolor="white", linewidth=3.5 * line_pt)
         self._patch(base_map.raised, edgecolor=styles.RAISED_EDGE, lw=2 * line_pt, ls="--")
-        edge: dict[str, Any] = {"edgecolor": styles.BUILDING_EDGE, "linewidth": line_pt}
-        self._patch(base_map.buildings, facecolor=styles.BUILDING, **edge)
+        style: dict[str, Any] = {"fc": styles.BUILDING, "ec": styles.BUILDING_EDGE, "lw": line_pt}
+        buildings = PathPatch(base_map.buildings, transform=self._metres, snap=False, **style)
+        self._add(RepeatedPatch(buildings, self._pixels, base_map.drawn_buildings))
         self._patch(base_map.area, edgecolor=styles.AREA_EDGE, linewidth=0.6, clipped=False)
 
     def links(self, links: GeoDataFrame) -> None:
