@@ -63,7 +63,6 @@ def test_a_full_standard_output_is_an_error():
 
 STOP_WHILE_WRITING = """
 import pathlib, signal, time
-signal.signal(signal.SIGINT, signal.default_int_handler)
 def stop():
     signal.raise_signal({number})
 class Callback:

@@ -159,12 +159,8 @@ def test_a_locked_file_at_any_step_of_the_swap_leaves_the_earlier_result(out, mo
 
 def test_ctrl_c_during_the_swap_waits_for_its_end(out, monkeypatch):
     before_move(monkeypatch, 3, lambda: signal.raise_signal(signal.SIGINT))
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            write(out, SECOND)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    with pytest.raises(KeyboardInterrupt):
+        write(out, SECOND)
     assert texts(out) == SECOND
 
 

@@ -31,7 +31,7 @@ def test_it_answers_silently_until_its_time_is_up(capfd):
 
 def test_ctrl_c_ends_a_solve_and_its_process():
     main = threading.main_thread().ident
-    with closing(Highs(3600)) as highs:
+    with closing(Highs(60)) as highs:
         highs.solve({"c": [1]})
         threading.Timer(0.2, signal.pthread_kill, (main, signal.SIGINT)).start()
         with pytest.raises(KeyboardInterrupt):
