@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.common import city, print_machine, timed
+from benchmarks.common import city, prepare, print_machine, timed
+from mmwgis import load_scenario
 from mmwgis.allocation.channel import Channel, build_channel
 from mmwgis.allocation.schemes import allocate
 from mmwgis.radio.equipment import Radio
-from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import AllocationSettings, Mac
-from mmwgis.simulation.prepared import place_users, prepare
+from mmwgis.simulation.simulate import placed_stations
 
 DROPS = 5
 ALLOCATORS = {
@@ -24,9 +24,8 @@ def drops(name: str, antenna: str) -> tuple[Radio, list[Channel]]:
     """Return the default network of a city, and the channels of some drops of users."""
     scenario = load_scenario(**city(name), bs_antenna=antenna, ue_antenna=antenna)
     prepared = prepare(scenario)
-    network = prepared.network(prepared.stations())
-    users = (place_users(prepared.site, scenario.users, seed) for seed in range(DROPS))
-    paths = (prepared.user_paths(network, some)[0] for some in users)
+    network = prepared.network(placed_stations(prepared))
+    paths = (network.trace_users(prepared.site, prepared.drop(seed))[0] for seed in range(DROPS))
     return network.radio, [build_channel(network.radio, some) for some in paths]
 
 

@@ -13,9 +13,13 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from mmwgis import Scenario
+    from mmwgis.simulation.prepared import PreparedSite
 
 Answer = TypeVar("Answer")
 
@@ -36,6 +40,14 @@ def city(name: str) -> dict[str, Any]:
     if not (folder / file).is_file():
         sys.exit(f"{folder / file} is missing. Set MMWGIS_CITIES to a folder that has {file}.")
     return {"buildings": folder / file, "center": center}
+
+
+def prepare(scenario: "Scenario") -> "PreparedSite":
+    """Read a scenario's inputs, and prepare its site."""
+    from mmwgis.simulation.prepared import PreparedSite
+    from mmwgis.stored.opening import Opener
+
+    return PreparedSite(*Opener("plan").open(scenario))
 
 
 def city_flags(name: str) -> list[str]:

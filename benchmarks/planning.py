@@ -8,11 +8,9 @@ import sys
 import tempfile
 
 import mmwgis
-from benchmarks.common import city, city_flags, command, print_machine, timed
+from benchmarks.common import city, city_flags, command, prepare, print_machine, timed
 from mmwgis.planning.candidates import find_places
 from mmwgis.planning.choice import Choice, Demand, choose_stations
-from mmwgis.scenario.load import load_plan
-from mmwgis.simulation.prepared import prepare
 
 ANY_CORNER = {"candidates.approach_m": 0, "roads.reach_m": 0}
 """As the lattice has."""
@@ -20,10 +18,12 @@ ANY_CORNER = {"candidates.approach_m": 0, "roads.reach_m": 0}
 
 def quick_answer() -> Choice:
     """Read Frankfurt, trace all its corners and choose 16, without HiGHS."""
-    scenario = load_plan(**city("frankfurt"), count=16, time_limit=0)
+    scenario = mmwgis.load_scenario(
+        **city("frankfurt"), settings={"plan.count": 16, "plan.time_limit_s": 0}
+    )
     prepared = prepare(scenario)
-    site = prepared.site
-    return choose_stations(Demand.of_cells(prepared, site.outdoors), find_places(scenario, site))
+    places = find_places(scenario, prepared.inputs)
+    return choose_stations(Demand.of_cells(prepared, prepared.site.outdoors), places)
 
 
 def whole_process(name: str, *arguments: str) -> None:

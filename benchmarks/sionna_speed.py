@@ -13,14 +13,16 @@ from geopandas import GeoDataFrame
 
 from benchmarks.common import city, print_machine, timed, writing_s
 from benchmarks.sionna_scene import add_radios, prism_scene, rt, tune
+from mmwgis import load_scenario
 from mmwgis._arrays import Floats
 from mmwgis.geometry.site import Site
+from mmwgis.inputs import Inputs
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import LIGHT_SPEED_M_S
 from mmwgis.readers.site import load_site
-from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.prepared import PreparedSite, place_stations, place_users
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.simulate import placed_stations
 from mmwgis.tracing.paths import Paths
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import Scene, trace
@@ -62,7 +64,7 @@ def their_raster(site: Site, scene: Any, height_m: float) -> Floats:
 
 def compare_rasters(scenario: Scenario, site: Site, stations: GeoDataFrame, theirs: Any) -> None:
     """Time the raster of the station that has the median number of paths."""
-    network = PreparedSite(scenario, site).network(stations)
+    network = PreparedSite(scenario, Inputs(site)).network(stations)
     scene, radio, launches = network.scene, network.radio, network.launches
     receivers = scene.receivers(np.flatnonzero(site.outdoors))
     counts = [trace(scene, [launch], receivers).row_paths.sum() for launch in launches]
@@ -93,11 +95,11 @@ def compare_rasters(scenario: Scenario, site: Site, stations: GeoDataFrame, thei
 
 def compare_paths(scenario: Scenario, site: Site, stations: GeoDataFrame, theirs: Any) -> None:
     """Time the paths to the users, doubling Sionna RT's rays until it finds 99 % of them."""
-    users = place_users(site, scenario.users, scenario.seed).iloc[:USERS]
+    users = PreparedSite(scenario, Inputs(site)).users.iloc[:USERS]
 
     def our_paths() -> Paths:
-        prepared = PreparedSite(scenario, site)
-        return prepared.user_paths(prepared.network(stations), users)[0]
+        prepared = PreparedSite(scenario, Inputs(site))
+        return prepared.network(stations).trace_users(site, users)[0]
 
     our_s, ours = timed(our_paths)
     print(f"{len(ours):,} paths from {len(stations)} stations to {len(users)} users")
@@ -131,7 +133,7 @@ def main() -> None:
     print_machine()
     scenario = load_scenario(**city("frankfurt"), ue_density=1400, settings={"walls.loss_db": 0})
     site = load_site(scenario)
-    stations = place_stations(site, scenario.stations)
+    stations = placed_stations(PreparedSite(scenario, Inputs(site)))
     metal = rt.ITURadioMaterial("metal", "metal", thickness=0.1)
     theirs = prism_scene(site, [(metal, site.buildings)])
     tune(theirs, scenario.radio.frequency_ghz)

@@ -13,11 +13,13 @@ import shapely
 from geopandas import GeoDataFrame
 
 import mmwgis
+from benchmarks.common import prepare
 from benchmarks.sionna_scene import add_radios, prism_scene, rt, tune
+from mmwgis import load_scenario
 from mmwgis.readers.site import load_site
-from mmwgis.scenario.load import changed, load_scenario
+from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.prepared import place_stations, place_users
+from mmwgis.simulation.simulate import placed_stations
 
 MATERIALS = ("concrete", "glass", "wood", "metal")
 CASES = ((28, "vertical"), (28, "horizontal"), (60, "vertical"), (60, "horizontal"))
@@ -28,11 +30,12 @@ RAYS = 100_000
 def helsinki() -> tuple[Scenario, rt.Scene]:
     """Return the same city, stations and users for both tracers."""
     scenario = load_scenario("helsinki", size=300, ue_density=700)
-    site = load_site(scenario)
+    prepared = prepare(scenario)
+    site = prepared.site
     buildings = site.buildings.assign(material=block_materials(site.buildings))
-    stations = place_stations(site, scenario.stations)
+    stations = placed_stations(prepared)
     stations["height_m"] = np.resize([6.0, 35.0], len(stations))
-    users = place_users(site, scenario.users, scenario.seed)
+    users = prepared.users
     stations["id"], users["id"] = stations.index.astype(str), users.index.astype(str)
     settings = {
         "buildings.files": [buildings[["id", "height_m", "material", "geometry"]]],

@@ -10,10 +10,9 @@ from geopandas import GeoDataFrame
 from scipy import ndimage
 
 import mmwgis
-from benchmarks.common import city
+from benchmarks.common import city, prepare
 from mmwgis._report import muted
 from mmwgis.geometry.site import Site
-from mmwgis.simulation.prepared import prepare
 from mmwgis.tracing.paths import LOS
 
 STATIONS, USERS, HEIGHT_M = 24, 3000, 8

@@ -14,15 +14,16 @@ from benchmarks.common import (
     city,
     first_release,
     one_and_two,
+    prepare,
     print_machine,
     timed,
     writing_s,
 )
+from mmwgis import load_scenario
 from mmwgis._threads import thread_map
-from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.prepared import PreparedSite, place_stations, prepare
-from mmwgis.simulation.simulate import serve_users
-from mmwgis.simulation.tiles import compute_rasters
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.simulate import placed_stations, serve_users
+from mmwgis.simulation.tiles import compute_rasters, tile_job
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import Scene, trace
 from mmwgis.tracing.wedges import Launch
@@ -44,24 +45,24 @@ def main() -> None:
     scenario = load_scenario(**city("frankfurt"))
     prepared = prepare(scenario)
     site = prepared.site
-    seconds, scene = timed(lambda: PreparedSite(scenario, site).scene)
+    seconds, scene = timed(lambda: PreparedSite(scenario, prepared.inputs).scene)
     print(f"Mesh of {len(scene.mesh.stack):,} triangles: {seconds * 1e3:.0f} ms")
 
     receivers = scene.receivers(np.flatnonzero(site.outdoors))
     for density in STATIONS_PER_KM2:
         dense = load_scenario(**city("frankfurt"), bs_density=density)
-        launches = prepared.network(place_stations(site, dense.stations)).launches
+        launches = prepared.network(placed_stations(PreparedSite(dense, prepared.inputs))).launches
         count = all_paths(scene, launches, receivers, 1)
         print(f"{len(launches)} street stations, {count:,} paths to the whole grid: ", end="")
         print(one_and_two(partial(all_paths, scene, launches, receivers), 31))
 
-    network, users = prepared.network(prepared.stations()), prepared.users()
-    paths, lit = prepared.user_paths(network, users)
+    network, users = prepared.network(placed_stations(prepared)), prepared.users
+    paths, lit = prepared.user_paths(network)
     allocations, _ = serve_users(network, users, paths, scenario.allocation)
 
     def heatmaps(threads: int) -> None:
-        own = PreparedSite(load_scenario(scenario, threads=threads), site)
-        compute_rasters(own, network, lit, users, allocations)
+        own = PreparedSite(load_scenario(scenario, threads=threads), prepared.inputs)
+        compute_rasters(own, tile_job(own, network, lit, allocations))
 
     print("Tracing and all heatmaps: ", end="")
     print(one_and_two(heatmaps, 15))

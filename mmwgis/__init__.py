@@ -13,6 +13,8 @@ True
 import importlib
 from typing import TYPE_CHECKING
 
+from mmwgis._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from mmwgis.api.buildings import fetch_buildings as fetch_buildings
     from mmwgis.api.buildings import read_buildings as read_buildings
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from mmwgis.api.runs import probe as probe
     from mmwgis.api.runs import run as run
     from mmwgis.api.runs import trace as trace
+    from mmwgis.api.scenarios import load_scenario as load_scenario
     from mmwgis.api.studies import StudyResult as StudyResult
     from mmwgis.api.studies import study as study
     from mmwgis.errors import InputError as InputError
@@ -38,10 +41,7 @@ if TYPE_CHECKING:
     from mmwgis.errors import OutputError as OutputError
     from mmwgis.errors import ServiceError as ServiceError
     from mmwgis.errors import SettingError as SettingError
-    from mmwgis.scenario.load import load_scenario as load_scenario
     from mmwgis.scenario.settings import Scenario as Scenario
-
-__version__ = "0.1.0"
 
 # Each name is imported on first use, so that `mmwgis --help` loads no GIS library.
 _EXPORTS = {
@@ -51,11 +51,11 @@ _EXPORTS = {
     "api.folders": ("Difference", "diff", "load"),
     "api.plans": ("PlanResult", "plan"),
     "api.runs": ("Probe", "Result", "probe", "run", "trace"),
+    "api.scenarios": ("load_scenario",),
     "api.studies": ("StudyResult", "study"),
     "errors": (
         "InputError", "MmwgisError", "MmwgisWarning", "OutputError", "ServiceError", "SettingError",
     ),
-    "scenario.load": ("load_scenario",),
     "scenario.settings": ("Scenario",),
 }  # fmt: skip
 

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -82,9 +82,9 @@ def muted() -> Iterator[None]:
 
 
 @contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
-    """Yield a list that gains every warning given within the block."""
-    collected: list[str] = []
+def collecting_warnings(given: Iterable[str] = ()) -> Iterator[list[str]]:
+    """Yield a list of the warnings `given` so far, which gains those within the block."""
+    collected = list(given)
     token = _collectors.set((*_collectors.get(), collected))
     try:
         yield collected

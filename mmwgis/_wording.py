@@ -36,6 +36,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def percent(share: float | None) -> str:
+    """Return a share as a percentage, or a dash where there is none."""
+    return "-" if share is None else f"{100 * share:.1f} %"
+
+
 def indoors_caution(outdoors: int, indoors: int) -> str:
     """Return what must stand beside a run's coverage if it leaves out more than a few users."""
     if indoors <= _FEW_INDOORS * (outdoors + indoors):
@@ -44,6 +49,13 @@ def indoors_caution(outdoors: int, indoors: int) -> str:
         f"Coverage counts only {outdoors:,} of {counted(outdoors + indoors, 'user')}: "
         f"{indoors:,} {'is' if indoors == 1 else 'are'} indoors or below a roof. {INDOORS_REMEDY}"
     )
+
+
+def without_folders(messages: Iterable[str], files: Iterable[Path]) -> list[str]:
+    """Return messages in which these files go by their names alone."""
+    for file in sorted(files, key=lambda file: -len(str(file))):
+        messages = [message.replace(str(file), file.name) for message in messages]
+    return list(messages)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
+from mmwgis import load_scenario
 from mmwgis._jit import kernel
 from mmwgis._lanes import LANES, at, counting, in_lane, part, where
 from mmwgis.radio.link import link_rates_mbps, most_mbps
-from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.prepared import read_rate_model
+from mmwgis.radio.rates import rate_model
 
 
 @kernel
@@ -50,7 +50,7 @@ def fill_most_mbps(model, sinr, mbps):
 
 @pytest.mark.parametrize("preset", ["paper", "nr-28ghz", "wigig-60ghz"])
 def test_the_quick_bound_on_a_rate_is_never_under_it(preset):
-    model = read_rate_model(load_scenario(preset=preset))
+    model = rate_model(load_scenario(preset=preset).radio)
     sinr = np.r_[0, np.geomspace(1e-3, 1e6, 100_000), model.sinr_min, model.mode_sinr]
     fill_most_mbps(model, sinr, bound_mbps := np.empty(len(sinr)))
     rate_mbps = link_rates_mbps(model, sinr)

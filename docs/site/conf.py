@@ -10,7 +10,7 @@ import mmwgis
 project, release = "mmwgis", mmwgis.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/site/api.rst", "layers/*.md", "maps/*.md"]
+include_patterns = ["*.md", "docs/*.md", "docs/site/api.rst", "layers/*.md", "maps/*.md"]
 
 myst_heading_anchors = 4
 myst_enable_extensions = ["html_image"]

@@ -6,8 +6,9 @@ from typing import Any, Unpack
 from geopandas import GeoDataFrame
 
 from mmwgis._report import warn
+from mmwgis.api.scenarios import load_scenario
 from mmwgis.readers import site
-from mmwgis.scenario.load import given_settings, load_scenario
+from mmwgis.scenario.load import given_settings
 from mmwgis.scenario.options import (
     FetchOptions,
     File,

@@ -2,17 +2,17 @@
 
 from copy import deepcopy
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Unpack
 
 from geopandas import GeoDataFrame
 
+from mmwgis.api.jobs import Job
 from mmwgis.api.runs import Result
 from mmwgis.api.summary_text import number, table
 from mmwgis.calibration import calibrate as calibration
-from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.options import Data, File, Options, listing_options
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.outcome import Fit
 
 _KIND_TITLES = {"los": "LOS", "reflected": "Reflected", "corner": "Corner"}
 
@@ -30,9 +30,10 @@ class CalibrationResult(Result):
     (-6, 6)
     """
 
-    def __init__(self, found: calibration.Calibration) -> None:
-        super().__init__(found.outcome)
-        self._found = found
+    @property
+    def _fit(self) -> Fit:
+        assert self._outcome.fit is not None
+        return self._outcome.fit
 
     def __repr__(self) -> str:
         return f"<mmwgis.CalibrationResult>\n{calibration_text(self.errors)}"
@@ -40,46 +41,12 @@ class CalibrationResult(Result):
     @cached_property
     def errors(self) -> dict[str, Any]:
         """The figures of `calibration.json`, such as `errors["held_out"]["rms_db"]`."""
-        return deepcopy(self._found.figures)
+        return deepcopy(self._fit.figures)
 
     @cached_property
     def residuals(self) -> GeoDataFrame:
         """The rows of `residuals.csv` as points: each measured spot, with each model's error."""
-        return self._found.spots.copy()
-
-    def save(self, folder: File, *, force: bool = False) -> Path:
-        """Write what `mmwgis calibrate` writes, whole or not at all.
-
-        Parameters
-        ----------
-        folder : str or path
-            New, empty or an earlier result's.
-        force : bool, default False
-            Also overwrite files that mmwgis did not write or that were changed since.
-
-        Returns
-        -------
-        Path
-            The folder. Its `scenario.toml` is the fitted one.
-
-        Raises
-        ------
-        OutputError
-            A file is in the way, or the system refused. The folder is as it was.
-
-        Examples
-        --------
-        >>> import tempfile, mmwgis
-        >>> walk = mmwgis.run("helsinki", size=150).users.assign(path_loss_db=105)
-        >>> result = mmwgis.calibrate("helsinki", size=150, mac="su", measurements=walk)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     (result.save(folder) / "calibration.json").is_file()
-        True
-        """
-        from mmwgis.export.calibration_folder import write_calibration
-
-        write_calibration(self._found, Path(folder), force=force)
-        return Path(folder)
+        return self._fit.spots.copy()
 
 
 @listing_options
@@ -118,10 +85,7 @@ def calibrate(
     >>> result.errors["after"]["rms_db"] <= result.errors["before"]["rms_db"]
     True
     """
-    settings = load_scenario(scenario, **options)
-    if measurements is not None:
-        settings = load_scenario(settings, settings={"measurements.file": measurements})
-    return CalibrationResult(calibration.calibrate(settings))
+    return CalibrationResult(Job("calibrate", scenario, options, measurements).outcome())
 
 
 def calibration_text(figures: dict[str, Any]) -> str:

@@ -1,7 +1,7 @@
 """What mmwgis takes any input for, and what its reader makes of it, without a run."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
+from pandas import concat
 from pyproj import CRS
 
 from mmwgis._arrays import Floats
@@ -20,6 +21,7 @@ from mmwgis.geometry.crs import WGS84, crs_name, project_xy, utm_crs
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.shapes import fill_rings
 from mmwgis.geometry.site import Site, highest_parts
+from mmwgis.inputs import BY_NAME, INPUTS
 from mmwgis.radio.link import noise_dbm
 from mmwgis.readers import measurements, site, terrain
 from mmwgis.readers.antennas import read_pattern
@@ -32,35 +34,18 @@ from mmwgis.readers.footprints.rows import id_column
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.raster import is_raster, open_raster
 from mmwgis.readers.formats.request import Request
-from mmwgis.readers.homes import NEAR_M, read_dwellings
-from mmwgis.readers.paths import read_path_table
-from mmwgis.readers.points import read_points
+from mmwgis.readers.homes import NEAR_M, dwellings_of, open_homes
+from mmwgis.readers.paths import paths_of
+from mmwgis.readers.points import points_of
 from mmwgis.readers.positions import are_known, find_positions, may_locate
-from mmwgis.readers.rates import read_modes
+from mmwgis.readers.rates import modes_of
 from mmwgis.readers.tables import Table, open_table
 from mmwgis.readers.trees import read_trees
 from mmwgis.readers.zones import read_zones
-from mmwgis.scenario.load import changed, names_a_file
-from mmwgis.scenario.section import flat
+from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario, TableSettings
 
-KINDS = {
-    "buildings": "buildings.files",
-    "terrain": "terrain.file",
-    "surface": "surface.file",
-    "trees": "trees.file",
-    "stations": "stations.file",
-    "users": "users.file",
-    "candidates": "candidates.file",
-    "homes": "homes.file",
-    "area": "site.area",
-    "keep_out": "keep_out.file",
-    "demand": "demand.file",
-    "measurements": "measurements.file",
-    "antenna": "stations.antenna",
-    "rates": "radio.rate_table",
-    "paths": "tracing.paths",
-}
+KINDS = {one.name: one.setting for one in INPUTS} | {"antenna": "stations.antenna"}
 """Each kind of input, in the order of reading, and the setting that names it."""
 
 _WORDS_IN_A_NAME = {
@@ -97,6 +82,7 @@ class Finding(Listener):
         error: Why a run would refuse the file, if it would.
         shapes: What was read, to draw; with `height_m` where there are heights.
         raster: Likewise: a grid, its values in metres, and its CRS.
+        footprints: Those among the files, once they have been read.
     """
 
     file: Path
@@ -107,6 +93,7 @@ class Finding(Listener):
     error: str = ""
     shapes: GeoDataFrame | None = None
     raster: tuple[Grid, Floats, CRS] | None = None
+    footprints: Footprints | None = None
 
     def note(self, message: str) -> None:
         """Keep a note."""
@@ -115,15 +102,6 @@ class Finding(Listener):
     def warn(self, message: str) -> None:
         """Keep a warning."""
         self.warnings.append(message)
-
-
-def files_of(scenario: Scenario) -> Iterator[tuple[Path, str]]:
-    """Yield the files that a scenario names, each with its kind."""
-    values = flat(scenario)
-    for kind, setting in [*KINDS.items(), ("antenna", "users.antenna")]:
-        for file in values[setting] if kind == "buildings" else [values[setting]]:
-            if isinstance(file, Path) or (isinstance(file, str) and names_a_file(file)):
-                yield Path(file), kind
 
 
 def check_files(files: Sequence[tuple[Path, str | None]], scenario: Scenario) -> list[Finding]:
@@ -142,19 +120,27 @@ def check_files(files: Sequence[tuple[Path, str | None]], scenario: Scenario) ->
     for finding in sorted(filter(lambda f: f.kind, findings), key=lambda f: [*KINDS].index(f.kind)):
         sound = [one for one in findings if not one.error]
         others: dict[str, Any] = dict.fromkeys(("surface.file", "trees.file", "terrain.file"))
-        others["buildings.files"] = tuple(one.file for one in sound if one.kind == "buildings")
         # Footprints without heights are no fault where a raster will give them.
         needs = {"buildings": ("terrain", "surface"), "surface": ("terrain",)}.get(finding.kind, ())
         others |= {KINDS[one.kind]: one.file for one in sound if one.kind in needs}
         own = (finding.file,) if finding.kind == "buildings" else finding.file
+        finding.footprints = _joined([one for one in sound if one.kind == "buildings"])
         try:
-            with muted():
-                settings = changed(scenario, others | {KINDS[finding.kind]: own})
+            settings = changed(scenario, others | {KINDS[finding.kind]: own})
             with listening(finding), collecting_warnings():
                 _reader(finding)(finding, settings)
         except MmwgisError as error:
             finding.error = str(error)
     return findings
+
+
+def _joined(findings: list[Finding]) -> Footprints | None:
+    """Return the footprints of the files that have been read, in the CRS of the first."""
+    found = [one.footprints for one in findings if one.shapes is not None and one.footprints]
+    if not found:
+        return None
+    rows = concat([one.rows.to_crs(found[0].rows.crs) for one in found], ignore_index=True)
+    return replace(found[0], rows=rows)
 
 
 def _kind_of(file: Path, scenario: Scenario) -> str:
@@ -243,13 +229,32 @@ def _reader(finding: Finding) -> Callable[[Finding, Scenario], None]:
         "rates": _rates,
         "paths": _paths,
     }
-    return special.get(finding.kind, _features)
+    in_tables = ("trees", "stations", "users", "candidates", "keep_out", "demand", "measurements")
+    return special.get(finding.kind, _features if finding.kind in in_tables else _on_the_site)
+
+
+def _on_the_site(finding: Finding, scenario: Scenario) -> None:
+    """Check any input by its own reader, on the site of the footprints or of a centre."""
+    read, found, place = BY_NAME[finding.kind].read, finding.footprints, stated_place(scenario.site)
+    assert read is not None
+    if found is not None:
+        extent = shapely.box(*found.rows.total_bounds).buffer(NEAR_M)
+        where = replace(_open_site(found.rows.crs, extent, extent), buildings=found.rows)
+    elif place is not None:
+        area = place.area(crs := place.working_crs(WGS84))
+        where = _open_site(crs, area, place.with_margin(area))
+    else:
+        finding.warn("This is read on a site, so give the footprints or --center too.")
+        return
+    if isinstance(shapes := read(scenario, where), GeoDataFrame) and len(shapes):
+        finding.shapes = shapes
+        _describe_place(finding, where.crs, shapes.total_bounds, where.crs)
 
 
 def _buildings(finding: Finding, scenario: Scenario) -> None:
     found = from_files(scenario, whole_if_unplaced=True)
     frame, rows = found.frames[0], found.rows
-    finding.shapes, rows.attrs["credit"] = rows, found.credit
+    finding.footprints, finding.shapes, rows.attrs["credit"] = found, rows, found.credit
     finding.facts["Layer"] = found.layer
     _describe_place(finding, frame.crs, rows.total_bounds, rows.crs)
     columns = names.filled_columns(frame)
@@ -267,11 +272,8 @@ def _buildings(finding: Finding, scenario: Scenario) -> None:
 def _features(finding: Finding, scenario: Scenario) -> None:
     """Check points, trees or zones, on the site or else on one that holds them all."""
     kind, settings = finding.kind, getattr(scenario, finding.kind)
-    with muted():
-        own = TableSettings(
-            **{name: v for name, v in settings if name in TableSettings.model_fields}
-        )
-        table = open_table(own, kind)
+    own = TableSettings(**{name: v for name, v in settings if name in TableSettings.model_fields})
+    table = open_table(own, kind)
     positions = find_positions(table, own, WGS84) if len(table) else None
     finding.facts["Layer"] = table.layer
     if place := stated_place(scenario.site):
@@ -297,43 +299,36 @@ def _features(finding: Finding, scenario: Scenario) -> None:
     elif kind == "measurements":
         shapes = _walk(finding, table, scenario, everywhere)
     else:
-        shapes = read_points(settings, everywhere, what=kind)
+        shapes = points_of(table, settings, everywhere)
     if len(shapes) and positions and positions.crs:
         finding.shapes = shapes
         _describe_place(finding, positions.crs, shapes.total_bounds, crs)
-    read = measurements.band_columns(table) if kind == "measurements" else shapes.columns
-    _describe_columns(finding, [c for c in table.columns if table.has_values(c)], read)
+    _describe_columns(finding, [c for c in table.columns if table.has_values(c)], shapes.columns)
     if "height_m" in shapes:
         _describe_heights(finding, shapes["height_m"].dropna().to_numpy())
 
 
 def _homes(finding: Finding, scenario: Scenario) -> None:
-    with muted():
-        table = open_table(scenario.homes, "homes")
-        found = from_files(scenario, whole_if_unplaced=True) if scenario.buildings.files else None
+    table, found = open_homes(scenario.homes), finding.footprints
     if found is None:
         finding.facts["Columns"] = ", ".join(table.columns)
         finding.warn("Homes are read into their buildings, so give the footprints too.")
         return
     extent = shapely.box(*found.rows.total_bounds).buffer(NEAR_M)
-    read_dwellings(
-        scenario.homes, replace(_open_site(found.rows.crs, extent, extent), buildings=found.rows)
-    )
+    everywhere = replace(_open_site(found.rows.crs, extent, extent), buildings=found.rows)
+    dwellings_of(table, scenario.homes, everywhere)
     positions = [column for column in table.columns if may_locate(column)]
     _describe_columns(finding, table.columns, positions)
 
 
 def _walk(finding: Finding, table: Table, scenario: Scenario, everywhere: Site) -> GeoDataFrame:
-    # With no stations to match, every cell that the log names counts as one.
-    ids = list({label for column in table.columns for label in table.labels(column)} - {""})
-    walk = measurements.read_walk(
-        scenario.measurements, everywhere, ids, scenario.radio.frequency_ghz
+    walk = measurements.walk_of(
+        table, scenario.measurements, everywhere, scenario.radio.frequency_ghz
     )
     if len(walk.value):
         name, unit = measurements.QUANTITIES[walk.quantity][0], walk.quantity.rpartition("_")[2]
         finding.facts["Levels"] = f"{name}, {_span(walk.value, unit.replace('db', 'dB'))}"
-    xy = everywhere.grid.centres(walk.cell)
-    return GeoDataFrame(geometry=shapely.points(*xy), crs=everywhere.crs)
+    return walk.log
 
 
 def _around(degrees: Floats) -> tuple[CRS, shapely.Geometry]:
@@ -363,9 +358,10 @@ def _raster(finding: Finding, scenario: Scenario) -> None:
         finding.facts["Pixels"] = f"{raster.width:,} × {raster.height:,} of {raster.dtypes[0]}"
         finding.facts["No data"] = "none stated" if raster.nodata is None else f"{raster.nodata:g}"
     _describe_place(finding, own_crs, np.array(raster.bounds), own_crs)
-    with muted():
-        found = from_files(scenario) if scenario.buildings.files else None
-    if found is None:
+    if found := finding.footprints:
+        on_site = found.rows[found.rows.intersects(found.extent)].reset_index(drop=True)
+        found = replace(found, rows=on_site)
+    else:
         lon, lat = project_xy((left + right) / 2, (bottom + top) / 2, own_crs, WGS84)
         place = stated_place(scenario.site) or Place(lat, (lon + 180) % 360 - 180, scenario.site)
         crs = place.working_crs(own_crs)
@@ -384,15 +380,15 @@ def _raster(finding: Finding, scenario: Scenario) -> None:
         read_demand(settings, _open_site(crs, found.area, extent))
         return
     buildings = found.rows.copy()
-    _, crowns = site.read_rasters(buildings, found, scenario)
+    ground, crowns, scan = site.read_rasters(buildings, found, scenario)
     if kind == "trees" and crowns is not None:
         finding.shapes = crowns
         _describe_heights(finding, crowns["height_m"].to_numpy())
         return
-    with muted():
-        samples = terrain.read_samples(settings, kind, crs, extent.bounds)
-    finding.raster = samples.grid, samples.values_m, crs
-    finding.facts["Elevations"] = _span(samples.values_m[np.isfinite(samples.values_m)], "m")
+    assert ground is not None
+    grid, values_m = (scan.grid, scan.top_m) if scan else (ground.grid, ground.elevation_m)
+    finding.raster = grid, values_m, crs
+    finding.facts["Elevations"] = _span(values_m[np.isfinite(values_m)], "m")
     finding.facts["Units"] += f"; values in {_unit_in(finding.notes)}"
     if kind == "surface" and len(buildings):
         finding.shapes = buildings.set_crs(crs)
@@ -417,24 +413,20 @@ def _antenna(finding: Finding, _: Scenario) -> None:
 
 def _rates(finding: Finding, scenario: Scenario) -> None:
     radio = scenario.radio
-    sinr_db, rate_mbps = read_modes(
-        finding.file, noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)
-    )
+    table = open_table(TableSettings(file=finding.file), "rates")
+    sinr_db, rate_mbps = modes_of(table).at(noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db))
     finding.facts |= {"Least SINR": _span(sinr_db, "dB"), "Rates": _span(rate_mbps, "Mbit/s")}
-    with muted():
-        columns = open_table(TableSettings(file=finding.file), "rates").columns
-    _describe_columns(finding, columns, ())
+    _describe_columns(finding, table.columns, ())
 
 
 def _paths(finding: Finding, _: Scenario) -> None:
-    paths = read_path_table(finding.file)
+    table = open_table(TableSettings(file=finding.file), "paths")
+    paths, columns = paths_of(table), table.columns
     ends = (counted(paths[end].nunique(), end) for end in ("station", "user"))
     finding.note(f"Read {counted(len(paths), 'path')} between {' and '.join(ends)}.")
     if len(paths):
         finding.facts["Lengths"] = _span(paths["length_m"].to_numpy(), "m")
         finding.facts["Losses"] = _span(paths["loss_db"].to_numpy(), "dB")
-    with muted():
-        columns = open_table(TableSettings(file=finding.file), "paths").columns
     ours = set(map(key, paths.columns))
     _describe_columns(finding, columns, [column for column in columns if key(column) in ours])
 

@@ -8,13 +8,14 @@ import numpy as np
 from geopandas import GeoDataFrame
 
 from mmwgis._wording import counted
+from mmwgis.api.jobs import Job
 from mmwgis.api.runs import Result
 from mmwgis.editor.advice import Adviser
 from mmwgis.editor.session import Session
 from mmwgis.editor.stations import Station, to_table
 from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
-from mmwgis.scenario.load import load_scenario, with_paths_from
+from mmwgis.scenario.load import with_paths_from
 from mmwgis.scenario.options import File, Options, listing_options
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.values import position
@@ -297,4 +298,4 @@ def edit(scenario: Scenario | File | None = None, **options: Unpack[Options]) ->
     >>> editor.result().summary["area"]["covered_share"] > before
     True
     """
-    return Editor(Session(load_scenario(scenario, **options)))
+    return Editor(Session(*Job("edit", scenario, options).open()))

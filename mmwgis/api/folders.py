@@ -6,11 +6,13 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from mmwgis._wording import listed, scheme_label
+from mmwgis.api.calibration import CalibrationResult
 from mmwgis.api.plans import PlanResult
 from mmwgis.api.runs import Result
 from mmwgis.api.summary_text import number, table
 from mmwgis.errors import SettingError
 from mmwgis.scenario.options import File
+from mmwgis.stored.folder import ResultFolder
 
 if TYPE_CHECKING:
     from mmwgis.export.difference_folder import Comparison
@@ -30,7 +32,7 @@ _FIGURES = {
 
 
 def load(folder: File) -> Result:
-    """Return the result that a folder holds, without tracing.
+    """Return the result that a folder holds. Only what `only` left out of it is traced again.
 
     Parameters
     ----------
@@ -40,13 +42,13 @@ def load(folder: File) -> Result:
     Returns
     -------
     Result
-        A `PlanResult` for a plan. The summary and the rasters are exact, and the links are
-        rounded as in `links.csv`. Stations that were edited since are as they stood in the run.
+        Or a `PlanResult` or `CalibrationResult`. The summary and the rasters are exact, and the
+        links are rounded as in `links.csv`. Stations and settings are as they stood in the run.
 
     Raises
     ------
     InputError
-        The folder is not a finished run's, or one of its files is damaged.
+        The folder is not a finished run's, or one of its files is damaged or was changed.
 
     Examples
     --------
@@ -57,13 +59,13 @@ def load(folder: File) -> Result:
     >>> again.summary["macs"] == result.summary["macs"]
     True
     """
-    from mmwgis.stored.folder import read_outcome, read_planned
+    from mmwgis.stored.loading import read_outcome
 
     if not isinstance(folder, str | PathLike):
         raise SettingError("load takes the folder that a result was saved in.")
-    path = Path(folder).expanduser()
-    outcome = read_outcome(path)
-    return PlanResult(read_planned(path, outcome)) if "plan" in outcome.summary else Result(outcome)
+    outcome = read_outcome(ResultFolder.of_run(folder))
+    kind = Result if outcome.fit is None else CalibrationResult
+    return (kind if outcome.plan is None else PlanResult)(outcome)
 
 
 class Difference:

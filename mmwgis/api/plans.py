@@ -1,20 +1,17 @@
 """Choose where the stations go."""
 
-from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Unpack
 
 from geopandas import GeoDataFrame
 from pandas import DataFrame
 
+from mmwgis.api.jobs import Job
 from mmwgis.api.runs import Result
 from mmwgis.api.summary_text import plan_text
-from mmwgis.planning.planner import Planned, make_plan
-from mmwgis.scenario.load import load_plan
+from mmwgis.export.summary import comparison_table
 from mmwgis.scenario.options import File, PlanOptions, listing_options
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.outcome import Outcome
 
 
 class PlanResult(Result):
@@ -30,58 +27,19 @@ class PlanResult(Result):
     True
     """
 
-    def __init__(self, planned: Planned) -> None:
-        super().__init__(planned.outcome)
-        self._planned = planned
-
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{plan_text(self.summary, self.stations)}"
 
     @cached_property
     def stations(self) -> GeoDataFrame:
         """The rows of `stations.csv` as points: existing stations, then new ones in build order."""
-        return self._planned.stations.copy()
+        assert self._outcome.plan is not None
+        return self._outcome.plan.copy()
 
     @cached_property
     def comparison(self) -> DataFrame:
         """The rows of `comparison.csv`: the plan, and the lattice of as many stations."""
-        return self._planned.comparison
-
-    def _exported(self) -> Outcome:
-        return replace(self._outcome, stations=self._planned.stations)
-
-    def save(self, folder: File, *, force: bool = False) -> Path:
-        """Write what `mmwgis plan` writes, whole or not at all.
-
-        Parameters
-        ----------
-        folder : str or path
-            New, empty or an earlier run's or plan's.
-        force : bool, default False
-            Also overwrite files that mmwgis did not write or that were changed since.
-
-        Returns
-        -------
-        Path
-            The folder.
-
-        Raises
-        ------
-        OutputError
-            A file is in the way, or the system refused. The folder is as it was.
-
-        Examples
-        --------
-        >>> import tempfile, mmwgis
-        >>> result = mmwgis.plan("helsinki", size=150, count=2, mac="sdma")
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     (result.save(folder) / "stations.csv").is_file()
-        True
-        """
-        from mmwgis.export.plan_folder import write_planned
-
-        write_planned(self._planned, Path(folder), force=force)
-        return Path(folder)
+        return comparison_table(self._outcome)
 
 
 @listing_options
@@ -108,4 +66,4 @@ def plan(scenario: Scenario | File | None = None, **options: Unpack[PlanOptions]
     >>> result.summary["plan"]["target_met"]
     True
     """
-    return PlanResult(make_plan(load_plan(scenario, **options)))
+    return PlanResult(Job("plan", scenario, options).outcome())

@@ -1,6 +1,6 @@
 """A run, the paths alone, and the paths to one spot."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,20 +17,19 @@ from pyproj import CRS
 
 from mmwgis._arrays import Array
 from mmwgis._report import muted
+from mmwgis.api.jobs import Job
 from mmwgis.api.summary_text import run_text
 from mmwgis.errors import SettingError
-from mmwgis.readers.results import raster_values
-from mmwgis.scenario.load import changed, load_run, load_scenario, scenario_as_run
 from mmwgis.scenario.options import File, Options, TraceOptions, listing_options
 from mmwgis.scenario.settings import Scenario
-from mmwgis.scenario.shipped import run_file
 from mmwgis.scenario.values import position
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.probe import explain_spot
 from mmwgis.simulation.rasters import BY_NAME
-from mmwgis.simulation.simulate import simulate
-from mmwgis.simulation.tables import path_table, trace_users
+from mmwgis.simulation.tables import path_table
+from mmwgis.stored.edits import stations_that_ran
+from mmwgis.stored.folder import ResultFolder
 
 if TYPE_CHECKING:
     import folium
@@ -59,7 +58,7 @@ class Result:
         self._outcome = outcome
 
     def __repr__(self) -> str:
-        return f"<mmwgis.{type(self).__name__}>\n{run_text(self.summary)}"
+        return f"<mmwgis.{type(self).__name__}>\n{run_text(self._outcome)}"
 
     def _repr_html_(self) -> str:
         from mmwgis.export.documents.facts import summary_html
@@ -99,7 +98,12 @@ class Result:
     @cached_property
     def homes(self) -> GeoDataFrame | None:
         """With `homes=`, the rows of `homes.csv` as points, and each link's line as `path`."""
-        return None if self._outcome.homes is None else self._outcome.homes.copy()
+        return self.layers.get("homes")
+
+    @cached_property
+    def layers(self) -> dict[str, GeoDataFrame]:
+        """The features that the run has beside stations and users, by name, such as `homes`."""
+        return {name: layer.frame.copy() for name, layer in self._outcome.layers.items()}
 
     @cached_property
     def links(self) -> GeoDataFrame:
@@ -114,8 +118,7 @@ class Result:
         if outcome.scenario.tracing.paths is not None:
             raise SettingError("This run traced no paths. Read the table that it was given.")
         with muted():  # The run has said all this.
-            prepared = PreparedSite(outcome.scenario, outcome.site)
-            return path_table(prepared, outcome.stations, outcome.users)
+            return path_table(PreparedSite(outcome.scenario, outcome.inputs), outcome.stations)
 
     @cached_property
     def rasters(self) -> Mapping[str, Array]:
@@ -130,8 +133,10 @@ class Result:
         """From a raster's (column, row) to the working CRS, as in rasterio."""
         return self._outcome.site.grid.transform
 
-    def save(self, folder: File, *, force: bool = False) -> Path:
-        """Write what `mmwgis run` writes, whole or not at all.
+    def save(
+        self, folder: File, *, force: bool = False, only: str | Collection[str] | None = None
+    ) -> Path:
+        """Write what the command writes, whole or not at all.
 
         Parameters
         ----------
@@ -139,6 +144,9 @@ class Result:
             New, empty or an earlier run's.
         force : bool, default False
             Also overwrite files that mmwgis did not write or that were changed since.
+        only : str or list of str, optional
+            Some of `rasters`, `tables`, `gis`, `map` and `figures`. The scenario, its inputs and
+            the summary are always written.
 
         Returns
         -------
@@ -158,9 +166,10 @@ class Result:
         ...     (result.save(folder) / "map.html").is_file()
         True
         """
-        from mmwgis.export.run_folder import write_run
+        from mmwgis.stored.outputs import chosen_outputs
+        from mmwgis.stored.saving import save
 
-        write_run(self._outcome, Path(folder), force=force)
+        save(self._outcome, Path(folder), force=force, only=chosen_outputs(only))
         return Path(folder)
 
     def export(self, file: File, *, force: bool = False) -> Path:
@@ -194,11 +203,8 @@ class Result:
         """
         from mmwgis.export.documents.formats import write_document
 
-        write_document(self._exported(), Path(file), force=force)
+        write_document(self._outcome, Path(file), force=force)
         return Path(file)
-
-    def _exported(self) -> Outcome:
-        return self._outcome
 
     def plot(self, name: str = "snr_db", ax: "Axes | None" = None) -> "Axes":
         """Draw a map in the working CRS, so that the result's frames can be plotted over it.
@@ -277,7 +283,7 @@ def run(scenario: Scenario | File | None = None, **options: Unpack[Options]) -> 
     >>> result.summary["macs"]["sdma"]["coverage"] > 0.5
     True
     """
-    return Result(simulate(load_run(scenario, **options)))
+    return Result(Job("run", scenario, options).outcome())
 
 
 @listing_options
@@ -289,7 +295,7 @@ def trace(scenario: Scenario | File | None = None, **options: Unpack[TraceOption
     scenario : Scenario, str or path, optional
         Settings, their TOML file, a run's folder or the name of a shipped site.
     **options
-        Those of `run`, less `homes`, `aim` and their criterion. `paths` is refused.
+        Those of `run`, less `homes` and its criterion. `paths` is refused.
 
     Returns
     -------
@@ -304,7 +310,7 @@ def trace(scenario: Scenario | File | None = None, **options: Unpack[TraceOption
     >>> sorted(set(paths["bounces"]))
     [0, 1]
     """
-    return trace_users(load_scenario(scenario, **options))
+    return Job("trace", scenario, options).paths()
 
 
 @dataclass(frozen=True, eq=False)
@@ -373,18 +379,19 @@ def probe(folder: Result | File, lat: float, lon: float) -> Probe:
     except ValueError as error:
         raise SettingError(f"The spot {lat},{lon} {error}.") from None
     if isinstance(folder, Result):
-        spot = explain_spot(folder._outcome, lat, lon)
-        return Probe(spot.paths, spot.building, _values_at(folder._outcome, spot.x, spot.y))
+        outcome = folder._outcome
+        spot = explain_spot(
+            PreparedSite(outcome.scenario, outcome.inputs), outcome.stations, lat, lon
+        )
+        return Probe(spot.paths, spot.building, _values_at(outcome, spot.x, spot.y))
     if not isinstance(folder, str | PathLike):
         raise SettingError("probe takes what run or plan returned, or the folder it was saved in.")
 
-    from mmwgis.export.inputs import STATIONS
+    from mmwgis.stored.loading import raster_values, read_settled
 
-    file = run_file(Path(folder), "scenario.toml")
-    # The stations that stood in this run, however they were placed.
-    scenario = changed(scenario_as_run(file), {"stations.file": file.parent / STATIONS})
-    spot = explain_spot(scenario, lat, lon)
-    return Probe(spot.paths, spot.building, raster_values(file.parent, spot.x, spot.y))
+    stored = ResultFolder.of_run(folder)
+    spot = explain_spot(read_settled(stored, keep=False), stations_that_ran(stored), lat, lon)
+    return Probe(spot.paths, spot.building, raster_values(stored, spot.x, spot.y))
 
 
 def _values_at(outcome: Outcome, x: float, y: float) -> dict[str, float | None]:

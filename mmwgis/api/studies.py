@@ -7,11 +7,14 @@ from typing import Any, Unpack
 
 from pandas import DataFrame, isna
 
-from mmwgis import __version__
 from mmwgis._wording import counted
 from mmwgis.api.summary_text import number, table
+from mmwgis.export.folder import taking_turn
 from mmwgis.scenario.options import File, Files, NetworkOptions, listing_options
 from mmwgis.scenario.study import load_study
+from mmwgis.scenario.values import several
+from mmwgis.stored.folder import recover, scenario_of
+from mmwgis.stored.opening import Opener, files_read
 from mmwgis.studies.sweep import Checkpoints, StudyOutcome, run_study
 
 _COLUMNS = (
@@ -137,17 +140,21 @@ def study(
     >>> result.summary["bs_density"].tolist()
     [64.0, 196.0]
     """
-    settings = load_study(source, sites, drops, {**options, "buildings": buildings})
+    for named in (source, *several(sites)):
+        recover(named)
+    settings = load_study(source, sites, drops, {**options, "buildings": buildings}, scenario_of)
     if folder is None:
-        return StudyResult(run_study(settings, Checkpoints(), __version__))
+        return StudyResult(run_study(settings, Opener().open, Checkpoints()))
 
     from mmwgis.export.study_folder import FolderCheckpoints, check_writable
 
-    check_writable(Path(folder), force=force)
-    checkpoints = FolderCheckpoints(Path(folder))
-    result = StudyResult(run_study(settings, checkpoints, __version__))
-    result.save(folder, force=force)
-    checkpoints.clear()
+    read = frozenset().union(*map(files_read, settings.sites.values()))
+    with taking_turn(Path(folder)):
+        check_writable(Path(folder), read, force=force)
+        checkpoints = FolderCheckpoints(Path(folder))
+        result = StudyResult(run_study(settings, Opener().open, checkpoints))
+        result.save(folder, force=force)
+        checkpoints.clear()
     return result
 
 

@@ -7,10 +7,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mmwgis._wording import counted, indoors_caution, scheme_label
+from mmwgis._wording import counted, indoors_caution, percent, scheme_label
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from mmwgis.simulation.outcome import Outcome
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -27,13 +29,9 @@ def number(value: float | None, decimals: int = 0) -> str:
     return "-" if value is None or math.isnan(value) else f"{value:z,.{decimals}f}"
 
 
-def percent(share: float | None) -> str:
-    """Return a share as a percentage, or a dash where there is none."""
-    return "-" if share is None else f"{100 * share:.1f} %"
-
-
-def run_text(summary: Mapping[str, Any]) -> str:
-    """Return a line on the site, the table of schemes and a line on the area."""
+def run_text(outcome: "Outcome") -> str:
+    """Return a line on the site, the table of schemes, a line on the area and those of layers."""
+    summary = outcome.summary
     counts = {
         "building": summary["buildings"]["count"],
         "station": summary["stations"],
@@ -48,7 +46,7 @@ def run_text(summary: Mapping[str, Any]) -> str:
         _schemes(summary["macs"]),
         indoors_caution(summary["users"], summary["users_indoors"]),
         _area(summary["area"]),
-        _homes(summary.get("homes")),
+        *("\n".join(layer.text) for layer in outcome.layers.values()),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -80,25 +78,6 @@ def _area(area: Mapping[str, Any]) -> str:
         f"{percent(area['los_share'])} in line of sight, "
         f"{percent(area['share_1_gbps'])} at 1 Gbit/s."
     )
-
-
-def _homes(homes: Mapping[str, Any] | None) -> str:
-    if homes is None:
-        return ""
-    lines = [
-        f"Homes passed, on the {homes['mount']}: {homes['dwellings_passed']:,} of "
-        f"{counted(homes['dwellings'], 'dwelling')} ({percent(homes['passed_share'])}), in "
-        f"{homes['buildings_passed']:,} of {counted(homes['buildings'], 'building')}.",
-        f"They get {homes['criterion']}.",
-        f"Of all dwellings, {percent(homes['los_share'])} are passed in line of sight, and "
-        f"{percent(homes['clear_share'])} with 60 % Fresnel clearance.",
-    ]
-    if homes["corner_share"]:
-        lines.append(
-            f"{percent(homes['corner_share'])} are passed round a corner, where levels are "
-            "estimates. --los-only leaves those out."
-        )
-    return "\n".join(lines)
 
 
 def plan_text(summary: Mapping[str, Any], stations: "DataFrame") -> str:

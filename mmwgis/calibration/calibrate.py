@@ -1,5 +1,6 @@
 """Predict a walk test's spots, fit the model, and set it beside two simple formulas."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,16 +17,18 @@ from mmwgis.allocation.heatmaps import strongest, summed_path_gain
 from mmwgis.calibration import fit
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
+from mmwgis.inputs import Inputs
 from mmwgis.radio.attenuation import umi_path_loss_db
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import to_db
-from mmwgis.readers.measurements import Walk, read_walk
-from mmwgis.scenario.load import changed
+from mmwgis.readers.measurements import Walk
+from mmwgis.scenario.load import calibration_record, changed
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import PreparedSite, prepare
-from mmwgis.simulation.simulate import simulate_stations
+from mmwgis.simulation.outcome import Fit, Outcome
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.rasters import BY_NAME
+from mmwgis.simulation.simulate import own_stations, simulate_stations
 from mmwgis.simulation.tables import kind_names
 from mmwgis.tracing.paths import KINDS, LOS, Paths
 
@@ -42,15 +45,6 @@ MODELS = {
 _FEWEST_SPOTS = 4
 _USUAL_SUBCARRIER_KHZ = 120
 _LARGE_OFFSET_DB = 15
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """The run of the fitted scenario, the rows of `residuals.csv` and `calibration.json`."""
-
-    outcome: Outcome
-    spots: GeoDataFrame
-    figures: dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,35 +68,45 @@ class _Predictor:
         return -loss_db if self.quantity == "path_loss_db" else to_db(level_mw), loss_db, server
 
 
-def calibrate(scenario: Scenario) -> Calibration:
-    """Fit a scenario to its measurements, and run the result."""
+def check_walk(scenario: Scenario) -> None:
+    """Refuse a scenario that cannot be fitted, before anything is read."""
     if scenario.measurements.file is None:
         raise SettingError("calibrate needs a walk test. Give one with --measurements FILE.")
     if scenario.tracing.paths is not None:
         raise SettingError("calibrate fits mmwgis's own paths. Leave out --paths.")
-    with collecting_warnings() as warnings:
-        prepared = prepare(scenario)
-        stations = prepared.stations()
-        if scenario.stations.file is None:
+
+
+def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_NAME) -> Outcome:
+    """Fit a scenario to its measurements, and run the result with its stations as they stood."""
+    walk, named = inputs.measurements, bool(scenario.measurements.station_column)
+    assert walk is not None
+    with collecting_warnings(inputs.warnings) as warnings:
+        if inputs.stations is None:
             warn("The stations are mmwgis's own lattice. Give those measured with --stations.")
-        ids, frequency_ghz = list(stations["id"]), scenario.radio.frequency_ghz
-        walk = read_walk(scenario.measurements, prepared.site, ids, frequency_ghz)
         if walk.quantity == "rsrp_dbm" and scenario.radio.subcarrier_khz is None:
             warn(f"RSRP needs radio.subcarrier_khz, so {_USUAL_SUBCARRIER_KHZ} is taken.")
             scenario = changed(scenario, {"radio.subcarrier_khz": _USUAL_SUBCARRIER_KHZ})
-            prepared = PreparedSite(scenario, prepared.site)
-        spots, figures = _compare(prepared, stations, walk)
-        fitted = PreparedSite(changed(scenario, figures["fitted"]), prepared.site)
-        outcome = simulate_stations(fitted, stations, warnings)
-    return Calibration(outcome, spots, figures)
+        prepared = PreparedSite(scenario, inputs)
+        stations = own_stations(prepared)
+        found = _compare(prepared, stations, *walk.served_by(list(stations["id"]), named=named))
+        terms, values = found.figures["fitted"], flat(scenario)
+        record = calibration_record(
+            scenario.radio.frequency_ghz, {key: values[key] for key in terms}
+        )
+        # A second fit in one band keeps the record of what stood before the first.
+        changes = terms | {key: value for key, value in record.items() if values[key] is None}
+        if scenario.stations.aim:  # Under the fitted terms, aiming would turn what was measured.
+            changes["stations.angles"] = inputs.chosen_angles(stations)
+        if inputs.stations is not None:  # What was measured is built, so a later plan keeps it.
+            inputs = replace(inputs, stations=inputs.stations.assign(planned=False))
+        fitted = PreparedSite(changed(scenario, changes | {"plan.existing_rows": None}), inputs)
+        return replace(simulate_stations(fitted, stations, warnings, rasters), fit=found)
 
 
-def _compare(
-    prepared: PreparedSite, stations: GeoDataFrame, walk: Walk
-) -> tuple[GeoDataFrame, dict[str, Any]]:
+def _compare(prepared: PreparedSite, stations: GeoDataFrame, walk: Walk, station: Ints) -> Fit:
     scenario, site = prepared.scenario, prepared.site
     # Someone who stands still must not outweigh a street.
-    fixes = pd.Series(walk.value).groupby([walk.cell, walk.station]).agg(["median", "size"])
+    fixes = pd.Series(walk.value).groupby([walk.cell, station]).agg(["median", "size"])
     cell, serving = (fixes.index.get_level_values(level).to_numpy(int) for level in (0, 1))
     with muted():  # The run that follows warns of the radio.
         network = prepared.network(stations)
@@ -174,7 +178,7 @@ def _compare(
         "not_fitted": passed_over,
     }
     figures["line"] |= {"intercept_db": float(intercept_db), "exponent": float(exponent)}
-    return GeoDataFrame(table, geometry=shapely.points(xy), crs=site.crs), figures
+    return Fit(GeoDataFrame(table, geometry=shapely.points(xy), crs=site.crs), figures)
 
 
 def _from_servers(paths: Paths, serving: Ints) -> Paths:

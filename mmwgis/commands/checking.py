@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _WIDTH = 100
 _KINDS = (
     "What the files hold, if the guess is wrong: buildings, terrain, surface, trees, stations, "
-    "users, candidates, homes, area, keep-out, demand, measurements, antenna, rates or paths"
+    "users, candidates, homes, area, keep-out, demand, roads, measurements, antenna, rates or paths"
 )
 
 
@@ -35,8 +35,9 @@ def check(
     **options: Unpack[ReadOptions],
 ) -> None:
     """Say what mmwgis reads from each file, without a run."""
-    from mmwgis.api.check import KINDS, check_files, files_of
+    from mmwgis.api.check import KINDS, check_files
     from mmwgis.export.folder import check_file
+    from mmwgis.inputs import named_files
 
     kind = kind and kind.strip().lower().replace("-", "_")
     if kind is not None and kind not in KINDS:
@@ -44,7 +45,7 @@ def check(
     if picture is not None:
         if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise SettingError(f"--output {picture}: give a .png, .pdf or .svg file.")
-        check_file(picture, force=force)
+        check_file(picture, force=force, read=files)
     files = [file.expanduser() for file in files]
     scenarios = [f for f in files if f.suffix.lower() == ".toml" or (f / "scenario.toml").is_file()]
     if len(scenarios) > 1:
@@ -53,7 +54,7 @@ def check(
     if scenarios:
         show(f"{scenarios[0]}: a scenario, whose settings are valid\n")
     named = [(file, kind) for file in files if file not in scenarios]
-    findings = check_files([*files_of(scenario), *named], scenario)
+    findings = check_files([*named_files(scenario), *named], scenario)
     for finding in findings:
         show(_text(finding))
     if picture is not None:

@@ -1,8 +1,8 @@
 """The commands for trial and error: `edit` and `diff`."""
 
-from itertools import count
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Unpack
+from typing import Annotated, Any, Unpack
 
 from cyclopts import Parameter
 
@@ -11,10 +11,13 @@ from mmwgis.commands.flags import Force, ScenarioName, output, with_options
 from mmwgis.commands.results import NoBrowser, Port, open_until_stopped
 from mmwgis.commands.simulate import default_folder
 from mmwgis.commands.terminal import show, tell
-from mmwgis.scenario.options import Options
+from mmwgis.scenario.options import Options, declared_options, flag
+from mmwgis.scenario.values import several
 
 EditFolder = Annotated[Path | None, output("DIR", "Folder to save in (mmwgis-runs/NAME-edit)")]
 DiffFolder = Annotated[Path | None, output("DIR", "Folder for the tables, rasters and map")]
+
+_PLACING = ("buildings", "center", "size", "area", "stations", "bs_density")
 
 
 @with_options(without=("paths",))
@@ -29,33 +32,60 @@ def edit(
     **options: Unpack[Options],
 ) -> None:
     """Drag, add and aim stations in the browser, and watch the network change."""
-    settings = mmwgis.load_scenario(scenario, **options)
-    folder = folder or _unused(default_folder(scenario, settings, "-edit"), scenario)
+    from mmwgis.api.jobs import Job
+
+    job = Job("edit", scenario, options)
 
     from mmwgis.editor.page import Page
     from mmwgis.editor.server import serving
     from mmwgis.editor.session import Session
-    from mmwgis.export.run_folder import check_writable
+    from mmwgis.editor.target import Target, claimed, holds_edits_of
+    from mmwgis.scenario.study_file import scenario_name
+    from mmwgis.stored.folder import ResultFolder
+    from mmwgis.stored.saving import check_writable
 
-    check_writable(folder, force=force, scenario=settings)
-    page = Page(Session(settings), folder, force=force)
-    with serving(page, port) as url:
-        tell(f"Save writes to {folder}.")
-        open_until_stopped(url, no_browser=no_browser)
+    start, wanted = (
+        job.file and job.file.parent,
+        folder or default_folder(scenario, job.scenario, "-edit"),
+    )
+    origin = _origin(scenario_name(scenario) if scenario else "", options)
+    with claimed(wanted, start, or_another=folder is None) as folder:
+        stored = ResultFolder(folder)
+        in_place = stored.is_result and stored.is_at(start)
+        if not in_place and holds_edits_of(stored, job.scenario, origin):
+            tell(f"Going on from the edits in {folder}. To start afresh, give another -o.")
+            job, in_place = Job("edit", stored.path, _less_stations(options)), True
+        check_writable(folder, job.scenario, job.files, force)
+        source = _origin(str(job.file.resolve()) if job.file else "", options)
+        target = Target(folder, source, origin, in_place=in_place, force=force)
+        page = Page(Session(*job.open()), target)
+        with serving(page, port) as url:
+            tell(f"Save writes to {folder}.")
+            open_until_stopped(url, no_browser=no_browser)
     if not page.is_saved:
         tell("Your unsaved work is kept. The next `mmwgis edit` of this area offers it.")
 
 
-def _unused(folder: Path, source: str | None) -> Path:
-    """Return a folder that holds no saved edits, unless those are the ones being edited."""
-    if source and folder.resolve() in (Path(source).resolve(), Path(source).resolve().parent):
-        return folder
-    stem = folder.name.removesuffix("-edit")
-    numbered = (folder.with_name(f"{stem}-{n}-edit") if n > 1 else folder for n in count(1))
-    unused = next(one for one in numbered if not (one / "summary.json").exists())
-    if unused != folder:
-        tell(f"{folder} holds earlier edits. To go on from those: mmwgis edit {folder}")
-    return unused
+def _origin(source: str, options: Mapping[str, Any]) -> str:
+    """Return the start of an editor in words: its source, and the options that place it."""
+    given = [(name, value) for name in _PLACING for value in several(options.get(name))]
+    return " ".join(
+        [source, *(f"{flag(name)} {Path(value).name}" for name, value in given)]
+    ).strip()
+
+
+def _less_stations(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop the options that would place or turn the stations anew, or read their table."""
+    from mmwgis.inputs import BY_NAME
+
+    declared, settings = declared_options(), options.get("settings") or {}
+
+    def stays(key: str) -> bool:
+        anew = key in ("stations.file", "stations.density_per_km2", "stations.aim")
+        return not (anew or key in BY_NAME["stations"].form)
+
+    kept = {name: options[name] for name in options.keys() & declared if stays(declared[name].key)}
+    return kept | {"settings": {key: value for key, value in settings.items() if stays(key)}}
 
 
 def diff(

@@ -12,6 +12,7 @@ from mmwgis._wording import counted
 from mmwgis.commands.flags import Force, ScenarioName, output, with_options
 from mmwgis.commands.terminal import show, tell
 from mmwgis.scenario.options import FetchOptions, Options
+from mmwgis.scenario.values import HIDDEN
 
 
 @with_options()
@@ -24,14 +25,20 @@ def init(
     **options: Unpack[Options],
 ) -> None:
     """Write a commented scenario file that lists every setting."""
-    from mmwgis.scenario.text import starter_toml
+    from mmwgis.api.jobs import Job
+    from mmwgis.scenario.section import flat
+    from mmwgis.scenario.text import public, starter_toml
 
     if file is None and scenario and scenario.endswith(".toml") and not Path(scenario).exists():
         file, scenario = Path(scenario), None  # `mmwgis init new.toml` can mean nothing else.
-    settings = mmwgis.load_scenario(scenario, **options)
+    job = Job("init", scenario, options)
+    settings = job.scenario
+    for key in (key for key, value in flat(settings).items() if public(key, value) != value):
+        tell(f"{key} is written with {HIDDEN} for what may be a secret. Fill that in yourself.")
     if file is not None:
-        from mmwgis.export.folder import write_text
+        from mmwgis.export.folder import check_file, write_text
 
+        check_file(file, force=force, read=[job.file] if job.file else [])
         write_text(starter_toml(settings, file.expanduser().resolve().parent), file, force=force)
         show(f"Wrote {file}. Edit it, then: mmwgis run {file}")
         return
@@ -51,10 +58,13 @@ def fetch(
     **options: Unpack[FetchOptions],
 ) -> None:
     """Download a site's footprints from OpenStreetMap."""
-    from mmwgis.export.tables import check_buildings, write_buildings
+    from mmwgis.export.folder import check_file
+    from mmwgis.export.tables import BUILDING_SUFFIXES, known_suffix, write_buildings
 
-    check_buildings(file, force=force)
-    buildings = mmwgis.fetch_buildings(scenario, **options)
+    known_suffix(file, BUILDING_SUFFIXES)
+    settings = mmwgis.load_scenario(scenario, **options)
+    check_file(file, force=force, read=[settings.site.area] if settings.site.area else [])
+    buildings = mmwgis.fetch_buildings(settings, **options)
     write_buildings(buildings, file, force=force)
     count = counted(buildings["id"].nunique(), "building")
     show(f"Wrote {file}: {count}. {buildings.attrs['credit']}")

@@ -15,7 +15,7 @@ from mmwgis._wording import counted, scheme_label
 from mmwgis.api.summary_text import number, table
 from mmwgis.commands.flags import Force, RunFolder, output
 from mmwgis.commands.terminal import show, tell
-from mmwgis.errors import SettingError
+from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.values import position
 
 _PORTS = validators.Number(gte=0, lte=65_535)
@@ -120,9 +120,12 @@ def view(
 ) -> None:
     """Serve a run's map on this computer, with a street map under it, and open it."""
     from mmwgis.export.serve import serving
-    from mmwgis.scenario.shipped import run_file
+    from mmwgis.stored.folder import MAP, ResultFolder
 
-    with serving(run_file(folder, "map.html").parent, port) as url:
+    stored = ResultFolder(folder.parent if folder.is_file() else folder)
+    if stored.is_result and not stored.has(MAP):
+        raise InputError(f"{folder} was saved without its map. Add it: mmwgis run {folder}")
+    with serving(stored.file(MAP).parent, port) as url:
         open_until_stopped(url, no_browser=no_browser)
 
 

@@ -3,9 +3,8 @@
 import os
 import re
 import shlex
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar, Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 from cyclopts import Parameter
 
@@ -17,9 +16,8 @@ from mmwgis.commands.terminal import show
 from mmwgis.scenario.options import Options, PlanOptions, TraceOptions
 
 if TYPE_CHECKING:
-    from mmwgis import Result, Scenario
-
-Found = TypeVar("Found", bound="Result")
+    from mmwgis import Scenario
+    from mmwgis.simulation.outcome import Outcome
 
 NewRunFolder = Annotated[
     Path | None, output("DIR", "Folder to write (mmwgis-runs/NAME; in a checkout, maps/runs/NAME)")
@@ -27,6 +25,10 @@ NewRunFolder = Annotated[
 PlanFolder = Annotated[Path | None, output("DIR", "Folder to write (mmwgis-runs/NAME-plan)")]
 CalibratedFolder = Annotated[
     Path | None, output("DIR", "Folder to write (mmwgis-runs/NAME-calibrated)")
+]
+Only = Annotated[
+    list[str] | None,
+    Parameter(metavar="LIST", help="Write only these of rasters, tables, gis, map and figures"),
 ]
 Measurements = Annotated[
     str | None, Parameter(metavar="FILE", help="Positions with RSRP, received power or path loss")
@@ -48,23 +50,19 @@ def run(
     /,
     *,
     folder: NewRunFolder = None,
+    only: Only = None,
     force: Force = False,
     **options: Unpack[Options],
 ) -> None:
     """Trace a network, allocate its links, and write rasters, maps and tables."""
-    from mmwgis.scenario.load import load_run
+    from mmwgis.api.jobs import Job
 
-    settings = load_run(scenario, **options)
-    folder = folder or default_folder(scenario, settings)
-
-    from mmwgis.export.run_folder import check_writable
-
-    check_writable(folder, force=force, scenario=settings)
-    result = _saved(lambda: mmwgis.run(settings), settings, folder, force)
-    _show_result(result, folder)
+    job = Job("run", scenario, options)
+    folder = folder or job.unfinished_folder() or default_folder(scenario, job.scenario)
+    _show_result(job.saved(folder, force=force, only=only), folder)
 
 
-@with_options()
+@with_options(without=("aim",))
 def trace(
     scenario: ScenarioName = None,
     /,
@@ -74,12 +72,16 @@ def trace(
     **options: Unpack[TraceOptions],
 ) -> None:
     """Write the paths from every station to every user."""
-    settings = mmwgis.load_scenario(scenario, **options)
+    from mmwgis.api.jobs import Job
 
-    from mmwgis.export.tables import check_table, write_table
+    job = Job("trace", scenario, options)
 
-    check_table(file, force=force)
-    paths = mmwgis.trace(settings)
+    from mmwgis.export.folder import check_file
+    from mmwgis.export.tables import TABLE_SUFFIXES, known_suffix, write_table
+
+    known_suffix(file, TABLE_SUFFIXES)
+    check_file(file, force=force, read=job.files)
+    paths = job.paths()
     write_table(paths, file, force=force)
     reached = counted(paths["user"].nunique(), "user")
     show(f"Wrote {file}: {counted(len(paths), 'path')}, which reach {reached}.")
@@ -91,6 +93,7 @@ def plan(
     /,
     *,
     folder: PlanFolder = None,
+    only: Only = None,
     force: Force = False,
     **options: Unpack[PlanOptions],
 ) -> None:
@@ -98,16 +101,12 @@ def plan(
 
     Stations given with --stations stay. Try: mmwgis plan helsinki --count 16
     """
-    from mmwgis.scenario.load import load_plan
+    from mmwgis.api.jobs import Job
 
-    settings = load_plan(scenario, **options)
-    folder = folder or default_folder(scenario, settings, "-plan")
-
-    from mmwgis.export.plan_folder import check_planned
-
-    check_planned(folder, settings, force=force)
-    result = _saved(lambda: mmwgis.plan(settings), settings, folder, force)
-    _show_result(result, folder, plan_text(result.summary, result.stations))
+    job = Job("plan", scenario, options)
+    folder = folder or default_folder(scenario, job.scenario, "-plan")
+    outcome = job.saved(folder, force=force, only=only)
+    _show_result(outcome, folder, plan_text(outcome.summary, outcome.plan))
 
 
 @with_options(without=("paths",))
@@ -117,6 +116,7 @@ def calibrate(
     *,
     measurements: Measurements = None,
     folder: CalibratedFolder = None,
+    only: Only = None,
     force: Force = False,
     **options: Unpack[Options],
 ) -> None:
@@ -124,16 +124,18 @@ def calibrate(
 
     Give the stations that were measured, with --stations or in the scenario.
     """
-    settings = mmwgis.load_scenario(scenario, **options)
-    folder = folder or default_folder(scenario, settings, "-calibrated")
+    from mmwgis.api.jobs import Job
+
+    job = Job("calibrate", scenario, options, measurements)
+    folder = folder or default_folder(scenario, job.scenario, "-calibrated")
+    fit = job.saved(folder, force=force, only=only).fit
+    assert fit is not None
 
     from mmwgis.api.calibration import calibration_text
-    from mmwgis.export.calibration_folder import check_calibration
 
-    check_calibration(folder, settings, force=force)
-    result = _saved(lambda: mmwgis.calibrate(settings, measurements), settings, folder, force)
-    show(calibration_text(result.errors))
-    show(f"\nWrote {folder}. Its scenario.toml is the fitted one; see figures/residuals.png.")
+    show(calibration_text(fit.figures))
+    see = "; see figures/residuals.png" * (folder.expanduser() / "figures").is_dir()
+    show(f"\nWrote {folder}. Its scenario.toml is the fitted one{see}.")
 
 
 @with_options()
@@ -185,22 +187,18 @@ def _run_name(source: str | None, scenario: "Scenario") -> str:
     return f"{abs(lat):.4f}{'NS'[lat < 0]}-{abs(lon):.4f}{'EW'[lon < 0]}"
 
 
-def _saved(work: Callable[[], Found], scenario: "Scenario", folder: Path, force: bool) -> Found:
-    """Compute a result and save it, in such a way that a large area resumes if it is stopped."""
-    from mmwgis.export.run_folder import getting_ready
-    from mmwgis.simulation.raster_store import keeping_tiles
-
-    with getting_ready(scenario), keeping_tiles(folder):
-        result = work()
-        result.save(folder, force=force)
-    return result
-
-
-def _show_result(result: "Result", folder: Path, *more: str) -> None:
+def _show_result(outcome: "Outcome", folder: Path, *more: str) -> None:
     """Print the table of schemes, `more`, where the files are, and how optimistic the model is."""
     from mmwgis.radio.losses import caveat
+    from mmwgis.stored.folder import MAP, PROJECT, ResultFolder
 
-    argument = f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))
-    show("\n\n".join([run_text(result.summary), *more]))
-    show(f"\nWrote {folder}. Open map.html or project.qgz there, or: mmwgis view {argument}")
-    show(caveat(result.scenario))
+    argument, stored = (
+        f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder)),
+        ResultFolder(folder),
+    )
+    advice = f"Open {MAP} or {PROJECT} there, or: mmwgis view {argument}"
+    if not (stored.has(MAP) and stored.has(PROJECT)):
+        advice = f"For the other outputs: mmwgis run {argument}"
+    show("\n\n".join([run_text(outcome), *more]))
+    show(f"\nWrote {folder}. {advice}")
+    show(caveat(outcome.scenario))

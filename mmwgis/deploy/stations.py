@@ -15,6 +15,9 @@ from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.limits import MAX_STATIONS
 
+SAME_PLACE_M = 0.02
+"""A spreadsheet saves the seven or eight decimals of a degree that it shows."""
+
 _BY_A_WALL_M = 5.0
 _TOUCHING_M = 1e-3
 _PROBE_M = 0.1  # Six decimals of a degree can put a point on a wall 7 cm inside it.

@@ -1,6 +1,7 @@
 """Where a station could go, where the next one would add the most, and how to aim them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,14 +15,15 @@ from mmwgis.deploy.streets import STAND_OFF_M
 from mmwgis.editor.session import Session
 from mmwgis.editor.stations import Station, from_table, to_table
 from mmwgis.errors import MmwgisError, SettingError
+from mmwgis.inputs import ANGLES
 from mmwgis.planning.candidates import find_places
 from mmwgis.planning.coverage import build_coverage
-from mmwgis.planning.problem import whole_weights
+from mmwgis.planning.planner import cell_weights
 from mmwgis.radio.equipment import station_mounts
 from mmwgis.radio.gain import SECTORS
-from mmwgis.readers.demand import read_demand
-from mmwgis.simulation.aiming import ANGLES, Angles, aimed_together, targets_to_aim_at
+from mmwgis.simulation.aiming import Angles, aimed_together, targets_to_aim_at
 from mmwgis.simulation.criterion import criterion_text
+from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.targets import Targets, cell_targets, search_cells
 
 _SAMPLED_CELLS = 20_000
@@ -41,15 +43,13 @@ class Adviser:
 
     def __init__(self, session: Session) -> None:
         self._session, self._prepared = session, session.prepared
+        self._survey = self._prepared.part(survey_of)
 
     @cached_property
     def _table(self) -> GeoDataFrame:
-        scenario = self._prepared.scenario
-        bare = scenario.model_copy(
-            update={"stations": scenario.stations.model_copy(update={"file": None})}
-        )
-        with muted():
-            return find_places(bare, self._prepared.site).candidates
+        with muted():  # How a plan's candidates were thinned is no news to one who drags.
+            bare = replace(self._prepared.inputs, stations=None)
+            return find_places(self._prepared.scenario, bare).candidates
 
     @cached_property
     def candidates(self) -> tuple[Station, ...]:
@@ -76,7 +76,7 @@ class Adviser:
         """What a suggestion's share is a share of, in words."""
         scenario = self._prepared.scenario
         whole = "open ground" if scenario.demand.file is None else "demand"
-        whole = "dwellings" if self._session.survey else whole
+        whole = "dwellings" if self._survey else whole
         return f"of the {whole} with {criterion_text(scenario)}"
 
     def suggest(self, count: int) -> list[Suggestion]:
@@ -112,7 +112,7 @@ class Adviser:
                 "Only a station that is on and has sectors can be aimed. Other antennas turn to "
                 "face each beam. Give it one such as panel-8x8."
             )
-        targets = session.survey.targets if session.survey else self._to_aim_at
+        targets = self._survey.targets if self._survey else self._to_aim_at
         network = targets.network(table)
         now = station_mounts(prepared.scenario.stations, prepared.site, table)
         degrees, free = np.column_stack([now[key] for key in ANGLES]), np.column_stack([wanted] * 2)
@@ -127,15 +127,11 @@ class Adviser:
 
     @cached_property
     def _weight(self) -> Array:
-        demand, site = self._prepared.scenario.demand, self._prepared.site
-        with muted():
-            return (
-                site.outdoors if demand.file is None else whole_weights(read_demand(demand, site))
-            )
+        return cell_weights(self._prepared.inputs)
 
     def _targets(self, most: int) -> Targets:
-        if survey := self._session.survey:
-            return survey.targets
+        if self._survey:
+            return self._survey.targets
         return cell_targets(self._prepared, search_cells(self._weight, most))
 
     @cached_property

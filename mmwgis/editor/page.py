@@ -15,14 +15,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from mmwgis._arrays import Array
 from mmwgis._wording import counted
 from mmwgis.editor.advice import Adviser
-from mmwgis.editor.drafts import Drafts, discard
+from mmwgis.editor.drafts import Drafts
 from mmwgis.editor.session import Session
-from mmwgis.editor.station_cache import BITS, COVERED, Heatmaps
+from mmwgis.editor.station_cache import BITS, COVERED
 from mmwgis.editor.stations import SETTINGS, Station, to_table
+from mmwgis.editor.target import Target
 from mmwgis.errors import SettingError
 from mmwgis.export import styles
-from mmwgis.export.inputs import copy_antennas, portable_stations
-from mmwgis.export.run_folder import write_run, write_stations
 from mmwgis.export.sampling import sample
 from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import Addition, build_map, map_page
@@ -32,8 +31,9 @@ from mmwgis.scenario.load import names_a_file
 from mmwgis.scenario.section import flat
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.probe import budget_table
+from mmwgis.simulation.raster_store import LazyRasters
 from mmwgis.simulation.rasters import BY_NAME, Class
-from mmwgis.stored.edits import SWITCHED_OFF, station_changes
+from mmwgis.stored.edits import station_changes
 
 _SCRIPTS = ("requests", "drag", "cards", "main")
 _SUGGESTIONS = 5
@@ -60,6 +60,7 @@ class Question(BaseModel):
 
     Attributes:
         action: For an edit.
+        revision: That of the stations which the tab shows. An edit of any other is not made.
         id: A station's.
         spot: Where it should go, or where to probe.
         snap_m: A candidate this near to the spot is taken in its place.
@@ -75,6 +76,7 @@ class Question(BaseModel):
         Literal["change", "add", "remove", "undo", "redo", "aim", "save", "restore", "discard"]
         | None
     ) = None
+    revision: int | None = None
     id: str | None = None
     spot: tuple[float, float] | None = None
     snap_m: float = Field(default=0, ge=0, le=1000)
@@ -87,10 +89,12 @@ class Question(BaseModel):
 class Page:
     """Answers the page. Only `edit` changes anything; the rest may run beside it."""
 
-    def __init__(self, session: Session, folder: Path, *, force: bool = False) -> None:
-        self._session, self._folder, self._force = session, folder, force
+    def __init__(self, session: Session, target: Target) -> None:
+        self._session, self._target, self._folder = session, target, target.folder
+        self._revision = 0
         self._site, self._scenario = session.prepared.site, session.prepared.scenario
-        self._adviser, self._drafts = Adviser(session), Drafts(self._site)
+        self._adviser = Adviser(session)
+        self._drafts = Drafts(self._site, target.source, target.folder)
         self._cells = heatmaps.finest_sample(self._site)
         blocks, numbers = sample(self._site, 2), np.arange(self._site.outdoors.size)
         picked = blocks.of(numbers.reshape(self._site.grid.shape))[blocks.outdoors]
@@ -138,21 +142,34 @@ class Page:
 
     def edit(self, question: Question) -> dict[str, Any]:
         """Make an edit, keep the draft, and return all that the page must now show."""
-        said = self._apply(question)
-        self._outcome = outcome = self._session.outcome()
+        if question.revision != self._revision:
+            return self._news("Another tab had changed the plan, so that was not done.", made=False)
+        before, said = (self._session.stations, self._offer, self._saved), self._apply(question)
+        self._outcome = self._session.outcome()
         try:
             self._drafts.clear() if self.is_saved else self._drafts.keep(self._session.stations)
             if question.action in ("restore", "discard") and self._offer:
-                discard(self._offer.file)
-                self._offer = self._drafts.left()
+                table, self._offer = self._drafts.put_aside(self._offer), self._drafts.left()
+                if table and question.action == "discard":
+                    said = f"Discarded. If you need those stations after all: --stations {table}"
         except OSError as error:
             said = f"Unsaved work cannot be kept ({error.strerror}), so save often."
+        self._revision += before != (self._session.stations, self._offer, self._saved)
+        return self._news(said, made=True)
+
+    def changes(self, question: Question) -> dict[str, Any]:
+        """Return what a tab must show if another has changed the plan, and else nothing."""
+        is_current = question.revision == self._revision
+        return {} if is_current else self._news("Another tab changed the plan.", made=False)
+
+    def _news(self, said: str, *, made: bool) -> dict[str, Any]:
+        outcome = self._outcome
         network = content.pack_network(outcome)[0] | {
             "caption": styles.run_caption(outcome),
             "shares": content.area_shares(outcome),
             "warnings": list(outcome.summary["warnings"]),
         }
-        return {"run": network, "editor": self._state(), "said": said}
+        return {"run": network, "editor": self._state(), "said": said, "made": made}
 
     def _apply(self, question: Question) -> str:
         session = self._session
@@ -177,7 +194,8 @@ class Page:
             case "restore" if self._offer:
                 session.restore(self._offer.stations)
             case "save":
-                return self._save()
+                said, self._saved = self._target.save(session.outcome()), session.stations
+                return said
         return ""
 
     def _changed(self, question: Question) -> Station:
@@ -202,29 +220,6 @@ class Page:
         if station is None:  # It gets the candidate's radio too.
             return candidate._replace(id=session.new(candidate.x, candidate.y).id)
         return session.on_candidate(station, candidate)
-
-    def _save(self) -> str:
-        stations = self._session.stations
-        outcome, off = self._session.outcome(), [one for one in stations if not one.on]
-        if self._scenario.stations.file is not None:  # It may be an edited file in that folder.
-            settings = outcome.scenario.stations.model_copy(
-                update={"file": self._scenario.stations.file}
-            )
-            outcome = replace(
-                outcome, scenario=outcome.scenario.model_copy(update={"stations": settings})
-            )
-
-        def write_switched_off(folder: Path) -> None:
-            table = to_table(stations, self._site)
-            everything = replace(outcome, stations=table)
-            copy_antennas(everything, folder / "inputs" / "off")
-            table = portable_stations(everything, "inputs/off/")
-            write_stations(table[[not one.on for one in stations]], folder / SWITCHED_OFF)
-
-        extra = write_switched_off if off else None
-        write_run(outcome, self._folder, force=self._force, extra=extra)
-        self._saved = stations
-        return f"Saved in {self._folder}."
 
     def preview(self, question: Question) -> tuple[str, bytes]:
         """Return a station as a change would leave it, in JSON, and then its own SNR.
@@ -266,7 +261,7 @@ class Page:
             if question.id is not None:
                 values[session.reach(session.station(question.id)).covered] += 1
             values = values.reshape(self._site.grid.shape)
-        elif name in outcome.rasters and isinstance(outcome.rasters, Heatmaps):
+        elif name in outcome.rasters and isinstance(outcome.rasters, LazyRasters):
             raster, values = BY_NAME[name], outcome.rasters.only(name)
         else:
             raise SettingError("This run has no such heatmap. Reload the page.")
@@ -283,7 +278,7 @@ class Page:
         cell = site.grid.cells_at(np.array([x]), np.array([y]))
         if cell[0] < 0 or not site.outdoors.flat[cell[0]]:
             raise SettingError("No path is traced indoors or outside the area. Choose open ground.")
-        network = self._session.prepared.plain_network(self._outcome.stations)
+        network = self._session.prepared.network(self._outcome.stations)
         paths, _ = network.trace_cells(cell, self._scenario.compute.threads)
         table = budget_table(site, network, paths, end=np.array([x, y]))
         lines = shapes.lines(table.pop("line").to_numpy(), site.grid)
@@ -321,7 +316,14 @@ class Page:
             "kinds": list(styles.link_kinds(self._outcome)),
             "can": {"undo": session.can_undo, "redo": session.can_redo},
             "saved": self.is_saved,
-            "offer": offer and {"time": offer.time, "changes": str(changes)},
+            "revision": self._revision,
+            "offer": offer
+            and {
+                "time": offer.time,
+                "changes": str(changes),
+                "plan": offer.plan,
+                "own": offer.is_own,
+            },
         }
 
     def _as_shown(self, radio: dict[str, Any]) -> dict[str, Any]:
@@ -340,7 +342,8 @@ class Page:
 
 def _figures(outcome: Outcome) -> dict[str, Any]:
     summary = outcome.summary
-    sections = {"area": summary["area"], "homes": summary.get("homes") or {}, **summary["macs"]}
+    sections = {"area": summary["area"], **summary["macs"]}
+    sections |= {name: layer.figures for name, layer in outcome.layers.items()}
     return {name: content.figures(section) for name, section in sections.items()}
 
 

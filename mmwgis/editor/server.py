@@ -142,7 +142,7 @@ def _application(page: Page) -> Starlette:
     return Starlette(
         routes=[
             Route("/{token}/", show),
-            answering(page.edit, edits, JSONResponse),
+            *(answering(method, edits, JSONResponse) for method in (page.edit, page.changes)),
             answering(page.preview, Lane(drop=True), with_cells),
             *(
                 answering(method, Lane(drop=True), JSONResponse)

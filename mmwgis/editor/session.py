@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from itertools import count
 from typing import Any
 
@@ -16,16 +15,13 @@ from mmwgis._wording import did_you_mean, quoted
 from mmwgis.editor.station_cache import KeptSite, Reach
 from mmwgis.editor.stations import Station, check_outdoors, from_table, moved, to_table, with_radio
 from mmwgis.errors import SettingError
-from mmwgis.readers.site import load_site
-from mmwgis.readers.zones import read_zones
+from mmwgis.geometry.site import Site
+from mmwgis.inputs import Inputs, joined_stations
 from mmwgis.scenario.limits import MAX_EDITED_CELLS
 from mmwgis.scenario.load import describes_a_file
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.aiming import aim
-from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.simulate import simulate_stations
-from mmwgis.stored.edits import switched_off
+from mmwgis.simulation.simulate import own_stations, simulate_stations
 
 Stations = tuple[Station, ...]
 
@@ -36,23 +32,21 @@ class Session:
     Attributes:
         prepared: The site.
         stations: As they stand, with those that are switched off.
-        survey: Its homes, if the scenario has them.
         first: The run at the start.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         if scenario.tracing.paths is not None:
             raise SettingError("edit traces its stations itself. Leave out --paths.")
-        with collecting_warnings() as self._site_warnings:
-            self.prepared = prepared = KeptSite(scenario, load_site(scenario))
-            _check_size(prepared)
-            table, self.survey = prepared.stations(), survey_of(prepared)
-            if scenario.stations.aim:
-                table = aim(prepared, table, self.survey.targets if self.survey else None)
-            off = from_table(switched_off(scenario, prepared.site, table["id"]))
-            self.stations: Stations = (*from_table(table), *(one._replace(on=False) for one in off))
-            # What the site warns of once must be in every summary.
-            prepared.users(), prepared.losses, prepared.rate, prepared.cells
+        _check_size(inputs.site)
+        with collecting_warnings(inputs.warnings) as self._site_warnings:
+            self.prepared = KeptSite(scenario, inputs)
+            table = own_stations(self.prepared)
+        off = (one._replace(on=False) for one in from_table(inputs.stations_where(on=False)))
+        self.stations: Stations = (*from_table(table), *off)
+        self._angles = inputs.chosen_angles(table)
+        zones = inputs.keep_out
+        self._keep_out = shapely.STRtree([] if zones is None else zones.geometry)
         self._undone: list[Stations] = []
         self._earlier: list[Stations] = []
         self._reaches: dict[Station, Reach] = {}
@@ -177,10 +171,16 @@ class Session:
 
     def outcome(self) -> Outcome:
         """Return the run of the stations that are on. Its rasters are computed when asked for."""
-        stations = tuple(station for station in self.stations if station.on)
-        if self._latest is None or self._latest[0] != stations:
-            self._latest = stations, self._simulate(stations)
-        return self._latest[1]
+        stations, prepared = self.stations, self.prepared
+        on = tuple(station for station in stations if station.on)
+        if self._latest is None or self._latest[0] != on:
+            self._latest = on, self._simulate(on)
+        outcome, off = self._latest[1], [station for station in stations if not station.on]
+        table = joined_stations(outcome.stations, to_table(off, prepared.site))
+        files = prepared.inputs.files | {*prepared.inputs.patterns.files}
+        inputs = replace(prepared.inputs, stations=table, angles=self._angles, files=files)
+        scenario = _with_stations(prepared.scenario, table.drop(columns="planned"))
+        return replace(outcome, scenario=scenario, inputs=inputs)
 
     def _simulate(self, stations: Stations) -> Outcome:
         prepared, threads = self.prepared, self.prepared.scenario.compute.threads
@@ -191,30 +191,14 @@ class Session:
         reaches = [self.reach(station) for station in stations]
         self._reaches = dict(zip(stations, reaches, strict=True))
         table = to_table(stations, prepared.site)
-        with collecting_warnings() as warnings:
-            warnings.extend(self._site_warnings)
-            outcome = simulate_stations(
-                prepared,
-                table,
-                warnings,
-                lambda _, *rest: prepared.rasters(reaches, *rest),
-                self.survey,
-            )
-        return replace(outcome, scenario=_with_stations(prepared.scenario, table))
-
-    @cached_property
-    def _keep_out(self) -> shapely.STRtree:
-        settings = self.prepared.scenario.keep_out
-        if settings.file is None:
-            return shapely.STRtree([])
-        with muted():
-            return shapely.STRtree(
-                read_zones(settings, self.prepared.site, what="keep_out").geometry
+        with collecting_warnings(self._site_warnings) as warnings:
+            return simulate_stations(
+                prepared, table, warnings, compute=lambda _, job: prepared.rasters(reaches, job)
             )
 
 
-def _check_size(prepared: KeptSite) -> None:
-    if (cells := prepared.site.outdoors.size) > MAX_EDITED_CELLS:
+def _check_size(site: Site) -> None:
+    if (cells := site.outdoors.size) > MAX_EDITED_CELLS:
         raise SettingError(
             f"The area has {cells:,} cells, and the editor holds up to {MAX_EDITED_CELLS:,}. "
             "Edit a part with --size or --area, or take larger cells with --set site.cell_m=2."
@@ -225,7 +209,7 @@ def _with_stations(scenario: Scenario, table: GeoDataFrame) -> Scenario:
     """Return the scenario of a fresh run on this table."""
     of_the_file = dict.fromkeys(name for name, _ in scenario.stations if describes_a_file(name))
     stations = scenario.stations.model_copy(
-        update=of_the_file | {"file": table.copy(), "aim": False}
+        update=of_the_file | {"file": table, "aim": False, "angles": None}
     )
     plan = scenario.plan.model_copy(update={"existing_rows": None})
     return scenario.model_copy(update={"stations": stations, "plan": plan})

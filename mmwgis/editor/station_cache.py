@@ -6,22 +6,22 @@ at once, and are computed when they are asked for.
 """
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Ints
 from mmwgis._threads import thread_map
-from mmwgis.allocation.schemes import Allocation
-from mmwgis.radio.equipment import Radio
-from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.inputs import Inputs
+from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.raster_store import LazyRasters
 from mmwgis.simulation.rasters import AREA_SHARES, BY_NAME, Cells
-from mmwgis.simulation.tiles import fill_tile, tile_job
-from mmwgis.tracing.paths import Paths
+from mmwgis.simulation.tiles import TileJob, fill_tile
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import KeptTraces, trace
 
@@ -50,23 +50,12 @@ class Reach(NamedTuple):
         return cells
 
 
-@dataclass(frozen=True, eq=False)
-class _KeptNetwork(Network):
-    kept: dict[bytes, KeptTraces]
-
-    def _trace(self, receivers: Receivers, order: Ints, threads: int | None) -> tuple[Paths, Array]:
-        key = receivers.place.tobytes() + receivers.height_m.tobytes()
-        kept = self.kept.setdefault(key, KeptTraces(self.scene, receivers, threads))
-        traced = kept.trace(self.launches)
-        return traced.paths_to(order, points=self.radio.needs_points), traced.lit
-
-
-@dataclass(frozen=True, eq=False)
 class KeptSite(PreparedSite):
-    """A prepared site whose networks trace only the stations that the one before did not have."""
+    """A prepared site that keeps its traces, and gives the rasters station by station."""
 
-    _kept: dict[bytes, KeptTraces] = field(default_factory=dict)
-    _computing_heatmaps: threading.Lock = field(default_factory=threading.Lock)
+    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+        super().__init__(scenario, inputs, keep_traces=True)
+        self._computing_heatmaps = threading.Lock()
 
     @cached_property
     def cells(self) -> Receivers:
@@ -77,25 +66,9 @@ class KeptSite(PreparedSite):
     def _to_cells(self) -> KeptTraces:
         return KeptTraces(self.scene, self.cells, self.scenario.compute.threads)
 
-    @cached_property
-    def _users(self) -> GeoDataFrame:
-        return super().users()
-
-    def users(self) -> GeoDataFrame:
-        """Return the scenario's own users, which are read or placed once."""
-        return self._users
-
-    def network(self, stations: GeoDataFrame, radio: Radio | None = None) -> Network:
-        """Return a network that keeps its traces, for receivers that are asked for again."""
-        return _KeptNetwork(**vars(self.plain_network(stations, radio)), kept=self._kept)
-
-    def plain_network(self, stations: GeoDataFrame, radio: Radio | None = None) -> Network:
-        """Return a network that keeps nothing."""
-        return super().network(stations, radio)
-
     def reach(self, station: GeoDataFrame, some: Receivers | None = None) -> Reach:
         """Trace a table's one station to every cell, or to some."""
-        network = self.plain_network(station)
+        network = self.network(station)
         traced = trace(self.scene, network.launches, some or self.cells)
 
         def reach_in(band: range) -> Reach:
@@ -130,57 +103,19 @@ class KeptSite(PreparedSite):
         return np.asarray(some & ~exact)
 
     def rasters(
-        self,
-        reaches: Sequence[Reach],
-        network: Network,
-        lit: Array,
-        users: GeoDataFrame,
-        allocations: Mapping[str, Allocation],
-    ) -> tuple["Heatmaps", dict[str, float]]:
+        self, reaches: Sequence[Reach], job: TileJob
+    ) -> tuple[LazyRasters, dict[str, float]]:
         """Return what `compute_rasters` does, but compute no raster yet."""
-        job = tile_job(self, network, lit, users, allocations)
 
         def compute(names: list[str]) -> dict[str, Array]:
             if names == ["snr_db"]:
                 return {"snr_db": self.snr_db(reaches)}
             with self._computing_heatmaps:
-                traced = self._to_cells.trace(network.launches)
+                traced = self._to_cells.trace(job.network.launches)
             return fill_tile(job, names, traced)[0]
 
         bits, outdoor = self.shares(reaches), len(self.cells.place)
         shares = {name: np.count_nonzero(bits & bit) / outdoor for name, bit in BITS.items()}
-        return Heatmaps(job.names, compute), {name: float(share) for name, share in shares.items()}
-
-
-class Heatmaps(Mapping[str, Array]):
-    """A run's rasters, all computed in one pass when the first is looked up."""
-
-    def __init__(self, names: list[str], compute: Callable[[list[str]], dict[str, Array]]) -> None:
-        self._names, self._compute = names, compute
-        self._done: dict[str, Array] = {}
-        self._lock = threading.Lock()
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __getitem__(self, name: str) -> Array:
-        return self._with(self._names if name in self else [])[name]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)
-
-    def only(self, name: str) -> Array:
-        """Return one raster, and compute no other."""
-        return self._with([name])[name]
-
-    def _with(self, names: list[str]) -> dict[str, Array]:
-        with self._lock:
-            if missing := [name for name in names if name not in self._done]:
-                self._done |= self._compute(missing)
-        return self._done
+        return LazyRasters(job.names, compute), {
+            name: float(share) for name, share in shares.items()
+        }

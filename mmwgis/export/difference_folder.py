@@ -12,8 +12,7 @@ from mmwgis._arrays import Array
 from mmwgis.export import styles
 from mmwgis.export.folder import writing_folder
 from mmwgis.export.rasters import write_cog
-from mmwgis.export.run_folder import write_stations
-from mmwgis.export.tables import rounded, write_csv
+from mmwgis.export.tables import rounded, write_csv, write_points
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import BY_NAME, Class, Raster
 
@@ -36,7 +35,10 @@ _WORSE_TO_BETTER = ("#8c2d04", "#f1a340", "#ffffff", "#67a9cf", "#08306b")
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Two runs, A and B, compared. `Difference` describes the parts; `b` is the second run."""
+    """Two runs, A and B, compared. `b` is the second, and `files` are what both were read from.
+
+    `Difference` describes the other parts.
+    """
 
     b: Outcome
     figures: DataFrame
@@ -45,17 +47,18 @@ class Comparison:
     users: DataFrame
     ground: Mapping[str, float]
     rasters: Mapping[str, Array]
+    files: frozenset[Path]
 
 
 def write_difference(found: Comparison, folder: Path, *, force: bool = False) -> None:
     """Write a comparison's files, all or none."""
     site = found.b.site
     ground = DataFrame({"change": found.ground}).rename(index="ground.{}".format)
-    with writing_folder(folder, force=force) as staging:
+    with writing_folder(folder, force=force, read=found.files) as staging:
         figures = concat([found.figures, ground] if found.ground else [found.figures])
         write_csv(figures.rename_axis("figure").round(6).reset_index(), staging / "figures.csv")
         write_csv(found.settings.reset_index(), staging / "settings.csv")
-        write_stations(rounded(found.stations), staging / "changed_stations.csv")
+        write_points(rounded(found.stations), staging / "changed_stations.csv")
         write_csv(found.users, staging / "users.csv")
         for name, cells in found.rasters.items():
             raster, file = _raster(name), staging / "rasters" / f"{name}.tif"

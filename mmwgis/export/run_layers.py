@@ -1,4 +1,4 @@
-"""Write `plan.gpkg`: a run's vector layers and their QGIS styles."""
+"""Write a run's vector layers and their QGIS styles as one GeoPackage."""
 
 from itertools import chain
 from pathlib import Path
@@ -10,48 +10,49 @@ from rasterio import features
 
 from mmwgis._arrays import Array, strips
 from mmwgis.allocation.schemes import leading_scheme
-from mmwgis.export import homes
 from mmwgis.export.geopackage import write_layer
-from mmwgis.export.inputs import portable_stations
-from mmwgis.export.qgis.symbology import layer_style, style_table
+from mmwgis.export.layers import parts
+from mmwgis.export.qgis.symbology import Style, layer_style, part_style, style_table
 from mmwgis.export.sectors import wedges_of
 from mmwgis.export.tables import rounded
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import SERVER_NONE
 
-PLAN = "plan.gpkg"
 _STRIP_ROWS = 256
 
 
-def write_plan(outcome: Outcome, file: Path) -> None:
-    """Write every layer, and `layer_styles`."""
-    credit, styles = outcome.site.credit, []
-    macs = sorted(outcome.links, key=lambda mac: mac != leading_scheme(outcome.links))
-    for name in layer_names(outcome):
-        frame, geometry_type = _features(outcome, name)
-        own = [layer_style(outcome, name, mac) for mac in (macs if name == "users" else [None])]
+def write_plan(outcome: Outcome, stations: GeoDataFrame, file: Path) -> None:
+    """Write every layer, and `layer_styles`. `stations` are the run's, as they are stored."""
+    credit, styles = outcome.site.credit, list[tuple[str, Style]]()
+
+    def write(name: str, frame: GeoDataFrame, geometry_type: str, *own: Style) -> None:
         about = own[0].meaning
         write_layer(
             frame, file, name, geometry_type=geometry_type, description=about, credit=credit
         )
-        styles += [(name, style) for style in own]
+        styles.extend((name, style) for style in own)
+
+    macs = sorted(outcome.links, key=lambda mac: mac != leading_scheme(outcome.links))
+    for name in layer_names(outcome):
+        own = [layer_style(outcome, name, mac) for mac in (macs if name == "users" else [None])]
+        write(name, *_features(outcome, stations, name), *own)
+    for layer_name, layer in outcome.layers.items():
+        for name, part in parts(layer_name, layer, outcome.site).items():
+            write(name, part.features, part.geometry_type, part_style(outcome, layer, part))
     write_layer(style_table(styles), file, "layer_styles")
 
 
 def layer_names(outcome: Outcome) -> list[str]:
-    """Return the names of the layers that the run has."""
+    """Return the names of the run's layers, but for those of `Outcome.layers`."""
     names = ["area", "buildings", "stations", "users", *(f"links_{mac}" for mac in outcome.links)]
     names += ["coverage_holes"] if outcome.rasters else []
     names += ["sectors"] if len(wedges_of(outcome)) else []
-    names += [] if outcome.homes is None else homes.LAYERS
     return names + ([] if outcome.site.trees is None else ["trees"])
 
 
-def _features(outcome: Outcome, name: str) -> tuple[GeoDataFrame, str]:
+def _features(outcome: Outcome, stations: GeoDataFrame, name: str) -> tuple[GeoDataFrame, str]:
     """Return a layer's features and geometry type."""
     site = outcome.site
-    if name in homes.LAYERS:
-        return homes.home_layer(outcome.homes, site, name)
     match name:
         case "sectors":
             return rounded(wedges_of(outcome)), "Polygon"
@@ -65,7 +66,7 @@ def _features(outcome: Outcome, name: str) -> tuple[GeoDataFrame, str]:
         case "coverage_holes":
             return coverage_holes(outcome), "Polygon"
         case "stations":
-            return loaded_stations(outcome), "Point"
+            return loaded_stations(outcome, stations), "Point"
         case "users":
             return _users(outcome), "Point"
     links = outcome.links[name.removeprefix("links_")]
@@ -82,9 +83,8 @@ def _users(outcome: Outcome) -> GeoDataFrame:
     return rounded(outcome.users.assign(**results))
 
 
-def loaded_stations(outcome: Outcome) -> GeoDataFrame:
+def loaded_stations(outcome: Outcome, stations: GeoDataFrame) -> GeoDataFrame:
     """Add each station's number in `best_server.tif`, and its load under each scheme."""
-    stations = portable_stations(outcome, "inputs/")
     added = {"number": np.arange(1, len(stations) + 1)}
     for mac, links in outcome.links.items():
         rates_mbps = links[links["status"] == "served"].groupby("station")["rate_mbps"]

@@ -1,19 +1,14 @@
 """The sectors of panels and fixed patterns, as wedges for the maps."""
 
-from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._report import muted
-from mmwgis.geometry.site import Site
-from mmwgis.radio.antennas import ELEMENT_WIDTH_DEG, design_named, pattern_file
+from mmwgis.radio.antennas import ELEMENT_WIDTH_DEG, Patterns, pattern_file
 from mmwgis.radio.equipment import antenna_names, station_mounts
 from mmwgis.radio.gain import SECTORS
-from mmwgis.readers.antennas import read_pattern
-from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
 
 _SHARE_OF_SIDE = 1 / 22
@@ -28,20 +23,23 @@ _known: WeakKeyDictionary[Outcome, GeoDataFrame] = WeakKeyDictionary()
 def wedges_of(outcome: Outcome) -> GeoDataFrame:
     """Return a run's `sector_wedges`, which are made once for all its outputs."""
     if outcome not in _known:
-        _known[outcome] = sector_wedges(outcome.scenario, outcome.site, outcome.stations)
+        _known[outcome] = sector_wedges(outcome)
     return _known[outcome]
 
 
-def sector_wedges(scenario: Scenario, site: Site, stations: GeoDataFrame) -> GeoDataFrame:
+def sector_wedges(outcome: Outcome) -> GeoDataFrame:
     """Return a wedge for each face, with `station`, `azimuth_deg`, `tilt_deg` and `width_deg`.
 
     A wedge spans the half-power width of its face. Its length says nothing of the range.
     """
+    scenario, site, stations = outcome.scenario, outcome.site, outcome.stations
     names = antenna_names(scenario.stations, stations)
-    beams = {name: _beam_deg(scenario, name) for name in names.unique()}
+    beams = {name: _beam_deg(outcome.inputs.patterns, name) for name in names.unique()}
     left_deg, width_deg = np.array([beams[name] for name in names]).reshape(-1, 2).T
     mounts = station_mounts(scenario.stations, site, stations)
-    faces = np.where(width_deg > 0, mounts["sectors"], 0).astype(int)
+    faces = np.where(
+        outcome.radio.antennas.rows["kind"][:-1] == SECTORS, mounts["sectors"], 0
+    ).astype(int)
     row = np.repeat(np.arange(len(stations)), faces)
     turn = (np.arange(len(row)) - (np.cumsum(faces) - faces)[row]) / faces[row]
     azimuth_deg = (mounts["azimuth_deg"][row] + 360 * turn) % 360
@@ -64,16 +62,10 @@ def sector_wedges(scenario: Scenario, site: Site, stations: GeoDataFrame) -> Geo
     return GeoDataFrame(columns, geometry=wedges, crs=site.crs)
 
 
-def _beam_deg(scenario: Scenario, name: str) -> tuple[float, float]:
-    """Return where a face's half-power width starts, and that width; 0 if the antenna turns."""
-    is_fixed, file = scenario.stations.steering == "fixed", pattern_file(name)
-    if file is not None and not is_fixed:
-        return 0, 0
-    patterns = cache(read_pattern)
-    with muted():
-        design = design_named(name, "", scenario.radio.frequency_ghz, patterns, is_fixed=is_fixed)
-    if file is None:
-        return -ELEMENT_WIDTH_DEG / 2, ELEMENT_WIDTH_DEG * (design.kind == SECTORS)
+def _beam_deg(patterns: Patterns, name: str) -> tuple[float, float]:
+    """Return where a face's half-power width starts, and that width."""
+    if (file := pattern_file(name)) is None:
+        return -ELEMENT_WIDTH_DEG / 2, ELEMENT_WIDTH_DEG
     pattern, steps = patterns(file), np.arange(0, 180, 0.5)
     peak_deg = pattern.peak_azimuth_deg
     losses_db = [pattern.azimuth_loss_db(peak_deg + side * steps) for side in (-1, 1)]

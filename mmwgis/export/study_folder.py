@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from io import BytesIO
@@ -36,9 +37,9 @@ _OURS = re.compile(r"[0-9a-f]{64}(\.\d+)?")
 _CHECKSUM_BYTES = 32
 
 
-def check_writable(folder: Path, *, force: bool = False) -> None:
+def check_writable(folder: Path, read: Collection[Path], *, force: bool = False) -> None:
     """Raise now what `write_study` would raise after the work."""
-    check_folder(folder, _ALWAYS_WRITTEN, force=force)
+    check_folder(folder, _ALWAYS_WRITTEN, force=force, read=read)
 
 
 def write_study(outcome: StudyOutcome, folder: Path, *, force: bool = False) -> None:
@@ -47,8 +48,8 @@ def write_study(outcome: StudyOutcome, folder: Path, *, force: bool = False) -> 
     Raises:
         OutputError: A file is in the way, or the system refused. The folder is as it was.
     """
-    check_writable(folder, force=force)
-    with writing_folder(folder, force=force) as staging:
+    check_writable(folder, outcome.files, force=force)
+    with writing_folder(folder, force=force, read=outcome.files) as staging:
         for name, table in (("results", outcome.results), ("summary", outcome.summary)):
             write_csv(_rounded(table, outcome), staging / f"{name}.csv")
         outcome.users.to_parquet(staging / "users.parquet", index=False, compression="zstd")

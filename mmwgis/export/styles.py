@@ -12,12 +12,9 @@ import numpy as np
 import shapely
 
 from mmwgis._arrays import Array, Bools, Floats
-from mmwgis._report import muted
 from mmwgis._wording import counted
 from mmwgis.allocation.schemes import SCHEMES
-from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import read_rate_model
 from mmwgis.simulation.rasters import (
     BY_NAME,
     ONE_MORE_USER,
@@ -142,19 +139,18 @@ def server_colour(number: int) -> str:
 def raster_style(raster: Raster, outcome: Outcome) -> Ramp | Classes:
     """Return a raster's colours, with what its row leaves to the run filled in."""
     if isinstance(raster.colours, Scale):
-        return _ramp(raster.colours, outcome.scenario)
+        return _ramp(raster.colours, outcome.radio.rate.max_rate_mbps)
     if raster.colours == "stations":
         named = enumerate(outcome.stations["id"], 1)
         return [(SERVER_NONE, NO_LINK, "None"), *((n, server_colour(n), name) for n, name in named)]
     return [(value, colour or NO_LINK, label) for value, colour, label in raster.colours]
 
 
-def _ramp(scale: Scale, scenario: Scenario) -> Ramp:
+def _ramp(scale: Scale, max_rate_mbps: float) -> Ramp:
     colours = _PALETTES[scale.palette][:: -1 if scale.high_is_bad else 1]
     along = np.linspace(0, 1, len(colours))
     if scale.high is None:
-        with muted():
-            top = float(f"{read_rate_model(scenario).max_rate_mbps:.2g}")
+        top = float(f"{max_rate_mbps:.2g}")
         values, finest = top * along**2, top / 10_000
         ticks = [0.0, *(float(f"{top * share:.1g}") for share in (0.025, 0.11, 0.24, 0.5)), top]
     else:
@@ -214,8 +210,10 @@ def _may_be_full(outcome: Outcome, mac: str) -> bool:
 
 def link_kinds(outcome: Outcome) -> dict[str, LinkStyle]:
     """Return the kinds of link for a legend: line of sight, and those that the run has."""
-    tables = [*outcome.links.values(), *([] if outcome.homes is None else [outcome.homes])]
-    used = {LOS_KIND}.union(*(links["kind"].dropna().unique() for links in tables))
+    tables = [*outcome.links.values(), *(layer.frame for layer in outcome.layers.values())]
+    used = {LOS_KIND}.union(
+        *(links["kind"].dropna().unique() for links in tables if "kind" in links)
+    )
     return {kind: style for kind, style in LINK_STYLES.items() if kind in used}
 
 

@@ -7,33 +7,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
-from mmwgis.radio.equipment import antenna_files
-from mmwgis.scenario.section import flat
+from mmwgis._wording import without_folders
+from mmwgis.export.safety.records import FIGURES_VERSION
 from mmwgis.simulation.outcome import Outcome
-
-FORMAT_VERSION = 1
 
 
 def write_json(content: Mapping[str, Any], file: Path) -> None:
     """Write a mapping under a format version. NaN and infinity become null."""
-    content = {"format_version": FORMAT_VERSION, **_plain(content)}
+    content = {"format_version": FIGURES_VERSION, **_plain(content)}
     text = json.dumps(content, indent=2, allow_nan=False)
     file.write_bytes(text.encode() + b"\n")
 
 
 def portable_summary(outcome: Outcome) -> dict[str, Any]:
     """Return the summary, with the inputs that its warnings mention cut to their file names."""
-    warnings = list(outcome.summary.get("warnings", ()))
-    for file in sorted(_input_files(outcome), key=lambda file: -len(str(file))):
-        warnings = [warning.replace(str(file), file.name) for warning in warnings]
+    warnings = without_folders(outcome.summary["warnings"], outcome.inputs.files)
     return {**outcome.summary, "warnings": warnings}
 
 
-def _input_files(outcome: Outcome) -> list[Path]:
-    values = [*flat(outcome.scenario).values(), *outcome.scenario.buildings.files]
-    values += antenna_files(outcome.scenario, outcome.stations).values()
-    return [value for value in values if isinstance(value, Path)]
+def comparison_table(outcome: Outcome) -> DataFrame:
+    """Return a row for a plan and, if there is one, for the lattice beside it."""
+    layouts = outcome.summary["plan"]["comparison"]
+    return DataFrame([{"layout": name, **own} for name, own in layouts.items() if own])
 
 
 def _plain(value: Any) -> Any:

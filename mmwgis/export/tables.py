@@ -12,15 +12,23 @@ from pandas import DataFrame, Series
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from mmwgis.errors import OutputError
-from mmwgis.export.folder import check_file, writing_file
+from mmwgis.export.folder import writing_file
 from mmwgis.export.geopackage import write_layer
+from mmwgis.geometry.crs import with_degrees
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".gpkg")
 BUILDING_SUFFIXES = (".gpkg", ".geojson", ".parquet", ".fgb")
 
 _BUILDING_COLUMNS = ("id", "height_m", "height_source", "base_m", "levels", "material")
 _DRIVERS = {".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
-_DECIMALS = {"_m": 3, "_db": 3, "_dbm": 3, "_dbi": 3, "_mbps": 3, "_deg": 4, "_lon": 9, "_lat": 9}
+_DECIMALS = {
+    "_m": 3, "_db": 3, "_dbm": 3, "_dbi": 3, "_mbps": 3, "_deg": 4, "_lon": 9, "_lat": 9,
+    "_clearance": 3,
+}  # fmt: skip
+_UNITS = {
+    "m": "m", "m2": "m²", "db": "dB", "dbm": "dBm", "dbi": "dBi", "mbps": "Mbit/s", "deg": "°",
+    "s": "s",
+}  # fmt: skip
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 """Text that has the apostrophe already gets another, so that reading can take exactly one off."""
 
@@ -38,19 +46,13 @@ def write_table(frame: DataFrame, file: str | Path, *, force: bool = False) -> N
             write_layer(frame, staged, _layer_name(staged), credit=credit)
 
 
-def check_table(file: str | Path, *, force: bool = False) -> None:
-    """Raise now what `write_table` would raise after the work."""
-    known_suffix(file, TABLE_SUFFIXES)
-    check_file(file, force=force)
-
-
 def write_buildings(frame: GeoDataFrame, file: str | Path, *, force: bool = False) -> None:
     """Write footprints, and the credit in `frame.attrs`, so that mmwgis reads the same back."""
     suffix = known_suffix(file, BUILDING_SUFFIXES)
     credit = frame.attrs.get("credit", "")
     with writing_file(file, force=force) as staged:
         if suffix == ".gpkg":
-            write_building_layer(frame, staged, credit)
+            write_in_order(_footprints(frame), staged, "buildings")
             return
         frame = _footprints(frame).assign(**({"credit": credit} if credit else {}))
         if suffix == ".parquet":
@@ -59,23 +61,17 @@ def write_buildings(frame: GeoDataFrame, file: str | Path, *, force: bool = Fals
             staged.write_bytes(_layer_bytes(frame, _DRIVERS[suffix]))
 
 
-def check_buildings(file: str | Path, *, force: bool = False) -> None:
-    """Raise now what `write_buildings` would raise after the work."""
-    known_suffix(file, BUILDING_SUFFIXES)
-    check_file(file, force=force)
-
-
-def write_building_layer(frame: GeoDataFrame, file: Path, credit: str) -> None:
-    """Write footprints straight to a GeoPackage, each polygon or multipolygon as it is."""
+def write_in_order(frame: GeoDataFrame, file: Path, layer: str) -> None:
+    """Write a GeoPackage that is read back in the same order, each shape as it is."""
+    kind = "Point" if frame.empty else "Unknown" if frame.geom_type.nunique() > 1 else None
     # Without an index, a window of the layer is read in the order in which it was written.
-    write_layer(
-        _footprints(frame),
-        file,
-        "buildings",
-        geometry_type="Unknown" if frame.geom_type.nunique() > 1 else None,
-        credit=credit,
-        indexed=False,
-    )
+    credit = frame.attrs.get("credit", "")
+    write_layer(frame, file, layer, geometry_type=kind, credit=credit, indexed=False)
+
+
+def write_points(points: GeoDataFrame, file: Path) -> None:
+    """Write CSV that is read back as the same points."""
+    write_csv(with_degrees(points), file, exact=True)
 
 
 def write_csv(frame: DataFrame, file: Path, *, exact: bool = False) -> None:
@@ -92,6 +88,11 @@ def write_csv(frame: DataFrame, file: Path, *, exact: bool = False) -> None:
             frame[name] = _without_formulas(column)
     text = frame.to_csv(index=False, lineterminator="\r\n")
     file.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def unit_of(name: str) -> str:
+    """Return the unit that a column's name ends in, as people write it."""
+    return _UNITS.get(name.rpartition("_")[2], "")
 
 
 def rounded(frame: DataFrame) -> DataFrame:

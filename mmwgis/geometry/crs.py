@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import shapely
+from geopandas import GeoDataFrame
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
@@ -63,6 +64,13 @@ def _transformer(source: str, target: str) -> Transformer:
             f"There is no way from {CRS(source).name} to {CRS(target).name}. "
             "Save the data in another CRS, such as EPSG:4326."
         ) from error
+
+
+def with_degrees(points: GeoDataFrame) -> GeoDataFrame:
+    """Return points that start with any `id`, then `lon` and `lat` to a tenth of a millimetre."""
+    degrees = points.geometry.to_crs(WGS84)
+    points = points.assign(lon=degrees.x.round(9), lat=degrees.y.round(9))
+    return points[list(dict.fromkeys([*points.filter(["id"]), "lon", "lat", *points]))]
 
 
 def project_xy(x: Floats | float, y: Floats | float, source: CRS, target: CRS) -> Floats:

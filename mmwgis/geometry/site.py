@@ -8,6 +8,7 @@ from pyproj import CRS
 from shapely import Geometry
 
 from mmwgis._arrays import Bools, Floats
+from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 
@@ -33,6 +34,7 @@ class Site:
         credit: Whose data this is; empty if unknown.
         ground: The terrain; None where it is flat.
         trees: Crowns as polygons with `base_m` and `height_m` above `ground_m`; or None.
+        streets: Those that came with footprints from OpenStreetMap; or None.
     """
 
     crs: CRS
@@ -45,6 +47,14 @@ class Site:
     credit: str = ""
     ground: Ground | None = None
     trees: GeoDataFrame | None = None
+    streets: GeoDataFrame | None = None
+
+    @property
+    def center(self) -> tuple[float, float]:
+        """The latitude and longitude of the area's middle, to six decimals."""
+        middle = self.area.centroid
+        lon, lat = project_xy(middle.x, middle.y, self.crs, WGS84)
+        return round(float(lat), 6), round(float(lon), 6)
 
     @property
     def whole_buildings(self) -> GeoDataFrame:

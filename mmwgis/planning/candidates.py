@@ -9,19 +9,16 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Bools, Ints
-from mmwgis._report import muted, note, warn
+from mmwgis._report import note, warn
 from mmwgis._wording import listed, quoted, source_name
 from mmwgis.deploy.mounts import roof_candidates
 from mmwgis.deploy.stations import pinned, street_corners
 from mmwgis.deploy.streets import STAND_OFF_M, facing_a_road, find_corners, widely_approached
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
+from mmwgis.inputs import Inputs
 from mmwgis.planning.goal import cost_option
-from mmwgis.readers.roads import read_roads
-from mmwgis.readers.vectors import label_of
-from mmwgis.readers.zones import read_zones
-from mmwgis.scenario.settings import MastTableSettings, Scenario
-from mmwgis.simulation.prepared import place_stations
+from mmwgis.scenario.settings import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +29,12 @@ class Places:
         table: Existing stations, then usable candidates, as in `Outcome`, with `lon`, `lat` and
             perhaps `cost`. Corners and roofs have no `id` yet.
         existing: How many rows are existing stations.
-        listed: The user's candidates as they were read; None for corners and roofs.
-        keep_out: The polygons that touch the site, if any do.
-        roads: Those that the corners had to face, if there were any.
+        reserved: The ids of the stations that are switched off.
     """
 
     table: GeoDataFrame
     existing: int
-    listed: GeoDataFrame | None
-    keep_out: GeoDataFrame | None
-    roads: GeoDataFrame | None
+    reserved: tuple[str, ...] = ()
 
     @property
     def candidates(self) -> GeoDataFrame:
@@ -56,7 +49,7 @@ class Places:
         """Return those rows with unique ids: corners become `p1`, `p2` … in the order given."""
         stations = self.table.iloc[self.rows(chosen)].reset_index(drop=True)
         ids = stations["id"].tolist()
-        taken, claimed, numbers = set(ids), set(), count(1)
+        taken, claimed, numbers = {*ids, *self.reserved}, set(self.reserved), count(1)
         for row, own in enumerate(ids):
             if not own or own in claimed:
                 names = (f"{own}#{n}" for n in count(2)) if own else (f"p{n}" for n in numbers)
@@ -68,29 +61,26 @@ class Places:
         return stations.assign(id=ids)
 
 
-def find_places(scenario: Scenario, site: Site) -> Places:
-    """Read the existing stations, and find the candidates that no rule excludes."""
-    existing = _existing(scenario, site)
-    keep_out = _keep_out(scenario, site)
-    roads = None
-    if scenario.candidates.file is None:
+def find_places(scenario: Scenario, inputs: Inputs) -> Places:
+    """Return the existing stations, and the candidates that no rule excludes."""
+    site, offered = inputs.site, inputs.candidates
+    existing = inputs.stations_where(on=True, planned=False)
+    if 0 < len(existing) < len(inputs.stations_where(on=True)):
+        note(f"Kept the first {len(existing):,} stations of the table (plan.existing_rows).")
+    if offered is None:
+        roads = site.streets if inputs.roads is None else inputs.roads
         found = []
         if "corners" in scenario.candidates.on:
-            roads = read_roads(scenario, site) if scenario.roads.reach_m else None
-            found.append(_on_corners(scenario, site, roads))
+            found.append(_on_corners(scenario, site, roads if scenario.roads.reach_m else None))
         if "roofs" in scenario.candidates.on:
             found.append(_on_roofs(scenario, site))
         offered = pd.concat(found, ignore_index=True)
-    else:
-        how = {key: getattr(scenario.candidates, key) for key in MastTableSettings.model_fields}
-        settings = scenario.stations.model_copy(update=how)
-        offered = place_stations(site, settings, what="candidates")
     candidates = pinned(offered)
-    candidates = candidates[_usable(scenario, candidates, existing, keep_out)]
+    candidates = candidates[_usable(scenario, candidates, existing, inputs.keep_out)]
     _check_costs(scenario, candidates)
-    table = pd.concat([existing, candidates] if len(existing) else [candidates], ignore_index=True)
-    own = None if scenario.candidates.file is None else offered
-    return Places(table, len(existing), own, keep_out, roads)
+    parts = [pinned(existing), candidates] if len(existing) else [candidates]
+    off = tuple(inputs.stations_where(on=False)["id"])
+    return Places(pd.concat(parts, ignore_index=True), len(existing), off)
 
 
 def _on_corners(scenario: Scenario, site: Site, roads: GeoDataFrame | None) -> GeoDataFrame:
@@ -125,29 +115,6 @@ def _on_roofs(scenario: Scenario, site: Site) -> GeoDataFrame:
         )
     columns = {"id": "", "height_m": spots["height_m"]}
     return GeoDataFrame(columns, geometry=shapely.points(spots["x"], spots["y"]), crs=site.crs)
-
-
-def _existing(scenario: Scenario, site: Site) -> GeoDataFrame:
-    rows = scenario.plan.existing_rows
-    if scenario.stations.file is None or rows == 0:
-        return GeoDataFrame(geometry=[], crs=site.crs)
-    if rows is None:
-        return pinned(place_stations(site, scenario.stations))
-    with muted():  # The table is an earlier plan's, whose count of rows would mislead.
-        stations = pinned(place_stations(site, scenario.stations).iloc[:rows])
-    note(f"Kept the first {len(stations):,} stations of the table (plan.existing_rows).")
-    return stations
-
-
-def _keep_out(scenario: Scenario, site: Site) -> GeoDataFrame | None:
-    if scenario.keep_out.file is None:
-        return None
-    zones = read_zones(scenario.keep_out, site, what="keep_out")
-    if zones.empty:
-        label = label_of(scenario.keep_out.file, "keep_out")
-        warn(f"{label} has no polygon in the site, so it keeps no station out.")
-        return None
-    return zones[[zones.geometry.name]]
 
 
 def _usable(

@@ -8,7 +8,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats, Ints
-from mmwgis._report import muted, progress
+from mmwgis._report import progress
 from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate, leading_scheme
@@ -19,7 +19,7 @@ from mmwgis.planning.candidates import Places
 from mmwgis.planning.problem import Limits, Problem
 from mmwgis.planning.search import Selection
 from mmwgis.scenario.settings import AllocationSettings, Scenario
-from mmwgis.simulation.prepared import Network, place_users, user_receivers
+from mmwgis.simulation.prepared import Network, PreparedSite, user_receivers
 from mmwgis.simulation.targets import Cells
 from mmwgis.tracing.tracer import KeptTraces
 
@@ -70,13 +70,10 @@ class Drops:
             yield np.array(rates_mbps)
 
 
-def draw_users(
-    scenario: Scenario, site: Site, cells: Cells, *, checking: bool
-) -> list[GeoDataFrame]:
+def draw_users(prepared: PreparedSite, cells: Cells, *, checking: bool) -> list[GeoDataFrame]:
     """Return drops that follow the weights, or else the user's own table as the only one."""
-    if scenario.users.file is not None:
-        with muted():
-            own = place_users(site, scenario.users, scenario.seed)
+    scenario, site = prepared.scenario, prepared.site
+    if (own := prepared.inputs.users) is not None:
         if own["indoors"].all():
             raise SettingError("--objective capacity needs users, and none of --users is outdoors.")
         return [own[~own["indoors"]]]

@@ -132,7 +132,7 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
         if plan.minimize == "cost":
             limits = Limits(budget=float(problem.cost[chosen].sum()))
         floor = 0 if wanted is None else min(wanted, problem.value(chosen))
-        drops = _drops(scenario, site, places, coverage, demand.cells, checking=False)
+        drops = _drops(demand, places, coverage, checking=False)
         chosen = moved_for_capacity(problem, chosen, limits, floor, drops, plan.moves)
     chosen = search.build_order(problem, chosen)
     shares = counted(chosen)
@@ -140,7 +140,7 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
         chosen, shares = _topped_up(problem, chosen, shares, target / whole, whole, counted)
     if plan.objective == "capacity":
         with progress("Checking the throughput on new users"):
-            drops = _drops(scenario, site, places, coverage, demand.cells, checking=True)
+            drops = _drops(demand, places, coverage, checking=True)
             capacity = capacity_figures(scenario, drops, answer.chosen, chosen)
 
     figures = {
@@ -218,20 +218,13 @@ def _check_enough_stations(plan: PlanSettings, places: Places) -> None:
         )
 
 
-def _drops(
-    scenario: Scenario,
-    site: Site,
-    places: Places,
-    coverage: Coverage,
-    cells: Cells | None,
-    *,
-    checking: bool,
-) -> Drops:
+def _drops(demand: Demand, places: Places, coverage: Coverage, *, checking: bool) -> Drops:
     """Return users to check on, with the run's allocator, or to search on, with the quick one."""
-    assert cells is not None
+    assert demand.cells is not None
+    scenario, site = demand.prepared.scenario, demand.prepared.site
     settings = scenario.allocation
     settings = settings if checking else settings.model_copy(update={"allocator": "greedy"})
-    users = draw_users(scenario, site, cells, checking=checking)
+    users = draw_users(demand.prepared, demand.cells, checking=checking)
     return Drops(coverage.network, places, site, users, settings, scenario.compute.threads)
 
 

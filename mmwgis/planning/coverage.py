@@ -151,7 +151,6 @@ def build_coverage(
     if targets is not None:
         home = targets.owner if targets.are_homes else None
         return Coverage(targets.network(stations), targets.criterion, home)
-    prepared.losses  # noqa: B018  Its warnings hold for any stations.
     with muted():  # The run of the chosen stations warns of their radios.
         network = prepared.network(stations)
     return Coverage(network, build_criterion(prepared))

@@ -1,80 +1,44 @@
 """The job of `plan`: choose stations, run them, and compare them with the lattice."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Container, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from geopandas import GeoDataFrame
-from pandas import DataFrame
 
 from mmwgis._arrays import Array
 from mmwgis._report import collecting_warnings, muted, progress
-from mmwgis._workers import check_cluster
 from mmwgis.deploy.stations import lattice
 from mmwgis.deploy.streets import find_corners
+from mmwgis.inputs import Inputs, joined_stations
 from mmwgis.planning.candidates import Places, find_places
 from mmwgis.planning.choice import Choice, Demand, choose_stations
 from mmwgis.planning.coverage import Shares, build_coverage
-from mmwgis.planning.goal import check_goal
 from mmwgis.planning.problem import whole_weights
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.aiming import aim
 from mmwgis.simulation.criterion import criterion_text
 from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import prepare
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.rasters import BY_NAME
 from mmwgis.simulation.simulate import serve_users, simulate_stations
 from mmwgis.simulation.summary import scheme_figures
 
 
-@dataclass(frozen=True, eq=False)
-class Planned:
-    """A finished plan: all that `export` needs.
-
-    Attributes:
-        outcome: The run of all its stations. Its summary has a key `plan`.
-        stations: Those of the run, with `lon`, `lat`, perhaps `cost`, and `new`, `added_share`,
-            `covered_share` and `los_share`. Existing ones come first, then the rest in build order.
-        places: What they were chosen from.
-        demand: The weight of each cell, if weights were given.
-    """
-
-    outcome: Outcome
-    stations: GeoDataFrame
-    places: Places
-    demand: Array | None
-
-    @property
-    def comparison(self) -> DataFrame:
-        """A row for the plan and, if there is one, for the lattice."""
-        layouts = self.outcome.summary["plan"]["comparison"]
-        return DataFrame([{"layout": name, **own} for name, own in layouts.items() if own])
-
-
-def make_plan(scenario: Scenario) -> Planned:
-    """Read the site, choose the stations and simulate their network."""
-    with collecting_warnings() as warnings:
-        check_goal(scenario)
-        check_cluster(scenario.compute.scheduler)
-        prepared = prepare(scenario)
-        site = prepared.site
-        places = find_places(scenario, site)
-        weights, survey = None, survey_of(prepared)
-        if scenario.demand.file is not None:
-            from mmwgis.readers.demand import read_demand
-
-            weights = read_demand(scenario.demand, site)
-        if survey is None:
-            whole = site.outdoors if weights is None else whole_weights(weights)
-            demand = Demand.of_cells(prepared, whole)
-        else:
+def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_NAME) -> Outcome:
+    """Choose the stations for a goal that `check_goal` has passed, and simulate their network."""
+    with collecting_warnings(inputs.warnings) as warnings:
+        prepared, places = PreparedSite(scenario, inputs), find_places(scenario, inputs)
+        if survey := prepared.part(survey_of):
             demand = Demand(prepared, survey.targets)
+        else:
+            demand = Demand.of_cells(prepared, cell_weights(inputs))
         choice = choose_stations(demand, places)
         stations = choice.places.stations(choice.chosen)
         stations = stations[list(dict.fromkeys(["id", "lon", "lat", *stations]))]
         radios = stations.drop(columns=["lon", "lat", "cost"], errors="ignore")
-        outcome = simulate_stations(prepared, radios, warnings, survey=survey)
+        outcome = simulate_stations(prepared, radios, warnings, rasters)
     stations = stations.assign(
         new=np.arange(len(stations)) >= places.existing,
         added_share=np.diff(choice.shares.covered, prepend=0),
@@ -87,8 +51,20 @@ def make_plan(scenario: Scenario) -> Planned:
             "lattice": lattice_figures(demand, outcome),
         }
     }
-    outcome = replace(outcome, summary={**outcome.summary, "plan": summary})
-    return Planned(outcome, stations, places, weights)
+    unaimed = places.table.iloc[places.rows(choice.chosen)].reset_index(drop=True)
+    given = unaimed.filter(list(radios)).assign(id=stations["id"])
+    table = joined_stations(given, inputs.stations_where(on=False), stations["new"])
+    return replace(
+        outcome,
+        inputs=replace(inputs, stations=table),
+        summary={**outcome.summary, "plan": summary},
+        plan=stations,
+    )
+
+
+def cell_weights(inputs: Inputs) -> Array:
+    """Return a raster of whole weights: the demand, or else 1 for each outdoor cell."""
+    return inputs.site.outdoors if inputs.demand is None else whole_weights(inputs.demand)
 
 
 def _summary(scenario: Scenario, places: Places, choice: Choice) -> dict[str, Any]:
@@ -119,7 +95,7 @@ def lattice_figures(demand: Demand, outcome: Outcome) -> dict[str, Any] | None:
             stations = aim(prepared, stations, demand.to_aim_at(count))
         shares = demand.shares(build_coverage(prepared, stations, demand.targets), np.arange(count))
         network = prepared.network(stations)
-        paths, _ = prepared.user_paths(network, outcome.users)
+        paths, _ = prepared.user_paths(network)
         _, links = serve_users(network, outcome.users, paths, scenario.allocation)
     return figures(shares, {mac: scheme_figures(table) for mac, table in links.items()})
 

@@ -1,7 +1,6 @@
 """A network's radios: each station's antenna, mount, power and beam limit, and the losses."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -165,12 +164,6 @@ def _max_beams(scenario: Scenario, stations: GeoDataFrame) -> Ints:
     """Return each station's N_limit."""
     default = min(scenario.allocation.max_beams or UNLIMITED_BEAMS, UNLIMITED_BEAMS)
     return np.minimum(_numbers(stations, "max_beams", default), UNLIMITED_BEAMS).astype(np.int64)
-
-
-def antenna_files(scenario: Scenario, stations: GeoDataFrame) -> dict[str, Path]:
-    """Return the pattern files in use, by the text that names them."""
-    names = [*antenna_names(scenario.stations, stations).unique(), scenario.users.antenna]
-    return {name: file for name in names if (file := pattern_file(name))}
 
 
 def receiver_design(scenario: Scenario, table: str, patterns: Patterns) -> Design:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from mmwgis._arrays import Floats
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import SettingError
 from mmwgis.radio.link import RateModel, from_db, noise_dbm, to_db
-from mmwgis.scenario.load import names_a_file
+from mmwgis.readers.rates import VendorModes
 from mmwgis.scenario.settings import RadioSettings
 
 Modes = tuple[Floats, Floats]
@@ -66,16 +65,15 @@ STANDARD_TABLES: dict[str, Callable[[RadioSettings], Modes]] = {
 }
 
 
-def rate_model(settings: RadioSettings, read_modes: Callable[[Path, float], Modes]) -> RateModel:
-    """Return the rate model. `read_modes` takes a vendor's table and the noise in dBm."""
+def rate_model(settings: RadioSettings, vendor: VendorModes | None = None) -> RateModel:
+    """Return the rate model. `vendor` is the table that the settings name, if that is a file."""
     if settings.rate_table is None:
         return _equation_8(settings)
     name = settings.rate_table.strip().lower()
     if name in STANDARD_TABLES:
         modes = STANDARD_TABLES[name](settings)
-    elif names_a_file(name):
-        noise = noise_dbm(settings.bandwidth_mhz, settings.noise_figure_db)
-        modes = read_modes(Path(settings.rate_table), noise)
+    elif vendor is not None:
+        modes = vendor.at(noise_dbm(settings.bandwidth_mhz, settings.noise_figure_db))
     else:
         raise SettingError(
             f"radio.rate_table: there is no table {settings.rate_table}."

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools, Floats
-from mmwgis._report import muted, note, warn
+from mmwgis._report import note, warn
 from mmwgis._wording import counted, listed, quoted
 from mmwgis.errors import InputError
 from mmwgis.geometry.site import Site
@@ -15,7 +16,7 @@ from mmwgis.readers.columns import key, keys
 from mmwgis.readers.points import find_id_column, may_name
 from mmwgis.readers.positions import Region, find_positions, locate, may_locate
 from mmwgis.readers.tables import Table, open_table, worth_keeping
-from mmwgis.scenario.settings import HomeSettings, TableSettings
+from mmwgis.scenario.settings import HomeSettings
 
 NEAR_M = 25.0
 """An address may be at the kerb or the gate, this far from its building."""
@@ -31,21 +32,28 @@ _MOST_DWELLINGS = 100_000
 _CHOOSE = "--set homes.dwellings_column=NAME"
 
 
-def read_dwellings(settings: HomeSettings, site: Site) -> pd.Series:
-    """Return how many dwellings the table gives the site's buildings, by their ids."""
+def open_homes(settings: HomeSettings) -> Table:
+    """Return the columns of a table of homes that may be of use."""
 
     def is_telling(column: str) -> bool:
         return key(column) in _COUNTS | _BUILDING_IDS
 
     keep = worth_keeping(settings, may_locate, may_name, is_telling)
-    table = open_table(settings, "homes", keep=keep)
+    return open_table(settings, "homes", keep=keep)
+
+
+def dwellings_of(table: Table, settings: HomeSettings, site: Site) -> GeoDataFrame:
+    """Return the rows that are on the site as points, with their `building` and `dwellings`.
+
+    Ids may be mere row numbers, so it is the points that hold under other footprints.
+    """
     if not len(table):
         raise InputError(f"{table.name} holds no homes: it has no rows under its header.")
     has_places = (
         table.shapes is not None or settings.x_column or any(map(may_locate, table.columns))
     )
     find = _by_place if has_places and not settings.id_column else _by_id
-    table, building, origin = find(table, settings, site)
+    table, building, points, origin = find(table, settings, site)
     column = _count_column(table, settings.dwellings_column)
     counts = np.ones(len(table)) if column is None else _counts(table, column)
     dwellings = pd.Series(counts.astype(np.int64)).groupby(building).sum()
@@ -54,17 +62,17 @@ def read_dwellings(settings: HomeSettings, site: Site) -> pd.Series:
         f"Read {counted(int(dwellings.sum()), 'dwelling')} in "
         f"{counted(int((dwellings > 0).sum()), 'building')} from {table.name}; {origin}; {each}."
     )
-    return dwellings
+    columns = {"building": building, "dwellings": counts.astype(np.int64)}
+    return GeoDataFrame(columns, geometry=points, crs=site.crs)
 
 
-def is_sheet_of_homes(settings: TableSettings) -> bool:
+def is_sheet_of_homes(table: Table) -> bool:
     """Tell whether a table of users is the `homes.csv` of an earlier run."""
-    with muted():
-        return set(open_table(settings, "users", keep=may_name).columns) >= _SHEET
+    return set(table.columns) >= _SHEET
 
 
-def _by_place(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Array, str]:
-    """Return the rows that are in or near a building, and its id for each."""
+def _by_place(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Array, Array, str]:
+    """Return the rows that are in or near a building, and for each its id and a point."""
 
     def in_site(xy: Floats) -> Bools:
         inside: Bools = shapely.intersects_xy(site.extent, *xy)
@@ -89,12 +97,17 @@ def _by_place(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, 
             f"{table.cells.index[first]}, is {away_m[first]:.0f} m from one. Move them onto their "
             "buildings, or add the missing footprints with another --buildings."
         )
-    ids = site.buildings["id"].to_numpy(object)[nearest[near]]
-    return table.only(near), ids, "each in the nearest building"
+    ids = site.buildings["id"].to_numpy(object)[nearest]
+    if "building" in table.cells:  # It tells footprints apart that overlap.
+        row, under = site.buildings.sindex.query(points, "intersects")
+        named = np.array(table.labels("building"), object)[row]
+        agree = named == site.buildings["id"].to_numpy(object)[under]
+        ids[row[agree]] = named[agree]
+    return table.only(near), ids[near], points[near], "each in the nearest building"
 
 
-def _by_id(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Array, str]:
-    """Return the rows that name a building of the site, and its id for each."""
+def _by_id(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Array, Array, str]:
+    """Return the rows that name a building of the site, and for each its id and a point."""
     named = [name for name in table.columns if key(name) in _BUILDING_IDS]
     column = named[0] if named and not settings.id_column else None
     column = column or find_id_column(table, settings.id_column)
@@ -115,7 +128,8 @@ def _by_id(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Arr
         if not known.any():
             raise InputError(f"{problem} Use those, or give each row lon and lat.")
         warn(f"{problem} Those rows were left out; correct any that are on the site.")
-    return table.only(known), ids.to_numpy()[known], f"buildings named in {quoted(column)}"
+    points = site.whole_buildings.set_index("id").representative_point()[ids[known]].to_numpy()
+    return table.only(known), ids.to_numpy()[known], points, f"buildings named in {quoted(column)}"
 
 
 def _count_column(table: Table, wanted: str | None) -> str | None:

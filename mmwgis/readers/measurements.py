@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._report import note, warn
@@ -16,8 +18,9 @@ from mmwgis.readers.columns import key, keys
 from mmwgis.readers.numbers import blanks, parse_numbers
 from mmwgis.readers.points import area_region
 from mmwgis.readers.positions import describe, find_positions, locate
-from mmwgis.readers.tables import Table, open_table
+from mmwgis.readers.tables import Table
 from mmwgis.scenario.settings import MeasurementSettings
+from mmwgis.scenario.values import same_band
 
 QUANTITIES = {
     "rsrp_dbm": ("RSRP", -190, -10),
@@ -48,7 +51,6 @@ _FR2_BANDS_GHZ = {257: 28, 258: 25.9, 259: 41.5, 260: 38.5, 261: 27.9, 262: 47.7
 _FIRST_FR2_CHANNEL, _FIRST_FR2_GHZ, _FR2_STEP_GHZ = 2_016_667, 24.25008, 60e-6  # TS 38.104.
 _UNDER_FR2_GHZ = 3.0
 """Stands for any carrier that is known only to lie under NR's second range."""
-_SAME_BAND = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,8 @@ class Walk:
         quantity: A key of `QUANTITIES`.
         cell: Of the grid, by fix. All are outdoors.
         value: By fix, in the quantity's unit.
-        station: By fix, the row of the serving station; -1 where the log does not say.
+        servers: By fix, the text in each column that may name the serving station.
+        log: The fixes as points with the columns that were used, which read back alike.
         rows: How many the table has.
         left_out: How many of those are not used, by the reason.
     """
@@ -71,16 +74,39 @@ class Walk:
     quantity: str
     cell: Ints
     value: Floats
-    station: Ints
+    servers: pd.DataFrame
+    log: GeoDataFrame
     rows: int
     left_out: dict[str, int]
 
+    def served_by(self, ids: Sequence[str], *, named: bool = False) -> tuple["Walk", Ints]:
+        """Return the fixes of these stations, and each one's row in `ids`: -1 if the log is silent.
 
-def read_walk(
-    settings: MeasurementSettings, site: Site, station_ids: Sequence[str], frequency_ghz: float
-) -> Walk:
+        With `named`, the user has said which column holds the stations.
+        """
+        rows = {name: pd.Index(ids).get_indexer(cells) for name, cells in self.servers.items()}
+        best = max(rows, key=lambda column: np.count_nonzero(rows[column] >= 0), default=None)
+        station, known = np.full(len(self.cell), -1), np.ones(len(self.cell), bool)
+        if best is not None and (rows[best] >= 0).any():
+            station, known = rows[best], (rows[best] >= 0) | blanks(self.servers[best].tolist())
+            others = f" Left out: {(~known).sum():,} other station." * (not known.all())
+            note(f"{self.name}: serving station from {quoted(best)}.{others}")
+        elif rows:
+            problem = (
+                f"{self.name}: no value of {listed(rows)} is the id of a station, such as "
+                f"{quoted(ids[0])}."
+            )
+            if named:
+                raise InputError(f"{problem} Give the stations the log's ids.")
+            remedy = "To match them, give them the log's ids."
+            warn(f"{problem} The strongest is taken to serve. {remedy}")
+        left_out = self.left_out | {"other_station": int((~known).sum())}
+        own = replace(self, cell=self.cell[known], value=self.value[known], left_out=left_out)
+        return replace(own, servers=self.servers[known]), station[known]
+
+
+def walk_of(table: Table, settings: MeasurementSettings, site: Site, frequency_ghz: float) -> Walk:
     """Read a log, and say what was read and what was left out."""
-    table = open_table(settings, "measurements")
     if not len(table):
         raise InputError(f"{table.name} holds no measurements: it has no rows under its header.")
     column, quantity, value = read_levels(table, settings)
@@ -98,22 +124,27 @@ def read_walk(
     keep(_in_one_band(table, usable, column, frequency_ghz), "other_band")
     keep(inside, "outside_area")
     keep(site.outdoors.ravel()[cell], "indoors")
-    cell_column, station, known = _serving_stations(table, settings.station_column, station_ids)
-    keep(known, "other_station")
 
-    served = f"serving station from {quoted(cell_column)}" if cell_column else ""
-    origins = [f"{QUANTITIES[quantity][0]} from {quoted(column)}", describe(positions), served]
     reasons = ", ".join(f"{n:,} {why.replace('_', ' ')}" for why, n in left_out.items() if n)
     note(
         f"Read {usable.sum():,} of {counted(len(table), 'row')} from {table.name}; "
-        f"{'; '.join(filter(None, origins))}." + (f" Left out: {reasons}." if reasons else "")
+        f"{QUANTITIES[quantity][0]} from {quoted(column)}; {describe(positions)}."
+        + (f" Left out: {reasons}." if reasons else "")
     )
     if left_out["outside_area"] > usable.sum():
         warn(f"{table.name}: most of the walk lies outside the area. Widen that with --size.")
     if left_out["indoors"] > usable.sum():
         warn(f"{table.name}: most fixes lie in buildings. Check the CRS, and the GPS's accuracy.")
-    fixes = cell[usable], value[usable], station[usable]
-    return Walk(table.name, column, quantity, *fixes, len(table), left_out)
+    wanted, fixes = settings.station_column, table.only(usable)
+    names = [table.named(wanted, "station_column")] if wanted else _all_of(table, _CELLS)
+    servers = pd.DataFrame({name: fixes.labels(name) for name in names}, range(len(fixes)))
+    # A phone's log also holds its owner's ids and journeys, which a result must not pass on.
+    level = "ss_rsrp" if key(column, _FILLERS) in _OF_NR and quantity == "rsrp_dbm" else quantity
+    columns = {level: value[usable], **{name: fixes.text(name) for name in band_columns(table)}}
+    columns |= {"station" if wanted else name: servers[name].tolist() for name in names}
+    log = GeoDataFrame(columns, geometry=shapely.points(*xy[:, usable]), crs=site.crs)
+    found = cell[usable], value[usable], servers, log
+    return Walk(table.name, column, quantity, *found, len(table), left_out)
 
 
 def read_levels(table: Table, settings: MeasurementSettings) -> tuple[str, str, Floats]:
@@ -181,7 +212,7 @@ def _numbers(table: Table, column: str) -> Floats:
 def _in_one_band(table: Table, rows: Bools, level_column: str, frequency_ghz: float) -> Bools:
     """Choose the rows in the scenario's band, or else those of the newest technology."""
     carrier_ghz = _carriers_ghz(table)
-    in_band: Bools = np.abs(np.log(carrier_ghz / frequency_ghz)) < np.log(_SAME_BAND)
+    in_band: Bools = same_band(carrier_ghz, frequency_ghz)
     if (in_band & rows).any():
         return in_band
     chosen, newest = np.ones(len(table), bool), None
@@ -226,23 +257,3 @@ def _carriers_ghz(table: Table) -> Floats:
     else:
         found = np.full(len(table), np.nan)
     return np.where(found > 0, found, np.nan)
-
-
-def _serving_stations(
-    table: Table, wanted: str | None, ids: Sequence[str]
-) -> tuple[str | None, Ints, Bools]:
-    """Return the column that names most stations, their rows, and who names no other cell."""
-    columns = [table.named(wanted, "station_column")] if wanted else _all_of(table, _CELLS)
-    rows = {column: pd.Index(ids).get_indexer(table.labels(column)) for column in columns}
-    best = max(rows, key=lambda column: np.count_nonzero(rows[column] >= 0), default=None)
-    if best is not None and (rows[best] >= 0).any():
-        return best, rows[best], (rows[best] >= 0) | blanks(table.text(best))
-    if columns:
-        problem = (
-            f"{table.name}: no value of {listed(columns)} is the id of a station, such as "
-            f"{quoted(ids[0])}."
-        )
-        if wanted:
-            raise InputError(f"{problem} Give the stations the log's ids.")
-        warn(f"{problem} The strongest is taken to serve. To match them, give them the log's ids.")
-    return None, np.full(len(table), -1), np.ones(len(table), bool)

@@ -21,7 +21,6 @@ from urllib.parse import urlsplit
 
 import requests
 from filelock import FileLock, Timeout
-from geopandas import GeoDataFrame
 from platformdirs import user_cache_path
 
 from mmwgis._report import note, progress, warn
@@ -115,8 +114,8 @@ class _Cache:
         return max(0.0, until - time())
 
 
-def download_buildings(endpoint: str, window: Window, request: Request) -> GeoDataFrame:
-    """Return the buildings and building parts that touch a window, or if asked its roads."""
+def download(endpoint: str, window: Window, request: Request) -> dict[str, Any]:
+    """Return the parsed reply with the buildings, their parts and the streets in a window."""
     _host_of(endpoint)
     needed = window.boxes(WGS84)
     area_km2 = sum(map(_area_km2, needed))
@@ -126,8 +125,7 @@ def download_buildings(endpoint: str, window: Window, request: Request) -> GeoDa
             f"{limits.MAX_FETCH_KM2} km². Choose a smaller one, or give --buildings a regional "
             ".osm.pbf extract."
         )
-    elements = [element for box in needed for element in _elements(endpoint, box, request)]
-    return osm.from_reply({"elements": elements}, request)
+    return {"elements": [one for box in needed for one in _elements(endpoint, box, request)]}
 
 
 def _query(box: Box, *, generous: bool = False) -> str:

@@ -11,8 +11,7 @@ from mmwgis._report import warn
 from mmwgis._wording import listed
 from mmwgis.errors import InputError
 from mmwgis.readers.columns import find_column, key
-from mmwgis.readers.tables import Table, open_table
-from mmwgis.scenario.settings import TableSettings
+from mmwgis.readers.tables import Table
 
 _AZIMUTH = (-360, 360, "an azimuth in degrees, clockwise from true north")
 _ELEVATION = (-90, 90, "an elevation from -90 to 90 degrees, positive upward from the horizon")
@@ -36,13 +35,12 @@ _ENOUGH_TO_JUDGE = 20
 _LEAST_LOSS_DB = 1
 
 
-def read_path_table(source: Any) -> pd.DataFrame:
-    """Return a file's or frame's paths: `PATH_COLUMNS`, any bounce points, then `kind`.
+def paths_of(table: Table) -> pd.DataFrame:
+    """Return a table's paths: `PATH_COLUMNS`, any bounce points, then `kind`.
 
     Ids are text, azimuths run from 0 to 360, and a path that is listed twice counts once. A bounce
     point is NaN past the path's last bounce, and where the table leaves it empty.
     """
-    table = open_table(TableSettings(file=source), "paths")
     names = _find_columns(table)
     paths: dict[str, Any] = {name: _ids(table, names[name]) for name in ("station", "user")}
     for name, rule in _MEASURES.items():

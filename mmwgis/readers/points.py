@@ -42,6 +42,7 @@ _THINGS = keys("station site bs cell node candidate user ue client customer pole
 _OWN_IDS = keys("id identifier identifiant kennung ид")
 _COUNTERS = keys("fid oid gid objectid ogc_fid uuid globalid")
 _ASSETS = keys("facilityid assetid osm_id ref location_id location_name call_sign")
+_ON, _OFF = ("true", "1", "yes", "on"), ("false", "0", "no", "off")
 _NOT_A_NAME = 6
 _HIGHEST_M = 1000
 _UNUSUAL_MEDIAN_M = 90
@@ -70,17 +71,22 @@ _HEIGHT_NAMES = tuple(
 
 
 def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDataFrame:
-    """Return a table's points in the working CRS, in its order, on a range index.
+    """Open a table and return `points_of` it, on a range index."""
+    return points_of(open_table(settings, what), settings, site).reset_index(drop=True)
+
+
+def points_of(whole: Table, settings: MastTableSettings, site: Site) -> GeoDataFrame:
+    """Return a table's points in the working CRS, indexed by their rows' places in it.
 
     Args:
-        settings: The table and how to read it.
-        site: Rows outside it are counted and left out; for users, rows outside its area.
-        what: `users`, `stations` or `candidates`. All get `id`. If a table of users has heights,
-            they get `height_m`, missing where its cell is empty, and `row`, as messages call it.
+        whole: Of `users`, `stations` or `candidates`. All get `id`. If users have heights, they
+            get `height_m`, missing where its cell is empty, and `row`, as messages call it.
             The others get `height_m` and whichever of `power_dbm`, `antenna`, `azimuth_deg`,
-            `tilt_deg`, `sectors`, `max_beams` and, for candidates, `cost` the table gives.
+            `tilt_deg`, `sectors`, `max_beams`, a candidate's `cost` and a station's `on` it gives.
+        settings: How to read it.
+        site: Rows outside it are counted and left out; for users, rows outside its area.
     """
-    whole = open_table(settings, what)
+    what = whole.what
     if not len(whole) and what == "users" and whole.shapes is not None:
         # The copy that a run without users keeps.
         warn(f"{whole.name} holds no users.")
@@ -103,6 +109,9 @@ def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDat
         for name, (column, values) in read_equipment(table, positions.decimal_mark).items():
             columns[name] = values
             origins.append(name if column == name else f"{name} from {quoted(column)}")
+        if what == "stations" and (on := _switches(table)) is not None:
+            columns["on"] = on
+            origins.append(f"{np.count_nonzero(~on):,} switched off")
     elif not np.isnan(heights_m).all():
         columns |= {"height_m": heights_m, "row": table.row_word + " " + table.cells.index.map(str)}
     count = counted(len(table), what.removesuffix("s"))
@@ -119,7 +128,17 @@ def read_points(settings: MastTableSettings, site: Site, *, what: str) -> GeoDat
             f"{table.name}: {outside:,} of {len(whole):,} {what} lie outside the {region.name} "
             "and were left out."
         )
-    return GeoDataFrame(columns, geometry=shapely.points(*xy[:, inside]), crs=site.crs)
+    points = GeoDataFrame(columns, geometry=shapely.points(*xy[:, inside]), crs=site.crs)
+    return points.set_axis(np.flatnonzero(inside))
+
+
+def _switches(table: Table) -> Bools | None:
+    """Return the column `on`, if there is one of truth values. An empty cell means on."""
+    column = next((name for name in table.cells if key(name) == "on"), None)
+    cells = [cell.lower() for cell in table.text(column)] if column else []
+    if not cells or not set(cells) <= {"", *_ON, *_OFF}:
+        return None
+    return ~np.isin(cells, _OFF)
 
 
 def _site_region(site: Site) -> Region:

@@ -1,7 +1,7 @@
 """A vendor's table of modes: what each needs, and the rate that it gives."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from mmwgis._report import note, warn
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError
 from mmwgis.readers.columns import key, keys
-from mmwgis.readers.tables import Table, open_table
-from mmwgis.scenario.settings import TableSettings
+from mmwgis.readers.tables import Table
 
 _FILLERS = keys("min minimum required threshold rx phy data max peak dl downlink")
 _RATIOS = keys("sinr_db snr_db cinr_db sinr snr cinr")
@@ -24,14 +23,20 @@ _MBPS_IN = {
 _COLUMNS = "A rate table has a row for each mode, with rate_mbps and sinr_db or sensitivity_dbm."
 
 
-def read_modes(file: Path, noise_dbm: float) -> tuple[Floats, Floats]:
-    """Return each mode's least SINR in dB, and its rate in Mbit/s.
+class VendorModes(NamedTuple):
+    """Each mode's least SINR or, if those are `sensitivities`, least level in dBm; and its rate."""
 
-    Args:
-        file: The table.
-        noise_dbm: The receiver's, which turns a sensitivity into an SINR.
-    """
-    table = open_table(TableSettings(file=file), "rates")
+    needs_db: Floats
+    sensitivities: bool
+    rate_mbps: Floats
+
+    def at(self, noise_dbm: float) -> tuple[Floats, Floats]:
+        """Return each mode's least SINR in dB for a receiver's noise, and its rate."""
+        return self.needs_db - noise_dbm * self.sensitivities, self.rate_mbps
+
+
+def modes_of(table: Table) -> VendorModes:
+    """Return what each mode needs, and its rate."""
     named = {column: key(column, _FILLERS) for column in table.columns}
     rate = _one_column(table, named, frozenset(_MBPS_IN), "the rate, with its unit")
     has_ratio = not _RATIOS.isdisjoint(named.values())
@@ -41,15 +46,15 @@ def read_modes(file: Path, noise_dbm: float) -> tuple[Floats, Floats]:
     scale = _MBPS_IN[named[rate]]
     rate_mbps = scale * table.numbers(rate, 0, 1e6 / scale, "a rate in the column's unit")
     if has_ratio:
-        sinr_db = table.numbers(need, -30, 80, "an SINR in dB. Name a level sensitivity_dbm")
+        needs_db = table.numbers(need, -30, 80, "an SINR in dB. Name a level sensitivity_dbm")
     else:
-        sinr_db = table.numbers(need, -150, -10, "a sensitivity in dBm") - noise_dbm
+        needs_db = table.numbers(need, -150, -10, "a sensitivity in dBm")
     if not rate_mbps.any():
         raise InputError(f"{table.name}: every rate in {quoted(rate)} is 0. {_COLUMNS}")
-    if rate_mbps[np.argmin(sinr_db)] > rate_mbps[np.argmax(sinr_db)]:
+    if rate_mbps[np.argmin(needs_db)] > rate_mbps[np.argmax(needs_db)]:
         warn(f"{table.name}: the rates fall as {quoted(need)} rises. Check its order and signs.")
     note(f"{table.name}: read {len(table)} modes from {quoted(need)} and {quoted(rate)}.")
-    return sinr_db, rate_mbps
+    return VendorModes(needs_db, not has_ratio, rate_mbps)
 
 
 def _one_column(table: Table, named: Mapping[str, str], names: frozenset[str], what: str) -> str:

@@ -1,5 +1,8 @@
 """From a scenario to its site, or to its buildings alone."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
@@ -13,7 +16,11 @@ from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
 from mmwgis.readers.footprints import report
 from mmwgis.readers.footprints.collect import Footprints, from_files, from_openstreetmap
+from mmwgis.readers.roads import streets_beside
 from mmwgis.scenario.settings import Scenario
+
+if TYPE_CHECKING:
+    from mmwgis.readers.surface import Surface
 
 
 def load_site(scenario: Scenario) -> Site:
@@ -36,18 +43,19 @@ def load_site(scenario: Scenario) -> Site:
             "Choose a larger area with --size or --area, or a smaller site.cell_m."
         )
     with progress("Reading the ground and the trees"):
-        ground, trees = read_rasters(buildings, found, scenario)
+        ground, trees, _ = read_rasters(buildings, found, scenario)
     north_deg = convergence_deg(crs, area.centroid.x, area.centroid.y)
     credit = buildings.attrs["credit"]
-    return Site(crs, area, extent, grid, outdoors, buildings, north_deg, credit, ground, trees)
+    site = Site(crs, area, extent, grid, outdoors, buildings, north_deg, credit, ground, trees)
+    return replace(site, streets=streets_beside(scenario.buildings.files, found.reply, site))
 
 
 def read_rasters(
     buildings: GeoDataFrame, found: Footprints, scenario: Scenario
-) -> tuple[Ground | None, GeoDataFrame | None]:
-    """Return the ground and the trees, and give the buildings the heights that follow from them."""
+) -> "tuple[Ground | None, GeoDataFrame | None, Surface | None]":
+    """Return the ground, the trees and the surface, and give the buildings what follows of them."""
     if not (scenario.terrain.file or scenario.surface.file or scenario.trees.file is not None):
-        return None, None
+        return None, None, None
     from mmwgis.readers import surface, terrain, trees
 
     crs, shapes, extent = buildings.crs, buildings.geometry.to_numpy(), found.extent
@@ -73,7 +81,7 @@ def read_rasters(
         crowns = trees.crowns_of_raster(
             scan.grid, scan.outside_m, scenario.trees, crs, extent, ground
         )
-    return ground, crowns
+    return ground, crowns, scan
 
 
 def read_buildings(scenario: Scenario) -> GeoDataFrame:

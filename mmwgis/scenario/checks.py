@@ -14,7 +14,7 @@ from mmwgis.scenario.migration import migrated
 from mmwgis.scenario.options import declared_options
 from mmwgis.scenario.section import BadSettingError, Section, fields, flat, nested
 from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION, preset_tables
-from mmwgis.scenario.values import is_frame
+from mmwgis.scenario.values import is_frame, without_secrets
 
 Model = TypeVar("Model", bound=Section)
 
@@ -103,13 +103,14 @@ def _check_together(values: Mapping[str, Any]) -> None:
         if values[low] >= values[high]:
             message = f"{low} ({values[low]:g}) must be below {high} ({values[high]:g})."
             raise BadSettingError(message, (low, high))
-    if not _is_web_address(values["fetch.endpoint"]):
-        message = f"fetch.endpoint must be an http or https URL; got {values['fetch.endpoint']}."
+    if not _is_web_address(endpoint := values["fetch.endpoint"]):
+        message = f"fetch.endpoint must be an http or https URL; got {without_secrets(endpoint)}."
         raise BadSettingError(message, ("fetch.endpoint",))
     tiles = values["map.tiles"]
     if tiles and not (_is_web_address(tiles) and "{z}" in tiles and "{x}" in tiles):
+        shown = without_secrets(tiles)
         message = (
-            f"map.tiles must be an http or https URL with {{z}}, {{x}} and {{y}}; got {tiles}."
+            f"map.tiles must be an http or https URL with {{z}}, {{x}} and {{y}}; got {shown}."
         )
         raise BadSettingError(message, ("map.tiles",))
 

@@ -1,14 +1,14 @@
 """Load a scenario: the defaults, then the preset, the file, the options and `--set`.
 
 Each overrides those before it. File names become absolute on the way, and a setting that can
-have no effect gets a warning.
+have no effect gets a warning. No file but the scenario's own is looked at.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 from mmwgis import _report
 from mmwgis._wording import did_you_mean
@@ -17,16 +17,14 @@ from mmwgis.scenario.migration import migrated, note_earlier_preset
 from mmwgis.scenario.options import (
     File,
     Option,
-    Options,
-    PlanOptions,
     declared_options,
     flag,
-    listing_options,
 )
 from mmwgis.scenario.section import BadSettingError, flat, same_value
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.scenario.shipped import find_scenario, preset_tables, sites_folder
 from mmwgis.scenario.toml_file import DATA_KEYS, NAME_OR_FILE_KEYS, is_file, path_from, read_toml
+from mmwgis.scenario.values import same_band
 
 # The first has no effect while the second is set, so giving it unsets an inherited second.
 _ALTERNATIVES = (
@@ -42,70 +40,51 @@ _ALTERNATIVES = (
 _DATA_SUFFIXES = re.compile(
     r"\.(gpkg|(geo)?json|shp|zip|fgb|parquet|km[lz]|csv|pbf|osm|gml|gz)$", re.IGNORECASE
 )
-_OF_ANY_FILE = ("layer", "input_crs", "encoding", "height_unit", "axis_order", "nodata")
-_BUILT_INTO_COPY = {
-    "buildings.files": ("--buildings", {"buildings.storey_m", "walls.material_column"}),
-    "stations.file": ("--stations", {"stations.height_m"}),
-    "users.file": ("--users", set()),
-    "trees.file": ("--trees", {"trees.height_m", "trees.crown_base_m", "trees.crown_diameter_m"}),
-    "terrain.file": ("--terrain", set()),
-    "candidates.file": ("--candidates", {"stations.height_m"}),
-    "homes.file": ("--set homes.file", set()),
-    "roads.file": ("--roads", set()),
-    "keep_out.file": ("--keep-out", set()),
-    "demand.file": ("--demand", {"demand.elsewhere", "demand.per"}),
-}
-"""By a file's setting: its option, and the settings that a run's copy of it has built in."""
+_OF_ANY_FILE = (
+    "layer", "input_crs", "encoding", "height_unit", "axis_order", "nodata", "per", "quantity",
+)  # fmt: skip
 _PRESET = ("preset", "preset_version")
-_PLACE = ("site.center", "site.area", "site.size_m", "site.margin_m")
+_FITTED = ("radio.offset_db", "streets.clutter_exponent", "streets.corner_loss_db")
+
+Values = dict[str, Any]
+"""Settings by `section.key`."""
+Amend = Callable[[Path, Values, Values], Values]
+"""Takes a scenario's file, its values and the overrides, and returns the values to go by."""
 
 
-@listing_options
-def load_scenario(source: Scenario | File | None = None, **options: Unpack[Options]) -> Scenario:
-    """Return validated settings: the defaults, then the preset, the source and the options.
-
-    Parameters
-    ----------
-    source : Scenario, str or path, optional
-        A TOML file, a run's folder, the name of a shipped site or another scenario.
-    **options
-        The command line's options: `bs_density=32` is `--bs-density 32`. None means left out.
-
-    Returns
-    -------
-    Scenario
-        Frozen settings, for `run` and the other functions. No data is read yet.
-
-    Raises
-    ------
-    SettingError
-        A setting is unknown, impossible or at odds with another.
-    InputError
-        The file is missing or is not TOML.
-
-    Examples
-    --------
-    >>> import mmwgis
-    >>> base = mmwgis.load_scenario("helsinki", preset="nr-28ghz", bs_height=8)
-    >>> wet = mmwgis.load_scenario(base, settings={"air.rain_mm_h": 25})
-    >>> wet.radio.frequency_ghz, wet.stations.height_m, wet.air.rain_mm_h
-    (28.0, 8.0, 25.0)
-    """
-    return _load(source, *_overrides(options, declared_options()))
-
-
-def load_run(source: Scenario | File | None = None, **options: Unpack[Options]) -> Scenario:
-    """Like `load_scenario`, and warn of a criterion that a run has no use for."""
-    scenario = load_scenario(source, **options)
-    given = [name for name in ("min_rate", "min_snr", "los_only") if options.get(name) is not None]
-    if given and not (scenario.homes.mount or scenario.stations.aim):
-        _report.warn(f"{flag(given[0])} has no effect on a run without --homes or --aim.")
+def read_scenario(
+    source: Scenario | File | None,
+    options: Mapping[str, Any],
+    *,
+    planning: bool = False,
+    amend: Amend = lambda _file, values, _overrides: values,
+) -> Scenario:
+    """Return validated settings. With `planning`, the options are those of `plan`."""
+    overrides, origins = _overrides(options, declared_options(planning=planning))
+    overrides = with_paths_from(Path.cwd(), migrated(_with_goal(overrides, planning)))
+    if source is None or isinstance(source, Scenario):
+        base = flat(source or {})
+    else:
+        file = _scenario_file(source)
+        base = amend(file, file_values(file, overrides), overrides)
+        origins = dict.fromkeys(base, str(file)) | origins
+    try:
+        scenario = Scenario.model_validate(_overlaid(_in_band(base, overrides), overrides))
+    except BadSettingError as error:
+        where = " and ".join(dict.fromkeys(origins[key] for key in error.keys if key in origins))
+        raise SettingError(f"{where}: {error}" if where else str(error)) from None
+    _warn_of_unused(scenario, overrides)
+    if not isinstance(source, Scenario):
+        note_earlier_preset(scenario.preset, scenario.preset_version)
+    if "allocation.objective" in {*overrides, *origins}:
+        _warn_of_unused_objective(scenario.allocation)
     return scenario
 
 
-def load_plan(source: Scenario | File | None = None, **options: Unpack[PlanOptions]) -> Scenario:
-    """Like `load_scenario`, with the options of `plan`. A goal that is given replaces another."""
-    overrides, origins = _overrides(options, declared_options(planning=True))
+def _with_goal(overrides: Values, planning: bool) -> Values:
+    """Return a plan's overrides, in which a goal that is given replaces another."""
+    if not planning:
+        return overrides
     if _is_set(overrides.get("stations.density_per_km2")):
         raise SettingError(
             "plan places no lattice, so it takes no density of stations. Use --count."
@@ -118,21 +97,43 @@ def load_plan(source: Scenario | File | None = None, **options: Unpack[PlanOptio
     elif any(_is_set(overrides.get(key)) for key in ("plan.count", "plan.budget")):
         no_target = {"plan.target": None, "plan.target_of": "outdoors", "plan.minimize": "count"}
         overrides = no_target | overrides
-    return _load(source, overrides, origins)
+    return overrides
 
 
-def scenario_as_run(file: Path) -> Scenario:
-    """Return the settings in a result's `scenario.toml`, without later edits to its stations."""
-    try:
-        return Scenario.model_validate(_file_values(file, {}))
-    except BadSettingError as error:
-        raise SettingError(f"{file}: {error}") from None
+def calibration_record(frequency_ghz: float, before: Mapping[str, float]) -> Values:
+    """Return the settings that record a fit, given the fitted terms' values before it."""
+    terms = {_recorded(term): value for term, value in before.items()}
+    return terms | {"calibration.frequency_ghz": frequency_ghz}
+
+
+def _recorded(term: str) -> str:
+    return f"calibration.{term.partition('.')[2]}"
+
+
+def _in_band(base: Values, overrides: Values) -> Values:
+    """Take a calibration back if the overrides leave the band that it was made in."""
+    key = "calibration.frequency_ghz"
+    if key in overrides or not _is_set(base.get(key)):
+        return base
+    with _report.muted():  # Only a trial, whose remarks on the settings will be made again.
+        trial = Scenario.model_validate(_overlaid(base, overrides))
+    measured_ghz, now_ghz = trial.calibration.frequency_ghz, trial.radio.frequency_ghz
+    if measured_ghz is None or same_band(measured_ghz, now_ghz):
+        return base
+    _report.warn(f"The calibration at {measured_ghz:g} GHz is not used at {now_ghz:g} GHz.")
+    before = {term: base[own] for term in _FITTED if _is_set(base.get(own := _recorded(term)))}
+    return {k: v for k, v in base.items() if not k.startswith("calibration.")} | before
 
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Return a validated copy with just these `section.key` values changed, paths as given."""
     changes = flat(changes)
     return Scenario.model_validate(_for_preset(flat(scenario), changes) | changes)
+
+
+def preset_scenario(scenario: Scenario) -> Scenario:
+    """Return the settings that the scenario's preset gives by itself."""
+    return Scenario(preset=scenario.preset, preset_version=scenario.preset_version)
 
 
 def given_settings(options: Mapping[str, Any]) -> dict[str, str]:
@@ -155,38 +156,6 @@ def names_a_file(text: str) -> bool:
 def describes_a_file(key: str) -> bool:
     """Tell whether a setting says how to read the user's file, and so nothing of our copy."""
     return key.endswith("_column") or key.rpartition(".")[2] in _OF_ANY_FILE
-
-
-def _load(
-    source: Scenario | File | None, overrides: dict[str, Any], origins: dict[str, str]
-) -> Scenario:
-    overrides = with_paths_from(Path.cwd(), migrated(overrides))
-    if source is None or isinstance(source, Scenario):
-        base = flat(source or {})
-    else:
-        file = _scenario_file(source)
-        base = _file_values(file, overrides)
-        if file.name == "scenario.toml" and is_file(file.with_name("summary.json")):
-            from mmwgis.stored.edits import edited_stations
-
-            base |= edited_stations(file, overrides)
-        origins = dict.fromkeys(base, str(file)) | origins
-    try:
-        scenario = Scenario.model_validate(_overlaid(base, overrides))
-    except BadSettingError as error:
-        where = " and ".join(dict.fromkeys(origins[key] for key in error.keys if key in origins))
-        raise SettingError(f"{where}: {error}" if where else str(error)) from None
-    _warn_of_unused(scenario, overrides)
-    if not isinstance(source, Scenario):
-        note_earlier_preset(scenario.preset, scenario.preset_version)
-    if "allocation.objective" in {*overrides, *origins}:
-        _warn_of_unused_objective(scenario.allocation)
-    values = flat(scenario)
-    new = [
-        key for key in overrides if _names_data(key) or not _same(base.get(key), values.get(key))
-    ]
-    _warn_of_copies(values, {key: base.get(key) for key in new})
-    return scenario
 
 
 def _overrides(
@@ -224,8 +193,9 @@ def _scenario_file(source: File) -> Path:
     return find_scenario(source if isinstance(source, str) else Path(source))
 
 
-def _file_values(file: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    folder = file.absolute().parent
+def file_values(file: Path, overrides: Collection[str] = (), folder: Path | None = None) -> Values:
+    """Return a file's settings. Its paths count from `folder`, by default the file's own."""
+    folder = (folder or file.parent).absolute()
     tables = read_toml(file)
     if "sweep" in tables or "drops" in tables:
         raise InputError(f"{file}: this is a study, not a scenario. Run it with `mmwgis study`.")
@@ -250,15 +220,8 @@ def _located(folder: Path, name: str, value: Any) -> Any:
     if not isinstance(value, str | PathLike) or not str(value):
         return value
     text = str(value)
-    if _names_data(name):
-        return path_from(folder, text)
-    if name in NAME_OR_FILE_KEYS and (names_a_file(text) or is_file(folder / text)):
-        return path_from(folder, text)
-    return value
-
-
-def _names_data(key: str) -> bool:
-    return key.rpartition(".")[2] in DATA_KEYS
+    may_be_file = name in NAME_OR_FILE_KEYS and (names_a_file(text) or is_file(folder / text))
+    return path_from(folder, text) if may_be_file or name in DATA_KEYS else value
 
 
 def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -270,6 +233,8 @@ def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
             values[other] = None
     if _is_set(overrides.get("site.area")):
         values.pop("site.center", None)
+    if "stations.aim" in overrides:
+        values.pop("stations.angles", None)
     if "stations.file" in overrides:
         values.pop("plan.existing_rows", None)
     if "buildings.files" in overrides and values.get("buildings.files"):
@@ -317,52 +282,6 @@ def _warn_of_unused(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
 def _warn_of_unused_objective(allocation: AllocationSettings) -> None:
     if allocation.allocator == "greedy" and allocation.objective != AllocationSettings().objective:
         _report.warn("allocation.objective has no effect on greedy. It is for --allocator refined.")
-
-
-def _warn_of_copies(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
-    """Warn of changes that need an original file.
-
-    Args:
-        values: The scenario's settings by `section.key`.
-        changes: The earlier value of each setting that was changed.
-    """
-    copies = {
-        key: file
-        for key in _BUILT_INTO_COPY
-        if key not in changes and (file := _copy_in(values[key])) is not None
-    }
-    for source, file in copies.items():
-        option, built_in = _BUILT_INTO_COPY[source]
-        section = source.partition(".")[0] + "."
-        for key in changes:
-            reads_it = key in built_in or (key.startswith(section) and describes_a_file(key))
-            if reads_it and values[key] is not None:
-                _report.warn(
-                    f"{key} does not change {file}, which is a run's finished copy. "
-                    f"Give the original file too, with {option}."
-                )
-    if copies and any(
-        _reaches_further(values[key], changes[key]) for key in changes if key in _PLACE
-    ):
-        options = ", ".join(_BUILT_INTO_COPY[source][0] for source in copies)
-        _report.warn(
-            f"{next(iter(copies.values())).parent} holds only what lies on the earlier run's site. "
-            f"For any ground beyond it, give the original files too, with {options}."
-        )
-
-
-def _copy_in(source: Any) -> Path | None:
-    """Return the file of a setting if it lies among a run's inputs."""
-    file = source[0] if isinstance(source, tuple) and source else source
-    if isinstance(file, Path) and file.parent.name == "inputs":
-        return file if (file.parents[1] / "summary.json").is_file() else None
-    return None
-
-
-def _reaches_further(value: Any, before: Any) -> bool:
-    if isinstance(value, int | float) and isinstance(before, int | float):
-        return value > before
-    return value is not None
 
 
 def _is_set(value: Any) -> bool:

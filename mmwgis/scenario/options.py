@@ -133,6 +133,9 @@ class NetworkOptions(ReadOptions, total=False):
         File | None,
         Option("stations.antenna", "NAME", "iso, ideal-10, 8x8, panel-8x8 or an MSI file"),
     ]
+    aim: Annotated[
+        bool | None, Option("stations.aim", "", "Choose each azimuth and tilt that no table gives")
+    ]
     bs_id_column: Annotated[
         str | None, Option("stations.id_column", "NAME", "Column of the stations' names")
     ]
@@ -225,9 +228,6 @@ class Options(TraceOptions, total=False):
     homes: Annotated[
         str | None,
         Option("homes.mount", "roof|wall", "Find each building's best spot for an antenna"),
-    ]
-    aim: Annotated[
-        bool | None, Option("stations.aim", "", "Choose each azimuth and tilt that is not given")
     ]
     min_rate: Annotated[
         float | None,

@@ -55,6 +55,8 @@ class Section(BaseModel):
 
 def same_value(one: Any, other: Any) -> bool:
     """Compare two values of a setting; frames by their cells, labels, CRS and credit."""
+    if one is other:
+        return True
     if isinstance(one, tuple) and isinstance(other, tuple):
         return len(one) == len(other) and all(map(same_value, one, other))
     if not (is_frame(one) or is_frame(other)):

@@ -113,6 +113,9 @@ class StationSettings(MastTableSettings):
         default=0, ge=-90, le=90, description="Mechanical tilt, positive downward"
     )
     aim: bool = Field(default=False, description="Choose each azimuth and tilt that no table gives")
+    angles: Source | None = Field(
+        default=None, description="Those that an earlier aim chose; giving aim chooses them anew"
+    )
     broadcast_loss_db: float = Field(
         default=6, ge=0, le=50, description="For RSRP: a broadcast beam's gain under a user's beam"
     )
@@ -416,13 +419,24 @@ class RoadSettings(LayerSettings):
 
 
 class MeasurementSettings(TableSettings):
-    """The walk test that `calibrate` reads. Other commands ignore this table."""
+    """The walk test that `calibrate` fits to. Other commands only keep it with their result."""
 
     level_column: str | None = Field(default=None, description="Column of measured levels")
     quantity: Literal["rsrp_dbm", "received_power_dbm", "path_loss_db"] | None = Field(
         default=None, description="rsrp_dbm, received_power_dbm or path_loss_db; unset, by its name"
     )
     station_column: str | None = Field(default=None, description="Column of serving stations")
+
+
+class CalibrationSettings(Section):
+    """What `calibrate` records of its fit. In another band, the terms go back to these values."""
+
+    frequency_ghz: float | None = Field(
+        default=None, gt=0, description="Carrier that was measured; unset, the fit holds in any"
+    )
+    offset_db: float | None = Field(default=None, description="radio.offset_db before the fit")
+    clutter_exponent: float | None = Field(default=None, description="Likewise, if it was fitted")
+    corner_loss_db: float | None = Field(default=None, description="Likewise, if it was fitted")
 
 
 class FetchSettings(Section):
@@ -503,6 +517,7 @@ class Scenario(Section):
     demand: DemandSettings = Field(default_factory=DemandSettings)
     roads: RoadSettings = Field(default_factory=RoadSettings)
     measurements: MeasurementSettings = Field(default_factory=MeasurementSettings)
+    calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
     fetch: FetchSettings = Field(default_factory=FetchSettings)
     map: MapSettings = Field(default_factory=MapSettings)
     compute: ComputeSettings = Field(default_factory=ComputeSettings)

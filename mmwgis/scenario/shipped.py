@@ -80,17 +80,6 @@ def _sites() -> dict[str, Path]:
     return {file.stem: file for file in sorted(sites_folder().glob("*.toml"))}
 
 
-def run_file(folder: Path, name: str) -> Path:
-    """Return a file of a finished run, given the run's folder or any file at its top."""
-    file = (folder.parent if is_file(folder) else folder) / name
-    if not is_file(file):
-        raise InputError(
-            f"{folder}: not a finished run, since there is no {name} in it. "
-            "Give the folder that `mmwgis run` wrote."
-        )
-    return file
-
-
 def preset_names() -> list[str]:
     """Return the names of the presets."""
     return sorted({DEFAULT_PRESET, *(file.stem for file in _PRESETS.glob("*.toml"))})

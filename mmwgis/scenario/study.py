@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from os import PathLike
@@ -12,7 +12,7 @@ from typing import Any
 from mmwgis._report import note, warn
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
-from mmwgis.scenario.load import given_settings, load_scenario, names_a_file
+from mmwgis.scenario.load import given_settings, names_a_file, read_scenario
 from mmwgis.scenario.migration import note_earlier_preset
 from mmwgis.scenario.options import File
 from mmwgis.scenario.section import flat
@@ -31,6 +31,9 @@ from mmwgis.scenario.toml_file import NAME_OR_FILE_KEYS, is_file
 from mmwgis.scenario.values import is_frame, several
 
 MAX_CASES = 100_000
+
+Loader = Callable[[Path | None, Mapping[str, Any]], Scenario]
+"""Gives the scenario of a site's file under some options."""
 
 _REPLACED_BY_FILE = {"stations.file": AXES["bs_density"], "users.file": AXES["ue_density"]}
 _PLACE = ("site.center", "site.area")
@@ -74,11 +77,12 @@ def load_study(
     sites: File | Sequence[File] | None,
     drops: int | None,
     options: Mapping[str, Any],
+    load_site: Loader = read_scenario,
 ) -> Study:
     """Return a validated study. An option for a swept setting holds it at that value."""
     file = read_study(source)
     count = file.drops if drops is None else drop_count(drops, "drops")
-    scenarios = _site_scenarios(file, sites, options)
+    scenarios = _site_scenarios(file, sites, options, load_site)
     held = _held_keys(options, next(iter(scenarios.values())))
     if overridden := sorted(held & set(_swept_keys(file.sweeps))):
         note(f"The options settle {', '.join(overridden)}, which the study would have swept.")
@@ -158,14 +162,15 @@ def _cases(
 
 def _varied(base: Scenario, changes: Mapping[str, Any]) -> Scenario:
     if any(key.startswith("buildings.") for key in changes):
-        return load_scenario(base, settings=changes)
+        return read_scenario(base, {"settings": changes})
     # Validation copies tables, and a city's footprints are too large to copy for each case.
     bare = base.model_copy(update={"buildings": BuildingSettings()})
-    return load_scenario(bare, settings=changes).model_copy(update={"buildings": base.buildings})
+    varied = read_scenario(bare, {"settings": changes})
+    return varied.model_copy(update={"buildings": base.buildings})
 
 
 def _site_scenarios(
-    study: StudyFile, sites: File | Sequence[File] | None, options: Mapping[str, Any]
+    study: StudyFile, sites: File | Sequence[File] | None, options: Mapping[str, Any], load: Loader
 ) -> dict[str, Scenario]:
     """Return each site's scenario by its name.
 
@@ -174,6 +179,7 @@ def _site_scenarios(
         sites: In place of the file's own.
         options: As for `load_scenario`, but `buildings` may name sites, as a mapping or as
             `NAME=FILE`. A place or footprints that name no site stand in for several sites.
+        load: Reads a site's file.
     """
     options = dict(options)
     footprints = _footprints_by_site(options.pop("buildings", None))
@@ -203,7 +209,7 @@ def _site_scenarios(
     for name, source in named.items():
         files = [*footprints.get(name, ()), *footprints.get(None, ())]
         file = _site_file(source, required=not files) if source else None
-        scenarios[name] = _scenario(study, file, settings, files, options)
+        scenarios[name] = _scenario(study, file, settings, files, options, load)
     return scenarios
 
 
@@ -213,18 +219,19 @@ def _scenario(
     settings: Mapping[str, Any],
     footprints: list[Any],
     options: dict[str, Any],
+    load: Loader,
 ) -> Scenario:
     # These two change how the site's file is read, so they cannot wait for the other options.
     first = {"buildings.files": footprints or None, "preset": options.get("preset")}
     settings = {**settings, **{key: value for key, value in first.items() if value}}
     try:
-        scenario = load_scenario(source, settings=settings)
+        scenario = load(source, {"settings": settings})
     except SettingError as error:
-        load_scenario(source, preset=options.get("preset"))
+        load(source, {"preset": options.get("preset")})
         raise SettingError(f"{study.where}: {error}") from None
-    scenario = load_scenario(scenario, **options)
-    if scenario.homes.mount or scenario.stations.aim:
-        warn("A study neither finds homes nor aims. Give it an aimed run's stations.csv instead.")
+    scenario = read_scenario(scenario, options)
+    if scenario.homes.mount:
+        warn("A study is of users, and reports no homes. Give it a run's homes.csv as --users.")
     site = scenario.site
     if not scenario.buildings.files and site.center is None and site.area is None:
         raise SettingError(

@@ -44,7 +44,7 @@ _NOT_SWEPT = (
     "fetch.",
     "map.",
 )
-_OF_PLANS = ("plan.", "candidates.", "keep_out.", "demand.", "roads.", "homes.", "stations.aim")
+_OF_PLANS = ("plan.", "candidates.", "keep_out.", "demand.", "roads.", "homes.")
 
 
 @dataclass(frozen=True)
@@ -221,7 +221,7 @@ def _swept_key(name: str, where: str) -> str:
     if key.startswith(_OF_PLANS):
         raise SettingError(
             f"{where}: {key} cannot be swept, since a study makes no plans. Make each with "
-            "`mmwgis plan` or `run --aim`, and sweep stations.file over their stations.csv."
+            "`mmwgis plan`, and sweep stations.file over their stations.csv."
         )
     if key.startswith(_NOT_SWEPT):
         remedy = "Set drops, which counts up from it" if key == "seed" else "It changes no result"

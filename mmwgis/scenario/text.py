@@ -13,6 +13,7 @@ from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import preset_file, preset_tables
 from mmwgis.scenario.toml_file import NAME_OR_FILE_KEYS
+from mmwgis.scenario.values import without_secrets
 
 _HEADER = '# An mmwgis scenario. Paths are relative to this file, and "" means unset.'
 _COMMENT_COLUMN = 36
@@ -51,11 +52,17 @@ def _toml(
     for section, keys in groupby(values, lambda key: key.rpartition(".")[0]):
         lines += ["", *comments.get(section, []), f"[{section}]"] if section else [""]
         for key in keys:
-            line = f"{key.rpartition('.')[2]} = {_literal(key, values[key])}"
+            line = f"{key.rpartition('.')[2]} = {_literal(key, public(key, values[key]))}"
             line = line if key in chosen else f"# {line}"
             lines += comments.get(key, [])
             lines.append(f"{line:<{_COMMENT_COLUMN}}  # {described[key].description}")
     return "\n".join(lines) + "\n"
+
+
+def public(key: str, value: Any) -> Any:
+    """Return a setting's value as it may be written or shown: a web address less its secrets."""
+    is_address = key in ("fetch.endpoint", "map.tiles", "compute.scheduler")
+    return without_secrets(value) if is_address and value else value
 
 
 def _literal(key: str, value: Any) -> str:

@@ -11,7 +11,7 @@ from mmwgis.errors import InputError
 
 MAX_BYTES = 2**22
 
-DATA_KEYS = ("file", "files", "area", "paths")
+DATA_KEYS = ("file", "files", "area", "paths", "angles")
 """The names, in any table, of the settings that hold a file or a frame."""
 NAME_OR_FILE_KEYS = ("antenna", "rate_table")
 _PATH_KEYS = (*DATA_KEYS, *NAME_OR_FILE_KEYS, "sites", "antennas", "bs_antenna", "ue_antenna")

@@ -9,6 +9,11 @@ from typing import Any
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*°?"
 _POSITION = re.compile(rf"{_NUMBER}\s*([NS]?)\s*[,;\s]\s*{_NUMBER}\s*([EW]?)", re.IGNORECASE)
 _POSITION_FORM = "must be latitude and longitude in degrees, as in 60.168,24.9446"
+_BAND_RATIO = 1.25
+_KEY = re.compile(r"[A-Za-z0-9]{16}|(?=[0-9]*[A-Za-z])(?=[A-Za-z]*[0-9])[A-Za-z0-9]{8}")
+"""A long run of letters, or a shorter one that mixes in digits."""
+
+HIDDEN = "***"
 
 
 def position(value: Any) -> tuple[float, float]:
@@ -19,6 +24,25 @@ def position(value: Any) -> tuple[float, float]:
     if abs(lat) > 90 or abs(lon) > 180:
         raise ValueError(f"{_POSITION_FORM}, within 90 and 180")
     return lat, lon
+
+
+def same_band(one_ghz: Any, other_ghz: float) -> Any:
+    """Tell whether carriers are near enough for what was measured at one to hold at the other."""
+    return (one_ghz < _BAND_RATIO * other_ghz) & (other_ghz < _BAND_RATIO * one_ghz)
+
+
+def without_secrets(url: str) -> str:
+    """Return a URL with `HIDDEN` for its login, its query's values and any key in its path."""
+    url = re.sub(r"(?<=://)[^/?#]*@", f"{HIDDEN}@", url)
+    address, mark, query = url.partition("?")
+    parts = address.split("/")
+    parts[3:] = [HIDDEN if _KEY.search(part) else part for part in parts[3:]]
+    query = re.sub(r"=(?!\{-?\w\}(&|$))[^&]+|(^|(?<=&))[^=&]+(?=&|$)", _hidden, query)
+    return "/".join(parts) + mark + query
+
+
+def _hidden(found: re.Match[str]) -> str:
+    return "=" * found[0].startswith("=") + HIDDEN
 
 
 def is_frame(value: Any) -> bool:

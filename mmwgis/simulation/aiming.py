@@ -20,14 +20,13 @@ from mmwgis._threads import thread_map
 from mmwgis._wording import counted
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.errors import SettingError
+from mmwgis.inputs import ANGLES
 from mmwgis.radio.equipment import Radio, station_mounts
 from mmwgis.radio.gain import ARRAY, SECTORS, Antennas, pick, view
 from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets, cell_targets, search_cells
 from mmwgis.tracing.paths import Paths, directions, row
-
-ANGLES = ("azimuth_deg", "tilt_deg")
 
 _AZIMUTH_STEP_DEG = 5
 _TILTS_DEG = np.arange(-45, 46, 3)

@@ -1,9 +1,4 @@
-"""Homes passed: each building's best spot for a customer's antenna, and its link from there.
-
-survey = HomeSurvey(prepared)
-homes = survey.table(stations)      # again after a move: only that station is traced
-figures = home_figures(prepared.scenario, homes)
-"""
+"""Homes passed: each building's best spot for a customer's antenna, and its link from there."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,21 +10,22 @@ from geopandas import GeoDataFrame
 from pandas import DataFrame
 
 from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._report import progress, warn
+from mmwgis._report import note, progress, warn
 from mmwgis._threads import thread_map
-from mmwgis._wording import listed, source_name
+from mmwgis._wording import counted, listed, percent, source_name
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.deploy.mounts import roof_spots, wall_spots
 from mmwgis.deploy.stations import pinned
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
+from mmwgis.inputs import Inputs
 from mmwgis.radio.link import link_rates_mbps, to_db
-from mmwgis.readers.homes import read_dwellings
 from mmwgis.scenario.limits import MAX_USERS
-from mmwgis.scenario.section import same_value
+from mmwgis.scenario.load import preset_scenario
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.criterion import criterion_text
-from mmwgis.simulation.prepared import Network, PreparedSite, preset_scenario
+from mmwgis.simulation.outcome import Layer, Look
+from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.tables import angle_columns, kind_names
 from mmwgis.simulation.targets import Targets
 from mmwgis.tracing.paths import CORNER, KINDS, LOS, Paths
@@ -39,6 +35,17 @@ HOME_COLUMNS = (
     "rate_mbps", "azimuth_deg", "elevation_deg", "fresnel_clearance", "dwellings", "kind",
 )  # fmt: skip
 USUAL_CLEARANCE = 0.6
+SERVICES = {
+    "direct": Look("Passed, direct link", "#0072b2"),
+    "indirect": Look("Passed, indirect link", "#8fd0f5"),
+    "weak": Look("Link not good enough", "#f2b84b", served=False),
+    "none": Look("No link", "#474d57", served=False),
+}
+_ADVICE = {
+    "reflected": "The antenna points at the wall that reflects. The profile follows the path, "
+    "unfolded.",
+    "corner": "The antenna points at a corner. The level is an estimate, so survey this one first.",
+}
 
 
 class HomeSurvey:
@@ -56,7 +63,7 @@ class HomeSurvey:
             raise SettingError(
                 "--homes traces to its own spots. Leave out --paths (tracing.paths)."
             )
-        self._prepared, self.homes = prepared, find_homes(scenario, site)
+        self._prepared, self.homes = prepared, find_homes(scenario, prepared.inputs)
         spots = _spots(scenario, site, self.homes)
         receivers, number = prepared.scene.point_receivers(
             *spots[["x", "y", "height_m"]].to_numpy().T
@@ -66,7 +73,7 @@ class HomeSurvey:
         self.targets = Targets(prepared, receivers, dwellings, home)
 
     def table(self, stations: GeoDataFrame) -> GeoDataFrame:
-        """Return a row for each home, as `Outcome.homes` describes them."""
+        """Return each home's best spot as a point, with `HOME_COLUMNS` and its link's `path`."""
         network = self.targets.network(stations)
         with progress("Finding each home's best spot"):
             found = pd.concat(self._best_links(network), ignore_index=True)
@@ -134,11 +141,13 @@ def survey_of(prepared: PreparedSite) -> HomeSurvey | None:
     """Return the site's homes if its scenario asks for them, and else warn of idle settings."""
     settings, usual = prepared.scenario.homes, preset_scenario(prepared.scenario).homes
     mount = settings.mount
-    idle = ["mast_m"] if mount else list(type(settings).model_fields)
+    idle = ["mast_m"] if mount else ["antenna", "mast_m", "spacing_m", "min_clearance"]
     if mount != "roof" and (
-        keys := [key for key in idle if not same_value(getattr(settings, key), getattr(usual, key))]
+        keys := [key for key in idle if getattr(settings, key) != getattr(usual, key)]
     ):
         warn(f"homes.{keys[0]} has no effect without --homes roof{'' if mount else ' or wall'}.")
+    if not mount and prepared.inputs.homes is not None:
+        note("homes.file is kept with the result. --homes roof or wall uses it.")
     return HomeSurvey(prepared) if mount else None
 
 
@@ -151,9 +160,10 @@ def _lines(paths: Paths) -> Array:
     return lines
 
 
-def find_homes(scenario: Scenario, site: Site) -> GeoDataFrame:
+def find_homes(scenario: Scenario, inputs: Inputs) -> GeoDataFrame:
     """Return a point on each building in the area that has dwellings, with `id` and their count."""
-    buildings, settings = site.whole_buildings, scenario.homes
+    site, settings = inputs.site, scenario.homes
+    buildings = site.whole_buildings
     homes = buildings[["id"]].set_geometry(buildings.representative_point())
     homes = homes[homes.intersects(site.area)].assign(dwellings=1)
     if homes.empty:
@@ -161,8 +171,9 @@ def find_homes(scenario: Scenario, site: Site) -> GeoDataFrame:
             "--homes: no building has its middle in the area. Check --center or --area, or "
             "enlarge the area."
         )
-    if settings.file is not None:
-        homes["dwellings"] = homes["id"].map(read_dwellings(settings, site)).fillna(0).astype(int)
+    if inputs.homes is not None:
+        dwellings = inputs.homes.groupby("building")["dwellings"].sum()
+        homes["dwellings"] = homes["id"].map(dwellings).fillna(0).astype(int)
         if not homes["dwellings"].any():
             raise InputError(
                 f"{source_name(settings.file, 'homes')} gives no dwelling to any of the "
@@ -200,7 +211,7 @@ def _spots(scenario: Scenario, site: Site, homes: GeoDataFrame) -> DataFrame:
     return spots
 
 
-def home_figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
+def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
     """Return the summary's `homes`. Shares are of all dwellings."""
     dwellings, passed = homes["dwellings"].to_numpy(), homes["passed"].to_numpy(bool)
 
@@ -219,3 +230,69 @@ def home_figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
         "clear_share": share(homes["fresnel_clearance"] >= USUAL_CLEARANCE),
         "corner_share": share(homes["kind"].isin([KINDS[CORNER]])),
     }
+
+
+def find_homes_passed(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
+    """Return `HomeSurvey.table`. Only stations that the site's survey has not met are traced."""
+    survey = prepared.part(survey_of)
+    assert survey is not None
+    return survey.table(stations)
+
+
+def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
+    """Return the layer of a `HomeSurvey.table`."""
+    figures, passed, kind = _figures(scenario, homes), homes["passed"].to_numpy(bool), homes["kind"]
+    cases = [passed & kind.isin([KINDS[LOS]]), passed, homes["station"].notna()]
+    share, direct, clear, corners = (
+        percent(figures[f"{name}_share"]) for name in ("passed", "los", "clear", "corner")
+    )
+    dwellings, mount = counted(figures["dwellings"], "dwelling"), figures["mount"]
+    rule = f"A home is passed if a spot on its {mount} gets {figures['criterion']}."
+    estimates = f"{corners} are passed round a corner, where levels are estimates."
+    clearance = homes["fresnel_clearance"].dropna()
+    return Layer(
+        title="Homes passed",
+        caption=f"{rule} {estimates}" if figures["corner_share"] else rule,
+        frame=homes,
+        looks=SERVICES,
+        look=pd.Series(np.select(cases, list(SERVICES)[:-1], "none"), homes.index, name="service"),
+        card={
+            "": {
+                "Rate, alone": homes["rate_mbps"].where(kind.notna()),
+                "Dwellings": homes["dwellings"],
+                "SNR": homes["snr_db"],
+                "Length": homes["length_m"],
+                "Fresnel clearance": clearance.map(
+                    lambda free: "Whole zone" if free >= 1 else f"{int(100 * free)} %"
+                ),
+            },
+            "Mounting": {
+                "Latitude": homes["lat"],
+                "Longitude": homes["lon"],
+                "Above ground": homes["height_m"],
+                "Azimuth, true": homes["azimuth_deg"],
+                "Elevation": homes["elevation_deg"],
+                "": kind.fillna("none").map(
+                    _ADVICE | {"none": f"No station reaches any spot on its {mount}."}
+                ),
+            },
+        },
+        noun="building",
+        weight="dwellings",
+        spots="Mounting spots",
+        figures=figures,
+        headlines=[
+            (share, f"of {dwellings} passed"),
+            (direct, "of all dwellings passed in line of sight"),
+            (clear, "of all passed with 60 % Fresnel clearance"),
+        ],
+        text=[
+            f"Homes passed, on the {mount}: {figures['dwellings_passed']:,} of {dwellings} "
+            f"({share}), in {passed.sum():,} of {counted(len(homes), 'building')}.",
+            f"They get {figures['criterion']}.",
+            f"Of all dwellings, {direct} are passed in line of sight, and {clear} with 60 % "
+            "Fresnel clearance.",
+            *([f"{estimates} --los-only leaves those out."] if figures["corner_share"] else []),
+        ],
+        by_station={"dwellings_passed": homes[passed].groupby("station")["dwellings"].sum()},
+    )

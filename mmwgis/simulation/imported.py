@@ -7,18 +7,17 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats, Ints
 from mmwgis._report import note, warn
-from mmwgis._wording import listed, source_name
+from mmwgis._wording import listed
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
-from mmwgis.readers.paths import read_path_table
-from mmwgis.scenario.settings import Source
 from mmwgis.tracing.paths import KINDS, LOS, Paths, directions
 
 
-def import_paths(source: Source, site: Site, stations: GeoDataFrame, users: GeoDataFrame) -> Paths:
+def import_paths(
+    table: pd.DataFrame, name: str, site: Site, stations: GeoDataFrame, users: GeoDataFrame
+) -> Paths:
     """Return a path table's paths by user. Their points are flat, good only for drawing."""
-    name, table = source_name(source, "paths"), read_path_table(source)
     station = _rows(table["station"], stations, name, "stations")
     user = _rows(table["user"], users, name, "users")
     indoors = users["indoors"].to_numpy(bool)[user]

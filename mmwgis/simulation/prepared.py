@@ -1,42 +1,36 @@
 """The prepared site, which every command starts from.
 
 It holds all that does not depend on where the stations stand. Give it stations and it gives a
-`Network`; give that receivers and it gives paths.
+`Network`; give that receivers and it gives paths. `own_stations` places and aims the scenario's.
 """
 
-import operator
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Floats, Ints
-from mmwgis._report import note, progress
-from mmwgis._threads import thread_map
+from mmwgis._arrays import Array, Ints
+from mmwgis._report import progress
 from mmwgis._wording import source_name
-from mmwgis.deploy.stations import clear_of_buildings, lattice, station_count
-from mmwgis.deploy.users import has_own_height, marked_indoors, scattered_users, user_cells
+from mmwgis.deploy.users import has_own_height, scattered_users, user_cells
 from mmwgis.geometry.site import Site
-from mmwgis.radio.antennas import Patterns
+from mmwgis.inputs import Inputs
 from mmwgis.radio.equipment import Radio, build_radio, receiver_design
-from mmwgis.radio.link import RateModel
-from mmwgis.radio.losses import Losses, build_losses
+from mmwgis.radio.losses import build_losses
 from mmwgis.radio.rates import rate_model
-from mmwgis.readers.antennas import read_pattern
-from mmwgis.readers.homes import is_sheet_of_homes
-from mmwgis.readers.points import read_points
-from mmwgis.readers.rates import read_modes
-from mmwgis.readers.site import load_site
-from mmwgis.scenario.settings import Scenario, StationSettings, UserSettings
+from mmwgis.scenario.load import changed
+from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.imported import import_paths
 from mmwgis.tracing.paths import Paths
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import KeptTraces, Rules, Scene, build_scene
 from mmwgis.tracing.wedges import Launch
+
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,48 +42,57 @@ class Network:
         stations: As in `Outcome`.
         launches: One for each station.
         radio: Their radio model.
-        scheduler: Of the cluster that traces them to users, if there is one.
     """
 
     scene: Scene
     stations: GeoDataFrame
     launches: list[Launch]
     radio: Radio
-    scheduler: str | None = field(default=None, kw_only=True)
 
     def trace_cells(self, cells: Ints, threads: int | None = None) -> tuple[Paths, Array]:
         """Return the paths, ready to be drawn, to outdoor cells in any order; cell -1 gets none.
 
         Also return `Trace.lit`: where on the whole grid each station may reach.
         """
-        return self._trace(*_cell_receivers(self.scene, cells), threads)
-
-    def trace_points(
-        self, x: Floats, y: Floats, height_m: Floats, threads: int | None = None
-    ) -> tuple[Paths, Array]:
-        """Return what `trace_cells` does, for antennas anywhere and at any height above ground."""
-        return self._trace(*self.scene.point_receivers(x, y, height_m), threads)
+        receivers, order = _cell_receivers(self.scene, cells)
+        return self.trace(KeptTraces(self.scene, receivers, threads), order)
 
     def trace_users(
         self, site: Site, users: GeoDataFrame, threads: int | None = None
     ) -> tuple[Paths, Array]:
         """Return what `trace_cells` does, for a table of users."""
-        return self._trace(*user_receivers(self.scene, site, users), threads)
+        receivers, order = user_receivers(self.scene, site, users)
+        return self.trace(KeptTraces(self.scene, receivers, threads), order)
 
-    def _trace(self, receivers: Receivers, order: Ints, threads: int | None) -> tuple[Paths, Array]:
+    def trace(self, traces: KeptTraces, order: Ints) -> tuple[Paths, Array]:
+        """Return what `trace_cells` does, for the receivers of some traces in this order."""
         with progress("Tracing paths to the users", len(self.launches)) as advance:
-            traced = KeptTraces(self.scene, receivers, threads, self.scheduler).trace(
-                self.launches, advance
-            )
+            traced = traces.trace(self.launches, advance)
         return traced.paths_to(order, points=self.radio.needs_points), traced.lit
 
 
-@dataclass(frozen=True, eq=False)
 class PreparedSite:
-    """A site under a scenario's settings. Each part is worked out once, when it is first needed."""
+    """Inputs under a scenario's settings. Each part is worked out once.
 
-    scenario: Scenario
-    site: Site
+    Attributes:
+        losses: What lies between any two antennas.
+        rate: The rate at each SINR.
+    """
+
+    def __init__(self, scenario: Scenario, inputs: Inputs, *, keep_traces: bool = False) -> None:
+        """With `keep_traces`, only new stations are traced to the users again."""
+        self.scenario, self.inputs, self.site = scenario, inputs, inputs.site
+        self.losses = build_losses(scenario, self.site)
+        self.rate = rate_model(scenario.radio, inputs.rates and inputs.rates.modes)
+        self._keep_traces = keep_traces
+        self._parts: dict[Callable[[PreparedSite], Any], Any] = {}
+
+    def part(self, make: Callable[["PreparedSite"], Part]) -> Part:
+        """Return what a later stage makes of this site alone, such as the spots of its homes."""
+        if make not in self._parts:
+            self._parts[make] = make(self)
+        part: Part = self._parts[make]
+        return part
 
     @cached_property
     def scene(self) -> Scene:
@@ -106,44 +109,26 @@ class PreparedSite:
         return build_scene(self.site, rules, scenario.compute.threads)
 
     @cached_property
-    def losses(self) -> Losses:
-        """What lies between any two antennas."""
-        return build_losses(self.scenario, self.site)
-
-    @cached_property
-    def rate(self) -> RateModel:
-        """The rate at each SINR."""
-        return read_rate_model(self.scenario)
-
-    @cached_property
-    def _patterns(self) -> Patterns:
-        return cache(read_pattern)
-
-    def stations(self) -> GeoDataFrame:
-        """Return the scenario's own stations."""
-        return place_stations(self.site, self.scenario.stations)
-
-    def stations_while_meshing(self) -> GeoDataFrame:
-        """Return `stations`, and make the `scene` meanwhile: each keeps only one core busy."""
-        both: list[Callable[[], Any]] = [self.stations, lambda: self.scene]
-        stations, _ = thread_map(operator.call, both, self.scenario.compute.threads)
-        return stations
-
     def users(self) -> GeoDataFrame:
-        """Return the scenario's own users."""
-        return place_users(self.site, self.scenario.users, self.scenario.seed)
+        """The table's users, or else random ones."""
+        return self.drop(self.scenario.seed)
+
+    def drop(self, seed: int) -> GeoDataFrame:
+        """Return the users of another seed."""
+        if self.inputs.users is not None:
+            return self.inputs.users
+        return scattered_users(self.site, self.scenario.users.density_per_km2, seed)
 
     @cached_property
     def for_homes(self) -> Scenario:
         """The scenario with the customers' antenna in place of the users'."""
-        receiver_design(self.scenario, "homes", self._patterns)  # To refuse it under its own name.
-        return _with_home_antenna(self.scenario)
+        receiver_design(self.scenario, "homes", self.inputs.patterns)  # Refused under its own name.
+        return changed(self.scenario, {"users.antenna": self.scenario.homes.antenna})
 
     def radio(self, stations: GeoDataFrame, scenario: Scenario | None = None) -> Radio:
         """Return the radio model of a table of stations; with `for_homes`, as homes hear them."""
-        return build_radio(
-            scenario or self.scenario, self.site, stations, self.losses, self.rate, self._patterns
-        )
+        parts = self.losses, self.rate, self.inputs.patterns
+        return build_radio(scenario or self.scenario, self.site, stations, *parts)
 
     def network(self, stations: GeoDataFrame, radio: Radio | None = None) -> Network:
         """Place a table of stations in the scene. `radio` is theirs, if it is at hand."""
@@ -152,38 +137,22 @@ class PreparedSite:
         launches = self.scene.launches(x, y, stations["height_m"].to_numpy(float))
         return Network(self.scene, stations, launches, radio)
 
-    def user_paths(self, network: Network, users: GeoDataFrame) -> tuple[Paths, Array | None]:
-        """Return what `Network.trace_cells` does for users. Imported paths come with no `lit`."""
-        if (source := self.scenario.tracing.paths) is not None:
-            return import_paths(source, self.site, network.stations, users), None
-        compute = self.scenario.compute
-        spread = replace(network, scheduler=compute.scheduler)
-        return spread.trace_users(self.site, users, compute.threads)
+    def user_paths(self, network: Network) -> tuple[Paths, Array | None]:
+        """Return what `Network.trace_cells` does for `users`. Imported paths come with no `lit`."""
+        if self.inputs.paths is not None:
+            return self.imported_paths(network.stations, self.users), None
+        return network.trace(*self.part(_to_users) if self._keep_traces else _to_users(self))
+
+    def imported_paths(self, stations: GeoDataFrame, users: GeoDataFrame) -> Paths:
+        """Return the paths of another tracer's table."""
+        name = source_name(self.scenario.tracing.paths, "paths")
+        return import_paths(self.inputs.paths, name, self.site, stations, users)
 
 
-def prepare(scenario: Scenario) -> PreparedSite:
-    """Read the scenario's site. Users who are the homes of an earlier run get their antenna."""
-    site, users, antenna = load_site(scenario), scenario.users, scenario.homes.antenna
-    unchosen = antenna != users.antenna == preset_scenario(scenario).users.antenna
-    if users.file is not None and unchosen and is_sheet_of_homes(users):
-        note(f"The users are homes, so they and the heatmaps get homes.antenna: {antenna}.")
-        scenario = _with_home_antenna(scenario)
-    return PreparedSite(scenario, site)
-
-
-def preset_scenario(scenario: Scenario) -> Scenario:
-    """Return the settings that the scenario's preset gives by itself."""
-    return Scenario(preset=scenario.preset, preset_version=scenario.preset_version)
-
-
-def _with_home_antenna(scenario: Scenario) -> Scenario:
-    users = scenario.users.model_copy(update={"antenna": scenario.homes.antenna})
-    return scenario.model_copy(update={"users": users})
-
-
-def read_rate_model(scenario: Scenario) -> RateModel:
-    """Return the scenario's rate model, reading a vendor's table if it names one."""
-    return rate_model(scenario.radio, read_modes)
+def _to_users(prepared: PreparedSite) -> tuple[KeptTraces, Ints]:
+    receivers, order = user_receivers(prepared.scene, prepared.site, prepared.users)
+    compute = prepared.scenario.compute
+    return KeptTraces(prepared.scene, receivers, compute.threads, compute.scheduler), order
 
 
 def user_receivers(scene: Scene, site: Site, users: GeoDataFrame) -> tuple[Receivers, Ints]:
@@ -207,24 +176,3 @@ def _cell_receivers(scene: Scene, cells: Ints) -> tuple[Receivers, Ints]:
     (receivers, filed), number = scene.scattered_receivers(wanted), np.full(len(cells), -1)
     number[cells >= 0] = filed[which]
     return receivers, number
-
-
-def place_stations(
-    site: Site, settings: StationSettings, *, what: str = "stations"
-) -> GeoDataFrame:
-    """Return the stations as points with `id`, `height_m` and what else their table gives.
-
-    With `what="candidates"` a table's `cost` is read too, and rows indoors are left out.
-    """
-    if settings.file is None:
-        return lattice(site, station_count(site, settings.density_per_km2), settings.height_m)
-    stations, name = read_points(settings, site, what=what), source_name(settings.file, what)
-    return clear_of_buildings(stations, site, name, drop_indoors=what == "candidates")
-
-
-def place_users(site: Site, settings: UserSettings, seed: int) -> GeoDataFrame:
-    """Return the users as points in the area, with `id`, `indoors` and any own `height_m`."""
-    if settings.file is None:
-        return scattered_users(site, settings.density_per_km2, seed)
-    users = read_points(settings, site, what="users")
-    return marked_indoors(users, site, source_name(settings.file, "users"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
 from mmwgis.allocation.channel import build_channel, link_snr
@@ -15,9 +16,7 @@ from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import CENTRE_NUDGE_M
 from mmwgis.geometry.site import Site
 from mmwgis.radio.link import link_rates_mbps, to_db
-from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import Network, PreparedSite, prepare
+from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.tables import angle_columns, budget_columns, kind_columns, path_lines
 from mmwgis.tracing.paths import Paths
 
@@ -32,15 +31,14 @@ class Spot:
     building: str | None
 
 
-def explain_spot(run: Scenario | Outcome, lat: float, lon: float) -> Spot:
-    """Trace the stations of a scenario, or of a finished run, to the cell that holds a spot."""
-    prepared = PreparedSite(run.scenario, run.site) if isinstance(run, Outcome) else prepare(run)
+def explain_spot(prepared: PreparedSite, stations: GeoDataFrame, lat: float, lon: float) -> Spot:
+    """Trace stations to the cell that holds a spot."""
     site = prepared.site
     x, y, cell = _find(site, lat, lon)
     building = None if site.outdoors.ravel()[cell] else _building_at(site, cell)
     if building is None and not site.outdoors.ravel()[cell]:
         raise _outside(site, lat, lon)
-    network = prepared.network(run.stations if isinstance(run, Outcome) else prepared.stations())
+    network = prepared.network(stations)
     paths = _paths_to(prepared, network, cell if building is None else -1)
     return Spot(x, y, budget_table(site, network, paths), building)
 
@@ -98,7 +96,7 @@ def _paths_to(prepared: PreparedSite, network: Network, cell: int) -> Paths:
     scenario = prepared.scenario
     if scenario.tracing.paths is None:
         return network.trace_cells(np.array([cell]), scenario.compute.threads)[0]
-    users = prepared.users()
+    users = prepared.users
     in_cell = (user_cells(prepared.site, users) == cell) & ~has_own_height(users)
     there = np.flatnonzero(in_cell)[:1] if cell >= 0 else np.array([-1])
     if not len(there):
@@ -106,4 +104,4 @@ def _paths_to(prepared: PreparedSite, network: Network, cell: int) -> Paths:
             "This run's paths were imported and reach its users only, and none is in that cell. "
             "Give a user's position."
         )
-    return prepared.user_paths(network, users)[0].of_receivers(there)
+    return prepared.user_paths(network)[0].of_receivers(there)

@@ -7,8 +7,9 @@ import hashlib
 import os
 import shutil
 import tempfile
+import threading
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import fields, is_dataclass
@@ -117,6 +118,40 @@ class RasterStore:
         for name in self.rasters:
             checksum = crc32(np.ascontiguousarray(tile[name]).data, checksum)
         return str(checksum)
+
+
+class LazyRasters(Mapping[str, Array]):
+    """A run's rasters, all computed in one pass when the first is looked up."""
+
+    def __init__(self, names: list[str], compute: Callable[[list[str]], dict[str, Array]]) -> None:
+        self._names, self._compute = names, compute
+        self._done: dict[str, Array] = {}
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __getitem__(self, name: str) -> Array:
+        return self._with(self._names if name in self else [])[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+    def only(self, name: str) -> Array:
+        """Return one raster, and compute no other."""
+        return self._with([name])[name]
+
+    def _with(self, names: list[str]) -> dict[str, Array]:
+        with self._lock:
+            if missing := [name for name in names if name not in self._done]:
+                self._done |= self._compute(missing)
+        return self._done
 
 
 def empty_raster(shape: tuple[int, int], dtype: np.dtype[np.generic]) -> Array:

@@ -1,76 +1,125 @@
 """A run, stage by stage."""
 
-from collections.abc import Callable, Mapping
+import operator
+from collections.abc import Callable, Container, Mapping
+from typing import Any, NamedTuple
 
+import numpy as np
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, return_freed_memory
-from mmwgis._report import collecting_warnings, progress, warn
-from mmwgis._workers import check_cluster
+from mmwgis._report import collecting_warnings, note, progress, warn
+from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import Allocation, allocate
+from mmwgis.deploy.stations import SAME_PLACE_M, lattice, station_count
+from mmwgis.inputs import Inputs, angles_by_id
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.aiming import aim
-from mmwgis.simulation.homes import HomeSurvey, home_figures, survey_of
-from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import Network, PreparedSite, prepare
+from mmwgis.simulation.homes import find_homes_passed, homes_layer, survey_of
+from mmwgis.simulation.outcome import Layer, Outcome
+from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.simulation.rasters import BY_NAME
 from mmwgis.simulation.size_check import check_size
 from mmwgis.simulation.summary import summarise
 from mmwgis.simulation.tables import link_table
-from mmwgis.simulation.tiles import compute_rasters
+from mmwgis.simulation.tiles import TileJob, compute_rasters, tile_job
 from mmwgis.tracing.paths import Paths
 
+Compute = Callable[[PreparedSite, TileJob], tuple[Mapping[str, Array], dict[str, float]]]
 
-def simulate(scenario: Scenario) -> Outcome:
-    """Read the site, place the stations and simulate the network."""
-    check_cluster(scenario.compute.scheduler)
-    with collecting_warnings() as warnings:
-        prepared = prepare(scenario)
-        with progress("Placing the stations and meshing the site"):
-            stations = prepared.stations_while_meshing()
-        return_freed_memory()
-        survey = survey_of(prepared)
-        if scenario.stations.aim:
-            stations = aim(prepared, stations, survey.targets if survey else None)
-        return simulate_stations(prepared, stations, warnings, survey=survey)
+
+class LayerKind(NamedTuple):
+    """How a run gets a layer. Its sheet, GIS layers, maps and pages all follow from the `Layer`.
+
+    Attributes:
+        wanted: Tells whether a scenario has it.
+        find: Gives its frame for these stations.
+        describe: Gives the layer of such a frame, also of one that is read back from a folder.
+    """
+
+    wanted: Callable[[Scenario], bool]
+    find: Callable[[PreparedSite, GeoDataFrame], GeoDataFrame]
+    describe: Callable[[Scenario, GeoDataFrame], Layer]
+
+
+LAYERS = {
+    "homes": LayerKind(lambda scenario: bool(scenario.homes.mount), find_homes_passed, homes_layer),
+}
+"""By the name of each one's sheet, GIS layer, figure and section of the summary."""
+
+
+def simulate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_NAME) -> Outcome:
+    """Place and aim the stations, and simulate their network with those of these rasters."""
+    with collecting_warnings(inputs.warnings) as warnings:
+        prepared = PreparedSite(scenario, inputs)
+        return simulate_stations(prepared, own_stations(prepared), warnings, rasters)
+
+
+def own_stations(prepared: PreparedSite) -> GeoDataFrame:
+    """Return the scenario's stations, placed and aimed. Every command takes them from here."""
+    both: list[Callable[[], Any]] = [lambda: placed_stations(prepared), lambda: prepared.scene]
+    with progress("Placing the stations and meshing the site"):  # Each keeps only one core busy.
+        stations, _ = thread_map(operator.call, both, prepared.scenario.compute.threads)
+    return_freed_memory()
+    survey = prepared.part(survey_of)
+    if not prepared.scenario.stations.aim:
+        return stations
+    if prepared.inputs.angles is not None:
+        note("The stations keep the angles that were chosen for them. --aim chooses them anew.")
+    return aim(prepared, stations, survey.targets if survey else None)
+
+
+def placed_stations(prepared: PreparedSite) -> GeoDataFrame:
+    """Return the table's stations that are on, or the lattice with any angles chosen for it."""
+    settings, site, angles = prepared.scenario.stations, prepared.site, prepared.inputs.angles
+    if prepared.inputs.stations is not None:
+        return prepared.inputs.stations_where(on=True)
+    stations = lattice(site, station_count(site, settings.density_per_km2), settings.height_m)
+    is_the_same = angles is not None and np.array_equal(angles["id"], stations["id"])
+    if is_the_same and stations.dwithin(angles, SAME_PLACE_M, align=False).all():
+        return stations.join(angles_by_id(angles, stations["id"]))
+    return stations
 
 
 def simulate_stations(
     prepared: PreparedSite,
     stations: GeoDataFrame,
     warnings: list[str],
-    compute: Callable[..., tuple[Mapping[str, Array], dict[str, float]]] = compute_rasters,
-    survey: HomeSurvey | None = None,
+    rasters: Container[str] = BY_NAME,
+    compute: Compute = compute_rasters,
 ) -> Outcome:
-    """Place the users, trace, allocate and compute the rasters.
+    """Trace, allocate, and compute the rasters and the layers.
 
     Args:
-        prepared: The place. Its scenario's table or density of stations is not looked at.
+        prepared: The place. Its own stations are not looked at.
         stations: As in `Outcome`.
         warnings: From a `collecting_warnings` block that is still open.
-        compute: Gives the rasters and the area's shares, as `compute_rasters` does.
-        survey: Of the site's homes, if it is at hand.
+        rasters: The names of those that are wanted.
+        compute: Gives them, and the area's shares.
     """
-    scenario, site = prepared.scenario, prepared.site
-    users, network = prepared.users(), prepared.network(stations)
+    scenario, users, network = prepared.scenario, prepared.users, prepared.network(stations)
     if scenario.tracing.paths is None:
         check_size(prepared, network, len(users))
-    paths, lit = prepared.user_paths(network, users)
+    paths, lit = prepared.user_paths(network)
     allocations, links = serve_users(network, users, paths, scenario.allocation)
     del paths  # A city's take a gigabyte.
-    rasters: Mapping[str, Array] = {}
+    cells: Mapping[str, Array] = {}
     shares: dict[str, float] = {}
     if lit is None:
         warn("Imported paths reach the users only, so the rasters and area shares are left out.")
     else:
-        rasters, shares = compute(prepared, network, lit, users, allocations)
-    summary = summarise(scenario, site, stations, users, links, shares)
-    homes = None
-    if survey := survey or survey_of(prepared):
-        homes = survey.table(stations)
-        summary["homes"] = home_figures(scenario, homes)
+        cells, shares = compute(prepared, tile_job(prepared, network, lit, allocations, rasters))
+    layers = {
+        name: kind.describe(scenario, kind.find(prepared, stations))
+        for name, kind in LAYERS.items()
+        if kind.wanted(scenario)
+    }
+    summary = summarise(scenario, prepared.site, stations, users, links, shares)
+    summary |= {name: dict(layer.figures) for name, layer in layers.items() if layer.figures}
     summary["warnings"] = list(warnings)
-    return Outcome(scenario, site, stations, users, links, rasters, summary, homes)
+    found = stations, users, links, cells, summary, layers
+    return Outcome(scenario, prepared.inputs, network.radio, *found)
 
 
 def serve_users(

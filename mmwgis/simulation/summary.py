@@ -8,7 +8,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats
 from mmwgis.deploy.streets import courtyard_share
-from mmwgis.geometry.crs import WGS84, crs_name, project_xy
+from mmwgis.geometry.crs import crs_name
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.rasters import AREA_SHARES
@@ -29,12 +29,10 @@ def summarise(
     buildings = site.whole_buildings
     heights_m = buildings["height_m"]
     indoors = int(users["indoors"].sum())
-    middle = site.area.centroid
-    lon, lat = project_xy(middle.x, middle.y, site.crs, WGS84)
     return {
         "site": {
             "name": scenario.site.name,
-            "center": [round(float(lat), 6), round(float(lon), 6)],
+            "center": list(site.center),
             "crs": crs_name(site.crs),
             "credit": site.credit,
         },

@@ -11,13 +11,11 @@ from pandas.api.extensions import ExtensionArray
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis.allocation.channel import Channel, aligned_gains, build_channel
 from mmwgis.allocation.schemes import Allocation
-from mmwgis.errors import SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import to_db
-from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.prepared import PreparedSite, prepare
+from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.tracing.paths import KINDS, Paths, angles_deg
 
 
@@ -116,19 +114,10 @@ def link_table(
     return GeoDataFrame(columns, geometry=lines, crs=users.crs)
 
 
-def trace_users(scenario: Scenario) -> GeoDataFrame:
-    """Return the path table in WGS 84, by station, then user, then length."""
-    if scenario.tracing.paths is not None:
-        raise SettingError("trace makes paths and cannot take them. Leave out --paths.")
-    prepared = prepare(scenario)
-    return path_table(prepared, prepared.stations(), prepared.users()).to_crs(WGS84)
-
-
-def path_table(prepared: PreparedSite, stations: GeoDataFrame, users: GeoDataFrame) -> GeoDataFrame:
-    """Trace these stations to these users, and return the path table in the working CRS."""
-    scenario, site = prepared.scenario, prepared.site
-    by_user, _ = prepared.user_paths(prepared.network(stations), users)
-
+def path_table(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
+    """Return the paths to the users in the working CRS, by station, then user, then length."""
+    scenario, site, users = prepared.scenario, prepared.site, prepared.users
+    by_user, _ = prepared.user_paths(prepared.network(stations))
     order = np.lexsort((by_user.length_m, by_user.receiver, by_user.station))
     paths, user = by_user.rows(order), by_user.receiver[order]
     assert paths.points is not None

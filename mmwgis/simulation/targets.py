@@ -40,7 +40,6 @@ class Targets:
     def network(self, stations: GeoDataFrame) -> Network:
         """Return stations as these receivers hear them. Their own run warns of their radios."""
         prepared = self._prepared
-        prepared.losses  # noqa: B018  Its warnings hold for any stations.
         scenario = prepared.for_homes if self.are_homes else None
         with muted():
             return prepared.network(stations, prepared.radio(stations, scenario))

@@ -4,13 +4,12 @@ A tile needs no other tile and no file, so any machine can compute it.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import shapely
-from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools
 from mmwgis._report import progress
@@ -50,15 +49,11 @@ class TileJob:
 
 
 def compute_rasters(
-    prepared: PreparedSite,
-    network: Network,
-    lit: Array,
-    users: GeoDataFrame,
-    allocations: Mapping[str, Allocation],
+    prepared: PreparedSite, job: TileJob
 ) -> tuple[dict[str, Array], dict[str, float]]:
-    """Return the rasters by name, and the shares of the outdoor area for the summary."""
+    """Return the job's rasters by name, and the shares of the outdoor area for the summary."""
     site, compute = prepared.site, prepared.scenario.compute
-    job = tile_job(prepared, network, lit, users, allocations)
+    network, allocations = job.network, job.allocations
     dtypes = {name: BY_NAME[name].nodata.dtype for name in job.names}
     inputs = network.scene, network.launches, network.radio, allocations, job.users, site.outdoors
     store = RasterStore(
@@ -85,14 +80,15 @@ def tile_job(
     prepared: PreparedSite,
     network: Network,
     lit: Array,
-    users: GeoDataFrame,
     allocations: Mapping[str, Allocation],
+    wanted: Container[str] = BY_NAME,
 ) -> TileJob:
-    """Return the job of all the scenario's rasters."""
+    """Return the job of the scenario's rasters, as far as they are `wanted`."""
+    users = prepared.users
     rows = np.flatnonzero(~users["indoors"].to_numpy(bool))
     places = shapely.get_coordinates(users.geometry.to_numpy()[rows]).view(complex).ravel()
     index = index_users(places - network.scene.mesh.origin, rows)
-    names = [raster.name for raster in rasters_of(prepared.scenario)]
+    names = [raster.name for raster in rasters_of(prepared.scenario) if raster.name in wanted]
     return TileJob(names, network, lit, allocations, index, prepared.scenario.compute.threads)
 
 

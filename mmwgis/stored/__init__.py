@@ -1,1 +1,1 @@
-"""Result folders read back: the run that one holds, and what the user has since changed in it."""
+"""Result folders: `ResultFolder`, and how one is opened, saved, loaded and compared."""

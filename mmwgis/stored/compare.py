@@ -1,6 +1,8 @@
 """What differs between two results, A and B. Rasters are compared on B's grid."""
 
 from collections.abc import Iterator, Mapping
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,34 +12,44 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Ints
 from mmwgis._report import note, warn
+from mmwgis._wording import counted
 from mmwgis.errors import InputError
 from mmwgis.export.difference_folder import BOTH, COVERAGE, GAINED, LOST, NODATA, Comparison
-from mmwgis.export.inputs import stored_scenario
 from mmwgis.geometry.crs import crs_name, project_xy
 from mmwgis.geometry.site import Site
+from mmwgis.inputs import INPUTS, copies
 from mmwgis.scenario.section import flat, same_value
+from mmwgis.scenario.text import public
+from mmwgis.scenario.values import several
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.raster_store import empty_raster
 from mmwgis.simulation.rasters import BY_NAME, SERVER_NONE, Scale
+from mmwgis.simulation.simulate import LAYERS
 from mmwgis.stored.edits import changed_values
+from mmwgis.stored.folder import COPIES
 
 _WINDOW_CELLS = 1024
 _SAME_USER_M = 0.1
-_NOT_COMPARED = ("compute.", "format_version", "stations.file", "plan.existing_rows")
+_NOT_COMPARED = (
+    "compute.",
+    "format_version",
+    "stations.file",
+    "stations.angles",
+    "plan.existing_rows",
+)
 _OF_LINKS = ("status", "station", "sinr_db", "rate_mbps")
 
 
 def compare(a: Outcome, b: Outcome) -> Comparison:
     """Compare two runs of the same place."""
     rasters, ground = _rasters(a, b)
-    return Comparison(
-        b, _figures(a, b), _settings(a, b), _stations(a, b), _users(a, b), ground, rasters
-    )
+    tables = _figures(a, b), _settings(a, b), _stations(a, b), _users(a, b)
+    return Comparison(b, *tables, ground, rasters, a.inputs.files | b.inputs.files)
 
 
 def _figures(a: Outcome, b: Outcome) -> pd.DataFrame:
     def numbers(summary: Mapping[str, Any]) -> dict[str, Any]:
-        parts = {name: summary.get(name, {}) for name in ("stations", "users", "area", "homes")}
+        parts = {name: summary.get(name, {}) for name in ("stations", "users", "area", *LAYERS)}
         values = flat(parts | summary["macs"])
         return {name: value for name, value in values.items() if not isinstance(value, str)}
 
@@ -49,24 +61,37 @@ def _figures(a: Outcome, b: Outcome) -> pd.DataFrame:
 
 def _settings(a: Outcome, b: Outcome) -> pd.DataFrame:
     """Return the settings that differ. Inputs are compared by content, since each has a copy."""
-    one, other = (flat(stored_scenario(outcome)) for outcome in (a, b))
+    (one, before), (other, after) = (_as_stored(outcome) for outcome in (a, b))
     rows = {
         key: [_text(one[key]), _text(other[key])]
         for key in one
         if not key.startswith(_NOT_COMPARED) and not same_value(one[key], other[key])
     }
-    if a.site.crs == b.site.crs and a.site.extent == b.site.extent:
-        for key, name in (("buildings.files", "buildings"), ("trees.file", "trees")):
-            old, new = (_prisms(getattr(outcome.site, name)) for outcome in (a, b))
-            if old != new:
-                rows[key] = [
-                    f"{len(old):,} {name}",
-                    f"{len(new):,}, of which {len(new - old):,} differ",
-                ]
-        before, after = a.site.ground, b.site.ground
-        if before and after and not np.array_equal(before.elevation_m, after.elevation_m):
-            rows["terrain.file"] = ["a terrain", "another"]
+    same_site = (a.site.crs, a.site.extent, a.site.grid) == (b.site.crs, b.site.extent, b.site.grid)
+    cut = {own.setting for own in INPUTS if own.cut_to and not same_site}
+    for key in before.keys() & after.keys() - cut:
+        old, new = input_items(before[key]), input_items(after[key])
+        if old != new and not key.startswith(_NOT_COMPARED):
+            changes = [
+                counted(len(old), "row"),
+                f"{len(new):,}, of which {len(new - old):,} differ",
+            ]
+            is_table = isinstance(before[key], pd.DataFrame)
+            rows[key] = changes if is_table else [_text(one[key]), f"{_text(other[key])}, changed"]
+    rows = {key: rows[key] for key in one if key in rows}
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="setting"), ["a", "b"])
+
+
+def _as_stored(outcome: Outcome) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the settings as a folder has them, and by setting the contents of its copies."""
+    scenario, contents = copies(outcome.scenario, outcome.inputs, outcome.stations, COPIES)
+    values = {key: public(key, value) for key, value in flat(scenario).items()}
+    names = {key: Path(file).as_posix() for key, own in values.items() for file in _files(own)}
+    return values, {key: contents[name] for key, name in names.items() if name in contents}
+
+
+def _files(value: Any) -> list[Any]:
+    return [one for one in several(value) if isinstance(one, str | Path)]
 
 
 def _text(value: Any) -> str:
@@ -75,17 +100,20 @@ def _text(value: Any) -> str:
     return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _prisms(frame: GeoDataFrame | None) -> set[tuple[Any, ...]]:
-    if frame is None:
-        return set()
-    sizes = frame.bounds.assign(area=frame.area, **frame[["base_m", "height_m"]])
-    return set(sizes.round(2).itertuples(index=False))
+def input_items(content: Any) -> set[Any]:
+    """Return what can be compared of an input's copy: a table's rows, or else all its bytes."""
+    if not isinstance(content, pd.DataFrame):
+        return {content if isinstance(content, bytes) else content[0].tobytes()}
+    if isinstance(content, GeoDataFrame):
+        sizes = content.bounds.assign(area=content.area).round(2)
+        content = sizes.join(content.drop(columns=["geometry", "id"], errors="ignore"))
+    return set(content.round(3).astype(str).fillna("").itertuples(index=False, name=None))
 
 
 def _stations(a: Outcome, b: Outcome) -> GeoDataFrame:
     """Return the stations that differ, where B has them or else where A had them."""
     old, new = a.stations.to_crs(b.site.crs), b.stations
-    values = changed_values(old, new)
+    values = changed_values(_by_pattern(a, old), _by_pattern(b, new))
     moved_m = values.pop("moved_m")
     columns = pd.Series(
         [", ".join(values.columns[row]) for row in values.to_numpy(bool)], values.index, object
@@ -98,6 +126,14 @@ def _stations(a: Outcome, b: Outcome) -> GeoDataFrame:
     )
     table.insert(1, "change", change)
     return table[change != ""].reset_index(drop=True)
+
+
+def _by_pattern(outcome: Outcome, stations: GeoDataFrame) -> GeoDataFrame:
+    """Name each pattern file by its content."""
+    marks = {
+        str(f): sha256(own).hexdigest() for f, (_, own) in outcome.inputs.patterns.files.items()
+    }
+    return stations.replace({"antenna": marks}) if "antenna" in stations and marks else stations
 
 
 def _users(a: Outcome, b: Outcome) -> pd.DataFrame:

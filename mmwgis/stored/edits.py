@@ -1,6 +1,5 @@
-"""Find what the user has changed by hand in a result's `stations.csv` and `plan.gpkg`."""
+"""A result's stations as they stand now: edited by hand, switched off, or to be aimed anew."""
 
-from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,23 +9,24 @@ import pyogrio
 from geopandas import GeoDataFrame
 from pyogrio.errors import DataSourceError
 
-from mmwgis._report import collecting_warnings, muted, note, warn
+from mmwgis._report import note, warn
 from mmwgis._wording import listed
+from mmwgis.deploy.stations import SAME_PLACE_M
 from mmwgis.errors import InputError, TwoEditsError
-from mmwgis.export import inputs
-from mmwgis.export.run_folder import STATIONS
-from mmwgis.export.run_layers import PLAN
-from mmwgis.export.safety.records import MANIFEST, is_unchanged, read_manifest
 from mmwgis.geometry.site import Site
-from mmwgis.readers.site import load_site
-from mmwgis.scenario.load import scenario_as_run
-from mmwgis.scenario.settings import Scenario
-from mmwgis.stored.folder import read_stations
+from mmwgis.inputs import ANGLES, BY_NAME, angles_by_id, joined_stations, read_stations
+from mmwgis.readers.points import read_points
+from mmwgis.scenario.settings import Scenario, StationSettings
+from mmwgis.stored.folder import (
+    COPIES,
+    GEOPACKAGE,
+    STATION_TABLES,
+    SWITCHED_OFF,
+    ResultFolder,
+    reading,
+)
 
-SWITCHED_OFF = "stations_off.csv"
-
-_SAME_PLACE_M = 0.02
-"""A spreadsheet saves the seven or eight decimals of a degree that it shows."""
+_RAN, _CHOSEN = (COPIES + BY_NAME[name].copy for name in ("stations", "angles"))
 
 
 class Changes(NamedTuple):
@@ -47,7 +47,7 @@ def changed_values(before: GeoDataFrame, after: GeoDataFrame) -> pd.DataFrame:
     both = one.index.intersection(other.index, sort=False)
     one, other = one.loc[both], other.loc[both].to_crs(one.crs)
     moved_m = one.distance(other)
-    found = {"moved_m": moved_m.where(moved_m > _SAME_PLACE_M, 0)}
+    found = {"moved_m": moved_m.where(moved_m > SAME_PLACE_M, 0)}
     for name in one.columns.union(other.columns, sort=False).drop(one.geometry.name):
         old, new = (table.reindex(columns=[name])[name] for table in (one, other))
         if name == "antenna":
@@ -69,80 +69,106 @@ def station_changes(before: GeoDataFrame, after: GeoDataFrame) -> Changes:
 
 
 def _antenna(name: object) -> object:
-    """Return a pattern's content, since each folder has its own copy, or else its name."""
-    if not isinstance(name, str):
-        return ""
-    return Path(name).read_bytes() if Path(name).is_file() else name.lower()
+    """Return a pattern's file name alone, since each folder has its own copy."""
+    return Path(name).name.lower() if isinstance(name, str) else ""
 
 
-def edited_stations(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings that take a result's edited stations, and say so; empty if it has none.
+def read_copy(folder: ResultFolder, name: str) -> GeoDataFrame:
+    """Return one of a folder's GeoPackages as it was written."""
+    with reading(folder / name, DataSourceError):
+        return pyogrio.read_dataframe(folder.file(name))
+
+
+def stations_that_ran(folder: ResultFolder) -> GeoDataFrame:
+    """Return a result's stations as in `Outcome`."""
+    stations = read_copy(folder, _RAN)
+    if "antenna" not in stations:
+        return stations
+    copies = (folder / COPIES).resolve()
+    files = {text: str(copies / text) for text in stations["antenna"].dropna() if "/" in text}
+    return stations.assign(antenna=[files.get(text, text) for text in stations["antenna"]])
+
+
+def stations_as_they_stand(
+    folder: ResultFolder, scenario: Scenario, site: Site, is_rerun: bool
+) -> tuple[dict[str, Any], GeoDataFrame | None]:
+    """Return the settings that name a result's stations, and those as `Inputs.stations`.
 
     Args:
-        file: The result's `scenario.toml`.
-        given: The settings that override it. Stations that they give come first.
+        folder: The result.
+        scenario: Its `stations.file` is one of the folder's tables, or the folder itself.
+        site: The place.
+        is_rerun: Whether that is the folder's too. A lattice is then placed anew, and is None.
 
     Raises:
         TwoEditsError: Both tables were changed, and they disagree.
     """
-    folder = file.parent
-    if not (tables := _touched(folder)):
-        return {}
-    own = given.get("stations.file")
-    if isinstance(own, str | Path) and Path(own).resolve() in map(Path.resolve, tables):
-        return {}
-    if "stations.file" in given or "stations.density_per_km2" in given:
-        for table in tables:
-            warn(f"{table} was changed by hand, but is not used, since other stations are given.")
-        return {}
-    with muted():
-        site = load_site(scenario_as_run(file))
-        ran = read_stations(folder / inputs.STATIONS, site)
-    edits = {}
-    for table in tables:
-        with muted(), collecting_warnings() as doubts:
-            stations = read_stations(table, site)
-        if any(station_changes(ran, stations)):
-            edits[table] = stations
-        else:  # A row or a column that could not be used is an edit too.
-            for doubt in doubts:
-                warn(doubt)
-    if not edits:
-        return {}
-    if len(edits) > 1 and any(station_changes(*edits.values())):
-        raise TwoEditsError({one: str(station_changes(ran, edits[one])) for one in edits})
-    table = next(iter(edits))
-    note(f"Using your changes to the stations in {table}: {station_changes(ran, edits[table])}.")
-    if "stations.height_m" in given:
-        warn(f"stations.height_m does not change the heights in {table}. Edit them there.")
-    layer = "stations" if table.name == PLAN else None
-    # A new plan keeps them all, or it would choose again where the user has chosen.
-    return {"stations.file": table.absolute(), "stations.layer": layer, "plan.existing_rows": None}
+    settings, changes, stations = scenario.stations, dict[str, Any](), None
+    if folder.is_at(settings.file):
+        file, stations = _edited(folder, settings, site)
+        if file is not None:  # A new plan keeps them all, or it would choose where the user has.
+            changes = {
+                "stations.file": file,
+                "stations.layer": _layer(file),
+                "plan.existing_rows": None,
+            }
+        elif is_rerun and folder.as_run.stations.file is None:
+            return {"stations.file": None}, None
+        else:
+            changes = {"stations.file": folder.file(_RAN)}
+            settings = settings.model_copy(update={"file": folder / _RAN})
+    if stations is None:
+        stations = read_stations(settings, site, scenario.plan.existing_rows)
+    if folder.wrote(SWITCHED_OFF):
+        on, off = (
+            stations[stations["on"]],
+            [stations[~stations["on"]], *_switched_off(folder, site)],
+        )
+        stations = joined_stations(on, pd.concat(off).drop_duplicates("id"), on["planned"])
+    if settings.aim and settings.angles is None and folder.has(_CHOSEN):
+        now, chosen = (
+            angles_by_id(t, stations["id"]) for t in (stations, read_copy(folder, _CHOSEN))
+        )
+        stations[list(ANGLES)] = now.mask((now == chosen) & stations[["on"]].to_numpy())
+    return changes, stations
 
 
-def switched_off(scenario: Scenario, site: Site, taken: Collection[str]) -> GeoDataFrame:
-    """Return the stations that the editor saved as off, if the scenario's are a result's."""
-    source, nothing = scenario.stations.file, GeoDataFrame({"id": [], "height_m": []}, geometry=[])
-    for own in (inputs.STATIONS, STATIONS, PLAN):
-        if isinstance(source, Path) and source.match(own):
-            file = source.parents[own.count("/")] / SWITCHED_OFF
-            if file.is_file():
-                stations = read_stations(file, site)
-                return stations[~stations["id"].isin(taken)]
-    return nothing
+def _edited(
+    folder: ResultFolder, settings: StationSettings, site: Site
+) -> tuple[Path | None, GeoDataFrame | None]:
+    """Return the table whose stations are not those that ran, if there is one, and say so."""
+    ran, edits = stations_that_ran(folder).to_crs(site.crs), {}
+    ran = ran[ran.intersects(site.extent)]
+    for file in (folder / name for name in STATION_TABLES if folder.is_touched(name)):
+        if file.name != GEOPACKAGE or _has_stations(file):
+            own = StationSettings(file=file, layer=_layer(file), height_m=settings.height_m)
+            stations = read_stations(own, site, None)
+            if any(station_changes(ran, _running(stations))):
+                edits[file] = stations
+    tables = {file: _running(stations) for file, stations in edits.items()}
+    words = {file: str(station_changes(ran, table)) for file, table in tables.items()}
+    if len(tables) > 1 and any(station_changes(*tables.values())):
+        raise TwoEditsError(words)
+    for file, stations in edits.items():
+        note(f"Using your changes to the stations in {file}: {words[file]}.")
+        return file, stations
+    return None, None
 
 
-def _touched(folder: Path) -> list[Path]:
-    """Return the tables of stations that are not known to be as they were written."""
-    recorded = read_manifest(folder / MANIFEST)
-    tables = [
-        folder / name
-        for name in (STATIONS, PLAN)
-        if (folder / name).is_file()
-        and (name in recorded or not recorded)  # A copy of a folder may lack its hidden manifest.
-        and not is_unchanged(folder / name, recorded.get(name))
-    ]
-    return [table for table in tables if table.name != PLAN or _has_stations(table)]
+def _running(stations: GeoDataFrame) -> GeoDataFrame:
+    return stations[stations["on"]].drop(columns=["on", "planned"])
+
+
+def _layer(file: Path) -> str | None:
+    return "stations" if file.name == GEOPACKAGE else None
+
+
+def _switched_off(folder: ResultFolder, site: Site) -> list[GeoDataFrame]:
+    try:
+        return [read_points(StationSettings(file=folder / SWITCHED_OFF), site, what="stations")]
+    except InputError as error:
+        warn(f"The stations that are switched off are left out. {error}")
+        return []
 
 
 def _has_stations(file: Path) -> bool:

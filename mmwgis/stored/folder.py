@@ -1,192 +1,229 @@
-"""Read a run or a plan back from its folder, without tracing."""
+"""A result folder: the names of its files, its manifest, and the settings that it stands for.
+
+Commands come here first, so this module imports no GIS library.
+"""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import pyogrio
-import rasterio
-import shapely
-from geopandas import GeoDataFrame
-from pyogrio.errors import DataLayerError, DataSourceError
-from rasterio.errors import RasterioError
+from mmwgis._report import warn
+from mmwgis.errors import InputError, MmwgisError, SettingError
+from mmwgis.export.folder import held
+from mmwgis.export.safety.records import FIGURES_VERSION, MANIFEST, is_unchanged, read_manifest
+from mmwgis.export.safety.swap import was_cut_short
+from mmwgis.scenario.load import Values, calibration_record, file_values, read_scenario
+from mmwgis.scenario.options import File
+from mmwgis.scenario.section import BadSettingError, flat, same_value
+from mmwgis.scenario.settings import Scenario
+from mmwgis.scenario.toml_file import is_file
+from mmwgis.scenario.values import HIDDEN, several, without_secrets
 
-from mmwgis._arrays import Array
-from mmwgis._report import muted, warn
-from mmwgis.errors import InputError, MmwgisError
-from mmwgis.export import inputs, summary
-from mmwgis.export.homes import SHEET
-from mmwgis.export.run_layers import PLAN
-from mmwgis.export.safety.records import MANIFEST, is_unchanged, read_manifest
-from mmwgis.geometry.crs import WGS84, project_xy
-from mmwgis.geometry.site import Site
-from mmwgis.planning.candidates import find_places
-from mmwgis.planning.planner import Planned
-from mmwgis.readers.demand import read_demand
-from mmwgis.readers.points import read_points
-from mmwgis.readers.tables import open_table
-from mmwgis.scenario.load import scenario_as_run
-from mmwgis.scenario.settings import Scenario, StationSettings, TableSettings
-from mmwgis.scenario.shipped import run_file
-from mmwgis.simulation.homes import HOME_COLUMNS
-from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import prepare
-from mmwgis.simulation.raster_store import empty_raster
-from mmwgis.simulation.rasters import RASTERS
-from mmwgis.tracing.paths import KINDS, LOS, REFLECTED
+SCENARIO, SUMMARY = "scenario.toml", "summary.json"
+COPIES = "inputs/"
+"""`INPUTS` names the files in it, but for the three below."""
+AS_RUN = f"{COPIES}as_run.toml"
+STREETS = f"{COPIES}streets.gpkg"
+EDITED_FROM = f"{COPIES}edited_from.txt"
+STATIONS, SWITCHED_OFF = "stations.csv", "stations_off.csv"
+LINKS, COMPARISON = "links.csv", "comparison.csv"
+FIT, RESIDUALS = "calibration.json", "residuals.csv"
+GEOPACKAGE, PROJECT, MAP = "plan.gpkg", "project.qgz", "map.html"
+RASTERS, FIGURES = "rasters/", "figures/"
 
-_TEXT_COLUMNS = ("mac", "user", "status", "station", "kind")
-_PLAN_SHARES = ("added_share", "covered_share", "los_share")
-_UNREADABLE = (OSError, ValueError, KeyError, RasterioError, DataLayerError, DataSourceError)
+STATION_TABLES = (STATIONS, GEOPACKAGE)
+"""Those that people edit by hand."""
+RECORD = (SCENARIO, SUMMARY, COPIES, STATIONS, SWITCHED_OFF, COMPARISON, FIT, RESIDUALS)
+"""All that a rerun cannot make again."""
+
+_OF_NO_RESULT = ("compute.", "fetch.", "map.", "site.name", "site.credit", "format_version")
+_OF_STATIONS = ("stations.file", "stations.density_per_km2")
 
 
-def read_outcome(folder: Path) -> Outcome:
-    """Return the run in a folder. Its links are rounded as `links.csv` has them."""
-    folder = run_file(folder, "summary.json").parent
-    figures = _summary(folder / "summary.json")
-    file = run_file(folder, "scenario.toml")
-    recorded = read_manifest(folder / MANIFEST).get(file.name)
-    if recorded and not is_unchanged(file, recorded):
-        warn(f"{file} was changed after the run, so the results may not be those of its settings.")
-    with muted():  # The run has said all this, and its summary holds the warnings.
-        prepared = prepare(scenario_as_run(file))
-        site, users = prepared.site, prepared.users()
-        stations = read_stations(run_file(folder, inputs.STATIONS), site)
-        links = _links(folder, figures["macs"], users)
-        homes = _homes(folder, site) if "homes" in figures else None
-    rasters = _rasters(folder / "rasters", prepared.scenario, site)
-    return Outcome(prepared.scenario, site, stations, users, links, rasters, figures, homes)
+class ResultFolder:
+    """A folder that holds a result, or is to. What it says of its files holds until a saving."""
+
+    def __init__(self, path: File) -> None:
+        """Roll back any saving into the folder that was killed."""
+        self.path = Path(path).expanduser()
+        if was_cut_short(self.path):
+            with held(self.path):
+                pass
+
+    @classmethod
+    def of_run(cls, path: File) -> "ResultFolder":
+        """Return a finished run's folder, given that or any file at its top."""
+        path = Path(path).expanduser()
+        folder = cls(path.parent if is_file(path) else path)
+        folder.file(SUMMARY)
+        return folder
+
+    @classmethod
+    def holding(cls, source: Any) -> "ResultFolder | None":
+        """Return the result that a setting's value is, or is a copy or a table of stations of."""
+        file = next(iter(several(source)), None)
+        if not isinstance(file, Path):
+            return None
+        above = [file.parent] if file.name in STATION_TABLES else [file]
+        above += [file.parents[1]] if f"{file.parent.name}/" == COPIES else []
+        found = next((one for one in map(cls, above) if one.is_result), None)
+        return None if found and file.name == STATIONS and not found.wrote(STATIONS) else found
+
+    def __truediv__(self, name: str) -> Path:
+        return self.path / name
+
+    @property
+    def is_result(self) -> bool:
+        """Whether it holds a finished run."""
+        return self.has(SUMMARY) and self.has(SCENARIO)
+
+    def is_at(self, other: Any) -> bool:
+        """Tell whether a path or another `ResultFolder` is this very folder."""
+        path = other.path if isinstance(other, ResultFolder) else other
+        return isinstance(path, Path) and path.resolve() == self.path.resolve()
+
+    def has(self, name: str) -> bool:
+        """Tell whether there is such a file."""
+        return is_file(self / name)
+
+    def file(self, name: str) -> Path:
+        """Return a file that every finished run has."""
+        if not self.has(name):
+            raise InputError(
+                f"{self.path}: not a finished run, since there is no {name} in it. "
+                "Give the folder that `mmwgis run` wrote."
+            )
+        return self / name
+
+    @cached_property
+    def manifest(self) -> Mapping[str, str]:
+        """The fingerprints of the files as mmwgis wrote them."""
+        return read_manifest(self / MANIFEST) if self.has(MANIFEST) else {}
+
+    def wrote(self, name: str) -> bool:
+        """Tell whether a file is the result's. A copy of a folder may lack its hidden manifest."""
+        return self.has(name) and (name in self.manifest or not self.manifest)
+
+    def is_touched(self, name: str) -> bool:
+        """Tell whether a file of the result is not known to be as it was written."""
+        return self.wrote(name) and not is_unchanged(self / name, self.manifest.get(name))
+
+    @cached_property
+    def changed_record(self) -> list[str]:
+        """The files that the results were computed from, and that have been changed since."""
+        names = [name for name in self.manifest if name.startswith(COPIES)]
+        names += [SCENARIO] if self.manifest and not self.has(AS_RUN) else []
+        return list(filter(self.is_touched, names))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`, less its format version."""
+        return self.figures(SUMMARY, "site", "macs", "area")
+
+    def figures(self, name: str, *needed: str) -> dict[str, Any]:
+        """Return the content of a JSON file with these keys, less its format version."""
+        with reading(file := self.file(name), TypeError):
+            figures: dict[str, Any] = dict(json.loads(file.read_bytes()))
+            if (version := figures.pop("format_version")) > FIGURES_VERSION:
+                raise InputError(
+                    f"{file} was written by a newer mmwgis (format {version}). Upgrade mmwgis."
+                )
+            if missing := {*needed} - figures.keys():
+                raise ValueError(f"it has no {min(missing)}")
+        return figures
+
+    @cached_property
+    def as_run(self) -> Scenario:
+        """The settings of the stored results, whatever was since typed into `scenario.toml`."""
+        file = self / AS_RUN if self.has(AS_RUN) else self.file(SCENARIO)
+        try:
+            return Scenario.model_validate(self._whole(file_values(file, folder=self.path)))
+        except BadSettingError as error:
+            raise SettingError(f"{file}: {error}") from None
+
+    def differences(self, scenario: Scenario) -> list[str]:
+        """Return the settings that decide results and are not as they ran."""
+        now, then = flat(scenario), flat(self.as_run)
+        keys = (key for key in now if not key.startswith(_OF_NO_RESULT))
+        return [key for key in keys if not same_value(now[key], then[key])]
+
+    def amended(self, values: Values, overrides: Values) -> Values:
+        """Return the values of `scenario.toml`, with the folder for stations if those were edited.
+
+        Whether that is more than a spreadsheet's rounding shows when the inputs are read.
+        """
+        values = self._whole(values)
+        if HIDDEN in str(values.get("map.tiles")) and "map.tiles" not in overrides:
+            warn(f"{self.path} does not hold the key of its basemap. Give --tiles again.")
+            values["map.tiles"] = None
+        tables = [self / name for name in STATION_TABLES if self.is_touched(name)]
+        if not tables or self.is_at(ResultFolder.holding(overrides.get("stations.file"))):
+            return values
+        ran = flat(self.as_run)
+        retyped = any((values.get(key, ran[key]) or None) != ran[key] for key in _OF_STATIONS)
+        if retyped or overrides.keys() & _OF_STATIONS:
+            for table in tables:
+                warn(
+                    f"{table} was changed by hand, but is not used, since other stations are given."
+                )
+            return values
+        return values | {"stations.file": self.path.resolve()}
+
+    def _whole(self, values: Values) -> Values:
+        """Add to stored settings what other files of the folder hold."""
+        if HIDDEN in str(tiles := values.get("map.tiles")):
+            with suppress(OSError, ValueError):
+                found = re.search(rb'"tiles":("(?:[^"\\]|\\.)*")', (self / MAP).read_bytes())
+                if found and without_secrets(url := json.loads(found[1])) == tiles:
+                    values = values | {"map.tiles": url}
+        if "calibration.frequency_ghz" not in values and self.wrote(FIT):  # Format 2 at first.
+            fit = self.figures(FIT, "start", "fitted")
+            before = {term: fit["start"][term] for term in fit["fitted"]}
+            values = values | calibration_record(values["radio.frequency_ghz"], before)
+        return values
 
 
-def read_planned(folder: Path, outcome: Outcome) -> Planned:
-    """Return the plan whose run `read_outcome` found in a folder."""
-    scenario, site, stations = outcome.scenario, outcome.site, outcome.stations
-    with muted():
-        places = find_places(scenario, site)
-        demand = None if scenario.demand.file is None else read_demand(scenario.demand, site)
-        table = _plan_table(run_file(folder, "summary.json").with_name("stations.csv"))
-    degrees = stations.geometry.to_crs(WGS84)
-    table = table.reindex(stations["id"]).reset_index(drop=True)
-    stations = stations.assign(
-        lon=degrees.x.round(9),
-        lat=degrees.y.round(9),
-        **table.drop(columns=list(_PLAN_SHARES)),
-        new=np.arange(len(stations)) >= outcome.summary["plan"]["existing_stations"],
-        **table[list(_PLAN_SHARES)],
-    )
-    stations = stations[list(dict.fromkeys(["id", "lon", "lat", *stations]))]
-    return Planned(outcome, stations, places, demand)
+def open_scenario(
+    source: Scenario | File | None, options: Mapping[str, Any], *, planning: bool = False
+) -> tuple[Scenario, Path | None]:
+    """Return what `read_scenario` does, with a result's folder as it stands now; and the file."""
+    recover(source)
+    files = []
+
+    def amend(file: Path, values: Values, overrides: Values) -> Values:
+        files.append(file)
+        folder = ResultFolder(file.parent)
+        is_stored = file.name == SCENARIO and folder.is_result
+        return folder.amended(values, overrides) if is_stored else values
+
+    return read_scenario(source, options, planning=planning, amend=amend), next(iter(files), None)
 
 
-def read_stations(file: Path, site: Site) -> GeoDataFrame:
-    """Return one of a folder's tables of stations as it stands, with none moved off a wall."""
-    layer = "stations" if file.name == PLAN else None
-    return read_points(StationSettings(file=file, layer=layer), site, what="stations")
+def scenario_of(source: Scenario | File | None, options: Mapping[str, Any]) -> Scenario:
+    """Return the scenario of `open_scenario`."""
+    return open_scenario(source, options)[0]
+
+
+def recover(source: object) -> None:
+    """Restore the result that a folder's or its scenario's name means, if a saving was killed."""
+    if isinstance(source, str | PathLike) and str(source):
+        ResultFolder(Path(source).parent if Path(source).name == SCENARIO else Path(source))
 
 
 @contextmanager
-def _reading(file: Path) -> Iterator[None]:
+def reading(file: Path, *errors: type[Exception]) -> Iterator[None]:
+    """Turn what goes wrong with a file of a result into one message."""
+    errors += (OSError, ValueError, KeyError)
     try:
         yield
-    except _UNREADABLE as error:
+    except errors as error:
         if isinstance(error, MmwgisError):
             raise
         raise InputError(
             f"{file} is damaged or was changed ({error}). Run the folder's scenario.toml again."
         ) from None
-
-
-def _summary(file: Path) -> dict[str, Any]:
-    with _reading(file):
-        figures: dict[str, Any] = dict(json.loads(file.read_bytes()))
-        if (version := figures.pop("format_version")) > summary.FORMAT_VERSION:
-            raise InputError(
-                f"{file} was written by a newer mmwgis (format {version}). Upgrade mmwgis."
-            )
-        if missing := {"site", "macs", "area"} - figures.keys():
-            raise ValueError(f"it has no {min(missing)}")
-    return figures
-
-
-def _link_rows(file: Path) -> pd.DataFrame:
-    types = defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "str"))
-    types |= dict.fromkeys(("bounces", "group"), "Int64")
-    return _unguarded(file, types, "user")
-
-
-def _unguarded(file: Path, types: Mapping[str, str], id_column: str) -> pd.DataFrame:
-    table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values=[""])
-    for name in (id_column, "station"):  # `write_csv` guards text that looks like a formula.
-        table[name] = table[name].str.replace(r"^'(?='*(\s*[=+\-@]|[\t\r]))", "", regex=True)
-    return table
-
-
-def _homes(folder: Path, site: Site) -> GeoDataFrame:
-    file = run_file(folder, SHEET)
-    with _reading(file):
-        types = dict.fromkeys(("id", "station", "kind"), "str") | {"bounces": "Int64"}
-        table = _unguarded(file, types, "id")[list(HOME_COLUMNS)]
-        points = shapely.points(*project_xy(table["lon"], table["lat"], WGS84, site.crs))
-    table["path"] = _lines(folder / PLAN, "home_links", table["id"])
-    return GeoDataFrame(table, geometry=points, crs=site.crs)
-
-
-def _links(folder: Path, macs: Iterable[str], users: GeoDataFrame) -> dict[str, GeoDataFrame]:
-    file = run_file(folder, "links.csv")
-    with _reading(file):
-        table = _link_rows(file)
-        if "kind" not in table:  # Format 1 knew two kinds.
-            kinds = table["bounces"].clip(upper=1).map({0: KINDS[LOS], 1: KINDS[REFLECTED]})
-            table["kind"] = kinds.astype("str").mask(kinds.isna())
-        links = {}
-        for mac in macs:
-            rows = table[table["mac"] == mac].drop(columns="mac").reset_index(drop=True)
-            if rows["user"].tolist() != users["id"].tolist():
-                raise ValueError("its users are not those of scenario.toml")
-            links[mac] = rows
-    return {
-        mac: GeoDataFrame(
-            rows, geometry=_lines(folder / PLAN, f"links_{mac}", rows["user"]), crs=users.crs
-        )
-        for mac, rows in links.items()
-    }
-
-
-def _lines(file: Path, name: str, ids: pd.Series) -> Array:
-    """Return each id's line. People delete `plan.gpkg` and its layers, and then there is none."""
-    lines: Mapping[str, Any] = {}
-    with _reading(file):
-        if file.is_file() and name in pyogrio.list_layers(file)[:, 0]:
-            layer = pyogrio.read_dataframe(file, name, columns=[ids.name])
-            lines = dict(zip(layer[ids.name], layer.geometry, strict=True))
-    return np.array([lines.get(own) for own in ids], object)
-
-
-def _rasters(folder: Path, scenario: Scenario, site: Site) -> dict[str, Array]:
-    rasters = {}
-    for raster in RASTERS:
-        file = folder / f"{raster.name}.tif"
-        if raster.mac in (None, *scenario.allocation.macs) and file.is_file():
-            with _reading(file), rasterio.open(file) as stored:
-                if (stored.shape, stored.transform) != (site.grid.shape, site.grid.transform):
-                    raise ValueError("its grid is not that of scenario.toml")
-                cells = empty_raster(stored.shape, raster.nodata.dtype)
-                rasters[raster.name] = stored.read(1, out=cells)
-    return rasters
-
-
-def _plan_table(file: Path) -> pd.DataFrame:
-    """Return the plan's own columns by station, as far as an edit by hand has left them."""
-    try:
-        table = open_table(TableSettings(file=file), "stations")
-        names = [name for name in ("cost", *_PLAN_SHARES) if name in table.columns]
-        cells = pd.DataFrame({name: table.text(name) for name in names}, table.labels("id"))
-    except (InputError, KeyError):
-        cells = pd.DataFrame()
-    cells = cells[~cells.index.duplicated()].apply(pd.to_numeric, errors="coerce")
-    return cells.reindex(columns=list(dict.fromkeys([*cells, *_PLAN_SHARES])))

@@ -14,7 +14,7 @@ from mmwgis.radio.link import free_space_gain, to_db
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.prepared import PreparedSite
-from mmwgis.studies.setups import Deployment, Setup
+from mmwgis.studies.setups import Setup
 from mmwgis.tracing.paths import Paths, directions
 
 BUDGET_LENGTH_M = 10.0
@@ -43,14 +43,14 @@ def antenna_cuts(cases: DataFrame, setups: Sequence[Setup]) -> dict[str, Azimuth
     """Return the pattern of each antenna that the cases name."""
     cuts = {}
     for case in cases.drop_duplicates(["bs_antenna", "ue_antenna"]).index:
-        scenario, deployment = setups[case].case.scenario, setups[case].deployment
+        scenario = setups[case].case.scenario
         ends = (
             (cases["bs_antenna"][case], scenario.stations.antenna, scenario.stations.steering),
             (cases["ue_antenna"][case], scenario.users.antenna, "steered"),
         )
         for name, antenna, steering in ends:
             if name not in cuts:
-                cuts[name] = _cut(antenna, steering, deployment)
+                cuts[name] = _cut(antenna, steering, setups[case])
     return cuts
 
 
@@ -62,7 +62,7 @@ def link_budgets(cases: DataFrame, setups: Sequence[Setup]) -> DataFrame:
     kinds = cases[["bs_antenna", "ue_antenna"]].assign(terms=terms)
     for case in kinds.drop_duplicates().index:
         scenario = scenarios[case]
-        radio = _lone_radio(scenario, setups[case].deployment)
+        radio = _lone_radio(scenario, setups[case])
         station_dbi, user_dbi = to_db(radio.antennas.rows["peak"])
         power_dbm = to_db(radio.power_mw)[0]
         gain = free_space_gain(np.array([BUDGET_LENGTH_M]), scenario.radio.frequency_ghz)
@@ -81,20 +81,20 @@ def link_budgets(cases: DataFrame, setups: Sequence[Setup]) -> DataFrame:
     return DataFrame(rows).drop_duplicates()
 
 
-def _lone_radio(scenario: Scenario, deployment: Deployment) -> Radio:
+def _lone_radio(scenario: Scenario, setup: Setup) -> Radio:
     """Return the radio of one station that has no equipment of its own."""
-    station = deployment.stations[["id", "height_m", "geometry"]].iloc[:1]
-    return PreparedSite(scenario, deployment.prepared.site).radio(station)
+    station = setup.deployment.stations[["id", "height_m", "geometry"]].iloc[:1]
+    return PreparedSite(scenario, setup.inputs).radio(station)
 
 
-def _cut(antenna: str, steering: str, deployment: Deployment) -> AzimuthCut:
+def _cut(antenna: str, steering: str, setup: Setup) -> AzimuthCut:
     mount = {"antenna": antenna, "steering": steering, "sectors": 1}
-    radio = _lone_radio(changed(Scenario(), {"stations": mount}), deployment)
+    radio = _lone_radio(changed(Scenario(), {"stations": mount}), setup)
     count = round(360 / _STEP_DEG)
     # Half a step off, so that no sample lies on the edge of an ideal beam. The beam goes last.
     azimuth_deg = np.append((np.arange(count) + 0.5) * _STEP_DEG - 180, 0)
     zeros = np.zeros(count + 1)
-    around = directions(azimuth_deg - deployment.prepared.site.convergence_deg, zeros)
+    around = directions(azimuth_deg - setup.inputs.site.convergence_deg, zeros)
     none = zeros.astype(np.int32)
     paths = Paths(np.arange(count + 2), none, none, none, zeros + 1, around, around, loss_db=zeros)
     channel = build_channel(radio, paths)

@@ -1,4 +1,4 @@
-"""Read and place what the cases need, each thing once, so that bad input is met at the start."""
+"""Place what the cases need, each thing once, so that bad input is met at the start."""
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterator, Mapping
@@ -15,18 +15,18 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from mmwgis._workers import code_digest
-from mmwgis.geometry.site import Site
+from mmwgis.inputs import Inputs
 from mmwgis.radio.equipment import Radio
-from mmwgis.readers.site import load_site
 from mmwgis.scenario.section import fields
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study import Case, plain_settings
-from mmwgis.simulation.imported import import_paths
-from mmwgis.simulation.prepared import PreparedSite, place_users
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.simulate import own_stations, placed_stations
 from mmwgis.tracing.paths import Paths
 
 Made = TypeVar("Made")
-
+Open = Callable[[Scenario], tuple[Scenario, Inputs]]
+"""Gives a scenario as its inputs settle it, and those inputs. It reads each file once."""
 
 _LIBRARIES = ("numba", "numpy", "pandas", "scipy", "shapely")
 
@@ -38,7 +38,7 @@ def _keys(*names: str) -> set[str]:
 
 # Each stage lists the settings that it does not depend on, so that a new setting errs towards
 # repeated work and never towards a wrong result.
-_NO_EFFECT = _keys("compute", "map", "preset", "preset_version")
+_NO_EFFECT = _keys("compute", "map", "preset", "preset_version", "calibration")
 _ALLOCATING = _keys("allocation.macs", "allocation.allocator", "allocation.objective")
 _DROPPING = _keys("seed", "users.density_per_km2")
 _RADIO = _keys(
@@ -51,7 +51,6 @@ _PLACING = _keys("stations")
 _NOT_OF_RADIO = _NO_EFFECT | _ALLOCATING | _DROPPING
 _NOT_OF_LAYOUT = _NO_EFFECT | _RADIO | _DROPPING
 _NOT_OF_DROPS = _NO_EFFECT | _RADIO | _PLACING
-_NOT_OF_SITE = _NOT_OF_LAYOUT | _PLACING | (_keys("users", "tracing") - {"users.height_m"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +84,7 @@ class Setup:
 
     Attributes:
         case: The settings.
+        inputs: What they name.
         deployment: Its stations.
         radio: Their radio model.
         drops: Its users.
@@ -93,6 +93,7 @@ class Setup:
     """
 
     case: Case
+    inputs: Inputs
     deployment: Deployment
     radio: Radio
     drops: list[Drop]
@@ -103,13 +104,14 @@ class Setup:
 class SetupCache:
     """Sets up cases, and remembers the parts."""
 
-    def __init__(self, drops: int) -> None:
-        self._drops = drops
+    def __init__(self, drops: int, open_inputs: Open) -> None:
+        self._drops, self._open = drops, open_inputs
         self._made: dict[Hashable, Any] = {}
 
     def set_up(self, case: Case) -> Setup:
         """Return a case with its site, stations, radios and users."""
-        scenario, values = case.scenario, plain_settings(case.scenario)
+        scenario, inputs = self._open(case.scenario)
+        values = plain_settings(scenario)
 
         def once(what: str, ignored: set[str], make: Callable[[], Made]) -> Made:
             key = what, case.site, *_other_than(values, ignored).values()
@@ -118,27 +120,32 @@ class SetupCache:
             made: Made = self._made[key]
             return made
 
-        site = once("site", _NOT_OF_SITE, lambda: load_site(scenario))
-        site_key = once("site key", _NOT_OF_SITE, lambda: digest(site))
-        own = PreparedSite(scenario, site)
-        traced = once("scene", _NOT_OF_LAYOUT | _PLACING, lambda: own)
-        deployment = once("stations", _NOT_OF_LAYOUT, lambda: _deploy(traced, own, site_key))
+        def own() -> PreparedSite:
+            return once("prepared", _NO_EFFECT, lambda: PreparedSite(scenario, inputs))
+
+        def deploy() -> Deployment:
+            traced = once("scene", _NOT_OF_LAYOUT | _PLACING, own)
+            stations = own_stations(own()) if aimed else placed_stations(own())
+            site_key = once("site", _NOT_OF_LAYOUT | _PLACING, lambda: digest(inputs.site))
+            return Deployment(traced, stations, digest(site_key, stations))
+
+        aimed = scenario.stations.aim  # Then the radio decides the angles, and so the layout.
+        deployment = once("stations", _NOT_OF_RADIO if aimed else _NOT_OF_LAYOUT, deploy)
         stations = deployment.stations
-        radio = once("radio", _NOT_OF_RADIO, lambda: own.radio(stations))
-        drops = once("drops", _NOT_OF_DROPS, lambda: self._drop(scenario, site))
-        imported, source = None, scenario.tracing.paths
-        if source is not None:
-            users = drops[0].users
-            imported = once("paths", _RADIO, lambda: import_paths(source, site, stations, users))
+        radio = once("radio", _NOT_OF_RADIO, lambda: own().radio(stations))
+        drops = once("drops", _NOT_OF_DROPS, lambda: self._drop(own()))
+        imported = None
+        if inputs.paths is not None:
+            imported = once("paths", _RADIO, lambda: own().imported_paths(stations, drops[0].users))
         key = digest(
             _other_than(values, _NO_EFFECT), deployment.key, radio.antennas, radio.rate, imported
         )
-        return Setup(case, deployment, radio, drops, imported, key)
+        return Setup(Case(case.site, scenario), inputs, deployment, radio, drops, imported, key)
 
-    def _drop(self, scenario: Scenario, site: Site) -> list[Drop]:
-        drops = []
+    def _drop(self, prepared: PreparedSite) -> list[Drop]:
+        drops, scenario = [], prepared.scenario
         for number in range(1 if has_fixed_users(scenario) else self._drops):
-            users = place_users(site, scenario.users, scenario.seed + number)
+            users = prepared.drop(scenario.seed + number)
             drops.append(Drop(number, scenario.seed + number, users, digest(users)))
         return drops
 
@@ -146,11 +153,6 @@ class SetupCache:
 def has_fixed_users(scenario: Scenario) -> bool:
     """Tell whether there can be only one drop."""
     return scenario.users.file is not None or scenario.tracing.paths is not None
-
-
-def _deploy(traced: PreparedSite, own: PreparedSite, site_key: str) -> Deployment:
-    stations = own.stations()
-    return Deployment(traced, stations, digest(site_key, stations))
 
 
 def _other_than(values: Mapping[str, Hashable], ignored: set[str]) -> dict[str, Hashable]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,19 +11,19 @@ from pandas import DataFrame
 
 from mmwgis import _report
 from mmwgis._report import muted, note, progress
+from mmwgis._version import __version__
+from mmwgis._wording import without_folders
 from mmwgis._workers import check_cluster, map_jobs
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.errors import SettingError
-from mmwgis.radio.equipment import antenna_files
 from mmwgis.scenario.settings import ComputeSettings
 from mmwgis.scenario.study import Case, Study, plain_settings
-from mmwgis.scenario.values import several
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import simulate_stations
 from mmwgis.studies import tables
 from mmwgis.studies.antennas import AzimuthCut, antenna_cuts, link_budgets
-from mmwgis.studies.setups import Setup, SetupCache, has_fixed_users
+from mmwgis.studies.setups import Open, Setup, SetupCache, has_fixed_users
 from mmwgis.studies.tables import case_table
 from mmwgis.studies.tasks import Task, allocate_job, split_tasks, traced_jobs
 
@@ -47,6 +47,7 @@ class StudyOutcome:
         cuts: Each antenna's pattern, by its name in `cases`.
         budgets: A row per pair of antennas, frequency and power: its nominal link budget.
         warnings: Each once, naming no folder of this machine.
+        files: Those that were read.
         version: Of mmwgis.
     """
 
@@ -60,6 +61,7 @@ class StudyOutcome:
     cuts: Mapping[str, AzimuthCut]
     budgets: DataFrame
     warnings: Sequence[str]
+    files: frozenset[Path]
     version: str
 
 
@@ -113,11 +115,12 @@ class _UniqueMessages(_report.Listener):
         return f"{self._site}: {message}" if self._site else message
 
 
-def run_study(study: Study, checkpoints: Checkpoints, version: str) -> StudyOutcome:
+def run_study(study: Study, open_inputs: Open, checkpoints: Checkpoints) -> StudyOutcome:
     """Return the results of every case on every drop."""
     compute, listener = study.cases[0].scenario.compute, _UniqueMessages()
     check_cluster(compute.scheduler)
-    setups, unlimited = _set_up(study, listener)
+    setups, unlimited = _set_up(study, SetupCache(study.drops, open_inputs), listener)
+    study = replace(study, cases=[setup.case for setup in setups])
     cases, baselines = case_table(study)
     tasks = split_tasks(dict.fromkeys([*setups, *unlimited.values()]))
     links = {}
@@ -135,6 +138,7 @@ def run_study(study: Study, checkpoints: Checkpoints, version: str) -> StudyOutc
             advance()
     with muted():  # The cases have had their say on these antennas.
         cuts, budgets = antenna_cuts(cases, setups), link_budgets(cases, setups)
+    files = frozenset().union(*(setup.inputs.files for setup in setups))
     return StudyOutcome(
         study=study,
         cases=cases,
@@ -145,14 +149,17 @@ def run_study(study: Study, checkpoints: Checkpoints, version: str) -> StudyOutc
         examples=examples,
         cuts=cuts,
         budgets=budgets,
-        warnings=_without_folders(listener.warnings, setups),
-        version=version,
+        warnings=without_folders(listener.warnings, files),
+        files=files,
+        version=__version__,
     )
 
 
-def _set_up(study: Study, listener: _UniqueMessages) -> tuple[list[Setup], dict[Setup, Setup]]:
+def _set_up(
+    study: Study, cache: SetupCache, listener: _UniqueMessages
+) -> tuple[list[Setup], dict[Setup, Setup]]:
     """Return each case's setup, and for those with a beam limit a twin without it."""
-    cache, setups, rows = SetupCache(study.drops), [], 0
+    setups, rows = [], 0
     with progress("Reading the sites and placing stations", len(study.cases)) as advance:
         for case in study.cases:
             with listener.about(_label(study, case.site)):
@@ -224,24 +231,13 @@ def _example(setups: Sequence[Setup]) -> Outcome:
     case, deployment = setups[0].case, setups[0].deployment
     scenario = case.scenario
     changes = {
+        "homes": scenario.homes.model_copy(update={"mount": None}),
         "allocation": scenario.allocation.model_copy(update={"macs": macs}),
         "site": scenario.site.model_copy(update={"name": scenario.site.name or case.site}),
     }
-    prepared = PreparedSite(scenario.model_copy(update=changes), deployment.prepared.site)
+    prepared = PreparedSite(scenario.model_copy(update=changes), setups[0].inputs)
     return simulate_stations(prepared, deployment.stations, [])
 
 
 def _label(study: Study, site: str) -> str:
     return site if len(study.sites) > 1 else ""
-
-
-def _without_folders(warnings: Sequence[str], setups: Sequence[Setup]) -> list[str]:
-    values = set()
-    for setup in setups if warnings else ():
-        scenario = setup.case.scenario
-        values |= {item for one in plain_settings(scenario).values() for item in several(one)}
-        values |= {*antenna_files(scenario, setup.deployment.stations).values()}
-    files = [value for value in values if isinstance(value, Path)]
-    for file in sorted(files, key=lambda file: -len(str(file))):
-        warnings = [warning.replace(str(file), file.name) for warning in warnings]
-    return list(warnings)

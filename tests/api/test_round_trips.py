@@ -54,17 +54,17 @@ def test_a_run_uses_the_edit_and_says_so_but_load_gives_the_run_as_it_was(folder
 
 def test_saving_in_a_spreadsheet_or_losing_the_manifest_is_no_edit(folder):
     edit_table(folder, lambda table: table.round(7))
-    assert mmwgis.load_scenario(folder).stations.file is None
+    assert mmwgis.run(folder).scenario.stations.file is None
     (folder / ".mmwgis.json").unlink()
-    assert mmwgis.load_scenario(folder).stations.file is None
+    assert mmwgis.run(folder).scenario.stations.file is None
     edit_table(folder, lambda table: table.assign(lat=table["lat"] + 1e-6))
-    assert mmwgis.load_scenario(folder).stations.file == folder / "stations.csv"
+    assert mmwgis.run(folder).scenario.stations.file == folder / "stations.csv"
 
 
 def test_an_edit_that_cannot_be_used_gets_a_word(folder):
     edit_table(folder, lambda table: pd.concat([table, table[:1].assign(id="far", lat=1.0)]))
     with pytest.warns(mmwgis.MmwgisWarning, match="1 of 5 stations lie outside"):
-        mmwgis.load_scenario(folder)
+        mmwgis.run(folder)
     with pytest.warns(mmwgis.MmwgisWarning, match="changed by hand, but is not used"):
         other = mmwgis.run(folder, bs_density=70)
     with pytest.raises(mmwgis.OutputError, match=r"stations\.csv \(changed"):

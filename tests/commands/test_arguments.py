@@ -42,7 +42,7 @@ def test_every_released_flag_parses_in_each_of_its_spellings(command):
     released = re.findall(rf"(?m)^command {command} --(.*)", names)
     spaced, joined = [], []
     for number, name in enumerate(released):
-        value = [] if name in ("force", "los-only", "no-browser") else [str(number)]
+        value = [] if name in ("aim", "force", "los-only", "no-browser") else [str(number)]
         spaced += [f"--{name}", *value]
         underscored = "=".join([f"--{name.replace('-', '_')}", *value])
         joined.append(f"-o{number}" if name == "output" else underscored)
@@ -150,14 +150,14 @@ def test_a_machine_at_its_limit_is_no_traceback(cli, monkeypatch, error, message
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr("mmwgis.scenario.load.load_scenario", fail)
+    monkeypatch.setattr("mmwgis.stored.folder.read_scenario", fail)
     ended = cli("init")
     assert ended.status == 2
     assert message in ended.err
 
 
 def test_a_bug_is_not_passed_off_as_the_users_mistake(cli, monkeypatch):
-    monkeypatch.setattr("mmwgis.scenario.load.load_scenario", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("mmwgis.stored.folder.read_scenario", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         cli("init")
 

@@ -10,8 +10,8 @@ from mmwgis.deploy.even_spots import even_spots, nearest_free
 from mmwgis.deploy.stations import lattice
 from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.settings import StationSettings
-from mmwgis.simulation.prepared import place_stations
 from tests.support.plots import ORIGIN, UTM, ground_of, local, site_of
+from tests.support.stages import place_stations
 
 SQUARE = box(0, 0, 400, 400)
 HOUSES = [box(x, y, x + 10, y + 10) for x in range(5, 95, 20) for y in range(5, 95, 20)]

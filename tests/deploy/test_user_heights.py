@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import mmwgis
-from mmwgis.export.inputs import write_inputs
 from tests.support.small_town import options, points
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
@@ -63,7 +62,7 @@ def test_feet_for_metres_are_noticed(height, warned):
 def test_heights_reach_a_rerun_a_study_and_a_plan(tmp_path):
     given = town([22, None], roof=(20.3, 30.1), street=(0.2, 20.7))
     result = mmwgis.run(**given)
-    write_inputs(result._outcome, tmp_path)
+    result.save(tmp_path, only="tables")
     pd.testing.assert_frame_equal(mmwgis.run(tmp_path).links, result.links)
     study = mmwgis.study({"sweep": {"max_beams": [1]}}, **given)
     np.testing.assert_allclose(study.users["snr_db"], result.links["snr_db"], atol=1e-3)

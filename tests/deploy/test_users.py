@@ -6,8 +6,8 @@ from shapely import Point, box
 
 from mmwgis.errors import InputError, SettingError
 from mmwgis.scenario.settings import UserSettings
-from mmwgis.simulation.prepared import place_users
 from tests.support.plots import ORIGIN, UTM, local, site_of
+from tests.support.stages import place_users
 
 
 def from_points(site, points):

@@ -168,3 +168,19 @@ def test_it_works_by_touch(browser, start):
     added = session.outcome().summary["homes"]["passed_share"] - before
     assert promised == f"+{100 * added:.1f} points"
     editor.close()
+
+
+def test_a_second_tab_is_told_of_the_firsts_edits_and_undoes_none_unseen(browser, start):
+    first = EditorPage(browser, start)
+    second = MapPage(browser, first.page.url, UTM)
+    second.page.route("**/changes", lambda route: route.abort())
+    first.page.get_by_title("Station b").focus()
+    first.press("Delete")
+    second.page.keyboard.press("Control+z")
+    expect(second.page.locator(".mmw-status")).to_contain_text("was not done")
+    expect(second.page.get_by_title("Station b")).to_have_count(0)
+    assert len(first.session.stations) == 1
+    second.page.keyboard.press("Control+z")
+    expect(first.page.get_by_title("Station b")).to_have_count(1)
+    second.page.close()
+    first.close()

@@ -22,6 +22,8 @@ def request(url, question=None, kind="edit", path=None, headers=()):
     """Return the status and the body of an answer. With no question, ask for the page."""
     address = urlsplit(url)
     sent = {"Origin": f"http://{address.netloc}", **dict(headers)}
+    if isinstance(question, dict) and kind == "edit" and "revision" not in question:
+        question = {"revision": news(url)["revision"], **question}
     connection = HTTPConnection(address.netloc)
     connection.request(
         "GET" if question is None else "POST",
@@ -33,8 +35,12 @@ def request(url, question=None, kind="edit", path=None, headers=()):
     return answer.status, answer.read().decode()
 
 
+def news(url):
+    return json.loads(request(url, {}, "changes")[1])["editor"]
+
+
 def offer(url):
-    return json.loads(request(url, {})[1])["editor"]["offer"]
+    return news(url)["offer"]
 
 
 def test_each_guard_refuses_and_changes_nothing(start, monkeypatch):
@@ -119,3 +125,29 @@ def test_save_writes_a_result_that_reruns_alike_and_keeps_what_is_off(start, tmp
     assert again.query("not on")["id"].tolist() == ["s2"]
     (tmp_path / "out" / "links.csv").write_text("mine")
     assert "would overwrite links.csv" in request(url, {"action": "save"})[1]
+
+
+def test_an_edit_of_a_plan_that_has_changed_is_not_made(start):
+    session, url = start()
+    assert json.loads(request(url, {"revision": 0}, "changes")[1]) == {}
+    request(url, REMOVE)
+    for revision in (0, None):
+        answer = json.loads(request(url, {"action": "undo", "revision": revision})[1])
+        assert (answer["made"], len(answer["editor"]["stations"]), len(session.stations)) == (
+            False,
+            3,
+            3,
+        )
+
+
+def test_another_plans_draft_is_named_and_stays_and_a_discarded_one_can_be_had_back(start):
+    request(start()[1], REMOVE)
+    start.stop()
+    url = start(folder="elsewhere", source="another")[1]
+    assert (offer(url)["plan"][0], offer(url)["own"]) == ("district", False)
+    request(url, {"action": "discard"})
+    assert offer(url) is None
+    session, url = start()
+    table = json.loads(request(url, {"action": "discard"})[1])["said"].partition("--stations ")[2]
+    again = mmwgis.run(session.prepared.scenario, stations=table, bs_density=None)
+    assert again.stations["id"].tolist() == ["s2", "s3", "s4"]

@@ -26,6 +26,7 @@ from mmwgis.export.documents.sionna import prism_triangles
 from tests.support import small_town as town
 from tests.support.exports import SOUTH, WEST, made_up_outcome, with_bridge
 from tests.support.pictures import colour_of, near
+from tests.support.stages import with_stations
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
 
@@ -88,7 +89,7 @@ def test_a_long_table_of_stations_runs_on_over_pages(tmp_path):
     outcome = made_up_outcome(("su",), rasters=False, users={})
     many = pd.concat([outcome.stations] * 30, ignore_index=True)
     many["id"] = [f"pole{number:02}" for number in range(60)]
-    write_document(replace(outcome, stations=many), tmp_path / "a.pdf")
+    write_document(with_stations(outcome, many), tmp_path / "a.pdf")
     pages = [page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages]
     assert [sum(name in page for page in pages) for name in many["id"]] == [1] * 60
     assert ["Latitude" in page for page in pages if "pole" in page] == [True, True]

@@ -8,15 +8,16 @@ import rasterio
 from defusedxml import ElementTree
 from PIL import Image
 
+from mmwgis import load_scenario
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.commands.app import execute
 from mmwgis.errors import OutputError
 from mmwgis.export import styles
-from mmwgis.export.run_folder import check_writable, write_run
-from mmwgis.scenario.load import load_scenario
 from mmwgis.simulation import rasters
 from mmwgis.simulation.rasters import Class, Raster, Scale
 from mmwgis.simulation.simulate import simulate
+from mmwgis.stored.opening import Opener
+from mmwgis.stored.saving import check_writable, save
 from mmwgis.tracing.paths import KINDS
 from tests.support import small_town as town
 from tests.support.browser import MapPage, chromium
@@ -54,9 +55,11 @@ def extended(tmp_path_factory):
             patch.setitem(rasters.BY_NAME, raster.name, raster)
         scenario = load_scenario(**town.options(), mac="su")
         allocation = scenario.allocation.model_copy(update={"macs": ("turns", "su")})
-        outcome = simulate(scenario.model_copy(update={"allocation": allocation}))
+        outcome = simulate(
+            scenario.model_copy(update={"allocation": allocation}), Opener().open(scenario)[1]
+        )
         folder = tmp_path_factory.mktemp("extended")
-        write_run(replace(outcome, scenario=scenario), folder)  # The settings know no `turns`.
+        save(replace(outcome, scenario=scenario), folder)  # The settings know no `turns`.
         yield outcome, folder
 
 
@@ -96,7 +99,7 @@ def test_the_early_check_knows_the_new_files(extended, tmp_path, name):
     (tmp_path / name).parent.mkdir()
     (tmp_path / name).write_text("mine")
     with pytest.raises(OutputError, match=name):
-        check_writable(tmp_path, scenario=extended[0].scenario)
+        check_writable(tmp_path, extended[0].scenario, ())
 
 
 def test_the_web_map_lists_colours_and_reads_them(extended):

@@ -11,6 +11,7 @@ from matplotlib.text import Text
 from PIL import Image
 from pyproj import Transformer
 
+from mmwgis import load_scenario
 from mmwgis.errors import MmwgisWarning
 from mmwgis.export import styles
 from mmwgis.export.figures import canvas
@@ -18,9 +19,7 @@ from mmwgis.export.figures.canvas import DPI, HEADING_IN, MARGIN_IN, save_png
 from mmwgis.export.figures.curves import cumulative
 from mmwgis.export.figures.maps import raster_figure, run_figures, run_pngs, schemes_figure
 from mmwgis.export.figures.panels import BaseMap
-from mmwgis.scenario.load import load_scenario
 from mmwgis.simulation.rasters import ALLOCATED, BY_NAME, ONE_MORE_USER
-from mmwgis.simulation.simulate import simulate
 from tests.support import small_town as town
 from tests.support.exports import (
     CREDIT,
@@ -32,6 +31,7 @@ from tests.support.exports import (
     with_corner_link,
 )
 from tests.support.pictures import ODD_TEXT, colour_of, near, renamed
+from tests.support.stages import simulate, with_site
 
 
 def map_of(outcome, name):
@@ -117,7 +117,7 @@ def test_a_map_is_north_up_in_the_shared_colours(stem):
 def test_best_servers_and_a_polygon_area():
     outcome = made_up_outcome()
     area = outcome.site.area.difference(shapely.Point(WEST + 230, SOUTH + 60).buffer(20))
-    outcome = dataclasses.replace(outcome, site=dataclasses.replace(outcome.site, area=area))
+    outcome = with_site(outcome, area=area)
     found = colours_at(map_of(outcome, "best_server"), [(50, 100), (250, 120), (230, 60)])
     wanted = styles.server_colour(1), styles.server_colour(2), styles.GROUND
     assert found == [styles.rgb(colour) for colour in wanted]

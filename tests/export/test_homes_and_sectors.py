@@ -1,5 +1,7 @@
 """Homes and sectors in a saved folder, on the web map and in QGIS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyogrio
@@ -9,12 +11,14 @@ from PIL import Image
 
 import mmwgis
 from mmwgis.export import styles
-from mmwgis.export.homes import SERVICES, profiles
+from mmwgis.export.layers import profiles
 from mmwgis.export.sectors import sector_wedges
+from mmwgis.simulation.homes import SERVICES
 from tests.support import small_town
 from tests.support.browser import MapPage, chromium
 from tests.support.pictures import near
 from tests.support.real_qgis import in_qgis
+from tests.support.stages import with_stations
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
 
@@ -74,7 +78,7 @@ def test_a_profile_has_the_roofs_under_the_path(saved):
     np.testing.assert_allclose(profile.path, [(0, 26), (38.5 * root, 22)], atol=1e-3)
     wanted = [(0, 22 * root, 0, 20), (38 * root, 38.5 * root, 0, 20)]
     np.testing.assert_allclose(profile.buildings, wanted, atol=1e-3)
-    assert profile.home.tolist() == [0, 20]
+    assert profile.host.tolist() == [0, 20]
 
 
 def test_wedges_point_where_the_faces_do(saved, tmp_path):
@@ -91,7 +95,7 @@ def test_wedges_point_where_the_faces_do(saved, tmp_path):
         antenna=["panel-4x4", "8x8", str(pattern)], sectors=[2, 3, 1]
     )
     scenario = mmwgis.load_scenario(outcome.scenario, settings={"stations.steering": "fixed"})
-    wedges = sector_wedges(scenario, outcome.site, stations)
+    wedges = sector_wedges(with_stations(replace(outcome, scenario=scenario), stations))
     assert wedges["azimuth_deg"].tolist() == [45, 225, 45]
     assert wedges["width_deg"].tolist() == pytest.approx([65, 65, 30], abs=1)
     east, north = (shapely.get_coordinates(wedges.centroid) - at(-30, -30)).T
@@ -103,7 +107,7 @@ def test_the_web_map_colours_the_homes_and_a_click_shows_the_link(saved):
     result, folder = saved
     with chromium() as browser:
         shown = MapPage(browser, (folder / "map.html").as_uri(), result.crs)
-        assert "70 % of 10 dwellings passed" in shown.page.inner_text(".mmw-homes")
+        assert "70.0 % of 10 dwellings passed" in shown.page.inner_text(".mmw-homes")
         wanted = [SERVICES["direct"].colour, SERVICES["weak"].colour, styles.BUILDING]
         *homes, wedge = shown.colours([at(25, 25), at(25, -25), at(-15, -30), at(-30, -35)])
         assert homes == list(map(styles.rgb, wanted))

@@ -9,7 +9,7 @@ from PIL import Image
 
 from mmwgis.errors import OutputError
 from mmwgis.export import styles
-from mmwgis.export.run_folder import check_writable, write_run
+from mmwgis.stored.saving import check_writable, save
 from tests.support.exports import (
     CREDIT,
     SOUTH,
@@ -39,7 +39,7 @@ LONE = {
 
 def look(outcome, scratch, lone=()):
     """Write a run, move its folder, and have QGIS open and render it."""
-    write_run(outcome, scratch / "first")
+    save(outcome, scratch / "first")
     folder = (scratch / "first").rename(scratch / "moved & Süd")
     seen = in_qgis(
         "look",
@@ -192,14 +192,14 @@ def test_a_custom_crs_without_rasters_or_users_opens(tmp_path):
 
 def test_looking_in_qgis_is_no_obstacle_to_a_rerun_but_editing_is(seen, tmp_path):
     folder = tmp_path / "out"
-    write_run(seen.outcome, folder)
+    save(seen.outcome, folder)
     written = snapshot(folder)
     in_qgis("browse", project_file=folder / "project.qgz")
     assert snapshot(folder)["plan.gpkg"] != written["plan.gpkg"]
     edited = shutil.copytree(folder, tmp_path / "edited")
-    write_run(seen.outcome, folder)
+    save(seen.outcome, folder)
     assert set(snapshot(folder)) == set(written)
 
     in_qgis("edit", source=f"{edited}/plan.gpkg|layername=stations")
     with pytest.raises(OutputError, match=r"plan\.gpkg \(changed"):
-        check_writable(edited)
+        check_writable(edited, seen.outcome.scenario, ())

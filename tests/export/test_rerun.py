@@ -14,16 +14,17 @@ import pytest
 import rasterio
 from geopandas.testing import assert_geodataframe_equal
 
+import mmwgis
+from mmwgis import load_scenario
 from mmwgis.errors import MmwgisWarning
-from mmwgis.export import run_folder
-from mmwgis.export.run_folder import write_run
 from mmwgis.export.tables import write_table
 from mmwgis.readers.site import load_site
-from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.simulate import simulate
-from mmwgis.simulation.tables import trace_users
+from mmwgis.stored.opening import Opener
+from mmwgis.stored.saving import save
 from tests.support import small_town as town
 from tests.support.exports import snapshot
+from tests.support.quick_saves import leave_undrawn
+from tests.support.stages import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
 
@@ -92,7 +93,7 @@ def everything(folder):
 
 def imported(folder):
     options = town.options() | {"users": town.points(**{"=a": (20.5, 0.5), "01": (0.5, 20.5)})}
-    write_table(trace_users(load_scenario(**options)), folder / "paths.csv")
+    write_table(mmwgis.trace(load_scenario(**options)), folder / "paths.csv")
     return options | {"settings": {"tracing.paths": folder / "paths.csv"}}
 
 
@@ -108,8 +109,7 @@ def assert_same(first, second):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for writer in ("_draw_map", "_draw_figures"):
-        monkeypatch.setattr(run_folder, writer, lambda *_: {})
+    leave_undrawn(monkeypatch, "map", "figures")
 
 
 @pytest.mark.parametrize("case", [lattice, frames, everything, imported])
@@ -118,7 +118,7 @@ def test_a_moved_folder_reruns_onto_itself_with_the_same_result(
 ):
     (tmp_path / "data").mkdir()
     first = simulate(load_scenario(**case(tmp_path / "data")))
-    write_run(first, tmp_path / "out")
+    save(first, tmp_path / "out")
     shutil.rmtree(tmp_path / "data")
     folder = (tmp_path / "out").rename(tmp_path / "moved ü")
     before = snapshot(folder)
@@ -126,7 +126,7 @@ def test_a_moved_folder_reruns_onto_itself_with_the_same_result(
     monkeypatch.chdir(folder / "inputs")
     second = simulate(load_scenario("../scenario.toml"))
     assert_same(first, second)
-    write_run(second, folder)
+    save(second, folder)
     after = snapshot(folder)
     assert set(after) == set(before)
     for name in ("scenario.toml", "links.csv"):
@@ -138,7 +138,7 @@ def test_no_path_of_this_machine_is_stored(tmp_path):
     data.mkdir()
     outcome = simulate(load_scenario(**everything(data)))
     outcome.summary["warnings"].append(f"{data / 'masts.csv'} and {data / '15' / 'a.msi'} are odd")
-    write_run(outcome, tmp_path / "out")
+    save(outcome, tmp_path / "out")
     files = snapshot(tmp_path / "out")
     with zipfile.ZipFile(tmp_path / "out" / "project.qgz") as archive:
         files["project.qgs"] = archive.read("project.qgs")
@@ -153,7 +153,7 @@ def test_no_path_of_this_machine_is_stored(tmp_path):
 def test_the_manual_names_every_file_key_layer_and_column(tmp_path, no_pictures):
     options = everything(tmp_path)
     options["settings"] |= {"radio": {"margin_db": 1}, "air": {"gases": True, "rain_mm_h": 5}}
-    write_run(simulate(load_scenario(**options)), out := tmp_path / "out")
+    save(simulate(load_scenario(**options)), out := tmp_path / "out")
     summary = pd.json_normalize(json.loads((out / "summary.json").read_text()))
     names = {key.rpartition(".")[2] for key in summary} | set(pd.read_csv(out / "links.csv"))
     names |= {file.name for part in ("*", "inputs/*", "rasters/*.tif") for file in out.glob(part)}
@@ -169,7 +169,7 @@ def test_the_manual_names_every_file_key_layer_and_column(tmp_path, no_pictures)
 
 def test_a_stored_scenario_is_filled_in_and_still_takes_options(tmp_path, no_pictures):
     first = simulate(load_scenario(**lattice(tmp_path)))
-    write_run(first, tmp_path / "out")
+    save(first, tmp_path / "out")
     stored = tomllib.loads((tmp_path / "out" / "scenario.toml").read_text(encoding="utf-8"))
     assert stored["site"]["center"] == pytest.approx(town.CENTER, abs=1e-4)
     assert (stored["site"]["crs"], stored["stations"]["file"]) == (town.CRS, "")
@@ -187,7 +187,7 @@ def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
     options = town.options() | {"default_height": 4, "mac": "su"}
     options["buildings"] = town.blocks().assign(height=[20, None, 9, 30])
-    write_run(simulate(load_scenario(**options)), folder)
+    save(simulate(load_scenario(**options)), folder)
     return folder
 
 
@@ -196,22 +196,33 @@ def stored(tmp_path_factory):
     [
         ({"settings": {"stations.height_m": "12"}}, "--stations"),
         ({"settings": {"buildings.storey_m": 5}}, "--buildings"),
-        ({"settings": {"walls.material_column": "facade"}}, "--buildings"),
         ({"height_unit": "ft"}, "--buildings"),
-        ({"size": 900}, "--buildings"),
-        ({"center": town.lat_lon(300, 0)}, "--buildings"),
     ],
 )
 def test_a_change_that_cannot_reach_the_copies_is_reported(stored, options, remedy):
     for source in (stored, load_scenario(stored)):
         with pytest.warns(MmwgisWarning, match=f"original.*{remedy}"):
-            load_scenario(source, **options)
+            Opener().open(load_scenario(source, **options))
 
 
-def test_other_changes_of_a_stored_run_pass_in_silence(stored, recwarn):
-    load_scenario(stored, size=50, preset="nr-28ghz", mac="su", settings={"stations.height_m": "6"})
-    load_scenario(stored, buildings=town.blocks(), height_unit="ft")
-    assert [str(warning.message) for warning in recwarn] == []
+@pytest.mark.parametrize(
+    "options",
+    [{"size": 900}, {"center": town.lat_lon(30, 0)}, {"settings": {"site.margin_m": 200}}],
+    ids=["size", "center", "margin"],
+)
+def test_a_site_beyond_the_copies_is_refused_until_the_originals_are_given(stored, options):
+    for source in (stored, load_scenario(stored)):
+        with pytest.raises(mmwgis.SettingError, match=r"original.*--buildings FILE, --stations"):
+            mmwgis.run(source, **options)
+    originals = {"buildings": town.blocks(), "stations": stored, "users": town.options()["users"]}
+    assert len(Opener().open(load_scenario(stored, **options, **originals))[1].stations) == 1
+
+
+def test_other_changes_of_a_stored_run_pass_in_silence(stored):
+    same = {"size": 70, "crs": "EPSG:7856", "settings": {"stations.height_m": "6"}}
+    for options in same, {"buildings": town.blocks().assign(height=99), "height_unit": "ft"}:
+        said = Opener().open(load_scenario(stored, **options))[1].warnings
+        assert [words for words in said if "original" in words] == []
 
 
 def test_a_rerun_keeps_a_raised_building(tmp_path, no_pictures):
@@ -221,11 +232,11 @@ def test_a_rerun_keeps_a_raised_building(tmp_path, no_pictures):
     masts = town.points(low=(-20.5, 0.5), high=(-20.5, 1.5)).assign(height_m=[6, 35])
     options = town.options() | {"buildings": pd.concat([town.blocks(), bridge]), "stations": masts}
     first = simulate(load_scenario(**options, mac="su"))
-    write_run(first, tmp_path)
+    save(first, tmp_path)
     second = simulate(load_scenario(tmp_path))
     assert_same(first, second)
     assert second.site.buildings.set_index("id")["base_m"]["bridge"] == 10
-    direct = trace_users(load_scenario(tmp_path)).query("kind == 'los' and user == 'east'")
+    direct = mmwgis.trace(load_scenario(tmp_path)).query("kind == 'los' and user == 'east'")
     assert direct["station"].tolist() == ["low"]
 
 

@@ -11,17 +11,19 @@ import pytest
 from defusedxml import ElementTree
 
 from mmwgis.errors import OutputError
-from mmwgis.export import run_folder
 from mmwgis.export.geopackage import write_layer
-from mmwgis.export.run_folder import check_writable, write_run
 from mmwgis.scenario.load import changed
+from mmwgis.stored import outputs
+from mmwgis.stored.saving import check_writable, save
 from tests.support.exports import CREDIT, USERS, made_up_outcome, snapshot
+from tests.support.quick_saves import leave_undrawn
+from tests.support.stages import with_site
 
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run") / "out"
-    write_run(made_up_outcome(), folder, extra=lambda staging: (staging / "extra.txt").touch())
+    save(made_up_outcome(), folder)
     return folder
 
 
@@ -35,14 +37,13 @@ def out(stored, tmp_path):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for writer in ("_draw_map", "_draw_figures"):
-        monkeypatch.setattr(run_folder, writer, lambda *_: {})
+    leave_undrawn(monkeypatch, "map", "figures")
 
 
 def test_the_folder_holds_what_the_manual_lists(stored):
     assert {path.name for path in stored.iterdir()} == {
         ".mmwgis.json", "summary.json", "scenario.toml", "links.csv", "plan.gpkg", "map.html",
-        "project.qgz", "stations.csv", "rasters", "figures", "inputs", "extra.txt",
+        "project.qgz", "stations.csv", "rasters", "figures", "inputs",
     }  # fmt: skip
     expected = {stem + suffix for stem in made_up_outcome().rasters for suffix in (".tif", ".qml")}
     assert set(snapshot(stored / "rasters")) == expected
@@ -92,7 +93,7 @@ def test_any_text_leaves_the_xml_well_formed(tmp_path, no_pictures):
     name = '</qgis> "{{ 7 * 7 }}" & ]]> \''
     outcome.stations.loc[0, "id"] = name + "\x01"
     outcome.summary["site"]["name"] = name
-    write_run(replace(outcome, site=replace(outcome.site, credit=name)), tmp_path)
+    save(with_site(outcome, credit=name), tmp_path)
     with zipfile.ZipFile(tmp_path / "project.qgz") as archive:
         project = ElementTree.fromstring(archive.read("project.qgs"))
     assert project.findtext("title") == project.findtext(".//rights") == name
@@ -104,9 +105,8 @@ def test_any_text_leaves_the_xml_well_formed(tmp_path, no_pictures):
 
 def test_a_smaller_run_without_users_rasters_or_credit_leaves_nothing_stale(out):
     outcome = made_up_outcome(("tdma",), users={}, rasters=False)
-    write_run(replace(outcome, site=replace(outcome.site, credit="")), out)
+    save(with_site(outcome, credit=""), out)
     assert not (out / "rasters").exists()
-    assert not (out / "extra.txt").exists()
     assert pd.read_csv(out / "links.csv").empty
     layers = dict(pyogrio.list_layers(out / "plan.gpkg").tolist())
     assert (layers["users"], layers["links_tdma"]) == ("Point", "LineString")
@@ -115,18 +115,18 @@ def test_a_smaller_run_without_users_rasters_or_credit_leaves_nothing_stale(out)
 
 def test_the_early_check_covers_every_file_that_a_run_writes(out):
     scenario = made_up_outcome().scenario
-    check_writable(out, scenario=scenario)
+    check_writable(out, scenario, ())
     for name, content in snapshot(out).items():
-        if content is not None and name not in (".mmwgis.json", "extra.txt"):
+        if content is not None and name != ".mmwgis.json":
             (out / name).write_bytes(content + b"mine")
             with pytest.raises(OutputError, match=name):
-                check_writable(out, scenario=scenario)
+                check_writable(out, scenario, ())
             (out / name).write_bytes(content)
 
 
 def test_the_early_check_lets_pass_what_the_run_will_leave_alone(out):
     (out / "rasters" / "su_sinr_db.qml").write_text("my style")
-    check_writable(out, scenario=made_up_outcome(("sdma",)).scenario)
+    check_writable(out, made_up_outcome(("sdma",)).scenario, ())
 
 
 @pytest.mark.parametrize(
@@ -146,24 +146,23 @@ def test_only_content_makes_the_geopackage_the_users(out, statement, is_an_edit)
         database.execute(statement)
     if is_an_edit:
         with pytest.raises(OutputError, match=r"plan\.gpkg \(changed"):
-            check_writable(out)
+            check_writable(out, made_up_outcome().scenario, ())
     else:
-        check_writable(out)
+        check_writable(out, made_up_outcome().scenario, ())
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("writer", ["_draw_figures", "write_heatmap", "write_plan"])
-def test_an_interruption_on_any_thread_leaves_the_earlier_result(
-    out, monkeypatch, no_pictures, writer, threads
-):
+@pytest.mark.parametrize("writer", ["_draw", "write_heatmap", "write_plan"])
+def test_an_interruption_on_any_thread_leaves_the_earlier_result(out, monkeypatch, writer, threads):
     def interrupt(*_):
         raise KeyboardInterrupt
 
     outcome, before = made_up_outcome(("tdma",)), snapshot(out)
     outcome = replace(outcome, scenario=changed(outcome.scenario, {"compute.threads": threads}))
-    monkeypatch.setattr(run_folder, writer, interrupt)
+    leave_undrawn(monkeypatch, "figures")
+    monkeypatch.setattr(outputs, writer, interrupt)
     with pytest.raises(KeyboardInterrupt):
-        write_run(outcome, out)
+        save(outcome, out)
     assert snapshot(out) == before
 
 
@@ -183,7 +182,7 @@ def room_for(size):
 def test_a_full_disk_gets_one_message_and_leaves_the_earlier_result(out, no_pictures, capfd, size):
     before = snapshot(out)
     with pytest.raises(OutputError, match="Free some space"), room_for(size):
-        write_run(made_up_outcome(("tdma",)), out)
+        save(made_up_outcome(("tdma",)), out)
     assert not capfd.readouterr().err
     assert snapshot(out) == before
 
@@ -200,7 +199,7 @@ def test_a_geopackage_that_runs_out_of_room_at_any_stage_is_noticed(tmp_path, mo
 
 def test_a_folder_whose_name_gdal_would_misread_gets_the_same_files(tmp_path, no_pictures):
     for name in ("plain", "!client; 1"):
-        write_run(made_up_outcome(("su",)), tmp_path / name)
+        save(made_up_outcome(("su",)), tmp_path / name)
     assert len(list(tmp_path.iterdir())) == 2
     manifests = {file.read_text() for file in tmp_path.glob("*/.mmwgis.json")}
     assert len(manifests) == 1
@@ -209,8 +208,9 @@ def test_a_folder_whose_name_gdal_would_misread_gets_the_same_files(tmp_path, no
 def test_one_core_and_several_write_the_same_files(stored, tmp_path):
     outcome = made_up_outcome()
     alone = replace(outcome, scenario=changed(outcome.scenario, {"compute.threads": 1}))
-    write_run(alone, tmp_path, extra=lambda staging: (staging / "extra.txt").touch())
+    save(alone, tmp_path)
     ours, theirs = (
         json.loads((folder / ".mmwgis.json").read_text())["files"] for folder in (tmp_path, stored)
     )
-    assert [name for name in ours | theirs if ours[name] != theirs[name]] == ["scenario.toml"]
+    differing = [name for name in ours | theirs if ours[name] != theirs[name]]
+    assert differing == ["inputs/as_run.toml", "scenario.toml"]

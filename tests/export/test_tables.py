@@ -9,18 +9,17 @@ import pyogrio
 import pytest
 import shapely
 
+from mmwgis import load_scenario
 from mmwgis.errors import OutputError
+from mmwgis.export.folder import check_file
 from mmwgis.export.tables import (
     BUILDING_SUFFIXES,
     TABLE_SUFFIXES,
-    check_buildings,
-    check_table,
     write_buildings,
     write_csv,
     write_table,
 )
 from mmwgis.readers.site import read_buildings
-from mmwgis.scenario.load import load_scenario
 from tests.support.exports import CREDIT, snapshot
 
 
@@ -94,10 +93,10 @@ def test_an_edit_that_is_still_in_the_log_counts_and_does_not_outlive_its_file(p
     with closing(sqlite3.connect(file, isolation_level=None)) as database:
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("SELECT * FROM a").fetchall()
-        check_table(file)
+        check_file(file)
         database.execute("DELETE FROM a")
         with pytest.raises(OutputError, match="--force"):
-            check_table(file)
+            check_file(file)
         crashed = snapshot(tmp_path)
     for name, content in crashed.items():
         (tmp_path / name).write_bytes(content)
@@ -106,10 +105,10 @@ def test_an_edit_that_is_still_in_the_log_counts_and_does_not_outlive_its_file(p
     assert len(gpd.read_file(file)) == 2
 
 
-@pytest.mark.parametrize("check", [check_table, check_buildings])
-def test_an_unknown_ending_is_refused_with_the_known_ones(tmp_path, check):
+@pytest.mark.parametrize("write", [write_table, write_buildings])
+def test_an_unknown_ending_is_refused_with_the_known_ones(paths, tmp_path, write):
     with pytest.raises(OutputError, match=r"a\.txt.*\.gpkg"):
-        check(tmp_path / "a.txt")
+        write(paths, tmp_path / "a.txt")
 
 
 @pytest.mark.parametrize("suffix", BUILDING_SUFFIXES)

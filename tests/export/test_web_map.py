@@ -10,13 +10,12 @@ import pytest
 import shapely
 from PIL import Image
 
+from mmwgis import load_scenario
 from mmwgis.export import styles
 from mmwgis.export.serve import serving
 from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import build_map, map_page
-from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.settings import MapSettings
-from mmwgis.simulation.simulate import simulate
 from tests.support.browser import DESKTOP, PHONE, MapPage, chromium
 from tests.support.exports import (
     SOUTH,
@@ -28,6 +27,7 @@ from tests.support.exports import (
     with_corner_link,
 )
 from tests.support.pictures import ODD_TEXT, colour_of, near, renamed
+from tests.support.stages import simulate, with_site
 
 
 def at(x, y):
@@ -335,7 +335,7 @@ def test_one_scheme_no_users_and_no_rasters(show):
 def test_a_polygon_area_clips_the_heatmap(show):
     outcome = made_up_outcome()
     area = outcome.site.area.difference(shapely.Point(at(230, 60)).buffer(25))
-    shown = show(dataclasses.replace(outcome, site=dataclasses.replace(outcome.site, area=area)))
+    shown = show(with_site(outcome, area=area))
     assert shown.colours([at(230, 60)]) == [styles.rgb(styles.GROUND)]
     assert shown.read(at(230, 60)) == []
 

@@ -94,4 +94,4 @@ def test_the_command_reports_and_guards_a_users_table(planned, tmp_path, monkeyp
 
 def test_a_weight_that_is_worked_into_the_stored_demand_is_reported(planned):
     with pytest.warns(mmwgis.MmwgisWarning, match="demand.elsewhere .* with --demand"):
-        mmwgis.load_scenario(planned[1], settings={"demand.elsewhere": 100})
+        mmwgis.plan(planned[1], settings={"demand.elsewhere": 100})

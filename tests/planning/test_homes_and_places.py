@@ -11,13 +11,13 @@ import shapely
 import mmwgis
 from mmwgis.deploy.mounts import roof_candidates
 from mmwgis.planning.candidates import find_places
-from mmwgis.scenario.load import load_plan
+from mmwgis.scenario.load import read_scenario
 from mmwgis.simulation.homes import HomeSurvey
-from mmwgis.simulation.prepared import prepare
 from tests.support.cities import ORIGIN, make_site
 from tests.support.district import lat_lon
 from tests.support.overpass import Overpass, overpass  # noqa: F401
 from tests.support.planning import layer, plan, poles, site_options
+from tests.support.stages import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
 
@@ -94,8 +94,8 @@ def test_a_plan_on_roofs_stands_on_masts():
 
 
 def corners(**options):
-    scenario = load_plan(**{"center": lat_lon(0, 0), "size": 120, "count": 1} | options)
-    table = find_places(scenario, prepare(scenario).site).table
+    scenario = read_scenario(None, {"center": lat_lon(0, 0), "size": 120} | options, planning=True)
+    table = find_places(scenario, prepare(scenario).inputs).table
     return {tuple(xy) for xy in (shapely.get_coordinates(table.geometry) - ORIGIN).round()}
 
 

@@ -8,8 +8,8 @@ from mmwgis.errors import MmwgisWarning, SettingError
 from mmwgis.radio.link import from_db, link_rate_mbps, link_rates_mbps, to_db
 from mmwgis.radio.losses import caveat
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.prepared import PreparedSite
 from tests.support.radio import gains_dbi, make_radio, make_site, make_stations, paths_through
+from tests.support.stages import on_site
 
 NAN = float("nan")
 TEN_METRES = [[(0, 0, 2), (10, 0, 2)]]
@@ -134,7 +134,7 @@ def test_a_setting_that_cannot_do_its_job_warns(given, said):
 @pytest.mark.parametrize("preset", ["paper", "nr-28ghz", "wigig-60ghz"])
 def test_presets_build_without_a_warning(preset):
     with collecting_warnings() as said:
-        PreparedSite(Scenario(preset=preset), make_site()).radio(make_stations())
+        on_site(Scenario(preset=preset), make_site()).radio(make_stations())
     assert said == []
 
 

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
+from mmwgis import Scenario
 from mmwgis.errors import InputError, MmwgisWarning, SettingError
+from mmwgis.inputs import BY_NAME, Inputs
 from mmwgis.radio.link import from_db, link_rates_mbps
+from mmwgis.simulation.prepared import PreparedSite
 from tests.radio.test_link import compiled_rates
-from tests.support.radio import make_radio
+from tests.support.radio import make_radio, make_site
 
 
 def rates(radio, sinr_db):
@@ -17,7 +20,8 @@ def rates(radio, sinr_db):
 
 def vendor(tmp_path, text, **settings):
     (tmp_path / "modes.csv").write_text(text)
-    return make_radio(radio={"rate_table": str(tmp_path / "modes.csv"), **settings})
+    scenario, site = Scenario(radio={"rate_table": tmp_path / "modes.csv", **settings}), make_site()
+    return PreparedSite(scenario, Inputs(site, rates=BY_NAME["rates"].read(scenario, site)))
 
 
 @pytest.mark.parametrize(("table", "peak_mbps"), [("nr-256qam", 2155), ("nr-64qam", 1616)])

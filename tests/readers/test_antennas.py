@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from mmwgis.errors import InputError, MmwgisWarning
-from mmwgis.radio.equipment import antenna_files
 from mmwgis.radio.link import to_db
 from mmwgis.readers.antennas import read_pattern
-from mmwgis.scenario.settings import Scenario
-from tests.support.radio import gains_dbi, make_radio, make_site, make_stations
+from tests.support.radio import gains_dbi, make_radio, make_site
 
 
 def cut(peak_deg, width_deg):
@@ -138,13 +136,6 @@ def test_a_link_takes_the_strongest_fixed_sector(saved):
     radio = make_radio(stations={"antenna": str(saved()), "steering": "fixed"})
     found = gains_dbi(radio, (150, -5), ([150, 30, 270], -5))
     assert found == pytest.approx([20, -5, -5], abs=0.01)
-
-
-def test_files_in_use_are_listed(saved):
-    file = saved()
-    stations = make_stations(antenna=[str(file), None, "8x8"])
-    assert antenna_files(Scenario(), stations) == {str(file): file}
-    assert antenna_files(Scenario(users={"antenna": file}), make_stations()) == {str(file): file}
 
 
 @pytest.mark.parametrize(

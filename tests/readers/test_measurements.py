@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 
 from mmwgis._report import collecting_warnings
 from mmwgis.errors import InputError
-from mmwgis.readers.measurements import read_levels, read_walk
+from mmwgis.readers.measurements import read_levels, walk_of
 from mmwgis.readers.tables import open_table
 from mmwgis.scenario.settings import MeasurementSettings
 from tests.support.radio import UTM, make_site
@@ -20,7 +21,9 @@ def read(columns, **settings):
     site = replace(make_site(), outdoors=np.tile(np.arange(100) < 90, (100, 1)))
     given = MeasurementSettings(file=table, input_crs=UTM.to_string(), **settings)
     with collecting_warnings() as warnings:
-        return read_walk(given, site, ["a", "17"], 28), " ".join(warnings)
+        walk = walk_of(open_table(given, "measurements"), given, site, 28)
+        walk, station = walk.served_by(["a", "17"], named=bool(given.station_column))
+    return SimpleNamespace(**vars(walk), station=station), " ".join(warnings)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,9 @@ from geopandas import GeoDataFrame
 
 from mmwgis.errors import InputError, MmwgisWarning
 from mmwgis.export.tables import write_table
-from mmwgis.readers.paths import PATH_COLUMNS, read_path_table
+from mmwgis.readers.paths import PATH_COLUMNS, paths_of
+from mmwgis.readers.tables import open_table
+from mmwgis.scenario.settings import TableSettings
 
 ROWS = [
     ("007", "=1+1", 0, 50.5, 102.25, 10.0, -5.0, 190.0, 5.0, np.nan, np.nan, np.nan),
@@ -16,6 +18,10 @@ ROWS = [
 PATHS = pd.DataFrame(
     ROWS, columns=[*PATH_COLUMNS, "bounce1_lon", "bounce1_lat", "bounce1_height_m"]
 ).assign(kind=["los", "reflected"])
+
+
+def read_path_table(source):
+    return paths_of(open_table(TableSettings(file=source), "paths"))
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".gpkg"])

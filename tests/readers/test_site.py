@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod, Transformer
 
+from mmwgis import load_scenario
 from mmwgis.errors import InputError, SettingError
 from mmwgis.export.tables import write_buildings
 from mmwgis.geometry import outdoors
 from mmwgis.geometry.grid import CENTRE_NUDGE_M, Grid
 from mmwgis.readers.site import load_site, read_buildings
-from mmwgis.scenario.load import load_scenario
 from tests.support.footprints import (
     CENTER,
     UTM,

@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mmwgis import load_scenario
 from mmwgis.errors import InputError, MmwgisError, MmwgisWarning, SettingError
-from mmwgis.scenario.load import changed, load_scenario
+from mmwgis.scenario.load import changed
 from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import preset_file

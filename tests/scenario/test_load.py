@@ -7,8 +7,9 @@ import pytest
 from pyproj import CRS
 from shapely import box
 
+from mmwgis import load_scenario
 from mmwgis.errors import InputError, MmwgisWarning, SettingError
-from mmwgis.scenario.load import changed, load_scenario
+from mmwgis.scenario.load import changed
 from mmwgis.scenario.options import declared_options
 from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import RadioSettings, Scenario

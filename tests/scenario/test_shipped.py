@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from mmwgis import load_scenario
 from mmwgis.errors import MmwgisWarning
-from mmwgis.scenario.load import load_scenario
 from mmwgis.scenario.study import load_study
 
 pytestmark = pytest.mark.filterwarnings("error::mmwgis.MmwgisWarning")

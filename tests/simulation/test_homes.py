@@ -9,11 +9,11 @@ from geopandas import GeoDataFrame
 import mmwgis
 from mmwgis.deploy.mounts import roof_spots, wall_spots
 from mmwgis.simulation.homes import HomeSurvey
-from mmwgis.simulation.prepared import prepare
 from tests.support import small_town
 from tests.support.cities import ORIGIN, make_site
 from tests.support.district import district, terrain_and_trees
 from tests.support.planning import layer, poles
+from tests.support.stages import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
 

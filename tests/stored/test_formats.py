@@ -14,8 +14,8 @@ FORMATS = sorted(Path(__file__).parent.glob("format-*"))
 pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
 
 
-def stored(pattern):
-    folders = [folder for one in FORMATS for folder in sorted(one.glob(pattern))]
+def stored(*patterns):
+    folders = [folder for one in FORMATS for name in patterns for folder in sorted(one.glob(name))]
     ids = [f"{folder.parent.name}/{folder.name}" for folder in folders]
     return pytest.mark.parametrize("original", folders, ids=ids)
 
@@ -44,10 +44,14 @@ def test_the_current_format_has_its_folders():
     assert FORMATS[-1].name == f"format-{mmwgis.Scenario().format_version}"
 
 
-@stored("run-*")
+@stored("run-*", "plan-costed", "homes", "calibration")
 def test_a_run_runs_again_in_place(original, copy):
     mmwgis.run(copy).save(copy)
-    assert_same(original, copy, "links.csv", "summary.json")
+    own = {"comparison.csv", "homes.csv", "residuals.csv"} & {
+        file.name for file in original.iterdir()
+    }
+    assert_same(original, copy, "links.csv", "summary.json", *own)
+    assert not (copy / "earlier").exists()
 
 
 @stored("[rp]*")
@@ -78,9 +82,46 @@ def test_a_study_runs_again_in_place(original, copy):
     assert_same(original, copy, "results.csv", "summary.csv", "users.parquet")
 
 
-@stored("[rp]*")
+@stored("[rphc]*")
 def test_a_folder_loads_with_the_links_of_a_new_run(original):
     loaded, again = mmwgis.load(original), mmwgis.run(original)
     columns = loaded.links.columns.drop("geometry")
     assert "kind" in columns
     pd.testing.assert_frame_equal(loaded.links[columns], again.links[columns], atol=2e-3)
+
+
+@stored("edited")
+def test_edited_stations_stay_edited_and_switched_off(copy):
+    assert mmwgis.load(copy).stations["height_m"][0] == 6
+    mmwgis.run(copy).save(copy, only="tables")
+    stations = mmwgis.edit(copy).stations.set_index("id")
+    assert stations["on"].to_dict() == {"s1": True, "s3": True, "s4": True, "s5": True, "s2": False}
+    assert stations["height_m"]["s1"] == 5
+
+
+@stored("homes")
+def test_dwellings_that_were_stored_by_row_stay_in_their_buildings(original):
+    footprints = mmwgis.load(original).buildings[::-1].drop(columns="id").reset_index(drop=True)
+    before, after = table(original / "homes.csv"), mmwgis.run(original, buildings=footprints).homes
+    assert after["dwellings"].tolist() == before["dwellings"].tolist()[::-1]
+
+
+@stored("calibration")
+def test_a_calibration_comes_back_and_stays_in_its_band(original):
+    assert mmwgis.load(original).errors["fitted"] == {"radio.offset_db": pytest.approx(4, abs=0.5)}
+    assert mmwgis.load_scenario(original, preset="wigig-60ghz").radio.offset_db == 0
+
+
+@stored("run-paper")
+def test_results_are_not_passed_off_as_those_of_an_edited_scenario(copy):
+    text = (copy / "scenario.toml").read_text(encoding="utf-8")
+    (copy / "scenario.toml").write_text(text.replace("_ghz = 60", "_ghz = 28"), encoding="utf-8")
+    with pytest.raises(mmwgis.InputError, match=r"scenario\.toml was changed after the run"):
+        mmwgis.load(copy)
+
+
+@stored("diff")
+def test_a_comparison_is_made_again_in_place(original, copy):
+    plain = mmwgis.run(copy.with_name("edited"), bs_density=280)
+    mmwgis.diff(plain, copy.with_name("edited")).save(copy)
+    assert_same(original, copy, "figures.csv", "changed_stations.csv", "settings.csv")

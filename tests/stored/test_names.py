@@ -1,7 +1,8 @@
-"""Every name that a release has offered is still offered.
+"""A program that follows a release's manual keeps working, so the names there are still offered.
 
 `names.txt` holds them, one a line. At a release, add the new ones with
-`python -m tests.stored.test_names`. Never take one out.
+`python -m tests.stored.test_names`. One goes only where users gain, with its upgrade step in
+CHANGELOG.md.
 """
 
 import inspect

@@ -62,7 +62,7 @@ def test_each_layout_is_traced_once(lasting_town, monkeypatch):
 
     monkeypatch.setattr(Network, "trace_users", counting)
     mmwgis.study(lasting_town.study(SWEEP | {"ue_density": [1000, 2000]}), mac="sdma")
-    assert traced[:-1] == [2, 4]  # The last is the run that the heatmaps show.
+    assert traced == [2, 4]
 
 
 def test_all_cases_see_the_same_drops(swept):

@@ -5,13 +5,13 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
+from mmwgis import load_scenario
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
-from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.tracing.tracer import trace
+from tests.support.stages import on_site
 
 UTM = CRS.from_epsg(32632)
 ORIGIN = np.array([500_000.0, 5_550_000.0])
@@ -57,7 +57,7 @@ def make_ground(elevation_m, spacing_m=2.0, side_m=40):
 
 def trace_site(site, stations, settings=None, *, cells=None, threads=1, origin=ORIGIN):
     """Return the paths from rows of (x, y, height) to `cells` (or all outdoors), and the cells."""
-    scene = PreparedSite(load_scenario(settings=settings or {}), site).scene
+    scene = on_site(load_scenario(settings=settings or {}), site).scene
     x, y, height_m = np.array(stations, float).T
     cells = np.flatnonzero(site.outdoors) if cells is None else np.array(cells)
     launches = scene.launches(x + origin[0], y + origin[1], height_m)

@@ -16,6 +16,7 @@ from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.site import Site
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
+from tests.support.stages import on_site, with_site
 
 WEST, SOUTH = 385_800, 6_671_900
 CREDIT = "© Test <data> & contributors"
@@ -55,9 +56,11 @@ def made_up_outcome(macs=("su", "sdma"), crs="EPSG:32635", users=USERS, rasters=
     people = _points(people, [place for _, *place in users.values()], crs)
     lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(*area.centroid.coords[0])
     place = {"name": "Test & <town>", "center": [lat, lon], "crs": crs.name, "credit": CREDIT}
+    prepared = on_site(Scenario(allocation={"macs": macs}), site)
     return Outcome(
-        Scenario(allocation={"macs": macs}),
-        site,
+        prepared.scenario,
+        prepared.inputs,
+        prepared.radio(stations),
         stations,
         people,
         {mac: _links(people, statuses, stations) for mac in macs},
@@ -73,7 +76,7 @@ def with_bridge(outcome):
         id="b2", base_m=10.0, height_m=40.0, geometry=[shapely.box(*_placed(BRIDGE))]
     )
     both = pd.concat([buildings, bridge.set_crs(buildings.crs)], ignore_index=True)
-    return replace(outcome, site=replace(outcome.site, buildings=both))
+    return with_site(outcome, buildings=both)
 
 
 def with_corner_link(outcome):

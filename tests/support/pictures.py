@@ -6,6 +6,7 @@ import numpy as np
 
 from mmwgis.export import styles
 from mmwgis.simulation.rasters import BY_NAME
+from tests.support.stages import with_site
 
 ODD_TEXT = (
     "</script></title><!-- <img src=x onerror=alert(1)> \"'`${1}` {{ 7*7 }} {% if %} {# "
@@ -18,7 +19,7 @@ def renamed(outcome, text):
     site = {**outcome.summary["site"], "name": text, "credit": text}
     return dataclasses.replace(
         outcome,
-        site=dataclasses.replace(outcome.site, credit=text),
+        inputs=with_site(outcome, credit=text).inputs,
         stations=outcome.stations.assign(id=outcome.stations["id"] + text),
         users=outcome.users.assign(id=outcome.users["id"] + text),
         links={

@@ -2,11 +2,16 @@
 
 import pytest
 
-from mmwgis.export import run_folder
+from mmwgis.stored.outputs import OUTPUTS
+
+
+def leave_undrawn(patch, *names):
+    for name in names:
+        patch.setitem(OUTPUTS, name, OUTPUTS[name]._replace(draw=None))
 
 
 @pytest.fixture(scope="module", autouse=True)
 def without_figures():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(run_folder, "_draw_figures", lambda _: {})
+        leave_undrawn(patch, "figures")
         yield

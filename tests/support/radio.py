@@ -10,8 +10,8 @@ from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.site import Site
 from mmwgis.radio.gain import best_view, gain, pick, view
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.tracing.paths import Paths, directions
+from tests.support.stages import on_site
 
 UTM = CRS.from_epsg(32632)
 
@@ -44,7 +44,7 @@ def make_stations(**columns):
 
 def make_radio(site=None, table=None, **sections):
     scenario = Scenario.model_validate(sections)
-    return PreparedSite(scenario, site or make_site()).radio(make_stations(**(table or {})))
+    return on_site(scenario, site or make_site()).radio(make_stations(**(table or {})))
 
 
 def paths_through(lines, buildings=None, **more):

@@ -3,11 +3,11 @@ import pytest
 import shapely
 from scipy.spatial import KDTree
 
-from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.prepared import PreparedSite
+from mmwgis import load_scenario
 from mmwgis.tracing.tracer import trace
 from tests.support.brute_force import BruteForce
 from tests.support.cities import ORIGIN, make_ground, make_site, random_city
+from tests.support.stages import on_site
 
 
 def awkward_stations(random, site):
@@ -31,7 +31,7 @@ def compare(random, site, max_bounces=2, height_m=1.5, max_length_m=1500, points
         "tracing.max_length_m": max_length_m,
         "users.height_m": height_m,
     }
-    scene, brute = PreparedSite(load_scenario(settings=settings), site).scene, BruteForce(site)
+    scene, brute = on_site(load_scenario(settings=settings), site).scene, BruteForce(site)
     cells = np.flatnonzero(site.outdoors)
     launches = scene.launches(*awkward_stations(random, site))
     receivers, number = scene.receivers(cells), np.arange(len(cells))

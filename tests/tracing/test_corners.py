@@ -5,18 +5,18 @@ import pytest
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.prepared import PreparedSite
+from mmwgis import load_scenario
 from mmwgis.tracing.paths import CORNER, LOS
 from mmwgis.tracing.tracer import trace
 from tests.support.cities import ORIGIN, make_ground, make_site, random_city
+from tests.support.stages import on_site
 
 STREETS = {"tracing.corner_paths": True, "streets.clutter_exponent": 0.9, "radio.frequency_ghz": 28}
 HOUSE = shapely.box(10, 10, 30, 30)
 
 
 def prepared(site, **settings):
-    return PreparedSite(load_scenario(settings=STREETS | settings), site)
+    return on_site(load_scenario(settings=STREETS | settings), site)
 
 
 def between(place, stations, users):

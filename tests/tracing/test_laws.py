@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 import shapely
 
-from mmwgis.scenario.load import load_scenario
-from mmwgis.simulation.prepared import PreparedSite
+from mmwgis import load_scenario
 from mmwgis.tracing import tracer
 from mmwgis.tracing.paths import angles_deg
 from mmwgis.tracing.receivers import reaching
 from tests.support.cities import ORIGIN, cell_at, make_ground, make_site, random_city, trace_site
+from tests.support.stages import on_site
 
 CANYON = [shapely.box(-10, -5, 50, 10), shapely.box(-10, 30, 50, 45)]
 
@@ -116,7 +116,7 @@ def test_threads_bands_and_buffers_change_nothing(monkeypatch):
 
 
 def network_on(site, stations, settings):
-    scene = PreparedSite(load_scenario(settings=settings), site).scene
+    scene = on_site(load_scenario(settings=settings), site).scene
     x, y, height_m = np.array(stations, float).T
     return scene, scene.launches(x + ORIGIN[0], y + ORIGIN[1], height_m)
 

@@ -5,7 +5,7 @@ const POINTS = [100, "points", 1];
 const OF_SCHEME = [["coverage", ...POINTS], ["mean_rate_mbps", 1, "Mbit/s", 0], ["median_sinr_db", 1, "dB", 1]];
 const OF_GROUND = [["Area covered", "area", "covered_share"], ["In line of sight", "area", "los_share"]];
 OF_GROUND.push(
-  "passed_share" in editor.start.homes ? ["Homes passed", "homes", "passed_share"] : ["At 1 Gbit/s", "area", "share_1_gbps"],
+  editor.start.homes ? ["Homes passed", "homes", "passed_share"] : ["At 1 Gbit/s", "area", "share_1_gbps"],
 );
 
 function change(now, start, factor, unit, decimals) {

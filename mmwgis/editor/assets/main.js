@@ -68,7 +68,9 @@ function showButtons() {
   ui.offer.hidden = !offer || "later" in ui.offer.dataset;
   if (offer) {
     const when = new Date(1000 * offer.time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-    ui.offered.textContent = `There is unsaved work on this area from ${when}${offer.changes ? `: ${offer.changes}` : ""}.`;
+    const plan = offer.plan.length ? `${offer.own ? "" : "another plan, "}${offer.plan[0]}` : "this area";
+    ui.offered.textContent = `There is unsaved work on ${plan}, from ${when}${offer.changes ? `: ${offer.changes}` : ""}.`;
+    ui.discard.textContent = offer.own ? "Discard it" : "Leave it to that plan";
   }
 }
 
@@ -97,7 +99,7 @@ function deselect() {
 
 // Runs whenever the web map has filled its card, and adds or puts in the editor's.
 function extendCard() {
-  if (state.user !== null || state.home !== null || state.station !== null) [selected, card] = [run.stations.id[state.station] ?? null, null];
+  if (state.user !== null || state.feature !== null || state.station !== null) [selected, card] = [run.stations.id[state.station] ?? null, null];
   const station = stationNamed(selected);
   const own = card?.probe ? probeCard(card.probe) : card ? suggestionsCard(card.suggestions) : null;
   if (own || station?.on === false) {
@@ -192,7 +194,7 @@ function useTool(spot) {
   deselect();
   const at = { x: spot[0], y: spot[1] };
   const open = polygonsAt([city.area], at).length && !describeBuildingAt(at)?.solid;
-  if (name || (open && state.user === null && state.home === null)) probeAt(spot);
+  if (name || (open && state.user === null && state.feature === null)) probeAt(spot);
 }
 
 function toStation(id, question, doing) {
@@ -262,6 +264,7 @@ function startEditor() {
     parts.layers.open = false;
     editor.confirmed = structuredClone(editor.stations);
     showEdit({});
+    watchOtherTabs();
   });
 }
 

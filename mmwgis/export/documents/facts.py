@@ -9,7 +9,6 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._report import muted
 from mmwgis._wording import counted, indoors_caution, scheme_label
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.deploy.streets import blocks_of
@@ -17,13 +16,12 @@ from mmwgis.export.markup import render
 from mmwgis.export.run_layers import coverage_holes, loaded_stations
 from mmwgis.export.styles import run_caption, site_title
 from mmwgis.export.summary import portable_summary
-from mmwgis.geometry.crs import WGS84
+from mmwgis.geometry.crs import with_degrees
 from mmwgis.radio.equipment import antenna_names, station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import to_db
 from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
-from mmwgis.simulation.prepared import PreparedSite
 
 _STRIP_ROWS = 256
 
@@ -53,24 +51,15 @@ def file_name(text: object) -> str:
     return re.split(r"[/\\]", str(text))[-1]
 
 
-def with_degrees(points: GeoDataFrame) -> GeoDataFrame:
-    """Return points with `id`, `lon` and `lat` as their first columns."""
-    degrees = points.geometry.to_crs(WGS84)
-    points = points.assign(lon=degrees.x.round(9), lat=degrees.y.round(9))
-    return points[list(dict.fromkeys(["id", "lon", "lat", *points]))]
-
-
 def station_table(outcome: Outcome) -> GeoDataFrame:
     """Return the stations as they ran, with their loads and the area that each serves best.
 
     `sectors`, `azimuth_deg` and `tilt_deg` are missing where the antenna turns to every beam.
     """
-    settings, stations = outcome.scenario.stations, outcome.stations
-    with muted():
-        radio = PreparedSite(outcome.scenario, outcome.site).radio(stations)
+    settings, stations, radio = outcome.scenario.stations, outcome.stations, outcome.radio
     mounted = radio.antennas.rows["kind"][:-1] == SECTORS
     mounts = station_mounts(settings, outcome.site, stations)
-    table = loaded_stations(outcome).assign(
+    table = loaded_stations(outcome, stations if outcome.plan is None else outcome.plan).assign(
         antenna=antenna_names(settings, stations).map(file_name),
         power_dbm=to_db(radio.power_mw),
         **{name: np.where(mounted, values, np.nan) for name, values in mounts.items()},
@@ -81,9 +70,9 @@ def station_table(outcome: Outcome) -> GeoDataFrame:
             for top in range(0, len(server), _STRIP_ROWS)
         )
         table["area_served_m2"] = np.asarray(cells)[1:] * outcome.site.grid.cell_m**2
-    if (homes := outcome.homes) is not None:
-        passed = homes[homes["passed"]].groupby("station")["dwellings"].sum()
-        table["dwellings_passed"] = passed.reindex(table["id"], fill_value=0).to_numpy()
+    for layer in outcome.layers.values():
+        for name, values in layer.by_station.items():
+            table[name] = values.reindex(table["id"], fill_value=0).to_numpy()
     return with_degrees(table)
 
 
@@ -106,16 +95,8 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
         (percent(users["coverage"]), f"of the users are served {under}"),
         (number(users["median_rate_mbps"], 0, "Mbit/s"), f"for the median user {under}"),
     ]
-    if homes := outcome.summary.get("homes"):
-        figures = [
-            (
-                percent(homes["passed_share"]),
-                f"of {counted(homes['dwellings'], 'dwelling')} passed",
-            ),
-            (percent(homes["los_share"]), "of all dwellings passed in line of sight"),
-            (percent(homes["clear_share"]), "of all passed with 60 % Fresnel clearance"),
-            figures[0],
-        ]
+    if leading := [figure for layer in outcome.layers.values() for figure in layer.headlines]:
+        figures = [*leading[:3], figures[0]]
     return [figure for figure in figures if figure[0] != number(None)]
 
 
@@ -142,12 +123,7 @@ def remarks(outcome: Outcome) -> list[str]:
     """Return the sentences that must stand beside the main figures."""
     summary = outcome.summary
     area, found = summary["area"], [_plan_words(summary["plan"])] if "plan" in summary else []
-    if homes := summary.get("homes"):
-        found.append(
-            f"A home is passed if a spot on its {homes['mount']} gets {homes['criterion']}."
-        )
-        if corners := homes["corner_share"]:
-            found[-1] += f" {percent(corners)} of the dwellings are passed only round a corner."
+    found += [layer.caption for layer in outcome.leading_layers]
     if corners := area.get("corner_only_share"):
         found.append(
             f"{percent(corners)} of the outdoor area is covered only round a corner, where "

@@ -20,6 +20,7 @@ def check_document(file: Path, *, force: bool = False) -> None:
 
 def write_document(outcome: Outcome, file: Path, *, force: bool = False) -> None:
     """Write a run in the format that the file's suffix names, whole or not at all."""
+    check_file(file, force=force, read=outcome.inputs.files)
     module = import_module(f"{__package__}.{FORMATS[known_suffix(file, FORMATS)]}")
     with progress(f"Writing {file.name}"), collecting_warnings():  # so that each is given once
         module.write(outcome, file.expanduser(), force=force)

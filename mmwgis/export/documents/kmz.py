@@ -1,7 +1,7 @@
 """A run for Google Earth: heatmaps on the ground, and the network at its heights above it."""
 
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,13 +23,13 @@ from mmwgis.export.figures.canvas import MUTED, Box, png_bytes, wrapped
 from mmwgis.export.figures.legends import draw_raster_legend
 from mmwgis.export.figures.panels import BaseMap
 from mmwgis.export.folder import writing_file
-from mmwgis.export.homes import SERVICES, services
+from mmwgis.export.layers import card_rows, dimension, links_name
 from mmwgis.export.markup import render
 from mmwgis.export.sectors import wedges_of
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.site import Site
-from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import ALLOCATED, Raster
 
 _MOST_PIXELS = 2048
@@ -38,13 +38,14 @@ _ICON_PIXELS = 64
 
 
 class Placemark(NamedTuple):
-    """A feature: `shape` is `point`, `line` or `face`, and `rows` fill its balloon."""
+    """A `point`, `line` or `face`. `rows` fill its balloon, and `data` is for programs to read."""
 
     name: str
     style: str
     shape: str
     coordinates: str
     rows: Mapping[str, Any]
+    data: Sequence[tuple[str, Any]] = ()
 
 
 class Folder(NamedTuple):
@@ -69,7 +70,7 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     folders = [
         Folder("Stations", list(_stations(outcome, stations, mac))),
         Folder("Sectors", list(_sectors(outcome))),
-        *_homes(outcome),
+        *(part for item in outcome.layers.items() for part in _layer(outcome.site, *item)),
         Folder(f"{label} links", list(_links(outcome, mac)), shown=not rasters),
         Folder(f"{label} users", list(_users(outcome, mac)), shown=not rasters),
         Folder("Network area", list(_area(outcome.site))),
@@ -82,7 +83,7 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
         rasters=rasters,
         opening=styles.opening_raster(outcome, mac),
         box=box,
-        services=SERVICES,
+        layers=outcome.layers,
     )
     with writing_file(file, force=force) as staged, zipfile.ZipFile(staged, "w") as archive:
 
@@ -155,7 +156,8 @@ def _coordinates(site: Site, places: Array, heights_m: Floats | float) -> str:
 
 
 def _stations(outcome: Outcome, stations: pd.DataFrame, mac: str) -> Iterator[Placemark]:
-    for row in stations.to_dict("records"):
+    radios = outcome.stations.drop(columns=["id", "geometry"]).to_dict("records")
+    for row, radio in zip(stations.to_dict("records"), radios, strict=True):
         rows = {
             "Height": number(row["height_m"], 1, "m"),
             "Antenna": row["antenna"],
@@ -165,7 +167,8 @@ def _stations(outcome: Outcome, stations: pd.DataFrame, mac: str) -> Iterator[Pl
             "Area served": number(row.get("area_served_m2"), 0, "m²"),
         }
         at = _coordinates(outcome.site, row["geometry"].coords, row["height_m"])
-        yield Placemark(row["id"], "station", "point", at, rows)
+        data = [(name, facts.file_name(own)) for name, own in radio.items() if not pd.isna(own)]
+        yield Placemark(row["id"], "station", "point", at, rows, data)
 
 
 def _sectors(outcome: Outcome) -> Iterator[Placemark]:
@@ -177,23 +180,29 @@ def _sectors(outcome: Outcome) -> Iterator[Placemark]:
         yield Placemark(f"{row.station}, {rows['Azimuth']}", "sector", "face", at, rows)
 
 
-def _homes(outcome: Outcome) -> Iterator[Folder]:
-    if (homes := outcome.homes) is None:
-        return
-    site, spots, links = outcome.site, [], []
-    for home, service in zip(homes.itertuples(), services(homes), strict=True):
-        rows = {"Service": SERVICES[service].label, "Height": number(home.height_m, 1, "m")}
-        if service != "none":
-            rows |= _budget(home)
-            rows["Point to"] = f"{home.azimuth_deg:.1f}°, {home.elevation_deg:+.1f}° up"
-        at = _coordinates(site, home.geometry.coords, np.nan_to_num(home.height_m))
-        spots.append(Placemark(home.id, f"home-{service}", "point", at, rows))
-        if home.path is not None:
-            x, y, elevation_m = shapely.get_coordinates(home.path, include_z=True).T
-            line = _coordinates(site, np.column_stack([x, y]), elevation_m - site.ground_m(x, y))
-            links.append(Placemark(f"{home.station} to {home.id}", home.kind, "line", line, rows))
-    yield Folder("Homes", spots)
-    yield Folder("Home links", links)
+def _layer(site: Site, name: str, layer: Layer) -> Iterator[Folder]:
+    card, shape = list(card_rows(layer)), ("point", "line", "face")[dimension(layer.frame)]
+    features, links = [], []
+    for (row, own), look in zip(layer.frame.iterrows(), layer.look, strict=True):
+        rows = {str(layer.look.name).capitalize(): layer.looks[look].label}
+        if (path := own.get("path")) is not None:
+            rows |= {"Station": own["station"], "Path": styles.LINK_STYLES[own["kind"]].label}
+        for _, label, values, unit, decimals in card:
+            if not pd.isna(value := values[row]):
+                rows[label] = value if decimals is None else number(value, decimals, unit)
+        for part in shapely.get_parts(own["geometry"]):
+            outline = shapely.orient_polygons(part).exterior if shape == "face" else part
+            height_m = np.nan_to_num(own.get("height_m", 0))
+            at = _coordinates(site, shapely.get_coordinates(outline), height_m)
+            features.append(Placemark(own["id"], f"{name}-{look}", shape, at, rows))
+        if path is not None:
+            x, y, elevation_m = shapely.get_coordinates(path, include_z=True).T
+            at = _coordinates(site, np.column_stack([x, y]), elevation_m - site.ground_m(x, y))
+            links.append(
+                Placemark(f"{own['station']} to {own['id']}", own["kind"], "line", at, rows)
+            )
+    yield Folder(name.capitalize(), features)
+    yield Folder(links_name(name).replace("_", " ").capitalize(), links)
 
 
 def _links(outcome: Outcome, mac: str) -> Iterator[Placemark]:

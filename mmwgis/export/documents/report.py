@@ -13,11 +13,17 @@ from mmwgis.export.documents.facts import Table, number, percent
 from mmwgis.export.documents.pages import WIDTH_IN, Pages
 from mmwgis.export.figures import canvas
 from mmwgis.export.figures.canvas import MUTED, Box, wrapped
-from mmwgis.export.figures.legends import draw_keys, draw_raster_legend, marker_style, patch_style
+from mmwgis.export.figures.legends import (
+    draw_keys,
+    draw_raster_legend,
+    layer_keys,
+    marker_style,
+    patch_style,
+)
 from mmwgis.export.figures.maps import base_map_keys, link_keys
 from mmwgis.export.figures.panels import BaseMap, Panel
 from mmwgis.export.folder import writing_file
-from mmwgis.export.homes import SERVICES, services
+from mmwgis.export.layers import tally
 from mmwgis.export.study.print_layout import print_style
 from mmwgis.geometry.crs import WGS84
 from mmwgis.simulation.outcome import Outcome
@@ -44,7 +50,7 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     with writing_file(file, force=force) as staged, print_style():
         pages, base_map = Pages(), BaseMap(outcome)
         pages.text(title, 18, weight="bold")
-        for section in _overview, _homes, _maps, _users, _stations, _holes, _trust:
+        for section in _overview, _layers, _maps, _users, _stations, _holes, _trust:
             section(pages, base_map)
         pages.number_pages(" · ".join(filter(None, [outcome.site.credit, "mmwgis"])))
         about = {"Title": title, "Creator": "mmwgis", "CreationDate": None}
@@ -67,30 +73,34 @@ def _overview(pages: Pages, base_map: BaseMap) -> None:
     for words in facts.remarks(outcome):
         pages.text(words)
     raster = styles.opening_raster(outcome, leading_scheme(outcome.links))
-    if raster and outcome.homes is None:  # Else the map of the homes comes first.
+    if raster and not outcome.leading_layers:
         pages.take(0.1)
         side_in = max(min(WIDTH_IN, pages.free_in - 1.25), 4)
         _raster_map(pages, pages.take(side_in + 1.25)._replace(width=side_in), base_map, raster)
 
 
-def _homes(pages: Pages, base_map: BaseMap) -> None:
+def _layers(pages: Pages, base_map: BaseMap) -> None:
     outcome = base_map.outcome
-    if (homes := outcome.homes) is None:
-        return
-    pages.heading("Homes passed", 6.4)
-    service, dwellings = services(homes), homes["dwellings"]
-    rows = [
-        (one.label, number(len(own)), number(own.sum()), percent(own.sum() / dwellings.sum()))
-        for key, one in SERVICES.items()
-        for own in [dwellings[service == key]]
-    ]
-    pages.table(Table(("Service", "Buildings", "Dwellings", "Share of dwellings"), rows))
-    panel, beside = _side_map(pages, base_map, 4.7)
-    panel.city()
-    panel.homes(homes)
-    panel.stations(outcome.stations)
-    keys = [(one.label, patch_style(one.colour)) for one in SERVICES.values()]
-    draw_keys(pages.page, beside, [*keys, ("Station", marker_style("station"))])
+    for layer in outcome.layers.values():
+        pages.heading(layer.title, 6.4)
+        if not layer.headlines:  # Else the overview has it.
+            pages.text(layer.caption)
+        sums, counts = tally(layer), f"{layer.noun}s"
+        columns = {
+            str(layer.look.name): [look.label for look in layer.looks.values()],
+            counts: map(number, sums["count"]),
+            layer.weight or counts: map(number, sums["weight"]),
+            f"share of {layer.weight or counts}": map(
+                percent, sums["weight"] / sums["weight"].sum()
+            ),
+        }
+        rows = list(zip(*columns.values(), strict=True))
+        pages.table(Table([title.capitalize() for title in columns], rows))
+        panel, beside = _side_map(pages, base_map, 4.7)
+        panel.city()
+        panel.layer(layer)
+        panel.stations(outcome.stations)
+        draw_keys(pages.page, beside, [*layer_keys(layer), ("Station", marker_style("station"))])
 
 
 def _maps(pages: Pages, base_map: BaseMap) -> None:
@@ -170,7 +180,11 @@ def _stations(pages: Pages, base_map: BaseMap) -> None:
         # Rates of users who are each alone on the air do not add up.
         "Load (Mbit/s)": map(number, load_mbps if SCHEMES[mac].shared else ()),
         "Per user (Mbit/s)": map(number, load_mbps / users),
-        "Dwellings passed": map(number, stations.get("dwellings_passed", ())),
+        **{
+            name.replace("_", " ").capitalize(): map(number, stations[name])
+            for layer in outcome.layers.values()
+            for name in layer.by_station
+        },
         "Area served (m²)": map(number, stations.get("area_served_m2", ())),
     }
     cells = {title: list(column) for title, column in columns.items()}

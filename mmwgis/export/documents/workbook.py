@@ -16,20 +16,17 @@ from openpyxl.utils import get_column_letter  # type: ignore[import-untyped]
 
 from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import SCHEMES
-from mmwgis.export import homes
+from mmwgis.export import layers
 from mmwgis.export.documents import facts
 from mmwgis.export.folder import writing_file
 from mmwgis.export.summary import portable_summary
-from mmwgis.export.tables import rounded
+from mmwgis.export.tables import rounded, unit_of
+from mmwgis.geometry.crs import with_degrees
 from mmwgis.simulation.outcome import Outcome
 
 MOST_ROWS = 1_048_575
 """Under the heading. Excel would drop the rest, so they go on a further sheet."""
 
-_UNITS = {
-    "m": "m", "m2": "m²", "db": "dB", "dbm": "dBm", "dbi": "dBi", "mbps": "Mbit/s", "deg": "°",
-    "s": "s",
-}  # fmt: skip
 _WORDS = {
     "lon": "longitude", "lat": "latitude", "mac": "scheme", "macs": "", "snr": "SNR",
     "sinr": "SINR", "los": "LOS", "crs": "CRS", "p5": "5th percentile", "p95": "95th percentile",
@@ -42,8 +39,8 @@ _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
 
 
 def write(outcome: Outcome, file: Path, *, force: bool) -> None:
-    """Write the summary, the stations, the links, any homes and the assumptions."""
-    users = facts.with_degrees(outcome.users)[["lon", "lat"]]
+    """Write the summary, the stations, the links, any layers and the assumptions."""
+    users = with_degrees(outcome.users)[["lon", "lat"]]
     links = pd.concat(
         pd.DataFrame({"mac": scheme_label(mac), "user": own["user"], **users, **own})
         for mac, own in outcome.links.items()
@@ -59,8 +56,8 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
         )
         _add_table(book, "Stations", stations)
         _add_table(book, "Links", links)
-        if outcome.homes is not None:
-            _add_table(book, "Homes", homes.sheet(outcome.homes))
+        for name, layer in outcome.layers.items():
+            _add_table(book, heading(name)[0], layers.sheet(layer))
         header, rows, _ = facts.assumptions(outcome)
         notes = [("Note", words) for words in facts.remarks(outcome)]
         notes += [("Warning", words) for words in facts.run_warnings(outcome)]
@@ -76,7 +73,8 @@ def heading(name: str) -> tuple[str, str]:
     elif name in ("lon", "lat"):
         unit = "°"
     else:
-        unit = _UNITS[parts.pop()] if parts[-1] in _UNITS else ""
+        unit = unit_of(parts[-1])
+        parts = parts[:-1] if unit else parts
     words = " ".join(scheme_label(one) if one in SCHEMES else _WORDS.get(one, one) for one in parts)
     return words.strip()[:1].upper() + words.strip()[1:], unit
 

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import Box, Picture, inches, opaque, pixels, write
-from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import Raster, Scale
 
 Style = dict[str, Any]
@@ -43,6 +43,11 @@ def patch_style(colour: str) -> Style:
     """Return the `Line2D` properties of a square of colour."""
     edge = {"markeredgecolor": styles.BUILDING_EDGE, "markeredgewidth": 0.6}
     return {"linestyle": "none", "marker": "s", "markersize": 9, "markerfacecolor": colour, **edge}
+
+
+def layer_keys(layer: Layer) -> list[Key]:
+    """Return the keys of a layer's classes."""
+    return [(look.label, patch_style(look.colour)) for look in layer.looks.values()]
 
 
 def draw_keys(figure: Figure, box: Box, keys: Sequence[Key]) -> None:

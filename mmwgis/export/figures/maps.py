@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mmwgis import _report
-from mmwgis._wording import counted, scheme_label
+from mmwgis._wording import scheme_label
 from mmwgis.export import styles
 from mmwgis.export.drawing_process import started_apart
 from mmwgis.export.figures.canvas import (
@@ -21,21 +21,21 @@ from mmwgis.export.figures.canvas import (
     titled_figure,
     write,
 )
-from mmwgis.export.figures.curves import distributions_figure
+from mmwgis.export.figures.curves import coverage_curve, distributions_figure
 from mmwgis.export.figures.legends import (
     Key,
     class_keys,
     draw_keys,
     draw_ramp,
     draw_raster_legend,
+    layer_keys,
     link_style,
     marker_style,
     patch_style,
 )
 from mmwgis.export.figures.panels import BaseMap, Panel
-from mmwgis.export.homes import SERVICES
 from mmwgis.export.styles import raster_caption, run_caption, run_rasters, site_title
-from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster
 
 # At these sizes a cell of the default area is a whole number of pixels.
@@ -66,8 +66,10 @@ def run_figures(outcome: Outcome) -> Iterator[tuple[str, Callable[[], Figure]]]:
     for raster in rasters:
         if raster.figure:
             yield raster.name, partial(raster_figure, base_map, raster)
-    if outcome.homes is not None:
-        yield "homes", partial(homes_figure, base_map)
+    for name, layer in outcome.layers.items():
+        yield name, partial(layer_figure, base_map, layer)
+    if outcome.plan is not None:
+        yield "coverage_curve", partial(coverage_curve, outcome, outcome.plan)
     if not outcome.users["indoors"].all():
         title = f"SINR and throughput of users: {site_title(outcome)}"
         subtitle = f"A curve starts at the share of users left unserved. {run_caption(outcome)}"
@@ -93,20 +95,16 @@ def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
     return figure
 
 
-def homes_figure(base_map: BaseMap) -> Figure:
-    """Return a map of the buildings by their service."""
-    outcome, homes = base_map.outcome, base_map.outcome.summary["homes"]
-    subtitle = (
-        f"{100 * homes['passed_share']:.1f} % of {counted(homes['dwellings'], 'dwelling')}: a spot "
-        f"on the {homes['mount']} gets {homes['criterion']}."
-    )
-    figure, panel, below = single_map(base_map, f"Homes passed: {site_title(outcome)}", subtitle)
+def layer_figure(base_map: BaseMap, layer: Layer) -> Figure:
+    """Return a map of a layer."""
+    outcome = base_map.outcome
+    subtitle = "".join(f"{value} {words}. " for value, words in layer.headlines[:1]) + layer.caption
+    figure, panel, below = single_map(base_map, f"{layer.title}: {site_title(outcome)}", subtitle)
     panel.city()
-    panel.homes(outcome.homes)
+    panel.layer(layer)
     panel.stations(outcome.stations)
     panel.scale_bar()
-    keys = [(one.label, patch_style(one.colour)) for one in SERVICES.values()]
-    draw_keys(figure, below, [*keys, _STATION_KEY, *base_map_keys(base_map)])
+    draw_keys(figure, below, [*layer_keys(layer), _STATION_KEY, *base_map_keys(base_map)])
     return figure
 
 

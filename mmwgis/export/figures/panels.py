@@ -32,10 +32,10 @@ from mmwgis.export.figures.canvas import (
     write,
 )
 from mmwgis.export.figures.legends import link_style, marker_style
-from mmwgis.export.homes import SERVICES, home_layer
+from mmwgis.export.layers import coloured, dimension
 from mmwgis.export.sampling import sample
 from mmwgis.export.sectors import wedges_of
-from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import Raster
 
 _MOST_NAMED = 40
@@ -122,23 +122,26 @@ class Panel:
         """Draw the links along their paths, those in line of sight on top."""
         for kind in reversed(styles.LINK_STYLES):
             lines = links.geometry.to_numpy()[links["kind"].isin([kind])]
-            points, line = shapely.get_coordinates(lines, return_index=True)
-            broken = np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
-            self.line(broken, **link_style(kind, self._symbol_size))
+            self.line(_broken(lines), **link_style(kind, self._symbol_size))
 
     def fill(self, polygons: Array, colour: str) -> None:
         """Draw polygons in a plain colour."""
         frame = shapely.box(*self._base_map.view.extents)
         self._patch(_outline(polygons, frame), facecolor=colour)
 
-    def homes(self, homes: GeoDataFrame) -> None:
-        """Colour the buildings by their service."""
-        footprints, _ = home_layer(homes, self._base_map.outcome.site, "home_buildings")
-        frame = shapely.box(*self._base_map.view.extents)
-        edge: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.3 * self._symbol_size}
-        for name, service in SERVICES.items():
-            own = footprints.geometry[footprints["service"] == name].to_numpy()
-            self._patch(_outline(own, frame), facecolor=service.colour, **edge)
+    def layer(self, layer: Layer) -> None:
+        """Draw a layer's points, lines or polygons in the colours of their classes."""
+        shapes, size = coloured(layer, self._base_map.outcome.site), self._symbol_size
+        frame, kind = shapely.box(*self._base_map.view.extents), dimension(shapes)
+        for name, (_, colour, _) in layer.looks.items():
+            own = shapes.geometry[shapes["look"] == name].to_numpy()
+            if kind == 2:
+                self._patch(_outline(own, frame), facecolor=colour, ec="white", lw=0.3 * size)
+            elif kind == 1:
+                self.line(_broken(shapely.get_parts(own)), color=colour, linewidth=1.5 * size)
+            else:
+                dot = marker_style("served", 1.5 * size) | {"markerfacecolor": colour}
+                self.line(shapely.get_coordinates(own), **dot)
 
     def users(self, users: GeoDataFrame, statuses: Array) -> None:
         """Draw users in the symbols of their statuses."""
@@ -230,3 +233,9 @@ def _outline(polygons: Array, frame: shapely.Geometry) -> Path:
     codes[np.cumsum(counts) - counts] = Path.MOVETO
     codes[np.cumsum(counts) - 1] = Path.CLOSEPOLY
     return Path(points, codes)
+
+
+def _broken(lines: Array) -> Array:
+    """Return the points of lines as those of one, with NaN for the gaps between them."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    return np.asarray(np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0))

@@ -1,16 +1,18 @@
 """The QGIS project: which layers it has, in what order and groups, and which are on."""
 
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import leading_scheme
-from mmwgis.export import homes, styles
+from mmwgis.export import styles
+from mmwgis.export.layers import parts
 from mmwgis.export.markup import render
-from mmwgis.export.qgis.symbology import Style, heatmap_style, layer_style
-from mmwgis.export.run_layers import PLAN, layer_names
+from mmwgis.export.qgis.symbology import Style, heatmap_style, layer_style, part_style
+from mmwgis.export.run_layers import layer_names
 from mmwgis.export.styles import run_caption, site_title
 from mmwgis.radio.losses import caveat
 from mmwgis.simulation.outcome import Outcome
@@ -52,9 +54,16 @@ class _Group:
         return next((row for row, child in enumerate(self.children) if child.shown), -1)
 
 
-def write_project(outcome: Outcome, file: Path) -> None:
+class Sources(NamedTuple):
+    """The ways from the project to the GeoPackage, and to those rasters that were written."""
+
+    layers: str
+    rasters: Mapping[str, str]
+
+
+def write_project(outcome: Outcome, sources: Sources, file: Path) -> None:
     """Write a `.qgz` that finds the run's other files beside it."""
-    site, tree = outcome.site, _tree(outcome)
+    site, tree = outcome.site, _tree(outcome, sources)
     authority = site.crs.to_authority(min_confidence=100) or ()
     text = render(
         "qgis/project.qgs",
@@ -75,45 +84,44 @@ def write_project(outcome: Outcome, file: Path) -> None:
         archive.writestr(member, text, zipfile.ZIP_DEFLATED)
 
 
-def _tree(outcome: Outcome) -> list[_Group | _Layer]:
+def _tree(outcome: Outcome, sources: Sources) -> list[_Group | _Layer]:
     """Return the layer tree, from the top of the map down."""
-    results = [_scheme(outcome, mac) for mac in outcome.links]
-    if outcome.rasters:
-        common = _heatmaps(outcome, None)
+
+    def table(name: str, style: Style, *, shown: bool = True, key: str = "") -> _Layer:
+        source = f"./{sources.layers}|layername={name}"
+        return _Layer(f"{_ID}_{key or name}", source, "ogr", style, shown)
+
+    def scheme(mac: str) -> _Group:
+        children: list[_Group | _Layer] = [
+            table("users", layer_style(outcome, "users", mac), key=f"users_{mac}"),
+            table(f"links_{mac}", layer_style(outcome, f"links_{mac}")),
+        ]
+        if sources.rasters:
+            children.append(_Group("Heatmap", _heatmaps(outcome, sources, mac), exclusive=True))
+        return _Group(scheme_label(mac), children, shown=mac == leading_scheme(outcome.links))
+
+    results = [scheme(mac) for mac in outcome.links]
+    if sources.rasters:
+        common = _heatmaps(outcome, sources, None)
         results.append(_Group("Coverage", common, shown=False, exclusive=True))
     above: list[_Group | _Layer] = [
-        _vector(outcome, name, shown=name != "coverage_holes")
+        table(name, layer_style(outcome, name), shown=name != "coverage_holes")
         for name in ("stations", "sectors", "area", "coverage_holes", "trees")
         if name in layer_names(outcome)
     ]
     if styles.overhead(outcome).any():  # Heatmaps cover the buildings, and would hide these.
-        source = f"./{PLAN}|layername=buildings"
-        above.append(_Layer(f"{_ID}_raised", source, "ogr", layer_style(outcome, "raised")))
-    # The heatmaps are for users on the ground, and would be mistaken for the homes' service.
-    of_users = _Group("Results", results, shown=outcome.homes is None, exclusive=True)
-    if outcome.homes is not None:
-        layers = [_vector(outcome, name, shown=name != "home_links") for name in homes.LAYERS]
-        above.append(_Group("Homes", layers))
-    return [*above, of_users, _vector(outcome, "buildings")]
+        above.append(table("buildings", layer_style(outcome, "raised"), key="raised"))
+    for title, layer in outcome.layers.items():
+        own = [
+            table(name, part_style(outcome, layer, part), shown=not part.are_links)
+            for name, part in parts(title, layer, outcome.site).items()
+        ]
+        above.append(_Group(title.capitalize(), own))
+    of_users = _Group("Results", results, shown=not outcome.leading_layers, exclusive=True)
+    return [*above, of_users, table("buildings", layer_style(outcome, "buildings"))]
 
 
-def _scheme(outcome: Outcome, mac: str) -> _Group:
-    children: list[_Group | _Layer] = [
-        _vector(outcome, "users", mac),
-        _vector(outcome, f"links_{mac}"),
-    ]
-    if heatmaps := _heatmaps(outcome, mac):
-        children.append(_Group("Heatmap", heatmaps, exclusive=True))
-    return _Group(scheme_label(mac), children, shown=mac == leading_scheme(outcome.links))
-
-
-def _vector(outcome: Outcome, name: str, mac: str | None = None, *, shown: bool = True) -> _Layer:
-    style = layer_style(outcome, name, mac)
-    layer_id = f"{_ID}_{name}_{mac}" if mac else f"{_ID}_{name}"
-    return _Layer(layer_id, f"./{PLAN}|layername={name}", "ogr", style, shown)
-
-
-def _heatmaps(outcome: Outcome, mac: str | None) -> list[_Layer]:
+def _heatmaps(outcome: Outcome, sources: Sources, mac: str | None) -> list[_Layer]:
     """Return the layers of a scheme's rasters, or of those that all share, with one on."""
     rasters = [raster for raster in styles.run_rasters(outcome) if raster.mac == mac]
     first = styles.opening_raster(outcome, mac) if mac else rasters[0]
@@ -122,7 +130,7 @@ def _heatmaps(outcome: Outcome, mac: str | None) -> list[_Layer]:
     return [
         _Layer(
             f"{_ID}_{raster.name}" + ("" if raster.mac == mac else f"_{mac}"),
-            f"./rasters/{raster.name}.tif", "gdal",
+            f"./{sources.rasters[raster.name]}", "gdal",
             heatmap_style(outcome, raster), shown=raster is first, expanded=raster is first,
         )
         for raster in rasters

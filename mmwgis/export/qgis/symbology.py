@@ -7,9 +7,9 @@ from pandas import DataFrame
 
 from mmwgis._wording import scheme_label
 from mmwgis.export import styles
-from mmwgis.export.homes import SERVICES
+from mmwgis.export.layers import Part, dimension
 from mmwgis.export.markup import render, rgba
-from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import Raster
 
 _ABOVE_NO_LINK = 1e-4
@@ -22,9 +22,6 @@ _LAYERS = {
     "links": ("Links", "The links in use, drawn along their paths."),
     "users": ("Users", "Every user, with its result under each scheme."),
     "sectors": ("Sectors", "Each face of a panel or fixed pattern, over its half-power width."),
-    "homes": ("Mounting spots", "Where each home's antenna goes, and where it points."),
-    "home_links": ("Links to homes", "Each home's best link, with elevations."),
-    "home_buildings": ("Homes passed", "Each building with dwellings, by its best link."),
     "stations": ("Stations", "Every station, with its load under each scheme."),
 }
 
@@ -77,11 +74,23 @@ def layer_style(outcome: Outcome, name: str, mac: str | None = None) -> Style:
         layer=name,
         mac=mac,
         kinds=styles.link_kinds(outcome) if name == "links" else styles.LINK_STYLES,
-        services=SERVICES,
         overhead_m=outcome.scenario.users.height_m if styles.overhead(outcome).any() else None,
     )
     title = f"{scheme_label(mac)} {title.lower()}" if mac else title
     return Style(title, about, outcome.site.credit, symbology, labelled=name == "stations")
+
+
+def part_style(outcome: Outcome, layer: Layer, part: Part) -> Style:
+    """Return the style of one of the tables of a `Layer`."""
+    symbology = render(
+        "qgis/vector_style.xml",
+        layer="feature_links" if part.are_links else "features",
+        kinds=styles.LINK_STYLES,
+        looks=layer.looks,
+        column=layer.look.name,
+        dimension=dimension(part.features),
+    )
+    return Style(part.title, layer.caption, outcome.site.credit, symbology)
 
 
 def style_table(pairs: Iterable[tuple[str, Style]]) -> DataFrame:

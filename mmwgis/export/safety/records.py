@@ -15,6 +15,8 @@ from mmwgis.errors import OutputError
 
 MANIFEST = ".mmwgis.json"
 FORMAT_VERSION = 1
+FIGURES_VERSION = 1
+"""That of `summary.json` and its like."""
 _SMALLEST_PAGE_BYTES = 512
 _HOUSEKEEPING_TABLES = ("sqlite_", "rtree_", "gpkg_")
 _METADATA_TABLE = "gpkg_metadata"

@@ -58,10 +58,15 @@ def swap(folder: Path, coming: Mapping[str, str], leaving: Iterable[str]) -> Non
         _prune(folder, going)
 
 
+def was_cut_short(folder: Path) -> bool:
+    """Tell whether a swap has begun and not ended."""
+    return os.path.isfile(folder / _JOURNAL)  # noqa: PTH113  It takes any name without an error.
+
+
 def recover(folder: Path) -> None:
     """Roll back a swap that did not finish, if there is one, and empty the workspace."""
     with signals_held():
-        if (folder / _JOURNAL).exists():
+        if was_cut_short(folder):
             _roll_back(folder)
         clear(folder / WORKSPACE)
 

@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Ints
 from mmwgis._wording import indoors_caution, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
-from mmwgis.export.homes import SERVICES, profiles, services
+from mmwgis.export.layers import CardRow, card_rows, dimension, profiles, tally
 from mmwgis.export.sectors import wedges_of
 from mmwgis.export.styles import LOS_KIND, USERS, link_kinds, run_caption, site_title
 from mmwgis.export.webmap import shapes
 from mmwgis.export.webmap.heatmaps import pack_heatmaps
 from mmwgis.radio.link import LIGHT_SPEED_M_S, noise_dbm
 from mmwgis.radio.losses import caveat
-from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import AREA_SHARES
 
 MOST_BYTES = 23_000_000
@@ -34,10 +35,6 @@ MOST_USERS = 15_000
 MOST_PROFILES = 15_000
 
 _STATION_COLUMNS = ("height_m", "power_dbm", "azimuth_deg", "tilt_deg", "sectors", "max_beams")
-_HOME_COLUMNS = (
-    "height_m", "length_m", "snr_db", "rate_mbps", "azimuth_deg", "elevation_deg",
-    "fresnel_clearance", "dwellings",
-)  # fmt: skip
 _LINK_COLUMNS = (
     "bounces", "length_m", "snr_db", "sinr_db", "rate_mbps", "intra_dbm", "inter_dbm",
     "power_dbm", "air_time", "station_gain_dbi", "user_gain_dbi", "loss_db",
@@ -47,7 +44,7 @@ _LINK_COLUMNS = (
 def page_content(outcome: Outcome) -> str:
     """Return the content of a run's own page, with its heatmaps as fine as they fit."""
     content = without_heatmaps(outcome)
-    if outcome.homes is not None:  # Heatmaps are of the street, and say nothing of a roof.
+    if outcome.leading_layers:
         content["opening"]["raster"] = None
     other_notes, text = content.pop("notes"), to_json(content)
     heatmaps, notes = pack_heatmaps(outcome, max(MOST_BYTES - len(text), MOST_BYTES // 10))
@@ -68,6 +65,7 @@ def without_heatmaps(outcome: Outcome) -> dict[str, Any]:
         "tiles": outcome.scenario.map.tiles,
         "caveat": caveat(outcome.scenario),
         "noise_dbm": float(noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)),
+        "wavelength_m": LIGHT_SPEED_M_S / (radio.frequency_ghz * 1e9),
         "opening": {"mac": mac, "raster": opening and opening.name, "box": _view_box(outcome)},
         "shares": area_shares(outcome),
         "warnings": list(outcome.summary["warnings"]),
@@ -118,11 +116,13 @@ def _city(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
             "base_m": numbers(buildings["base_m"], 1),
             "overhead": styles.overhead(outcome)[rows].astype(int).tolist(),
             "assumed": (buildings["height_source"] == "default").astype(int).tolist(),
+            "features": {
+                name: pd.Index(layer.frame["id"]).get_indexer(buildings["id"]).tolist()
+                for name, layer in outcome.layers.items()
+                if layer.spots
+            },
         },
     }
-    if outcome.homes is not None:
-        home = pd.Index(outcome.homes["id"]).get_indexer(buildings["id"])
-        city["buildings"]["home"] = home.tolist()
     return city, notes + tree_notes
 
 
@@ -136,7 +136,7 @@ def pack_network(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
             **shapes.lines(wedges.exterior.to_numpy(), outcome.site.grid),
             "station": _station_rows(outcome, wedges["station"]).tolist(),
         },
-        "homes": None if outcome.homes is None else _homes(outcome, outcome.homes),
+        "layers": {name: _layer(outcome, layer) for name, layer in outcome.layers.items()},
         "stations": _stations(outcome),
         "users": _users(outcome.users.iloc[rows], outcome),
         "schemes": {mac: _scheme(outcome, mac, rows) for mac in outcome.links},
@@ -144,8 +144,11 @@ def pack_network(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
     notes = []
     if len(rows) < count:
         notes += [f"{len(rows):,} of {count:,} users are drawn. Figures and loads count them all."]
-    if outcome.homes is not None and len(outcome.homes) > MOST_PROFILES:
-        notes += [f"Height profiles are left out, since there are over {MOST_PROFILES:,} homes."]
+    notes += [
+        f"Height profiles are left out, since there are over {MOST_PROFILES:,} {name}."
+        for name, layer in outcome.layers.items()
+        if "path" in layer.frame and len(layer.frame) > MOST_PROFILES
+    ]
     if any(map(_lacks_bounce_points, outcome.links.values())):
         notes += ["Reflected paths that came without their bounce points are drawn straight."]
     return network, notes
@@ -194,30 +197,50 @@ def _station_rows(outcome: Outcome, ids: pd.Series) -> Ints:
     return np.array([rows.get(name, -1) for name in ids], np.int64)
 
 
-def _homes(outcome: Outcome, homes: GeoDataFrame) -> dict[str, Any]:
-    summary, service = outcome.summary["homes"], services(homes)
-    found = profiles(homes, outcome.site) if len(homes) <= MOST_PROFILES else [None] * len(homes)
-    return {
-        **_points(homes, outcome),
-        **{name: numbers(homes[name], 3) for name in _HOME_COLUMNS},
-        "summary": figures(summary),
-        "criterion": summary["criterion"],
-        "mount": summary["mount"],
-        "wavelength_m": LIGHT_SPEED_M_S / (outcome.scenario.radio.frequency_ghz * 1e9),
-        "services": [
-            {**one._asdict(), "dwellings": int(homes["dwellings"][service == name].sum())}
-            for name, one in SERVICES.items()
-        ],
-        "service": pd.Index(list(SERVICES)).get_indexer(service).tolist(),
-        "passed": homes["passed"].astype(int).tolist(),
-        "station": _station_rows(outcome, homes["station"]).tolist(),
-        "kind": homes["kind"].fillna("").tolist(),
-        "lines": shapes.lines(homes["path"].to_numpy(), outcome.site.grid),
-        "profile": [
-            one and {name: part.round(1).tolist() for name, part in one._asdict().items()}
-            for one in found
-        ],
+def _layer(outcome: Outcome, layer: Layer) -> dict[str, Any]:
+    frame, grid, kind = layer.frame, outcome.site.grid, dimension(layer.frame)
+    looks = zip(layer.looks.values(), numbers(tally(layer)["weight"]), strict=True)
+    packed = {
+        **_points(frame.set_geometry(frame.representative_point()), outcome),
+        "title": layer.title,
+        "caption": layer.caption,
+        "noun": layer.noun,
+        "headline": next(iter(layer.headlines), None),
+        "looks": [{**look._asdict(), "weight": weight} for look, weight in looks],
+        "look": pd.Index(list(layer.looks)).get_indexer(layer.look).tolist(),
+        "card": list(map(_card_row, card_rows(layer))),
+        "by_station": {
+            name.replace("_", " ").capitalize(): numbers(
+                values.reindex(outcome.stations["id"], fill_value=0)
+            )
+            for name, values in layer.by_station.items()
+        },
     }
+    if kind == 2:
+        packed["polygons"] = shapes.polygons(frame.geometry.to_numpy(), grid)
+    elif kind == 1:
+        lines, owners = shapely.get_parts(frame.geometry.to_numpy(), return_index=True)
+        packed["strokes"] = {"lines": shapes.lines(lines, grid), "owners": owners.tolist()}
+    if "path" in frame:
+        found = profiles(frame, outcome.site) if len(frame) <= MOST_PROFILES else []
+        packed |= {
+            "station": _station_rows(outcome, frame["station"]).tolist(),
+            "kind": frame["kind"].fillna("").tolist(),
+            "lines": shapes.lines(frame["path"].to_numpy(), grid),
+            "profile": [
+                one and {name: part.round(1).tolist() for name, part in one._asdict().items()}
+                for one in found
+            ],
+        }
+    return packed
+
+
+def _card_row(row: CardRow) -> dict[str, Any]:
+    """Text goes as numbers into a list of `words`, since most of it repeats."""
+    if row.decimals is not None:
+        return row._asdict() | {"values": numbers(row.values, row.decimals)}
+    codes, words = pd.factorize(row.values)
+    return row._asdict() | {"values": codes.tolist(), "words": list(map(str, words))}
 
 
 def _scheme(outcome: Outcome, mac: str, rows: Ints) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from mmwgis.export.webmap.content import page_content
 from mmwgis.simulation.outcome import Outcome
 
 _SCRIPTS = (
-    "text", "shapes", "canvas", "heatmap", "city", "network", "cards", "homes", "panel", "main",
+    "text", "shapes", "canvas", "heatmap", "city", "network", "cards", "layers", "panel", "main",
 )  # fmt: skip
 
 

@@ -19,6 +19,7 @@ from mmwgis.readers.columns import find_column
 from mmwgis.readers.footprints import parts, report, tags
 from mmwgis.readers.footprints.joins import with_joined_heights
 from mmwgis.readers.footprints.rows import standard_rows
+from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.request import Request, Window, check_vertices
 from mmwgis.readers.vectors import label_of, open_source
 from mmwgis.scenario.settings import Scenario
@@ -31,6 +32,7 @@ class Footprints:
     """What blocks the street, with the columns that `rows` describes, all in the working CRS.
 
     `frames` are the files' own features, and `layer` is the one taken where there was a choice.
+    `reply` is a download's, which holds the streets too.
     """
 
     rows: GeoDataFrame
@@ -39,6 +41,7 @@ class Footprints:
     credit: str
     frames: tuple[GeoDataFrame, ...] = ()
     layer: str = ""
+    reply: object = None
 
 
 def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footprints:
@@ -79,7 +82,7 @@ def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footpr
 
 def from_openstreetmap(scenario: Scenario) -> Footprints:
     """Download the site's footprints, or take them from the cache."""
-    from mmwgis.readers.overpass import download_buildings
+    from mmwgis.readers.overpass import download
 
     place = stated_place(scenario.site)
     if place is None:
@@ -90,7 +93,8 @@ def from_openstreetmap(scenario: Scenario) -> Footprints:
     crs, label = place.working_crs(WGS84), "OpenStreetMap"
     window = Window.over(place.with_margin(place.area(crs)), crs)
     request = replace(_request(label, scenario), window=window)
-    frame = download_buildings(scenario.fetch.endpoint, window, request)
+    reply = download(scenario.fetch.endpoint, window, request)
+    frame = osm.from_reply(reply, request)
     found = _assemble([(frame, label)] if len(frame) else [], label, place, scenario, clip=True)
     if found is None:
         swapped = f" ({place.lon:.8g},{place.lat:.8g} if swapped)" if abs(place.lon) <= 90 else ""
@@ -98,7 +102,7 @@ def from_openstreetmap(scenario: Scenario) -> Footprints:
             f"OpenStreetMap has no buildings on the site at {place.lat:.8g},{place.lon:.8g}. "
             f"Check that --center is LAT,LON{swapped}, or give your own with --buildings."
         )
-    return found
+    return replace(found, reply=reply)
 
 
 def _request(source: object, scenario: Scenario) -> Request:

@@ -23,6 +23,8 @@ _SHEETS = {".csv", ".tsv", ".psv", ".xlsx", ".xlsm"}
 _TEXTS = {".txt", ".dat", ".wkt"}
 _TABLES = _SHEETS | _TEXTS | {".tab", ".xls", ".ods"}
 
+WHOLE_OSM_BYTES = 64 << 20
+"""Larger XML goes to libosmium, which is lean but knows neither JOSM's nor Overpass's ways."""
 _LOOK_BYTES = 1 << 16
 _XML_ROOT = re.compile(rb"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)")
 _XML_COMMENT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
@@ -63,7 +65,9 @@ def identify(path: Path, scratch: Path, request: Request) -> tuple[str, Path]:
     suffix = path.suffix.lower()
     is_table = suffix in _TABLES or (not suffix and (encoding or b"\0" not in head))
     if re.match(rb"<([?!]|html|kml)" if is_table else rb"<", start):
-        return _xml_format(start, tail, request), path
+        kind = _xml_format(start, tail, request)
+        for_osmium = path.stat().st_size > WHOLE_OSM_BYTES or request.what == "trees"
+        return "osm_pbf" if kind == "osm" and for_osmium else kind, path
     if start.startswith(b"{"):
         if not tail.rstrip(b" \t\r\n\0\x1a").endswith(b"}"):
             raise request.damaged("it ends in the middle of its JSON")

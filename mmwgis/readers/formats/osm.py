@@ -49,8 +49,6 @@ TREE_TAGS = (
     ("landuse", "forest"),
     ("landcover", "trees"),
 )
-WHOLE_BYTES = 64 << 20
-"""Larger XML goes to libosmium, which is lean but knows neither JOSM's nor Overpass's ways."""
 _NOWHERE = (np.nan, np.nan)
 
 
@@ -66,10 +64,6 @@ def read(path: Path, request: Request) -> GeoDataFrame:
     """Read a saved Overpass reply, or XML from the website, JOSM or the Overpass API."""
     if is_json(path):
         return from_reply(load_json(path, request), request)
-    if path.stat().st_size > WHOLE_BYTES or request.what == "trees":
-        from mmwgis.readers.formats import osm_pbf
-
-        return osm_pbf.read(path, request, "osm")
     reply: dict[str, Any] = {"elements": []}
     try:
         for element in stream_elements(path, {"node", "way", "relation", "remark"}, request):

@@ -24,9 +24,11 @@ _SAMPLE_BYTES = 8 << 20
 _WKB_HEADER_BYTES = 9
 
 
-def read(path: Path, request: Request, file_format: str = "pbf") -> GeoDataFrame:
+def read(path: Path, request: Request) -> GeoDataFrame:
     """Read the buildings, the trees or the roads near the request's window."""
     size = path.stat().st_size
+    with path.open("rb") as stream:
+        file_format = "pbf" if b"OSMHeader" in stream.read(32) else "osm"
     with tempfile.TemporaryDirectory(prefix="mmwgis-", ignore_cleanup_errors=True) as folder:
         nodes = Path(folder) / "nodes"
         on_disk = size > IN_MEMORY_BYTES and _can_open(nodes)

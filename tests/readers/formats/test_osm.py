@@ -8,7 +8,6 @@ from geopandas import GeoDataFrame
 
 from mmwgis.errors import InputError
 from mmwgis.export.tables import write_buildings
-from mmwgis.readers.formats import osm as osm_format
 from mmwgis.readers.formats import osm_pbf
 from tests.support.footprints import UTM, Osm, box, houses, load
 
@@ -79,7 +78,7 @@ def test_and_for_layers_made_from_osm(tmp_path, form):
 
 
 def test_large_files_take_the_lean_route(tmp_path, monkeypatch):
-    monkeypatch.setattr(osm_format, "WHOLE_BYTES", 0)
+    monkeypatch.setattr("mmwgis.readers.formats.detect.WHOLE_OSM_BYTES", 0)
     monkeypatch.setattr(osm_pbf, "IN_MEMORY_BYTES", 0)
     assert_the_street(load(street().write(tmp_path, "xml")))
 

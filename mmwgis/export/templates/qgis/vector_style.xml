@@ -88,20 +88,22 @@
 <previewExpression>"id"</previewExpression>
 {% endmacro %}
 
-{% macro homes() %}
-<renderer-v2 type="categorizedSymbol" attr="service">
+{% macro features() %}
+<renderer-v2 type="categorizedSymbol" attr="{{ column }}">
   <categories>
-    {% for name, service in services.items() %}
-    <category value="{{ name }}" symbol="{{ loop.index0 }}" render="true" label="{{ service.label }}"/>
+    {% for name, look in looks.items() %}
+    <category value="{{ name }}" symbol="{{ loop.index0 }}" render="true" label="{{ look.label }}"/>
     {% endfor %}
   </categories>
   <symbols>
-    {% for service in services.values() %}
-    {% if layer == "homes" %}
-    {% call symbol(loop.index0, "marker") %}{{ marker("circle", 1.3, service.colour, "#ffffff", 0.3) }}{% endcall %}
-    {% else %}
-    {% call symbol(loop.index0, "fill") %}{{ fill(service.colour, "#ffffff", 0.12) }}{% endcall %}
-    {% endif %}
+    {% for look in looks.values() %}
+    {% call symbol(loop.index0, ("marker", "line", "fill")[dimension]) %}
+    {{ (
+      marker("circle", 1.3, look.colour, "#ffffff", 0.3),
+      line(look.colour, 0.5),
+      fill(look.colour, "#ffffff", 0.12),
+    )[dimension] }}
+    {% endcall %}
     {% endfor %}
   </symbols>
 </renderer-v2>
@@ -136,5 +138,5 @@
 {{ {
   "area": area, "buildings": buildings, "raised": buildings, "trees": trees,
   "coverage_holes": coverage_holes, "links": links, "users": users, "stations": stations,
-  "sectors": sectors, "homes": homes, "home_buildings": homes, "home_links": links,
+  "sectors": sectors, "features": features, "feature_links": links,
 }[layer]() }}

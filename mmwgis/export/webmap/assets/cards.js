@@ -91,7 +91,7 @@ function stationCard(mac, station) {
   return [
     cardHeading("station", `Station ${value("id")}`, `Load · ${scheme.label}`),
     table(null, [
-      ["Dwellings passed", run.homes && number(passedBy(station)), "mmw-main"],
+      ...Object.values(run.layers).flatMap((layer) => Object.entries(layer.by_station).map(([name, values]) => [name, number(values[station]), "mmw-main"])),
       ["Users served", number(users), "mmw-main"],
       ["Total throughput", sum, "mmw-main"],
       ["Mean per user", users ? rate(total / users) : null],

@@ -15,7 +15,7 @@ function paintCity(pen, view, state) {
   const buildings = inSight(city.buildings);
   paintRaised(pen, view, buildings.filter(isOverhead));
   paintBuildings(pen, view, buildings.filter((building) => !isOverhead(building)), state.basemap);
-  if (run.homes && state.shown.homes) paintHomes(pen, view, buildings, state);
+  paintFaces(pen, view, state);
   if (!state.basemap) veilMargin(pen, view);
   pen.strokeStyle = run.colours.area_edge;
   pen.lineWidth = 1 / view.scale;

@@ -7,7 +7,7 @@ const MOST_ZOOM = 23;
 const container = map.getContainer();
 const narrow = matchMedia("(max-width: 640px)");
 const touch = matchMedia("(pointer: coarse)");
-const state = { mac: null, raster: "", heatmap: null, opacity: 1, shown: {}, basemap: null, station: null, user: null, home: null };
+const state = { mac: null, raster: "", heatmap: null, opacity: 1, shown: {}, basemap: null, station: null, user: null, feature: null };
 const cityLayer = new CanvasLayer("city", (pen, view) => paintCity(pen, view, state));
 const networkLayer = new CanvasLayer("network", (pen, view) => paintNetwork(pen, view, state));
 const basemaps = offeredBasemaps();
@@ -30,7 +30,7 @@ function offeredBasemaps() {
 async function readPanel() {
   state.mac = new FormData(form).get("scheme");
   state.opacity = form.opacity.value / 100;
-  for (const kind of [...Object.keys(SWITCHES), "homes", "homeLinks"]) state.shown[kind] = form[kind].checked;
+  for (const box of form.querySelectorAll("[type=checkbox]")) state.shown[box.name] = box.checked;
   const basemap = basemaps[form.basemap.value] ?? null;
   if (basemap !== state.basemap) {
     state.basemap?.remove();
@@ -62,8 +62,8 @@ function reportOldBrowser(error) {
 }
 
 function showCard() {
-  const { mac, station, user, home } = state;
-  const content = home !== null ? homeCard(home) : user !== null ? userCard(mac, user) : station !== null ? stationCard(mac, station) : [];
+  const { mac, station, user, feature } = state;
+  const content = feature ? featureCard(feature) : user !== null ? userCard(mac, user) : station !== null ? stationCard(mac, station) : [];
   parts.details.replaceChildren(...content.filter(Boolean));
   parts.card.hidden = !content.length;
   container.classList.toggle("mmw-has-card", !parts.card.hidden);
@@ -81,19 +81,19 @@ function clearOfPanels(gap) {
   return { paddingTopLeft: [form.offsetLeft + form.offsetWidth + gap, gap], paddingBottomRight: [right + gap, gap] };
 }
 
-// Lights up a station, a user, a home or nothing. With `frame`, the view goes to its links.
-function choose({ station = null, user = null, home = null }, frame = false) {
-  Object.assign(state, { station, user, home });
+// Lights up a station, a user, a layer's feature or nothing. With `frame`, the view goes to its links.
+function choose({ station = null, user = null, feature = null }, frame = false) {
+  Object.assign(state, { station, user, feature });
   showCard();
   parts.card.scrollTop = 0;
   if (state.heatmap?.byStation) cityLayer.redraw();
   networkLayer.redraw();
   if (parts.card.hidden) return;
-  const [points, row] = home !== null ? [run.homes, home] : user !== null ? [run.users, user] : [run.stations, station];
+  const [points, row] = feature ? [run.layers[feature.name], feature.row] : user !== null ? [run.users, user] : [run.stations, station];
   const at = latLngAt(points.x[row], points.y[row]);
   if (!frame) return map.panInside(at, clearOfPanels(30));
   const scheme = run.schemes[state.mac];
-  const ways = home !== null ? [linesOf(run.homes)[home]] : linesOf(scheme).filter((_, other) => isLit(scheme, other, state));
+  const ways = feature ? (points.lines ? [linesOf(points)[row]] : []) : linesOf(scheme).filter((_, other) => isLit(scheme, other, state));
   const spots = ways.flatMap(({ points }) => points.map(([x, y]) => latLngAt(x, y)));
   map.fitBounds([at, ...spots], { ...clearOfPanels(40), maxZoom: 19.5 });
 }
@@ -101,9 +101,9 @@ function choose({ station = null, user = null, home = null }, frame = false) {
 function find(words) {
   const wanted = words.trim().toLowerCase();
   for (const matches of [(id) => id === words, (id) => id.toLowerCase() === wanted, (id) => id.toLowerCase().includes(wanted)]) {
-    for (const [kind, points] of [["station", run.stations], ["user", run.users], ["home", run.homes]]) {
-      const row = points?.id.findIndex((id) => matches(id) || `${kind} ${id}`.toLowerCase() === wanted);
-      if (row >= 0) return { [kind]: row };
+    for (const [kind, points] of [["station", run.stations], ["user", run.users], ...Object.entries(run.layers)]) {
+      const row = points.id.findIndex((id) => matches(id) || `${points.noun ?? kind} ${id}`.toLowerCase() === wanted);
+      if (row >= 0) return points.noun ? { feature: { name: kind, row } } : { [kind]: row };
     }
   }
   return null;
@@ -118,14 +118,14 @@ function under({ containerPoint }) {
 }
 
 function readOut(event) {
-  const { spot, station, user, home } = under(event);
+  const { spot, station, user, feature } = under(event);
   const building = describeBuildingAt(spot);
   const reading = !building?.solid && polygonsAt([city.area], spot).length ? state.heatmap?.read(spot) : null;
   const name = station !== null ? `Station ${run.stations.id[station]}` : user !== null ? `User ${run.users.id[user]}` : null;
   const lines = [
     name && element("div", { className: "mmw-name" }, name),
     building && element("div", {}, building.words),
-    home !== null && element("strong", {}, serviceOf(home).label),
+    feature && element("strong", {}, lookOf(run.layers[feature.name], feature.row).label),
     polygonsAt(city.trees, spot).length && element("div", {}, "Under a tree"),
     reading && element("strong", {}, reading.words),
     reading && element("small", {}, state.heatmap.title),
@@ -137,7 +137,7 @@ function readOut(event) {
   const left = Math.min(x + 14, map.getSize().x - readout.offsetWidth - 4);
   const above = y - readout.offsetHeight - 12;
   readout.style.transform = `translate(${left}px, ${above > 0 ? above : y + 20}px)`;
-  container.classList.toggle("mmw-pointing", name !== null || home !== null);
+  container.classList.toggle("mmw-pointing", name !== null || feature !== null);
   showNeedle(reading?.position);
 }
 

@@ -121,16 +121,16 @@ function paintNetwork(pen, view, state) {
   };
 
   const everyone = [...run.users.id.keys()];
-  const chosen = state.user !== null || state.station !== null || state.home !== null;
+  const chosen = state.user !== null || state.station !== null || state.feature !== null;
   const lit = everyone.filter((user) => isLit(scheme, user, state));
   paintUsers(everyone, false);
-  if (run.homes && state.shown.homeLinks) paintHomeLinks(pen, view, state, pixel, false);
+  paintFeatures(pen, view, state, pixel, false);
   if (state.shown.station) drawSectors(pen, view, pixel, () => true);
   if (chosen) {
     fade(pen);
-    const forHomes = run.homes && state.shown.homes && state.user === null && !state.shown.served;
-    paintUsers(forHomes ? [] : lit, true);
-    if (run.homes && state.shown.homes) paintHomeLinks(pen, view, state, pixel, true);
+    const forLayers = layersLead && shownLayers(state).length && state.user === null && !state.shown.served;
+    paintUsers(forLayers ? [] : lit, true);
+    paintFeatures(pen, view, state, pixel, true);
     drawSectors(pen, view, pixel, (station) => station === state.station);
   }
   const byServer = state.heatmap?.byStation;
@@ -144,7 +144,7 @@ function paintNetwork(pen, view, state) {
     if (named) drawName(pen, run.stations.id[station], at, 7 + 9 * stationSize);
   }
   if (state.user !== null) drawRing(pen, pixel(spot(run.users, state.user)), 5 + 4 * size);
-  if (state.home !== null) drawRing(pen, pixel(spot(run.homes, state.home)), 5 + 4 * size);
+  if (state.feature) drawRing(pen, pixel(spot(run.layers[state.feature.name], state.feature.row)), 5 + 4 * size);
   if (state.station !== null) drawRing(pen, pixel(spot(run.stations, state.station)), 5 + 9 * size);
 }
 
@@ -168,8 +168,8 @@ function pick(spot, reachMetres, state) {
   run.users.id.forEach((_, row) => {
     if (state.shown[STATUSES[scheme.status[row]]]) consider(run.users, row, "user", 1);
   });
-  const home = run.homes && state.shown.homes && best.station === null && best.user === null ? homeAt(spot) : null;
-  return { station: inSector(best.station, spot), user: best.user, home };
+  const feature = best.station === null && best.user === null ? featureAt(spot, reachMetres, state) : null;
+  return { station: inSector(best.station, spot), user: best.user, feature };
 }
 
 // Of rows that share a mast, the one whose sector points nearest to the spot.

@@ -25,7 +25,8 @@ function buildPanel(basemaps) {
   form.basemap.append(new Option("None", ""), ...Object.keys(basemaps).map((name) => new Option(name)));
   form.basemap.selectedIndex = run.tiles ? 1 : 0;
   parts.basemap.hidden = !Object.keys(basemaps).length;
-  if (run.homes) form.find.placeholder = "Find a station, user or building";
+  buildLayerPanels();
+  if (layerNames.length) form.find.placeholder = `Find a station, user or ${run.layers[layerNames[0]].noun}`;
   parts.notes.textContent = run.notes.join(" ");
   showRun();
 }
@@ -33,7 +34,7 @@ function buildPanel(basemaps) {
 function showRun() {
   parts.caption.textContent = run.caption;
   parts.caution.textContent = run.caution;
-  showHomes();
+  showLayerPanels();
   const shares = run.shares.map(([name, share]) => [name, percent(share)]);
   const remarks = [run.caveat, ...run.warnings].map((words) => element("p", {}, words));
   parts.remarks.replaceChildren(table("Share of the open ground", shares) ?? "", ...remarks);
@@ -56,7 +57,7 @@ function buildHeatmapChoice() {
 
 function buildSwitches(present) {
   for (const [kind, name] of Object.entries(SWITCHES)) {
-    const box = element("input", { type: "checkbox", name: kind, checked: !run.homes || kind === "station" });
+    const box = element("input", { type: "checkbox", name: kind, checked: !layersLead || kind === "station" });
     counts[kind] = element("small");
     const words = element("span", {}, name ?? run.statuses[kind]);
     const absent = (kind === "indoors" && !present.indoors) || (kind === "nlos" && KINDS.length === 1);

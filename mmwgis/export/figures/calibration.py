@@ -1,13 +1,9 @@
-"""Write a calibration: the fitted scenario's run, with the errors as figures, a table and a map."""
-
-from functools import partial
-from pathlib import Path
+"""A calibration's figures: a map of the residuals, and charts of measured against predicted."""
 
 import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
-from mmwgis.calibration.calibrate import Calibration
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
     FOOTING_IN,
@@ -15,20 +11,16 @@ from mmwgis.export.figures.canvas import (
     INK,
     MUTED,
     Box,
-    save_png,
+    png_bytes,
     titled_figure,
 )
 from mmwgis.export.figures.curves import style_axes
 from mmwgis.export.figures.legends import draw_keys, marker_style
 from mmwgis.export.figures.maps import single_map
 from mmwgis.export.figures.panels import BaseMap
-from mmwgis.export.run_folder import check_writable, write_run
-from mmwgis.export.summary import write_json
-from mmwgis.export.tables import write_csv
 from mmwgis.readers.measurements import QUANTITIES
-from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.outcome import Fit, Outcome
 
-_FIGURES, _SPOTS = "calibration.json", "residuals.csv"
 _RESIDUAL_CLASSES = {
     "Over 10 dB weaker": (-10, "#b2182b"),
     "3 to 10 weaker": (-3, "#f4a582"),
@@ -39,25 +31,15 @@ _RESIDUAL_CLASSES = {
 _CHARTS_IN = 12.0, 4.8
 
 
-def write_calibration(calibration: Calibration, folder: Path, *, force: bool = False) -> None:
-    """Write a calibration's files, all or none, as `write_run` does."""
-    write_run(calibration.outcome, folder, force=force, extra=partial(_write_own, calibration))
+def fit_pngs(outcome: Outcome) -> dict[str, bytes]:
+    """Return the figures by file name; none unless the run is a calibration's."""
+    figures = {"residuals.png": _residual_map, "calibration.png": _charts}
+    fit = outcome.fit
+    return {} if fit is None else {n: png_bytes(draw(outcome, fit)) for n, draw in figures.items()}
 
 
-def check_calibration(folder: Path, scenario: Scenario, *, force: bool = False) -> None:
-    """Raise now what `write_calibration` would raise after the work."""
-    check_writable(folder, force=force, scenario=scenario, extra=(_FIGURES, _SPOTS))
-
-
-def _write_own(calibration: Calibration, folder: Path) -> None:
-    write_json(calibration.figures, folder / _FIGURES)
-    write_csv(calibration.spots, folder / _SPOTS)
-    save_png(_residual_map(calibration), folder / "figures" / "residuals.png")
-    save_png(_charts(calibration), folder / "figures" / "calibration.png")
-
-
-def _residual_map(calibration: Calibration) -> Figure:
-    outcome, spots = calibration.outcome, calibration.spots
+def _residual_map(outcome: Outcome, fit: Fit) -> Figure:
+    spots = fit.spots
     title = f"Measured against predicted: {styles.site_title(outcome)}"
     subtitle = "The signal at each spot, beside the fitted model's. Red is where that overpromises."
     figure, panel, below = single_map(BaseMap(outcome), title, subtitle)
@@ -76,9 +58,9 @@ def _residual_map(calibration: Calibration) -> Figure:
     return figure
 
 
-def _charts(calibration: Calibration) -> Figure:
-    outcome, figures = calibration.outcome, calibration.figures
-    spots, quantity = calibration.spots.dropna(subset="kind"), figures["measurements"]["quantity"]
+def _charts(outcome: Outcome, fit: Fit) -> Figure:
+    figures = fit.figures
+    spots, quantity = fit.spots.dropna(subset="kind"), figures["measurements"]["quantity"]
     errors = [figures[model]["rms_db"] for model in ("before", "after", "held_out", "umi")]
     subtitle = (
         "RMS error: {:.1f} dB before, {:.1f} after, {:.1f} on stretches left out of the fit; "
