@@ -105,7 +105,7 @@ class Job:
         from mmwgis.stored.saving import check_writable, save, working_in
 
         only = chosen_outputs(only)
-        with working_in(folder, self.scenario, only):
+        with working_in(folder):
             check_writable(folder, self.scenario, self.files, force, only, self._command)
             outcome = self.outcome({raster for name in only for raster in OUTPUTS[name].rasters})
             save(outcome, folder, force=force, only=only)

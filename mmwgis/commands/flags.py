@@ -12,7 +12,6 @@ from cyclopts import Group, Parameter, Token
 from mmwgis.commands.terminal import ask
 from mmwgis.errors import SettingError, TwoEditsError
 from mmwgis.scenario.options import GROUPS, Option, flag, options_of
-from mmwgis.scenario.toml_file import parse_toml
 
 Command = Callable[..., None]
 
@@ -104,8 +103,7 @@ def _assignment(text: str) -> tuple[str, Any]:
     if not value.startswith(("[", '"', "'")):
         return key, value
     try:
-        name = key.rpartition(".")[2]  # It tells whether the value is a path.
-        return key, parse_toml(f"'{name}' = {value}")[name]
+        return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         # A shell strips the quotes from ["su", "tdma"].
         is_list = key.endswith((".macs", ".files")) and value[0] + value[-1] == "[]"

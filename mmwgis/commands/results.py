@@ -125,7 +125,7 @@ def view(
     stored = ResultFolder(folder.parent if folder.is_file() else folder)
     if stored.is_result and not stored.has(MAP):
         raise InputError(f"{folder} was saved without its map. Add it: mmwgis run {folder}")
-    with serving(stored.file(MAP).parent, port) as url:
+    with serving(stored.file(MAP), port) as url:
         open_until_stopped(url, no_browser=no_browser)
 
 

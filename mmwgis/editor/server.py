@@ -1,19 +1,15 @@
 """Serve the editor's page. It can write files, so it answers only its own page on this machine.
 
-It listens on loopback alone. Every address starts with a random token. The Host header must be
-ours, or another site could point its own name here; and so must the Origin of whatever asks.
+Every address starts with a random token, and the Origin of whatever asks must be ours.
 """
 
 import asyncio
 import secrets
-import socket
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from http import HTTPStatus
 from typing import Any
 
-import uvicorn
 from pydantic import ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -25,60 +21,26 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from mmwgis._report import muted
 from mmwgis.editor.page import Page, Question
-from mmwgis.errors import MmwgisError, SettingError
+from mmwgis.errors import MmwgisError
+from mmwgis.export.serve import listening
 
 MOST_BYTES = 16_384
-
-_LOOPBACK = "127.0.0.1"
-_HEADERS = [
-    ("cache-control", "no-store"),
-    ("content-security-policy", "frame-ancestors 'none'; connect-src 'self'; form-action 'none'"),
-    ("referrer-policy", "strict-origin"),  # A basemap's server must not learn the token.
-    ("x-content-type-options", "nosniff"),
-]
 
 
 @contextmanager
 def serving(page: Page, port: int = 0) -> Iterator[str]:
     """Serve a page while the block lasts, and yield its address. Port 0 takes any free one."""
-    try:
-        listener = socket.create_server((_LOOPBACK, port))
-    except OSError as error:
-        raise SettingError(
-            f"Cannot serve on port {port}: {error.strerror}. Choose another, or 0 for any."
-        ) from None
-    # Or the body of a small answer would wait 40 ms behind its headers.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
-    config = uvicorn.Config(
-        _guarded(_application(page), token, port),
-        headers=_HEADERS,
-        log_config=None,
-        log_level="error",
-        lifespan="off",
-        proxy_headers=False,
-        ws="none",
-    )
-    server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    thread.start()
-    try:
-        yield f"http://{_LOOPBACK}:{port}/{token}/"
-    finally:
-        server.should_exit = True
-        thread.join()  # A saving that has begun ends first.
-        listener.close()
-        page.close()
+    token = secrets.token_urlsafe(24)
+    with closing(page), listening(_guarded(_application(page), token), port) as address:
+        yield f"{address}/{token}/"
 
 
-def _guarded(application: ASGIApp, token: str, port: int) -> ASGIApp:
-    hosts = [name + f":{port}" * (port != 80) for name in (_LOOPBACK, "localhost")]
-
+def _guarded(application: ASGIApp, token: str) -> ASGIApp:
     def refusal(scope: Scope) -> HTTPStatus | None:
         headers, given = Headers(scope=scope), scope["path"].removeprefix("/").partition("/")[0]
         host, reads = headers.get("host", "").lower(), scope["method"] in ("GET", "HEAD")
         own = f"http://{host}"
-        if host not in hosts or headers.get("origin", own if reads else None) != own:
+        if headers.get("origin", own if reads else None) != own:
             return HTTPStatus.FORBIDDEN
         if not secrets.compare_digest(given.encode(errors="replace"), token.encode()):
             return HTTPStatus.FORBIDDEN

@@ -1,105 +1,66 @@
-"""Serve one folder to this machine alone, since basemaps refuse a page opened from disk."""
+"""Serve to this machine alone: the editor, and a result, whose basemap refuses a page on disk."""
 
-import mimetypes
-import os
-import shutil
-import socketserver
+import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
-from urllib.parse import unquote
+
+import uvicorn
+from starlette.middleware.exceptions import ExceptionMiddleware
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
 
 from mmwgis.errors import InputError, SettingError
 
-_PAGE = "map.html"
 _LOOPBACK = "127.0.0.1"
+_HEADERS = [
+    ("cache-control", "no-store"),
+    ("content-security-policy", "frame-ancestors 'none'; connect-src 'self'; form-action 'none'"),
+    ("referrer-policy", "strict-origin"),  # A basemap's server must not learn the editor's token.
+    ("x-content-type-options", "nosniff"),
+]
 
 
 @contextmanager
-def serving(folder: str | Path, port: int = 0) -> Iterator[str]:
-    """Serve a run's folder on loopback while the block lasts, and yield its map's URL.
-
-    Port 0 takes any free one.
-    """
-    folder = Path(folder)
-    if _file_within(folder.resolve(), _PAGE) is None:
-        raise InputError(f"{folder} holds no {_PAGE}. Name a folder that `mmwgis run` wrote.")
+def listening(application: ASGIApp, port: int = 0) -> Iterator[str]:
+    """Serve on loopback while the block lasts, and yield the address. Port 0 takes any free one."""
     try:
-        server = _Server(folder.resolve(), port)
+        listener = socket.create_server((_LOOPBACK, port))
     except (OSError, OverflowError) as error:
         cause = getattr(error, "strerror", None) or "ports go from 0 to 65535"
         raise SettingError(
             f"Cannot serve on port {port}: {cause}. Choose another, or 0 for any free port."
-        ) from error
-    with server:
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        try:
-            yield f"http://{_LOOPBACK}:{server.server_address[1]}/{_PAGE}"
-        finally:
-            server.shutdown()
-
-
-def _file_within(folder: Path, name: str) -> Path | None:
-    """Return the plain file of that name, if it lies in the folder once links are followed."""
-    # On Windows these would name a drive or a network share, which even resolving contacts.
-    if "\\" in name or ":" in name:
-        return None
+        ) from None
+    # Or the body of a small answer would wait 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    config = uvicorn.Config(
+        # Another site can point its own name at this machine, and so read us from the browser.
+        TrustedHostMiddleware(application, [_LOOPBACK, "localhost"]),
+        headers=_HEADERS,
+        log_config=None,
+        log_level="error",
+        lifespan="off",
+        proxy_headers=False,
+        ws="none",
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}"
+    thread.start()
     try:
-        file = folder.joinpath(*name.split("/")).resolve()
-        return file if file.is_relative_to(folder) and file.is_file() else None
-    except (OSError, ValueError, RuntimeError):
-        return None
+        yield address
+    finally:
+        server.should_exit = True
+        thread.join()  # A saving that has begun ends first.
+        listener.close()
 
 
-class _Server(socketserver.ThreadingTCPServer):
-    daemon_threads = True
-    allow_reuse_address = os.name != "nt"  # Windows would let two servers share the port
-
-    def __init__(self, folder: Path, port: int) -> None:
-        super().__init__((_LOOPBACK, port), _Handler)
-        self.folder = folder
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: _Server
-    timeout = 30
-
-    def handle(self) -> None:
-        with suppress(ConnectionError):  # the browser's tab was closed
-            super().handle()
-
-    def do_HEAD(self) -> None:
-        if stream := self._start_answer():
-            stream.close()
-
-    def do_GET(self) -> None:
-        if stream := self._start_answer():
-            with stream:
-                shutil.copyfileobj(stream, self.wfile)
-
-    def _start_answer(self) -> BinaryIO | None:
-        # Another site can point its own name at 127.0.0.1 and so read us from the user's browser.
-        if self.headers.get("Host", "").lower().partition(":")[0] not in (_LOOPBACK, "localhost"):
-            self.send_error(HTTPStatus.FORBIDDEN)
-            return None
-        name = unquote(self.path.partition("?")[0]).lstrip("/") or _PAGE
-        file, stream = _file_within(self.server.folder, name), None
-        with suppress(OSError):
-            stream = file.open("rb") if file else None
-        if stream is None:
-            self.send_error(HTTPStatus.NOT_FOUND)
-            return None
-        self.send_response(HTTPStatus.OK)
-        self.send_header("Content-Type", mimetypes.guess_type(name)[0] or "text/plain")
-        self.send_header("Content-Length", str(os.fstat(stream.fileno()).st_size))
-        self.send_header("Cache-Control", "no-store")  # a reload shows the latest run
-        self.send_header("X-Content-Type-Options", "nosniff")
-        self.end_headers()
-        return stream
-
-    def log_message(self, *_: Any, **__: Any) -> None:
-        """Keep quiet: the library never prints."""
+@contextmanager
+def serving(page: Path, port: int = 0) -> Iterator[str]:
+    """Serve the folder of a page while the block lasts, and yield the page's address."""
+    if not page.is_file():
+        raise InputError(f"{page.parent} holds no {page.name}. Name a folder that a run wrote.")
+    with listening(ExceptionMiddleware(StaticFiles(directory=page.parent)), port) as address:
+        yield f"{address}/{page.name}"

@@ -1,13 +1,14 @@
 """From a covering problem and a goal to the best plan that can be found, with its bound."""
 
 import math
-from contextlib import closing
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mmwgis._arrays import Floats, Ints
+from mmwgis._processes import process_pool
 from mmwgis._report import progress, warn
 from mmwgis.planning import search
 from mmwgis.planning.bounds import cost_bound, coverage_bound, rounded_up
@@ -77,7 +78,8 @@ def solve(
     problem of this size. The answer then does not depend on the machine. It is no worse than
     a `known` choice within the limits.
     """
-    with closing(Highs(time_limit_s or _USUAL_LIMIT_S)) as highs:
+    with process_pool(1) as pool:
+        highs = Highs(pool, time_limit_s or _USUAL_LIMIT_S)
         effort = Effort(highs.solve) if time_limit_s else None
         if time_limit_s is None and len(problem) <= _MANY_CANDIDATES:
             effort = Effort(highs.solve, _WHOLE_ROUNDS_FOR_FEW * (len(problem) <= _FEW_CANDIDATES))
@@ -137,8 +139,8 @@ def _proven(
     try:
         with progress("Improving and bounding with HiGHS"):
             return prove(problem, limits, target, answer, effort)
-    except OSError as error:
-        warn(f"HiGHS failed ({error}), perhaps for lack of memory, so this is the quick answer.")
+    except (BrokenExecutor, MemoryError):
+        warn("HiGHS failed, perhaps for lack of memory, so this is the quick answer.")
         return answer
 
 

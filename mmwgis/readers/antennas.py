@@ -13,7 +13,7 @@ import numpy as np
 
 from mmwgis import _report
 from mmwgis._arrays import Floats
-from mmwgis._encodings import foreign_cells, likely_encodings, marked_encoding
+from mmwgis._encodings import encoding_of
 from mmwgis._wording import quoted
 from mmwgis.errors import InputError
 from mmwgis.geometry.patterns import Pattern
@@ -75,8 +75,7 @@ def _read_text(file: Path) -> str:
         raise InputError(f"{file}: this is an archive. Unpack it and name one pattern in it.")
     if data.startswith(b"\xd0\xcf\x11\xe0") or len(data) > _MOST_BYTES:
         raise InputError(f"{file}: this is no antenna pattern. Name an MSI Planet text file.")
-    encoding = marked_encoding(data) or likely_encodings(foreign_cells(data))[0]
-    return data.decode(encoding, errors="replace")
+    return data.decode(encoding_of(data), errors="replace")
 
 
 def _parse(file: Path, text: str) -> tuple[dict[str, str], dict[str, _Cut]]:

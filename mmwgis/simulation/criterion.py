@@ -6,7 +6,6 @@ from statistics import NormalDist
 import numpy as np
 
 from mmwgis._arrays import Bools, Floats, Ints
-from mmwgis._report import warn
 from mmwgis.errors import SettingError
 from mmwgis.radio.link import LIGHT_SPEED_M_S, RateModel, from_db, link_rates_mbps
 from mmwgis.scenario.settings import Scenario
@@ -85,15 +84,10 @@ def _least_snr(scenario: Scenario, rate: RateModel) -> float:
     if settings.min_snr_db is not None:
         return max(from_db(settings.min_snr_db), rate.sinr_min)
     if settings.min_rate_mbps > rate.max_rate_mbps:
-        problem = (
-            f"A link must reach {settings.min_rate_mbps:g} Mbit/s, but no link of this "
-            f"radio exceeds {rate.max_rate_mbps:.4g} Mbit/s."
+        raise SettingError(
+            f"A link must reach {settings.min_rate_mbps:g} Mbit/s, but no link of this radio "
+            f"exceeds {rate.max_rate_mbps:.4g} Mbit/s. Lower --min-rate, or give --min-snr."
         )
-        if scenario.radio.rate_table is None and scenario.radio.downlink_share == 1:
-            raise SettingError(f"{problem} Lower --min-rate, or give --min-snr.")
-        # A preset's first version reached more, and programs written for it must still run.
-        warn(f"{problem} That highest rate is planned for instead.")
-        return rate.sinr_max
     # Bisection finds the very float at which the run's own rate gets there.
     low, high = float(np.nextafter(rate.sinr_min, 0)), rate.sinr_max
     while low < (middle := (low + high) / 2) < high:

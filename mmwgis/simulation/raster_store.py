@@ -15,9 +15,9 @@ from contextvars import ContextVar
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import IO, Any
+from zlib import crc32
 
 import numpy as np
-from isal.isal_zlib import crc32
 from pydantic import BaseModel
 
 from mmwgis._arrays import Array, release

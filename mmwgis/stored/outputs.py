@@ -11,18 +11,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from mmwgis._processes import forked
 from mmwgis._report import progress
 from mmwgis._threads import core_count
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import SettingError
-from mmwgis.export.drawing_process import started_apart
 from mmwgis.export.folder import among
 from mmwgis.export.layers import sheet
 from mmwgis.export.qgis.project import Sources, write_project
 from mmwgis.export.qgis.symbology import heatmap_style
 from mmwgis.export.rasters import write_cog, write_heatmap
 from mmwgis.export.run_layers import write_plan
-from mmwgis.export.safety.swap import signals_held
 from mmwgis.export.styles import run_rasters
 from mmwgis.export.summary import comparison_table, write_json
 from mmwgis.export.tables import rounded, write_csv, write_in_order, write_points
@@ -184,12 +183,12 @@ def write_files(
     """Write into an empty folder the scenario with the copies that it reads, and these outputs."""
     jobs: list[Job] = [partial(_write_record, outcome, stored, copies, folder)]
     jobs += [job for name in only for job in OUTPUTS[name].write(outcome, folder, only)]
-    drawings = [draw for name in only if (draw := OUTPUTS[name].draw)]
-    drawn = started_apart(partial(_draw, outcome, drawings)) if drawings else dict[str, bytes]
-    with _started(jobs, outcome.scenario.compute.threads or core_count()) as finishers:
+    drawings = [partial(draw, outcome) for name in only if (draw := OUTPUTS[name].draw)]
+    threads = outcome.scenario.compute.threads or core_count()
+    with forked(drawings, threads) as drawn, _started(jobs, threads) as finishers:
         # Drawing is slow enough that Ctrl-C must reach it: so, on this thread.
         with progress("Drawing the map and figures") if drawings else nullcontext():
-            for name, content in drawn().items():
+            for name, content in (file for files in drawn for file in files().items()):
                 (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).write_bytes(content)
         with progress("Writing files", len(jobs)) as advance:
@@ -239,13 +238,4 @@ def _started(jobs: Sequence[Job], threads: int) -> Iterator[Sequence[Job]]:
     try:
         yield [pool.submit(copy_context().run, job).result for job in jobs]
     finally:
-        with signals_held():  # Nothing may still be writing when the staging folder is cleared.
-            pool.shutdown(cancel_futures=True)
-
-
-def _draw(
-    outcome: Outcome, drawings: Sequence[Callable[[Outcome], dict[str, bytes]]]
-) -> dict[str, bytes]:
-    *others, last = (partial(draw, outcome) for draw in drawings)
-    answers: list[Callable[[], dict[str, bytes]]] = [last, *map(started_apart, others)]
-    return {name: content for answer in answers for name, content in answer().items()}
+        pool.shutdown(cancel_futures=True)

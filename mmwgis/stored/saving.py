@@ -2,14 +2,12 @@
 
 import os
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mmwgis._report import note
-from mmwgis._threads import core_count
 from mmwgis.errors import MmwgisError
-from mmwgis.export.drawing_process import standing_by
 from mmwgis.export.folder import (
     EARLIER,
     Manifest,
@@ -31,8 +29,6 @@ from mmwgis.stored import folder as names
 from mmwgis.stored.folder import COPIES, RECORD, STATIONS, ResultFolder
 from mmwgis.stored.outputs import OUTPUTS, write_files
 
-_SMALL_SIDE_CELLS = 1000
-"""Past this, copying the rasters to another process costs more than it saves."""
 _OF_THE_SITE = ("site.margin_m", "site.cell_m")
 _FINDINGS = {"plan": (STATIONS, names.COMPARISON), "calibrate": (names.FIT, names.RESIDUALS)}
 
@@ -59,19 +55,9 @@ def check_writable(
 
 
 @contextmanager
-def working_in(path: Path, scenario: Scenario, only: Collection[str]) -> Iterator[None]:
-    """Hold a folder for a block that computes a result and saves it there.
-
-    A large area then resumes if it is stopped, and other cores stand by to draw.
-    """
-    site, threads = scenario.site, scenario.compute.threads or core_count()
-    is_small = site.area is None and site.size_m / site.cell_m <= _SMALL_SIDE_CELLS
-    draws = threads > 1 and any(OUTPUTS[name].draw for name in only)
-    with (
-        taking_turn(path),
-        standing_by(early=is_small) if draws else nullcontext(),
-        keeping_tiles(path),
-    ):
+def working_in(path: Path) -> Iterator[None]:
+    """Hold a folder for a block that computes a result and saves it. A large area can resume."""
+    with taking_turn(path), keeping_tiles(path):
         yield
 
 

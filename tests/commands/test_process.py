@@ -92,21 +92,20 @@ def test_a_signal_leaves_the_earlier_file_and_no_litter(tmp_path, number, how):
     assert file.read_text() == "earlier"
 
 
-STOP_IN_COMPILED_CODE = """
-import ctypes, pathlib, signal, subprocess
+STOP_TWICE = """
+import pathlib, signal, time
 def write_bytes(path, data):
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
-    subprocess.Popen(["sh", "-c", "sleep 0.2; kill $PPID"])
-    ctypes.{library}(None).pause()
+    try:
+        signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.raise_signal(signal.SIGINT)
 pathlib.Path.write_bytes = write_bytes
 """
 
 
 @posix
-@pytest.mark.parametrize(
-    ("library", "status"), [("CDLL", 128 + 15), ("PyDLL", -9)], ids=["without the GIL", "with it"]
-)
-def test_a_signal_ends_compiled_code_that_never_returns(tmp_path, library, status):
-    before = STOP_IN_COMPILED_CODE.format(library=library)
-    ended = process("init", "-o", tmp_path / "a.toml", before=before)
-    assert (ended.returncode, ended.stderr) == (status, b"Interrupted.\n")
+def test_a_second_ctrl_c_ends_it_without_unwinding(tmp_path):
+    ended = process("init", "-o", tmp_path / "a.toml", before=STOP_TWICE)
+    assert (ended.returncode, ended.stderr) == (130, b"")
+    assert process("init", "-o", tmp_path / "a.toml").returncode == 0
+    assert [file.name for file in tmp_path.iterdir()] == ["a.toml"]

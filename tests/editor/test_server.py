@@ -55,8 +55,8 @@ def test_each_guard_refuses_and_changes_nothing(start, monkeypatch):
     refused = [
         (403, None, {"path": "/"}),
         (403, REMOVE, {"path": f"/{token[:-1]}/edit"}),
-        (403, None, {"headers": elsewhere | {"Origin": None}}),
-        (403, REMOVE, {"headers": elsewhere}),
+        (400, None, {"headers": elsewhere | {"Origin": None}}),
+        (400, REMOVE, {"headers": elsewhere}),
         (403, REMOVE, {"headers": {"Origin": "http://127.0.0.1:1"}}),
         (403, REMOVE, {"headers": {"Origin": "null"}}),
         (403, REMOVE, {"headers": {"Origin": None}}),

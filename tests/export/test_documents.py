@@ -22,6 +22,7 @@ from mmwgis.commands.app import execute
 from mmwgis.export import styles
 from mmwgis.export.documents import workbook
 from mmwgis.export.documents.formats import write_document
+from mmwgis.export.documents.pages import pdf_bytes, text
 from mmwgis.export.documents.sionna import prism_triangles
 from tests.support import small_town as town
 from tests.support.exports import SOUTH, WEST, made_up_outcome, with_bridge
@@ -77,12 +78,12 @@ def test_rows_past_excels_last_go_on_another_sheet_and_odd_text_survives(tmp_pat
 
 def test_the_report_gives_the_figures_the_stations_and_the_limits_as_text(result, tmp_path):
     pages = [page.extract_text() for page in PdfReader(result.export(tmp_path / "a.pdf")).pages]
-    text = " ".join(" ".join(pages).split())
+    whole = " ".join(" ".join(pages).split())
     assert "Coverage report: <i>Town</i> & co" in pages[0]
     assert f"{100 * result.summary['homes']['passed_share']:.1f} %" in pages[0]
     for words in (*NAMES, "Homes passed", "Largest holes", "Assumptions", "not validated"):
-        assert words in text
-    assert f"{len(pages)} of {len(pages)}" in pages[-1]
+        assert words in whole
+    assert f"Page {len(pages)}" in pages[-1]
 
 
 def test_a_long_table_of_stations_runs_on_over_pages(tmp_path):
@@ -92,7 +93,17 @@ def test_a_long_table_of_stations_runs_on_over_pages(tmp_path):
     write_document(with_stations(outcome, many), tmp_path / "a.pdf")
     pages = [page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages]
     assert [sum(name in page for page in pages) for name in many["id"]] == [1] * 60
-    assert ["Latitude" in page for page in pages if "pole" in page] == [True, True]
+    headed = ["Latitude" in page for page in pages if "pole" in page]
+    assert len(headed) > 1
+    assert all(headed)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_text"), [("Łódź Москва", True), ("서울", False), ("עכו", False)]
+)
+def test_a_name_in_any_script_is_set_as_text_or_else_drawn(name, is_text):
+    (page,) = PdfReader(io.BytesIO(pdf_bytes([text(f"Site {name} 1")], "", ""))).pages
+    assert (name in page.extract_text(), len(page.images)) == (is_text, not is_text)
 
 
 def test_google_earth_gets_the_network_at_its_heights(result, tmp_path):

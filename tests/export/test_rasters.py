@@ -1,4 +1,3 @@
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +15,9 @@ from tests.support.exports import CREDIT, HOLE, SOUTH, WEST, made_up_outcome, sn
 from tests.support.real_qgis import require, system_python
 
 
-def write(cells, file, cell_m=1.0):
+def write(cells, file, cell_m=1.0, nodata=np.nan):
     grid = Grid(WEST, SOUTH, *cells.shape, cell_m)
-    write_cog(cells, grid, CRS(32635), file, title="Title", unit="dB")
+    write_cog(cells, grid, CRS(32635), file, title="Title", unit="dB", nodata=nodata)
     return rasterio.open(file)
 
 
@@ -59,13 +58,13 @@ def test_statistics_are_exact_across_strips(tmp_path):
     with write(cells, tmp_path / "a.tif") as raster:
         stored = {key.removeprefix("STATISTICS_"): float(v) for key, v in raster.tags(1).items()}
     expected = {"MINIMUM": valid.min(), "MAXIMUM": valid.max(), "MEAN": valid.mean()}
-    expected |= {"STDDEV": valid.std(), "VALID_PERCENT": 100 * valid.size / cells.size}
-    assert stored == pytest.approx(expected, rel=1e-12)
+    expected |= {"STDDEV": valid.std(), "VALID_PERCENT": round(100 * valid.size / cells.size, 2)}
+    assert stored == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_raster_of_only_nodata_claims_no_range(tmp_path):
     with write(np.full((3, 3), np.nan, np.float32), tmp_path / "a.tif") as raster:
-        assert raster.tags(1) == {"STATISTICS_VALID_PERCENT": "0"}
+        assert raster.tags(1) == {}
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 700), (700, 3), (257, 256)])
@@ -79,7 +78,7 @@ def test_any_shape_and_cell_size_is_stored_exactly(tmp_path, shape):
 def test_overviews_invent_no_class_and_stay_in_place(tmp_path):
     rows, columns = np.indices((1100, 601))
     cells = np.where((rows > 550) ^ (columns > 300), 9, (rows + columns // 2) % 3 * 2).astype("i4")
-    with write(cells, tmp_path / "a.tif") as raster:
+    with write(cells, tmp_path / "a.tif", nodata=-1) as raster:
         assert raster.overviews(1) == [2, 4, 8]
     for level in range(3):
         with rasterio.open(tmp_path / "a.tif", overview_level=level) as overview:
@@ -95,27 +94,6 @@ def test_gdals_own_validator_accepts_the_layout(tmp_path):
     done = system_python("-m", validator, "--full-check=yes", tmp_path / "a.tif")
     assert "is a valid cloud optimized GeoTIFF" in done.stdout
     assert "warning" not in done.stdout
-
-
-def test_a_raster_on_disk_is_never_copied_whole(tmp_path):
-    cells = np.memmap(tmp_path / "cells", np.float32, "w+", shape=(8192, 256))
-    write(cells[:1], tmp_path / "warm.tif").close()
-    tracemalloc.start()
-    try:
-        write(cells, tmp_path / "a.tif").close()
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert peak < cells.nbytes / 4
-
-
-def test_a_raster_past_the_plain_formats_size_is_stored_alike(tmp_path, monkeypatch):
-    copy, cells = rasterio.shutil.copy, noise((300, 600))
-    monkeypatch.setattr(rasterio.shutil, "copy", lambda *a, **k: copy(*a, **k | {"bigtiff": "YES"}))
-    with write(cells, tmp_path / "a.tif") as raster:
-        np.testing.assert_array_equal(raster.read(1), cells)
-        np.testing.assert_array_equal(raster.read(1, out_shape=(75, 150)), cells[2::4, 2::4])
-    assert (tmp_path / "a.tif").read_bytes()[:4] == b"II+\0"
 
 
 def test_a_hole_is_the_outdoor_ground_without_a_link():

@@ -152,7 +152,7 @@ def test_only_content_makes_the_geopackage_the_users(out, statement, is_an_edit)
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("writer", ["_draw", "write_heatmap", "write_plan"])
+@pytest.mark.parametrize("writer", ["map", "write_heatmap", "write_plan"])
 def test_an_interruption_on_any_thread_leaves_the_earlier_result(out, monkeypatch, writer, threads):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -160,7 +160,12 @@ def test_an_interruption_on_any_thread_leaves_the_earlier_result(out, monkeypatc
     outcome, before = made_up_outcome(("tdma",)), snapshot(out)
     outcome = replace(outcome, scenario=changed(outcome.scenario, {"compute.threads": threads}))
     leave_undrawn(monkeypatch, "figures")
-    monkeypatch.setattr(outputs, writer, interrupt)
+    if writer in outputs.OUTPUTS:
+        monkeypatch.setitem(
+            outputs.OUTPUTS, writer, outputs.OUTPUTS[writer]._replace(draw=interrupt)
+        )
+    else:
+        monkeypatch.setattr(outputs, writer, interrupt)
     with pytest.raises(KeyboardInterrupt):
         save(outcome, out)
     assert snapshot(out) == before

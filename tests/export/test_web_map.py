@@ -265,7 +265,7 @@ def test_a_notebook_gets_the_same_map(browser):
 
 def test_openstreetmap_is_offered_when_served_and_off_until_chosen(show, tmp_path):
     (tmp_path / "map.html").touch()
-    with serving(tmp_path) as url:
+    with serving(tmp_path / "map.html") as url:
         shown = show(made_up_outcome(), url=url)
         assert shown.requests == [url]
         # MapPage aborts the request, so it never leaves the browser.

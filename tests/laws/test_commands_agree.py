@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
 
 TABLES = examples.settings_by_table()
 SOURCES = [one.setting for one in INPUTS if not one.setting.startswith(examples.OWN)]
-AIMED_AT_HOMES = {"stations.aim": True, "homes.mount": "wall", "plan.min_rate_mbps": 1500}
+AIMED_AT_HOMES = {"stations.aim": True, "homes.mount": "wall", "plan.min_rate_mbps": 1100}
 """Under these, the settings of homes and of the criterion decide the links too."""
 ERROR_DB = 4
 
@@ -38,6 +38,10 @@ def figures(result, near=False):
 def assert_alike(one, other):
     pd.testing.assert_frame_equal(one.links, other.links, check_exact=False, atol=1e-6)
     assert figures(one) == figures(other, near=True)
+    assert one.layers.keys() == other.layers.keys()
+    for name, frame in one.layers.items():
+        pair = (own.select_dtypes(exclude="geometry") for own in (frame, other.layers[name]))
+        pd.testing.assert_frame_equal(*pair, check_exact=False, atol=1e-6)
     assert one.rasters.keys() == other.rasters.keys()
     for name, cells in one.rasters.items():
         np.testing.assert_allclose(other.rasters[name], cells, atol=1e-4, err_msg=name)

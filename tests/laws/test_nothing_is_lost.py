@@ -165,6 +165,7 @@ def test_a_chain_of_commands_loses_nothing(tmp_path, tmp_path_factory):
     keys = [key for table in examples.settings_by_table().values() for key in table]
     everything = base | examples.varied(keys, base) | examples.input_files(tmp_path)
     chosen = {key: value for key, value in everything.items() if not key.startswith(AT_ODDS)}
+    chosen["plan.min_rate_mbps"] = 500  # Within reach of the sample's rate table.
     first = mmwgis.run(settings=chosen).save(tmp_path_factory.mktemp("first"), only="tables")
     shutil.rmtree(tmp_path)
     chain = chain_of_commands(first, tmp_path_factory)

@@ -1,12 +1,14 @@
 """HiGHS's own process."""
 
+import os
 import signal
 import threading
-from contextlib import closing
 
 import numpy as np
+import psutil
 import pytest
 
+from mmwgis._processes import process_pool
 from mmwgis.planning.highs import STOPPED, Highs
 
 
@@ -19,7 +21,8 @@ def market_split():
 
 
 def test_it_answers_silently_until_its_time_is_up(capfd):
-    with closing(Highs(1)) as highs:
+    with process_pool(1) as pool:
+        highs = Highs(pool, 1)
         assert highs.solve({"c": [-1], "integrality": 1, "bounds": (0, 2.5)}).fun == -2
         assert not highs.timed_out
         result = highs.solve(market_split())
@@ -31,15 +34,10 @@ def test_it_answers_silently_until_its_time_is_up(capfd):
 
 def test_ctrl_c_ends_a_solve_and_its_process():
     main = threading.main_thread().ident
-    with closing(Highs(60)) as highs:
+    with process_pool(1) as pool:
+        highs, worker = Highs(pool, 60), pool.submit(os.getpid).result()
         highs.solve({"c": [1]})
         threading.Timer(0.2, signal.pthread_kill, (main, signal.SIGINT)).start()
         with pytest.raises(KeyboardInterrupt):
             highs.solve(market_split())
-    assert highs._process.poll() is not None
-
-
-def test_a_process_that_dies_is_an_error_and_not_a_time_out():
-    with closing(Highs(3600)) as highs, pytest.raises(OSError, match="ended with status 1"):
-        highs.solve({"no such argument": 1})
-    assert not highs.timed_out
+    assert not psutil.pid_exists(worker)

@@ -1,7 +1,5 @@
-import codecs
 import re
 import tomllib
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,7 +16,6 @@ from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import preset_file
 from mmwgis.scenario.study_file import read_study
 from mmwgis.scenario.text import scenario_toml, starter_toml
-from mmwgis.scenario.toml_file import parse_toml
 
 PRESETS = ["paper", "nr-28ghz", "wigig-60ghz"]
 TEXT = '# Köln\'s "Dom"\n[site]\nname = "Köln"\nsize_m = 250\n'
@@ -42,24 +39,18 @@ def test_any_unicode_encoding_and_line_end(folder, encoding, newline):
     assert (site.name, site.size_m) == ("Köln", 250)
 
 
-def test_a_code_page_warns_unless_all_values_are_ascii(folder):
-    with pytest.warns(MmwgisWarning, match="Save it as UTF-8"):
-        assert loaded(folder, TEXT.encode("cp1252")).site.name == "Köln"
-    with pytest.warns(MmwgisWarning):
-        assert loaded(folder, TEXT.encode() + b"# \xe9").site.name == "Köln"
-    with warnings.catch_warnings(action="error"):
-        assert loaded(folder, "seed = 4 # 서울".encode("cp949")).seed == 4
+def test_a_code_page_is_read_too(folder):
+    assert loaded(folder, TEXT.encode("cp1252")).site.name == "Köln"
+    assert loaded(folder, "seed = 4 # 서울".encode("cp949")).seed == 4
 
 
 @pytest.mark.parametrize(
     "typed",
     [
         '"data/trees/new.csv"',
-        r'"data\trees\new.csv"',
         r'"data\\trees\\new.csv"',
         r"'data\trees\new.csv'",
-        r'"""data\trees\new.csv"""',
-        r'".\users\..\data\trees\new.csv"',
+        r"'.\users\..\data\trees\new.csv'",
     ],
 )
 def test_paths_are_relative_to_the_file_with_either_slash(folder, typed):
@@ -82,54 +73,28 @@ def test_paths_are_relative_to_the_file_with_either_slash(folder, typed):
 def test_a_file_from_another_drive_is_found_beside_the_scenario(folder):
     (folder / "poles.csv").touch()
     with pytest.warns(MmwgisWarning, match="in its place"):
-        scenario = loaded(folder, r'stations.file = "Q:\Users\ann\poles.csv"')
+        scenario = loaded(folder, r"stations.file = 'Q:\Users\ann\poles.csv'")
     assert scenario.stations.file == folder / "poles.csv"
 
 
-@given(st.lists(st.text("abfnrtuUxe019 é", min_size=1), min_size=1, max_size=4))
-def test_no_backslash_of_a_windows_path_becomes_an_escape(parts):
-    path = "\\".join(["\\\\server", *parts, "new.gpkg"])
-    assert parse_toml(f'file = "{path}"') == {"file": path}
+@pytest.mark.parametrize("path", [r"C:\Users\a.csv", r"data\poles.csv", r"data\trees\new.csv"])
+@pytest.mark.parametrize("key", ["stations.file", "stations.antenna", "buildings.files"])
+def test_backslashes_in_double_quotes_get_the_advice_to_use_single_ones(folder, key, path):
+    with pytest.raises(InputError, match="single quotes"):
+        loaded(folder, f'{key} = "{path}"')
 
 
-ESCAPES = [*(rf"\{one}" for one in 'btnfr"\\'), r"\u00e9", r"\U0001F4E1", "a", " ", "#", "'"]
-
-
-@given(st.lists(st.sampled_from(ESCAPES), min_size=1).map("".join))
-def test_valid_toml_that_is_no_path_reads_as_in_any_parser(text):
-    strings = [f'"{text}"', f'"""{text}\\  \n  {text}""""', f'"""\\"""{text}"""', "'''a\\t''''"]
-    for string in strings:
-        document = f'name = {string} # "\\t\nsweep = [{{"a.layer" = [{string}, "\\t"]}}]\n"\\t" = 1'
-        assert parse_toml(document) == tomllib.loads(document)
-
-
-def test_the_same_string_is_a_path_in_one_setting_and_text_in_another(folder):
-    scenario = loaded(folder, r'site = {name = "a\tb\n", area = "a\tb\n", credit = "GIS\maps\new"}')
-    assert (scenario.site.name, scenario.site.area) == ("a\tb\n", folder / "a" / "tb" / "n")
-    assert scenario.site.credit == r"GIS\maps\new"  # \m is no escape, so this is not TOML at all.
-
-
-def test_every_setting_that_can_name_a_file_keeps_its_backslashes(folder):
-    paths = set()
-    for key in fields(Scenario):
-        with suppress(SettingError):
-            changed(Scenario(), {key: Path("a.b")})
-            paths.add(key)
-    kept = {key for key in fields(Scenario) if "\t" not in parse_toml(rf'"{key}" = "a\t"')[key]}
-    assert kept == paths
-
-
-def test_a_study_file_tells_paths_from_text(folder):
+def test_a_study_file_finds_its_paths_beside_itself(folder):
     (folder / "study.toml").write_text(r"""
         title = "One\ttwo"
-        sites = ["sites\a.toml", "sites\b.toml"]
+        sites = ['sites\a.toml', 'sites\b.toml']
         [[sweep]]
-        antennas = [["msi\a.msi", "msi\b.msi"]]
-        stations.file = ["poles\new.csv"]
+        antennas = [['msi\a.msi', 'msi\b.msi']]
+        stations.file = ['poles\new.csv']
         stations.layer = ["poles\new"]
         [[sweep]]
-        bs_antenna = "msi\b.msi"
-        ue_antenna = "msi\b.msi"
+        bs_antenna = 'msi\b.msi'
+        ue_antenna = 'msi\b.msi'
     """)
     study = read_study(folder / "study.toml")
     assert (study.title, Path(study.sites[1])) == ("One\ttwo", folder / "sites" / "b.toml")
@@ -146,10 +111,9 @@ def test_a_study_file_tells_paths_from_text(folder):
         ("seed = 1\nseed = 2\n", "twice"),
         ("site.center = [1,\n\n", "site.center"),
         (b"SQLite format 3\0\xff", "not a TOML file"),
-        (codecs.BOM_UTF16_LE + b"s\0e", "not a TOML file"),
         ("a = " + "[" * 5000, "not a TOML file"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_a_broken_file_is_refused_by_name_and_line(folder, content, message):
     with pytest.raises(InputError, match=rf"(?s)case\.toml: .*{message}"):

@@ -1,119 +1,145 @@
-"""A4 pages that text, tables and maps fill from the top down."""
+"""Paragraphs, tables and pictures, which ReportLab lays out on A4 pages."""
 
-from collections.abc import Sequence
+import base64
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cache
+from html import escape
+from pathlib import Path
+from typing import Any
 
+from matplotlib import get_data_path
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from reportlab import platypus
+from reportlab.lib.enums import TA_LEFT, TA_RIGHT
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.lib.units import inch
+from reportlab.pdfbase import pdfmetrics, ttfonts
 
 from mmwgis.export.documents.facts import Table
-from mmwgis.export.figures.canvas import DPI, INK, MUTED, Box, inches, wrapped, write
+from mmwgis.export.figures.canvas import INK, MUTED, png_bytes, text_properties
 
-PAGE_IN = 8.27, 11.69
-LEFT_IN, WIDTH_IN = 0.75, 6.77
+Part = Any
+"""A ReportLab flowable."""
 
-_TOP_IN, _BOTTOM_IN = 0.7, 10.85
-_LINE_EM, _CELL_PT, _CELL_PAD_IN = 1.3, 8, 0.07
+WIDTH_IN = 6.77
+
+_MARGIN_PT, _LINE_EM, _CELL_PT = (A4[0] - WIDTH_IN * inch) / 2, 1.3, 8
+_PICTURE_DPI, _LETTERING_DPI = 220, 600
 _RULE = "#d5d9df"
 _MOST_LETTERS = 70
 
 
-class Pages:
-    """A document in the making. `figures` are its pages."""
-
-    def __init__(self) -> None:
-        self.figures: list[Figure] = []
-        self.new_page()
-
-    @property
-    def page(self) -> Figure:
-        """The page that is being filled."""
-        return self.figures[-1]
-
-    @property
-    def free_in(self) -> float:
-        """The height that is still free on it."""
-        return _BOTTOM_IN - self._top_in
-
-    def new_page(self) -> None:
-        """Start a page."""
-        self.figures.append(Figure(PAGE_IN, DPI, facecolor="white"))
-        self._top_in = _TOP_IN
-
-    def take(self, height_in: float) -> Box:
-        """Return the next free place of that height, on a new page if need be."""
-        if height_in > max(self.free_in, 0) + 1e-9:
-            self.new_page()
-        self._top_in += height_in
-        return Box(LEFT_IN, self._top_in - height_in, WIDTH_IN, height_in)
-
-    def heading(self, words: str, above_in: float = 1.2) -> None:
-        """Add a heading, on a page that has `above_in` left for what follows it."""
-        if self.free_in < above_in + 0.55:
-            self.new_page()
-        self.take(0.2 * (self._top_in > _TOP_IN))
-        self.text(words, 13, weight="bold")
-
-    def text(self, words: str, size: float = 9, colour: str = INK, weight: str = "normal") -> None:
-        """Add a paragraph."""
-        words = wrapped(words, size * (1.1 if weight == "bold" else 0.9), WIDTH_IN, lines=40)
-        box = self.take(_height_in(words, size) + 0.08)
-        style = {"va": "top", "linespacing": _LINE_EM, "color": colour, "weight": weight}
-        write(self.page, (box.left, box.top), words, size, **style)
-
-    def table(self, table: Table) -> None:
-        """Add a table, with its header again on each page."""
-        widths_in = _column_widths_in(table)
-        header, *rows = (
-            [
-                wrapped(cell, _CELL_PT, width - 0.06, 4)
-                for cell, width in zip(row, widths_in, strict=True)
-            ]
-            for row in (table.header, *table.rows)
-        )
-        for place, row in enumerate(rows):
-            if self.free_in < _row_in(row) + (0 if place else _row_in(header)):
-                self.new_page()
-            if not place or self._top_in == _TOP_IN:
-                self._row(header, widths_in, table.words, is_header=True)
-            self._row(row, widths_in, table.words, is_header=False)
-        self._top_in += 0.14
-
-    def number_pages(self, footing: str) -> None:
-        """Put the footing and its number on every page."""
-        for number, page in enumerate(self.figures, 1):
-            words, y_in = wrapped(footing, 6.5, WIDTH_IN - 0.8, lines=2), PAGE_IN[1] - 0.5
-            write(page, (LEFT_IN, y_in), words, 7, color=MUTED)
-            count = f"{number} of {len(self.figures)}"
-            write(page, (LEFT_IN + WIDTH_IN, y_in), count, 7, color=MUTED, ha="right")
-
-    def _row(
-        self, cells: list[str], widths_in: list[float], words: int, *, is_header: bool
-    ) -> None:
-        box = self.take(_row_in(cells))
-        style = {"va": "baseline", "linespacing": _LINE_EM, "color": MUTED if is_header else INK}
-        for column, cell in enumerate(cells):
-            x_in = box.left + sum(widths_in[: column + (column >= words)])
-            side = "right" if column >= words else "left"
-            y_in = box.top + _height_in(cell, _CELL_PT)  # Of its last line.
-            write(self.page, (x_in, y_in), cell, _CELL_PT, ha=side, **style)
-        rule = Line2D([box.left, box.right], [box.bottom] * 2, transform=inches(self.page), lw=0.5)
-        rule.set_color(INK if is_header else _RULE)
-        self.page.add_artist(rule)
+def text(
+    words: str, size: float = 9, colour: str = INK, *, bold: bool = False, **style: Any
+) -> Part:
+    """Return a paragraph that shows any words as they are."""
+    font = _font(bold=bold)
+    runs = re.split(r"([^ -~]+(?: [^ -~]+){0,3})", " ".join(words.split()))
+    markup = "".join(
+        escape(run) if _can_set(run, font) else _lettering(run, size, colour) for run in runs
+    )
+    plain = {"fontName": font.fontName, "fontSize": size, "leading": _LINE_EM * size}
+    style = {**plain, "textColor": colour, "spaceAfter": 6, **style}
+    return platypus.Paragraph(markup, ParagraphStyle("", **style))
 
 
-def _height_in(words: str, size: float) -> float:
-    return (1 + words.count("\n")) * _LINE_EM * size / 72
+def section(title: str, *opening: Part) -> Part:
+    """Return a heading, with the parts that must stand on its page."""
+    return platypus.KeepTogether([text(title, 13, bold=True, spaceBefore=14), *opening])
 
 
-def _row_in(cells: Sequence[str]) -> float:
-    return _CELL_PAD_IN + max(_height_in(cell, _CELL_PT) for cell in cells)
+def table(content: Table) -> Part:
+    """Return a table, with its header again on each page."""
+    sides = [TA_LEFT] * content.words + [TA_RIGHT] * len(content.header)
+    rows = [
+        [
+            text(cell, _CELL_PT, INK if place else MUTED, alignment=side)
+            for cell, side in zip(row, sides, strict=False)
+        ]
+        for place, row in enumerate((content.header, *content.rows))
+    ]
+    rules = ("LINEBELOW", (0, 0), (-1, -1), 0.5, _RULE), ("LINEBELOW", (0, 0), (-1, 0), 0.5, INK)
+    return _grid(rows, _column_widths_pt(content), rules, repeatRows=1, splitInRow=1)
 
 
-def _column_widths_in(table: Table) -> list[float]:
+def side_by_side(columns: Sequence[Sequence[Part]], count: int) -> Part:
+    """Return columns of parts, each as wide as one of `count`."""
+    return _grid([columns], [WIDTH_IN * inch / count] * len(columns))
+
+
+def blank(width_in: float, height_in: float) -> Figure:
+    """Return a figure to draw a `picture` on."""
+    return Figure((width_in, height_in), _PICTURE_DPI, facecolor="white")
+
+
+def picture(figure: Figure) -> Part:
+    """Return a figure at its own size."""
+    size_pt = figure.get_size_inches() * inch
+    return platypus.Image(io.BytesIO(png_bytes(figure)), *size_pt, hAlign="LEFT")
+
+
+def pdf_bytes(parts: Iterable[Part], title: str, footing: str) -> bytes:
+    """Return a document with the footing and a number on every page."""
+
+    def foot(canvas: Any, _: Any) -> None:
+        credit = text(footing, 7, MUTED)
+        credit.wrap((WIDTH_IN - 0.8) * inch, inch)
+        credit.drawOn(canvas, _MARGIN_PT, 0.4 * inch)
+        canvas.setFont(_font(bold=False).fontName, 7)
+        canvas.setFillColor(MUTED)
+        canvas.drawRightString(A4[0] - _MARGIN_PT, 0.43 * inch, f"Page {canvas.getPageNumber()}")
+
+    area = _MARGIN_PT, 0.85 * inch, WIDTH_IN * inch, A4[1] - 1.55 * inch
+    page = platypus.PageTemplate(frames=[platypus.Frame(*area, 0, 0, 0, 0)], onPage=foot)
+    about = {"title": title, "creator": "mmwgis", "author": "", "subject": "", "invariant": True}
+    pdf = io.BytesIO()
+    platypus.BaseDocTemplate(pdf, pagesize=A4, pageTemplates=[page], **about).build(list(parts))
+    return pdf.getvalue()
+
+
+@cache
+def _font(*, bold: bool) -> Any:
+    """Return the figures' font, which ships with matplotlib."""
+    name = "DejaVuSans" + "-Bold" * bold
+    font = ttfonts.TTFont(name, Path(get_data_path(), "fonts", "ttf", f"{name}.ttf"))
+    pdfmetrics.registerFont(font)
+    return font
+
+
+def _can_set(words: str, font: Any) -> bool:
+    return all(
+        ord(letter) in font.face.charToGlyph
+        and unicodedata.bidirectional(letter) not in ("R", "AL")
+        for letter in words
+    )
+
+
+def _lettering(words: str, size: float, colour: str) -> str:
+    """Draw words as the figures do. ReportLab reads no OpenType CJK font, and joins no letters."""
+    figure = Figure((1, _LINE_EM * size / inch), _LETTERING_DPI, facecolor="white")
+    drawn = figure.text(0, 0.25, "")
+    drawn.update(text_properties(words, size, colour))
+    figure.set_figwidth((drawn.get_window_extent().width + 1) / figure.dpi)
+    width, height = figure.get_size_inches() * inch
+    source = f"data:image/png;base64,{base64.b64encode(png_bytes(figure)).decode()}"
+    return f'<img src="{source}" width="{width}" height="{height}" valign="{-height / 4}"/>'
+
+
+def _grid(rows: Any, widths_pt: list[float], rules: Iterable[Any] = (), **options: Any) -> Part:
+    everywhere = (0, 0), (-1, -1)
+    style = [("VALIGN", *everywhere, "TOP"), ("LEFTPADDING", *everywhere, 0), *rules]
+    return platypus.Table(rows, widths_pt, style=style, hAlign="LEFT", spaceAfter=10, **options)
+
+
+def _column_widths_pt(content: Table) -> list[float]:
     """Share the width by each column's longest cell, or the longest word of its title."""
+    most = _MOST_LETTERS if len(content.header) <= 2 else _MOST_LETTERS // 4
     letters = [
         2 + max(*map(len, title.split()), min(max(map(len, cells), default=0), most))
-        for title, *cells in zip(table.header, *table.rows, strict=True)
-        for most in [_MOST_LETTERS if len(table.header) <= 2 else _MOST_LETTERS // 4]
+        for title, *cells in zip(content.header, *content.rows, strict=True)
     ]
-    return [WIDTH_IN * count / sum(letters) for count in letters]
+    return [WIDTH_IN * inch * count / sum(letters) for count in letters]

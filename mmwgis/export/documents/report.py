@@ -1,18 +1,18 @@
 """A PDF report for a decision: figures, maps, stations, holes, and what they all rest on."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import shapely
-from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
 
 from mmwgis._wording import counted, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
-from mmwgis.export.documents import facts
+from mmwgis.export.documents import facts, pages
 from mmwgis.export.documents.facts import Table, number, percent
-from mmwgis.export.documents.pages import WIDTH_IN, Pages
-from mmwgis.export.figures import canvas
-from mmwgis.export.figures.canvas import MUTED, Box, wrapped
+from mmwgis.export.documents.pages import WIDTH_IN, Part, picture, section, table, text
+from mmwgis.export.figures.canvas import MUTED, Box
 from mmwgis.export.figures.legends import (
     draw_keys,
     draw_raster_legend,
@@ -30,6 +30,7 @@ from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import BY_NAME, Raster
 
 _MOST_HOLES = 10
+_EDGE_IN = 0.02
 _SMALL_MAPS = (
     ("rsrp_dbm", "received_power_dbm"), ("path_kind", "los"), ("coverage_probability", "snr_db"),
 )  # fmt: skip
@@ -47,44 +48,32 @@ _LIMITS = (
 def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     """Write the report on A4 pages, with its text as text."""
     title = f"Coverage report: {styles.site_title(outcome)}"
-    with writing_file(file, force=force) as staged, print_style():
-        pages, base_map = Pages(), BaseMap(outcome)
-        pages.text(title, 18, weight="bold")
-        for section in _overview, _layers, _maps, _users, _stations, _holes, _trust:
-            section(pages, base_map)
-        pages.number_pages(" · ".join(filter(None, [outcome.site.credit, "mmwgis"])))
-        about = {"Title": title, "Creator": "mmwgis", "CreationDate": None}
-        with PdfPages(staged, metadata=about) as pdf:
-            for page in pages.figures:
-                pdf.savefig(page, dpi=200)
+    footing = " · ".join(filter(None, [outcome.site.credit, "mmwgis"]))
+    with print_style():
+        parts, base_map = [text(title, 18, bold=True)], BaseMap(outcome)
+        for chapter in _overview, _layers, _maps, _users, _stations, _holes, _trust:
+            parts += chapter(outcome, base_map)
+        pdf = pages.pdf_bytes(parts, title, footing)
+    with writing_file(file, force=force) as staged:
+        staged.write_bytes(pdf)
 
 
-def _overview(pages: Pages, base_map: BaseMap) -> None:
-    outcome = base_map.outcome
+def _overview(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     area = number(outcome.site.area.area / 1e6, 2, "km²")
-    pages.text(f"{styles.run_caption(outcome)} · {area}", 10, MUTED)
-    box, figures = pages.take(1.05), facts.headlines(outcome)
-    for column, (value, meaning) in enumerate(figures):
-        width_in = box.width / len(figures)
-        left_in = box.left + column * width_in
-        canvas.write(pages.page, (left_in, box.top + 0.3), value, 16, weight="bold")
-        words = wrapped(meaning, 8.5, width_in - 0.15, lines=3)
-        canvas.write(pages.page, (left_in, box.top + 0.5), words, 8.5, color=MUTED, va="top")
-    for words in facts.remarks(outcome):
-        pages.text(words)
+    yield text(f"{styles.run_caption(outcome)} · {area}", 10, MUTED)
+    headlines = [
+        [text(value, 15, bold=True, spaceAfter=2), text(meaning, 8.5, MUTED)]
+        for value, meaning in facts.headlines(outcome)
+    ]
+    yield pages.side_by_side(headlines, len(headlines))
+    yield from map(text, facts.remarks(outcome))
     raster = styles.opening_raster(outcome, leading_scheme(outcome.links))
     if raster and not outcome.leading_layers:
-        pages.take(0.1)
-        side_in = max(min(WIDTH_IN, pages.free_in - 1.25), 4)
-        _raster_map(pages, pages.take(side_in + 1.25)._replace(width=side_in), base_map, raster)
+        yield pages.side_by_side([_raster_map(base_map, raster, 5.4)], 1)
 
 
-def _layers(pages: Pages, base_map: BaseMap) -> None:
-    outcome = base_map.outcome
+def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     for layer in outcome.layers.values():
-        pages.heading(layer.title, 6.4)
-        if not layer.headlines:  # Else the overview has it.
-            pages.text(layer.caption)
         sums, counts = tally(layer), f"{layer.noun}s"
         columns = {
             str(layer.look.name): [look.label for look in layer.looks.values()],
@@ -95,80 +84,72 @@ def _layers(pages: Pages, base_map: BaseMap) -> None:
             ),
         }
         rows = list(zip(*columns.values(), strict=True))
-        pages.table(Table([title.capitalize() for title in columns], rows))
-        panel, beside = _side_map(pages, base_map, 4.7)
+        totals = table(Table([title.capitalize() for title in columns], rows))
+        figure, panel, beside = _side_map(base_map, 4.7)
         panel.city()
         panel.layer(layer)
         panel.stations(outcome.stations)
-        draw_keys(pages.page, beside, [*layer_keys(layer), ("Station", marker_style("station"))])
+        draw_keys(figure, beside, [*layer_keys(layer), ("Station", marker_style("station"))])
+        caption = [] if layer.headlines else [text(layer.caption)]  # Else the overview has it.
+        yield section(layer.title, *caption, totals, picture(figure))
 
 
-def _maps(pages: Pages, base_map: BaseMap) -> None:
-    outcome = base_map.outcome
-    if not outcome.rasters:
-        return
+def _maps(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     choices = [(f"{leading_scheme(outcome.links)}_rate_mbps",), *_SMALL_MAPS]
     names = [next((name for name in group if name in outcome.rasters), "") for group in choices]
-    side_in = (WIDTH_IN - 0.3) / 2
-    row_in = base_map.size_in(side_in)[1] + 1.6
-    pages.heading("Maps", row_in)
-    for place, name in enumerate(filter(None, names)):
-        if place % 2 == 0:
-            row = pages.take(row_in)
-        box = Box(row.left + place % 2 * (side_in + 0.3), row.top, side_in, row_in)
-        _raster_map(pages, box, base_map, BY_NAME[name])
+    maps = [_raster_map(base_map, BY_NAME[name], WIDTH_IN / 2 - 0.2) for name in names if name]
+    if maps:
+        rows = (pages.side_by_side(maps[first : first + 2], 2) for first in range(0, len(maps), 2))
+        yield section("Maps", next(rows))
+        yield from rows
 
 
-def _raster_map(pages: Pages, box: Box, base_map: BaseMap, raster: Raster) -> None:
-    outcome, page = base_map.outcome, pages.page
-    caption = wrapped(styles.raster_caption(raster, outcome), 6.8, box.width, lines=2)
-    canvas.write(page, (box.left, box.top + 0.08), raster.title, 9.5, weight="bold")
-    canvas.write(page, (box.left, box.top + 0.2), caption, 7.5, color=MUTED, va="top")
-    frame = Box(box.left, box.top + 0.48, *base_map.size_in(box.width))
-    panel = Panel(page, frame, base_map)
+def _raster_map(base_map: BaseMap, raster: Raster, side_in: float) -> list[Part]:
+    outcome, frame = base_map.outcome, Box(_EDGE_IN, _EDGE_IN, *base_map.size_in(side_in))
+    figure = pages.blank(side_in + 0.1, frame.bottom + 1.05)
+    panel = Panel(figure, frame, base_map)
     panel.city(base_map.coloured(raster))
     panel.stations(outcome.stations, as_servers=raster.colours == "stations")
     panel.scale_bar(under=True)
-    below = Box(box.left, frame.bottom + 0.38, box.width, 0.6)
+    below = Box(_EDGE_IN, frame.bottom + 0.38, side_in, 0.6)
     keys = [("Station", marker_style("station")), *base_map_keys(base_map)]
-    draw_raster_legend(page, below, outcome, raster, keys)
+    draw_raster_legend(figure, below, outcome, raster, keys)
+    title = text(raster.title, 9.5, bold=True, spaceAfter=1)
+    return [title, text(styles.raster_caption(raster, outcome), 7.5, MUTED), picture(figure)]
 
 
-def _side_map(pages: Pages, base_map: BaseMap, side_in: float) -> tuple[Panel, Box]:
-    """Return a panel at the left of the page, and a column for its keys."""
-    width_in, height_in = base_map.size_in(side_in)
-    box = pages.take(height_in + 0.45)
-    panel = Panel(pages.page, Box(box.left, box.top, width_in, height_in), base_map)
+def _side_map(base_map: BaseMap, side_in: float) -> tuple[Figure, Panel, Box]:
+    """Return a figure with a panel at its left, and a column for its keys."""
+    frame = Box(_EDGE_IN, _EDGE_IN, *base_map.size_in(side_in))
+    figure = pages.blank(WIDTH_IN, frame.bottom + 0.45)
+    panel = Panel(figure, frame, base_map)
     panel.scale_bar(under=True)
-    return panel, Box(box.left + width_in + 0.2, box.top, 0, height_in)
+    return figure, panel, Box(frame.right + 0.2, frame.top, 0, frame.height)
 
 
-def _users(pages: Pages, base_map: BaseMap) -> None:
-    outcome, mac = base_map.outcome, leading_scheme(base_map.outcome.links)
+def _users(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
+    mac = leading_scheme(outcome.links)
     if not outcome.summary["users"]:
         return
-    pages.heading("Users", 3)
-    pages.table(facts.scheme_table(outcome))
     schemes = " ".join(f"{scheme_label(one)} · {SCHEMES[one].about}." for one in outcome.links)
-    pages.text(f"Unserved users count with a rate of 0. {schemes}", 8, MUTED)
-    pages.heading(f"Links under {scheme_label(mac)}", 5.6)
-    panel, beside = _side_map(pages, base_map, 5.1)
+    about = text(f"Unserved users count with a rate of 0. {schemes}", 8, MUTED)
+    yield section("Users", table(facts.scheme_table(outcome)), about)
+    figure, panel, beside = _side_map(base_map, 5.1)
     panel.city()
     panel.links(outcome.links[mac])
     panel.users(outcome.users, outcome.links[mac]["status"].to_numpy())
     panel.stations(outcome.stations)
-    draw_keys(pages.page, beside, link_keys(base_map))
+    draw_keys(figure, beside, link_keys(base_map))
+    yield section(f"Links under {scheme_label(mac)}", picture(figure))
 
 
-def _stations(pages: Pages, base_map: BaseMap) -> None:
-    outcome, mac = base_map.outcome, leading_scheme(base_map.outcome.links)
-    stations = facts.station_table(outcome)
-    pages.heading("Stations", 5.5 if "best_server" in outcome.rasters else 1.2)
-    if "best_server" in outcome.rasters:
-        box = pages.take(base_map.size_in(4.4)[1] + 1.1)._replace(width=4.4)
-        _raster_map(pages, box, base_map, BY_NAME["best_server"])
+def _stations(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
+    mac, stations = leading_scheme(outcome.links), facts.station_table(outcome)
+    has_map = "best_server" in outcome.rasters
+    servers = _raster_map(base_map, BY_NAME["best_server"], 4.4) if has_map else []
     words = f"Users and their load are under {scheme_label(mac)}."
-    pages.text(f"{words} A station's area is where it has the strongest link.", 8, MUTED)
+    about = text(f"{words} A station's area is where it has the strongest link.", 8, MUTED)
+    yield section("Stations", *servers, about)
     users, load_mbps = stations[f"{mac}_users"], stations[f"{mac}_rate_mbps"]
     columns = {
         "Station": stations["id"],
@@ -189,17 +170,15 @@ def _stations(pages: Pages, base_map: BaseMap) -> None:
     }
     cells = {title: list(column) for title, column in columns.items()}
     cells = {title: column for title, column in cells.items() if set(column) - {number(None)}}
-    pages.table(Table(list(cells), list(zip(*cells.values(), strict=True))))
+    yield table(Table(list(cells), list(zip(*cells.values(), strict=True))))
 
 
-def _holes(pages: Pages, base_map: BaseMap) -> None:
-    outcome = base_map.outcome
+def _holes(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     if "best_server" not in outcome.rasters:
         return
     holes = facts.hole_table(outcome)
-    pages.heading("Largest holes", 5.5 if len(holes) else 0.3)
     if holes.empty:
-        pages.text("All of the outdoor area has a link.")
+        yield section("Largest holes", text("All of the outdoor area has a link."))
         return
     total_m2, enclosed_m2 = holes["area_m2"].sum(), holes["area_m2"][holes["courtyard"]].sum()
     words = f"{number(total_m2, 0, 'm²')} of outdoor ground has no link, in "
@@ -207,16 +186,16 @@ def _holes(pages: Pages, base_map: BaseMap) -> None:
     if enclosed_m2:
         words += f" {percent(enclosed_m2 / total_m2)} of that lies in closed courtyards, which a "
         words += "station in the street cannot reach."
-    pages.text(words)
     listed = holes.groupby("courtyard").head(_MOST_HOLES // holes["courtyard"].nunique())
     numbers = [str(place + 1) for place in range(len(listed))]
-    panel, beside = _side_map(pages, base_map, 4.4)
+    figure, panel, beside = _side_map(base_map, 4.4)
     panel.city()
     panel.fill(holes.geometry.to_numpy(), styles.HOLE)
     panel.stations(outcome.stations)
     panel.names(shapely.get_coordinates(listed["spot"].to_numpy()), numbers)
     keys = [("No link", patch_style(styles.HOLE)), ("Station", marker_style("station"))]
-    draw_keys(pages.page, beside, keys + base_map_keys(base_map))
+    draw_keys(figure, beside, keys + base_map_keys(base_map))
+    yield section("Largest holes", text(words), picture(figure))
     rows = []
     degrees = listed["spot"].to_crs(WGS84)
     for name, hole, spot in zip(numbers, listed.itertuples(), degrees, strict=True):
@@ -226,24 +205,11 @@ def _holes(pages: Pages, base_map: BaseMap) -> None:
             outcome.stations["id"][away_m.idxmin()], number(away_m.min()), number(hole.area_m2),
             f"{spot.y:.5f}", f"{spot.x:.5f}",
         ))  # fmt: skip
-    header = (
-        "Hole",
-        "Place",
-        "Nearest station",
-        "Distance (m)",
-        "Area (m²)",
-        "Latitude",
-        "Longitude",
-    )
-    pages.table(Table(header, rows, 3))
+    header = "Hole", "Place", "Nearest station", "Distance (m)", "Area (m²)"
+    yield table(Table((*header, "Latitude", "Longitude"), rows, 3))
 
 
-def _trust(pages: Pages, base_map: BaseMap) -> None:
-    outcome = base_map.outcome
-    pages.heading("Assumptions", 3)
-    pages.table(facts.assumptions(outcome))
-    pages.heading("How far to trust it")
-    for words in (facts.remarks(outcome)[-1], *_LIMITS):
-        pages.text(words)
-    for words in facts.run_warnings(outcome):
-        pages.text(f"Warning: {words}")
+def _trust(outcome: Outcome, _: BaseMap) -> Iterator[Part]:
+    yield section("Assumptions", table(facts.assumptions(outcome)))
+    yield section("How far to trust it", *map(text, (facts.remarks(outcome)[-1], *_LIMITS)))
+    yield from (text(f"Warning: {words}") for words in facts.run_warnings(outcome))

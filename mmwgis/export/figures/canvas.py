@@ -3,14 +3,13 @@
 Text is taken literally, in fonts that have its letters, whatever the rcParams say.
 """
 
-import struct
+import io
 import textwrap
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from isal import isal_zlib
 from matplotlib import font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
@@ -29,7 +28,6 @@ DPI = 150
 MARGIN_IN, HEADING_IN, FOOTING_IN = 0.25, 0.78, 0.42
 SCALE_BAR_IN, NORTH_ARROW_IN = 1.6, 0.42
 
-_SIGNATURE, _TRUE_COLOUR, _FILTER_UP = b"\x89PNG\r\n\x1a\n", 2, 2
 INK, MUTED = "#1b2330", "#5d6675"
 _FAMILY = "DejaVu Sans"  # ships with matplotlib
 _PLAIN = "normal", 400
@@ -139,31 +137,13 @@ def save_png(figure: Figure, file: str | Path) -> None:
 
 
 def png_bytes(figure: Figure) -> bytes:
-    """Return a figure as a PNG at its own resolution.
-
-    Pillow tries every PNG filter on every row. Always taking the difference from the row above
-    halves the time and gives a file of the same size.
-    """
+    """Return a figure as a PNG at its own resolution."""
     canvas: Any = FigureCanvasAgg(figure)
     with rc_context({"text.hinting": "no_hinting"}):  # Slow, and no gain at this resolution.
         canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
-    rows = np.frombuffer(image.tobytes("raw", "RGB"), np.uint8).reshape(image.height, -1)
-    filtered = np.empty((image.height, 1 + rows.shape[1]), np.uint8)
-    filtered[:, 0], filtered[0, 1:] = _FILTER_UP, rows[0]
-    np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
-    per_metre = round(figure.dpi / 0.0254)
-    chunks = (
-        b"IHDR" + struct.pack(">2I5B", *image.size, 8, _TRUE_COLOUR, 0, 0, 0),
-        b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
-        b"IDAT" + isal_zlib.compress(filtered.data, 1),
-        b"IEND",
-    )
-    framed = (
-        (len(chunk) - 4).to_bytes(4) + chunk + isal_zlib.crc32(chunk).to_bytes(4)
-        for chunk in chunks
-    )
-    return _SIGNATURE + b"".join(framed)
+    image, png = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
+    image.save(png, "PNG", dpi=(figure.dpi, figure.dpi), compress_level=2)
+    return png.getvalue()
 
 
 def text_properties(words: str, size: float = 9, colour: str = INK) -> dict[str, Any]:

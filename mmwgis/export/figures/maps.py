@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from mmwgis import _report
 from mmwgis._wording import scheme_label
 from mmwgis.export import styles
-from mmwgis.export.drawing_process import started_apart
 from mmwgis.export.figures.canvas import (
     DPI,
     FOOTING_IN,
@@ -46,15 +45,9 @@ _BUILDING_KEY = "Building", patch_style(styles.BUILDING)
 
 
 def run_pngs(outcome: Outcome) -> dict[str, bytes]:
-    """Return the run's figures by file name. Another process draws half, if one can be had."""
+    """Return the run's figures by file name."""
     with _report.collecting_warnings():  # so that each is given once, not once a figure
-        figures = list(run_figures(outcome))
-        others = started_apart(partial(_pngs, figures[1::2]))
-        return _pngs(figures[::2]) | others()
-
-
-def _pngs(figures: list[tuple[str, Callable[[], Figure]]]) -> dict[str, bytes]:
-    return {f"{name}.png": png_bytes(make()) for name, make in figures}
+        return {f"{name}.png": png_bytes(make()) for name, make in run_figures(outcome)}
 
 
 def run_figures(outcome: Outcome) -> Iterator[tuple[str, Callable[[], Figure]]]:

@@ -11,7 +11,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from mmwgis._encodings import marked_encoding
+from mmwgis._encodings import encoding_of
 from mmwgis._report import warn
 from mmwgis.errors import InputError
 from mmwgis.readers.formats.request import Request
@@ -113,8 +113,8 @@ def _ends(path: Path) -> tuple[bytes, bytes]:
 
 
 def _foreign_encoding(head: bytes) -> str | None:
-    if (marked := marked_encoding(head)) not in (None, "utf-8-sig"):
-        return marked
+    if b"\0" in head and (wide := encoding_of(head)).startswith(("utf-16", "utf-32")):
+        return wide
     declared = _XML_ENCODING.match(head)
     try:
         name = codecs.lookup(declared[1].decode()).name if declared else "utf-8"

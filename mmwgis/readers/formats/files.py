@@ -17,7 +17,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from mmwgis._encodings import likely_encodings
+from mmwgis._encodings import encoding_of
 from mmwgis.errors import InputError
 from mmwgis.readers.formats.request import Request
 from mmwgis.scenario import limits
@@ -144,7 +144,7 @@ def _safe_parts(member: zipfile.ZipInfo) -> list[str]:
     name = member.filename
     if not name.isascii() and not member.flag_bits & 0x800:  # The flag for UTF-8 names.
         raw = name.encode("cp437", errors="replace")
-        name = raw.decode(likely_encodings([raw])[0], errors="replace")
+        name = raw.decode(encoding_of(raw), errors="replace")
     parts = PurePosixPath(name.replace("\\", "/").replace(":", "_")).parts
     return [part for part in parts if part.strip("./ ")] or ["unnamed"]
 

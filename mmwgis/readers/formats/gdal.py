@@ -18,7 +18,7 @@ from pyogrio import errors
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from mmwgis._encodings import likely_encodings
+from mmwgis._encodings import encoding_of
 from mmwgis._report import warn
 from mmwgis.errors import InputError, MmwgisError
 from mmwgis.readers.formats import wkb
@@ -154,7 +154,7 @@ def _dbf_encoding(table: Path, code_page: Path | None) -> str | None:
     (header_bytes,) = struct.unpack_from("<H", sample, 8)
     names = [sample[at : at + 11].split(b"\0")[0] for at in range(32, header_bytes - 1, 32)]
     words = [word for word in names + sample[header_bytes:].split()[:-1] if not word.isascii()]
-    return likely_encodings(words[:200])[0] if words else None
+    return encoding_of(b" ".join(words)) if words else None
 
 
 def _stated_encoding(code_page: Path) -> str | None:

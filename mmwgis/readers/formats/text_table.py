@@ -3,9 +3,7 @@
 Cells come as trimmed text, '' where empty, indexed by their line or row number in the file.
 """
 
-import codecs
 import csv
-import io
 import re
 import warnings
 import zipfile
@@ -19,7 +17,7 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from mmwgis._encodings import foreign_cells, likely_encodings, marked_encoding
+from mmwgis._encodings import encoding_of, telling_piece
 from mmwgis._report import warn
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError, SettingError
@@ -37,7 +35,7 @@ MAX_WORKBOOK_BYTES = 2**28
 _TOP_ROWS = 50
 _BATCH_ROWS = 20_000
 _CHUNK_BYTES = 2**22
-_SEPARATORS = ",;\t| "
+_SEPARATORS = ",;\t|"
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*\r?$', re.IGNORECASE | re.MULTILINE)
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _SAMPLE_CHARACTERS = 2**18
@@ -67,7 +65,7 @@ def read(path: Path, request: Request) -> pd.DataFrame:
     `attrs["columns"]` lists every column, and `attrs["row_word"]` says what the index counts.
     """
     with path.open("rb") as stream:
-        head = stream.read(_SAMPLE_CHARACTERS)
+        head = stream.read(len(_OLD_OFFICE_MAGIC))
     if head.startswith(_OLD_OFFICE_MAGIC) or path.suffix.lower() == ".ods":
         raise InputError(
             f"{request.label} is an XLS, ODS or password-protected workbook. "
@@ -76,7 +74,7 @@ def read(path: Path, request: Request) -> pd.DataFrame:
     if request.tabular and not request.sample:
         _check_limit(path.stat().st_size >> 20, MAX_BYTES >> 20, "MiB", request)
     is_workbook = head.startswith(b"PK\3\4")
-    rows = _workbook_rows(path, request) if is_workbook else _text_rows(path, head, request)
+    rows = _workbook_rows(path, request) if is_workbook else _text_rows(path, request)
     with closing(rows):
         names, body = _under_header(rows, request, ragged=is_workbook)
         if not request.tabular:
@@ -192,31 +190,47 @@ def _with_units(header: list[str], units: list[str]) -> list[str]:
     ]
 
 
-def _text_rows(path: Path, head: bytes, request: Request) -> Generator[Row, None, None]:
+def _text_rows(path: Path, request: Request) -> Generator[Row, None, None]:
     """Yield the rows that are not empty, whatever sets their cells apart."""
+    from clevercsv import Sniffer
+
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-    with path.open(encoding=_encoding(path, head, request), errors="replace", newline="") as text:
-        sample = text.read(_SAMPLE_CHARACTERS).lstrip("\ufeff")
-        # In text, at most a few NULs pad the cells.
-        if max(2 * sample.count("\0"), 100 * len(_CONTROL.findall(sample))) > len(sample):
-            raise InputError(f"{request.label} is not a table of text. Save it as CSV or XLSX.")
-        stated = _STATED_SEPARATOR.match(sample)
-        separator = stated[1] if stated else max(_SEPARATORS, key=lambda mark: _fit(sample, mark))
-        text.seek(0)
-        try:
+    encoding = _encoding(path, request)
+    # Of a layer's text, only the columns' names matter.
+    errors = "strict" if request.tabular else "replace"
+    try:
+        with path.open(encoding=encoding, errors=errors, newline="") as text:
+            sample = text.read(_SAMPLE_CHARACTERS).lstrip("\ufeff")
+            # In text, at most a few NULs pad the cells.
+            if max(2 * sample.count("\0"), 100 * len(_CONTROL.findall(sample))) > len(sample):
+                raise InputError(f"{request.label} is not a table of text. Save it as CSV or XLSX.")
+            stated = _STATED_SEPARATOR.match(sample)
+            top = "\n".join(sample.replace("\0", "").splitlines()[:_TOP_ROWS])
+            # Under a header of one word, spaces belong to the cells, as in POINT (8 50).
+            marks = _SEPARATORS + " " * (" " in top.lstrip().partition("\n")[0])
+            dialect = Sniffer().detect(top, stated[1] if stated else marks)
+            separator = (dialect and dialect.delimiter) or ","
+            text.seek(0)
             for number, cells, spanned in _split(text, separator):
                 if spanned:
                     _check_quotes(spanned, separator, f"{request.label}, line {number}")
                 if not (stated and number == 1):
                     yield number, cells
-        except csv.Error as error:
-            raise InputError(
-                f"{request.label} has a cell of over {_LONGEST_CELL:,} characters. "
-                "Look for an unclosed quote."
-            ) from error
+    except csv.Error as error:
+        raise InputError(
+            f"{request.label} has a cell of over {_LONGEST_CELL:,} characters. "
+            "Look for an unclosed quote."
+        ) from error
+    except UnicodeDecodeError as error:
+        near = error.object[max(error.start - 20, 0) : error.end + 20].decode(encoding, "replace")
+        raise InputError(
+            f"{request.label} is not a table of {encoding.removesuffix('-sig')} text, near "
+            f"{quoted(near)}. Save it again as CSV in UTF-8, or set {request.what}.encoding to "
+            "its code page, such as cp1252."
+        ) from error
 
 
-def _encoding(path: Path, head: bytes, request: Request) -> str:
+def _encoding(path: Path, request: Request) -> str:
     """Return the encoding that the file marks, else the chosen one, else a guess with a warning."""
     setting, chosen = f"{request.what}.encoding", request.encoding
     try:
@@ -225,42 +239,17 @@ def _encoding(path: Path, head: bytes, request: Request) -> str:
         raise SettingError(
             f"{setting}: {chosen!r} is unknown. Give one such as utf-8, cp1252 or cp949."
         ) from None
-    marked = marked_encoding(head)
-    encoding = marked or chosen or "utf-8"
-    line, chunk = _first_bad_line(path, encoding)
-    if not line:
-        return encoding
-    cells = foreign_cells(chunk if head.isascii() else head)
-    pages = [encoding] if marked or chosen else likely_encodings(cells)
-    if not request.tabular:  # Of a layer's text, only the columns' names matter.
-        return pages[0]
-    if not (pages := [page for page in pages if not _first_bad_line(path, page)[0]]):
-        raise InputError(
-            f"{request.label}, line {line}: this is not {encoding.removesuffix('-sig')} text. Save "
-            f"the file again as UTF-8, or set {setting} to its code page, such as cp1252."
-        )
-    readings: dict[str, str] = {}
-    for page in pages:
-        readings.setdefault(cells[0].decode(page, "replace"), page)
-    two = [f"{quoted(text)} in {page}" for text, page in readings.items()][:2]
-    if b"\0" not in head:  # What is no text at all is refused later.
+    found = encoding_of(piece := telling_piece(path))
+    if chosen and found not in ("utf-8-sig", "utf-16", "utf-32"):
+        return chosen
+    if request.tabular and not found.startswith("utf"):
+        cells = re.split(r"[,;\t\r\n]", piece.decode(found, "replace"))
         warn(
-            f"{request.label} is not UTF-8 and was read as {pages[0]}. One cell reads "
-            f"{' or '.join(two)}. Set {setting} to choose."
+            f"{request.label} is not UTF-8 and was read as {found}, in which one cell is "
+            f"{quoted(max(cells, key=lambda cell: not cell.isascii()))}. If that is wrong, "
+            f"set {setting}."
         )
-    return pages[0]
-
-
-def _first_bad_line(path: Path, encoding: str) -> tuple[int, bytes]:
-    """Return the first line that is not in an encoding, or 0, and the bytes around it."""
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
-    with path.open("rb") as stream:
-        while chunk := stream.read(_CHUNK_BYTES):
-            try:
-                line += decoder.decode(chunk, final=not stream.peek(1)).count("\n")
-            except UnicodeError as error:
-                return line + chunk.count(b"\n", 0, getattr(error, "start", 0)), chunk
-    return 0, b""
+    return found
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str], list[str]]]:
@@ -290,24 +279,6 @@ def _check_quotes(lines: list[str], separator: str, where: str) -> None:
         raise InputError(
             f'{where}: a quote (") opens here and is not closed. Close or remove it.'
         ) from None
-
-
-def _fit(sample: str, separator: str) -> tuple[bool, int, float, int]:
-    """Score a separator: a table, its usual names, how even its rows are, how few are skipped."""
-    lines = io.StringIO(sample, newline="")
-    rows = [row[:2] for row in islice(_split(lines, separator), _TOP_ROWS)]
-    if not rows:
-        return False, 0, 0, 0
-    start, names = _find_header(rows)
-    width = len(rows[start][1])
-    even = [len(cells) == width for _, cells in rows[start + 1 :]]
-    share = sum(even) / len(even) if even else 1
-    is_split = not even or any(len(cells) > 1 for _, cells in rows[start + 1 :])
-    # Spaces stand in names and cells too, so they must make a plainly good table.
-    is_clean = names >= 2 and share >= 0.8 and not re.search("[,;|]", "".join(rows[start][1]))
-    if separator == " " and not is_clean:
-        return False, 0, 0, 0
-    return width > 1 and is_split, names, share, -start
 
 
 def _workbook_rows(path: Path, request: Request) -> Generator[Row, None, None]:

@@ -85,6 +85,7 @@ def test_unicode_needs_no_guess(read, encoding, heard):
     ("encoding", "names"),
     [
         ("cp1252", ["Süd 1"]),
+        ("cp1252", ["tilt (°)"]),
         ("cp1252", ["Église", "Größe", "Peñón", "Töölö"]),
         ("cp1250", ["Łódź", "Gdańsk", "Świętokrzyska"]),
         ("cp850", ["Süd 1", "Höhe"]),
@@ -95,18 +96,23 @@ def test_unicode_needs_no_guess(read, encoding, heard):
         ("gb18030", ["中关村", "王府井", "西直门"]),
     ],
 )
-def test_a_code_page_is_guessed_and_another_reading_shown(read, encoding, names, heard):
+def test_a_code_page_is_guessed_and_one_cell_shown(read, encoding, names, heard):
     text = "id,lon,lat\n" + "".join(f"{name},8,50\n" for name in names)
     assert read(text.encode(encoding))["id"].tolist() == names
-    assert f"{names[0]!r} in " in heard.warnings[0]
-    assert " or " in heard.warnings[0]
+    assert repr(names[0]) in heard.warnings[0]
     assert "stations.encoding" in heard.warnings[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_letter_far_down_a_table_is_read(read, encoding):
+    text = "id,lon,lat\n" + "a,8,50\n" * 40_000 + "Größe,8,50\n"
+    assert read(text.encode(encoding))["id"].iloc[-1] == "Größe"
 
 
 def test_a_chosen_encoding_is_obeyed_and_checked(read, heard):
     assert read(PLAIN.encode("cp1252"), encoding="cp1251")["id"].iloc[1] == "Sьd 1"
     assert not heard.warnings
-    with pytest.raises(InputError, match="line 3: this is not utf-8"):
+    with pytest.raises(InputError, match=r"not a table of utf-8 text, near .*S�d"):
         read(PLAIN.encode("cp1252"), encoding="utf-8")
     for unknown in ("klingon", "zip"):
         with pytest.raises(SettingError, match="unknown"):

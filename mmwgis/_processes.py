@@ -1,0 +1,93 @@
+"""Further processes, for work that holds the GIL or must be stopped at any moment."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from mmwgis import _report
+
+Answer = TypeVar("Answer")
+
+_inherited: list[Callable[[], Any]] = []
+
+
+@contextmanager
+def process_pool(workers: int, inherited: Sequence[Callable[[], Any]] = ()) -> Iterator[Executor]:
+    """Yield processes that print nothing, and end with the block whatever they are doing.
+
+    They are new interpreters, or forks if they are to inherit jobs.
+    """
+    import loky  # Unlike the standard pool, it can be killed and does not rerun the user's script.
+
+    if multiprocessing.current_process().daemon:  # A worker of the user's own pool may start none.
+        with ThreadPoolExecutor(workers) as threads:
+            yield threads
+        return
+    context = multiprocessing.get_context("fork") if inherited else None
+    pool = loky.ProcessPoolExecutor(
+        workers, context=context, initializer=_begin, initargs=(os.getpid(), inherited)
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def forked(
+    jobs: Sequence[Callable[[], Answer]], workers: int
+) -> Iterator[Sequence[Callable[[], Answer]]]:
+    """Begin jobs in forks, which need no copy of a city's data, and yield what awaits each.
+
+    Where a fork is not safe, each is done here once it is awaited.
+    """
+    # A lock that a working thread holds does not survive a fork, nor do macOS's libraries.
+    is_alone = sum(not thread.daemon for thread in threading.enumerate()) == 1
+    can_fork = is_alone and sys.platform == "linux" and not multiprocessing.current_process().daemon
+    if not (jobs and workers > 1 and can_fork):
+        yield jobs
+        return
+    with process_pool(min(workers, len(jobs)), jobs) as pool:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+            futures = [pool.submit(_do_inherited, number) for number in range(len(jobs))]
+        yield [partial(_answer, *pair) for pair in zip(futures, jobs, strict=True)]
+
+
+def _begin(parent: int, inherited: Sequence[Callable[[], Any]]) -> None:
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(0)
+
+    _inherited[:] = inherited
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    if os.name == "posix":
+        threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _do_inherited(number: int) -> tuple[Any, list[str]]:
+    with _report.muted(), _report.collecting_warnings() as said:
+        return _inherited[number](), said
+
+
+def _answer(future: Future[tuple[Any, list[str]]], job: Callable[[], Answer]) -> Answer:
+    answer: Answer
+    try:
+        answer, said = future.result()
+    except BrokenExecutor:  # Killed, as for lack of memory.
+        return job()
+    for message in said:
+        _report.warn(message)
+    return answer
