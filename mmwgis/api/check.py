@@ -177,6 +177,8 @@ def _kind_of(file: Path, scenario: Scenario) -> str:
             shapes = find_positions(table, settings, WGS84).shapes
     if shapes is not None and (shapely.area(fill_rings(shapes)) > 0).any():
         return next((k for k in named if k in ("trees", "keep_out", "demand", "area")), "buildings")
+    if shapes is not None and (shapely.get_dimensions(shapes) == 1).all() and not told:
+        return next((kind for kind in KINDS if kind in words(file.name)), "roads")
     if (
         shapes is None
         and not told
@@ -244,10 +246,13 @@ def _on_the_site(finding: Finding, scenario: Scenario) -> None:
         area = place.area(crs := place.working_crs(WGS84))
         where = _open_site(crs, area, place.with_margin(area))
     else:
-        finding.warn("This is read on a site, so give the footprints or --center too.")
+        finding.warn("This is read on a site, so give --center or --set buildings.files=FILE.")
         return
-    if isinstance(shapes := read(scenario, where), GeoDataFrame) and len(shapes):
-        finding.shapes = shapes
+    if isinstance(shapes := read(scenario, where), GeoDataFrame):
+        if shapes.empty:
+            finding.warn("Nothing of it lies in the site. Check its place and its CRS.")
+            return
+        finding.shapes, finding.facts["Features"] = shapes, f"{len(shapes):,}"
         _describe_place(finding, where.crs, shapes.total_bounds, where.crs)
 
 

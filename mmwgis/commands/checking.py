@@ -16,10 +16,7 @@ if TYPE_CHECKING:
     from mmwgis.api.check import Finding
 
 _WIDTH = 100
-_KINDS = (
-    "What the files hold, if the guess is wrong: buildings, terrain, surface, trees, stations, "
-    "users, candidates, homes, area, keep-out, demand, roads, measurements, antenna, rates or paths"
-)
+_KINDS = "What all the files hold, such as buildings, users or keep-out, if the guess is wrong"
 
 
 @with_options()

@@ -1,4 +1,4 @@
-"""Polygons that say something about parts of the area, such as where no station may stand."""
+"""Shapes that say something about parts of the area, such as where no station may stand."""
 
 import shapely
 from geopandas import GeoDataFrame
@@ -13,14 +13,19 @@ from mmwgis.readers.vectors import label_of, read_layer
 from mmwgis.scenario.settings import LayerSettings
 
 
-def read_zones(settings: LayerSettings, site: Site, *, what: str) -> GeoDataFrame:
-    """Return the valid polygons that touch the site, in the working CRS, with their columns."""
-    label = label_of(settings.file, what)
-    window = Window.over(site.extent, site.crs)
+def read_shapes(settings: LayerSettings, site: Site, *, what: str) -> GeoDataFrame:
+    """Return a layer's shapes in and near the site, in the working CRS, with their columns."""
+    label, window = label_of(settings.file, what), Window.over(site.extent, site.crs)
     request = Request(what, label, settings.layer, settings.input_crs, window=window)
     frame = read_layer(settings.file, request)
     shapes = project(shapely.force_2d(frame.geometry.to_numpy()), frame.crs, site.crs)
-    shapes = repair(fill_rings(shapes))[0]
+    return frame.set_geometry(shapes, crs=site.crs)
+
+
+def read_zones(settings: LayerSettings, site: Site, *, what: str) -> GeoDataFrame:
+    """Return those of the shapes that are polygons and touch the site, made valid."""
+    label, frame = label_of(settings.file, what), read_shapes(settings, site, what=what)
+    shapes = repair(fill_rings(frame.geometry.to_numpy()))[0]
     usable = are_polygons(shapes)
     if len(frame) and not usable.any():
         raise InputError(

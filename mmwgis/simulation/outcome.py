@@ -63,6 +63,10 @@ class Layer:
     text: Sequence[str] = ()
     by_station: Mapping[str, Series] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        assert "id" in self.frame, f"{self.title}: the frame needs a column `id`"
+        assert self.look.isin(self.looks).all(), f"{self.title}: every class needs a look"
+
 
 class Fit(NamedTuple):
     """The rows of `residuals.csv` as points, and the figures of `calibration.json`."""

@@ -74,7 +74,7 @@ def _settings(a: Outcome, b: Outcome) -> pd.DataFrame:
         if old != new and not key.startswith(_NOT_COMPARED):
             changes = [
                 counted(len(old), "row"),
-                f"{len(new):,}, of which {len(new - old):,} differ",
+                f"{len(new):,}, of which {len(new - old):,} new or changed",
             ]
             is_table = isinstance(before[key], pd.DataFrame)
             rows[key] = changes if is_table else [_text(one[key]), f"{_text(other[key])}, changed"]

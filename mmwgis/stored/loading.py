@@ -60,15 +60,18 @@ def read_outcome(folder: ResultFolder) -> Outcome:
         with muted():
             return simulate_stations(prepared, stations, [])
 
+    def is_stored(table: str) -> bool:
+        """The paths of a table's rows are in the GeoPackage."""
+        return folder.wrote(table) and (GEOPACKAGE in folder.manifest or not folder.manifest)
+
     def frame_of(name: str) -> GeoDataFrame:
-        stored = _points(folder, name, site) if folder.wrote(sheet_file(name)) else None
-        return again().layers[name].frame if stored is None else stored
+        stored = _points(folder, name, site) if is_stored(sheet_file(name)) else None
+        with muted():
+            return LAYERS[name].find(prepared, stations) if stored is None else stored
 
     with muted():
         radio = prepared.radio(stations)
-    links = (
-        _links(folder, summary["macs"], prepared.users) if folder.wrote(LINKS) else again().links
-    )
+    links = _links(folder, summary["macs"], prepared.users) if is_stored(LINKS) else again().links
     names = [raster.name for raster in rasters_of(scenario)]
     rasters = _rasters(folder, scenario, site) or LazyRasters(
         names, lambda _: dict(again().rasters)
@@ -141,7 +144,7 @@ def _points(folder: ResultFolder, name: str, site: Site) -> GeoDataFrame | None:
         table = _unguarded(file, dict.fromkeys(_TEXT_COLUMNS, "str") | {"bounces": "Int64"})
         if "lon" not in table:
             return None
-        if "kind" in table:
+        if "kind" in table and "station" in table:
             table["path"] = _lines(folder, links_name(name), table["id"])
         return _placed(table, site)
 

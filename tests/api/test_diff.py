@@ -61,7 +61,7 @@ def test_other_footprints_are_a_difference(pair):
     taller = options()
     taller["buildings"].loc[0, "height"] += 3
     found = mmwgis.diff(pair[0], mmwgis.run(**taller))
-    assert found.settings["b"].to_dict() == {"buildings.files": "16, of which 1 differ"}
+    assert found.settings["b"].to_dict() == {"buildings.files": "16, of which 1 new or changed"}
 
 
 def test_the_command_compares_folders_and_spares_them(pair, tmp_path, capsys):

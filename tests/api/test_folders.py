@@ -58,6 +58,14 @@ def test_a_plan_keeps_its_findings_through_a_rerun_and_sets_them_aside_when_outd
     assert mmwgis.plan(tmp_path).stations["id"].tolist() == plan.stations["id"].tolist()
 
 
+def test_a_folder_without_its_geopackage_loads_with_every_path(tmp_path):
+    run = mmwgis.run(**small(homes="wall"))
+    loaded = mmwgis.load(run.save(tmp_path, only="tables"))
+    assert run.links.geometry.notna().any()
+    assert loaded.links.geometry.equals(run.links.geometry)
+    assert loaded.layers["homes"]["path"].equals(run.layers["homes"]["path"])
+
+
 def test_a_file_that_was_read_stays_even_with_force(tmp_path, capsys):
     out = saved(tmp_path / "out", homes="roof")
     plain, sheet = saved(tmp_path / "plain"), (out / "homes.csv").read_bytes()

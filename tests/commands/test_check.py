@@ -116,3 +116,13 @@ def test_a_run_keeps_what_it_took_from_a_surface(cli, tmp_path):
     (tmp_path / "scan.tif").unlink()
     kept = mmwgis.run(tmp_path / "out").buildings
     assert kept[["height_m", "height_source"]].to_numpy().tolist() == [[20, "surface"]] * 4
+
+
+def test_lines_are_taken_for_roads_and_drawn(cli, tmp_path):
+    write(houses(), tmp_path / "city.gpkg")
+    line = shapely.LineString([(X - 40, Y - 5), (X + 90, Y - 5)])
+    write(houses()[:1].set_geometry([line], crs=UTM), tmp_path / "lines.gpkg")
+    status, out, _ = cli("check", "city.gpkg", "lines.gpkg", "-o", "map.png")
+    assert status == 0
+    assert "lines.gpkg: roads Features 1" in words(out)
+    assert (tmp_path / "map.png").stat().st_size

@@ -80,5 +80,5 @@ def test_a_file_of_format_1_keeps_its_preset_until_that_is_named_again(tmp_path,
 
 
 def test_a_rate_that_no_link_reaches_is_refused():
-    with pytest.raises(mmwgis.SettingError, match="1595 Mbit/s. Lower --min-rate"):
+    with pytest.raises(mmwgis.SettingError, match=r"1595 Mbit/s\. Lower --min-rate"):
         mmwgis.plan(**district(preset="nr-28ghz", bs_density=None, count=1, min_rate=2000))

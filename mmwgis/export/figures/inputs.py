@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from pyproj import CRS
@@ -80,6 +80,11 @@ def draw_inputs(
             )
             legend[kind] = colour, "o"
             continue
+        if (are_lines := shapely.get_dimensions(shapes) == 1).any():
+            lines = [shapely.get_coordinates(line) - middle for line in shapes[are_lines]]
+            axes.add_collection(LineCollection(lines, colors=colour), autolim=False)
+        are_polygons = shapely.get_dimensions(shapes) == 2
+        shapes, row = shapes[are_polygons], row[are_polygons]
         drawn = PolyCollection([], linewidths=0.3, edgecolors=canvas.INK)
         drawn.set_verts_and_codes(*_paths(shapes, middle))
         axes.add_collection(drawn, autolim=False)
