@@ -3,8 +3,6 @@
 The scheduler and two workers are processes on loopback, each in an empty folder of its own.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 import mmwgis
-from benchmarks.common import RELEASE, city, command, first_release, print_machine
+from benchmarks.common import city, print_machine
 from mmwgis import _report
 from mmwgis.commands import app
 from mmwgis.commands.terminal import TerminalListener
@@ -45,9 +43,9 @@ class Stages(_report.Listener):
             self.waiting_s += time.perf_counter() - time.process_time() - start
 
 
-def print_share(label: str, arguments: list[str]) -> None:
+def print_share(arguments: list[str]) -> None:
     """Run the command on two workers, and print the time that more of them cannot shorten."""
-    stages = Stages("Tracing and painting" if label == RELEASE else "Tracing")
+    stages = Stages("Tracing")
     with (
         tempfile.TemporaryDirectory() as folder,
         local_cluster(Path(folder)) as (address, _),
@@ -59,20 +57,7 @@ def print_share(label: str, arguments: list[str]) -> None:
         assert not app.execute(["run", *arguments, f"--scheduler={address}", "-o", f"{folder}/run"])
         seconds = time.perf_counter() - start
     own_s = seconds - stages.waiting_s
-    print(f"{label}: workers cannot shorten {own_s:.1f} of {seconds:.1f} s, {own_s / seconds:.0%}")
-
-
-def compare_shares(arguments: list[str], folder: Path) -> None:
-    """Have the first release and this checkout take turns, each time in a new process."""
-    root = str(Path(__file__).parents[1])
-    versions = {RELEASE: first_release(folder), "Now": {"PYTHONPATH": root}}
-    for label, env in versions.items():  # Compile the kernels.
-        command(["run", "helsinki", "-o", str(folder / f"{label}-warm")], env)
-    for label, env in [*versions.items()] * 3:
-        # That version's mmwgis, and this one's benchmarks.
-        code = f"import mmwgis, sys; sys.path.insert(0, {root!r}); from benchmarks import cluster"
-        code += f"; cluster.print_share({label!r}, {arguments!r})"
-        subprocess.run([sys.executable, "-PWignore", "-c", code], env=os.environ | env, check=True)
+    print(f"Workers cannot shorten {own_s:.1f} of {seconds:.1f} s, {own_s / seconds:.0%}")
 
 
 def main() -> None:
@@ -81,7 +66,7 @@ def main() -> None:
     options = {key: str(value) for key, value in city("geneva").items()}
     options["size"] = sys.argv[1] if sys.argv[1:] else "3000"
     with tempfile.TemporaryDirectory() as name:
-        compare_shares([f"--{key}={value}" for key, value in options.items()], Path(name))
+        print_share([f"--{key}={value}" for key, value in options.items()])
         local = mmwgis.run(**options)
         with local_cluster(Path(name)) as (address, workers):
             start = time.perf_counter()

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 Answer = TypeVar("Answer")
 
-RELEASE = "fd0f6bf"
+RELEASE = "1bb36a1"
+"""The last release, which `whole_run` guards against slowing down. It needs the package isal."""
 PATH_BYTES = 89
 CITIES = {
     "frankfurt": ("frankfurt.geojson", "50.1077,8.66468"),
@@ -102,7 +103,7 @@ def command(arguments: Sequence[str], env: Mapping[str, str] | None = None) -> C
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
 
 
-def first_release(folder: Path) -> dict[str, str]:
+def last_release(folder: Path) -> dict[str, str]:
     """Unpack the release that figures are set beside, and return the environment that runs it."""
     target = folder / RELEASE
     if not target.exists():

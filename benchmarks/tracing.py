@@ -1,18 +1,11 @@
-"""The tracer and the heatmaps, beside the first release: python -m benchmarks.tracing."""
+"""The tracer and the heatmaps: python -m benchmarks.tracing."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import (
-    RELEASE,
     city,
-    first_release,
     one_and_two,
     prepare,
     print_machine,
@@ -30,7 +23,6 @@ from mmwgis.tracing.wedges import Launch
 
 # The paper's default, and a job long enough to hide the start of the threads.
 STATIONS_PER_KM2 = 64, 576
-THEN = "from benchmarks import tracing; tracing.STATIONS_PER_KM2 = (64,); tracing.main()"
 
 
 def all_paths(scene: Scene, launches: list[Launch], receivers: Receivers, threads: int) -> int:
@@ -77,14 +69,6 @@ def main() -> None:
         print(f"A station 10 m over the {name} roof ({roof_m:.0f} m), {count:,} paths: ", end="")
         print(one_and_two(partial(all_paths, scene, rooftop, receivers), 31), end="; ")
         print(f"writing them alone {writing_s(count) * 1e3:.2f} ms")
-
-    with tempfile.TemporaryDirectory() as folder:
-        print(f"\n{RELEASE}:", flush=True)
-        env = {**os.environ, "MMWGIS_CITIES": str(city("frankfurt")["buildings"].parent)}
-        release = first_release(Path(folder))
-        subprocess.run(
-            [sys.executable, "-c", THEN], cwd=release["PYTHONPATH"], env=env | release, check=True
-        )
 
 
 if __name__ == "__main__":

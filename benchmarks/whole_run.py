@@ -1,4 +1,4 @@
-"""Whole processes, beside the first release: python -m benchmarks.whole_run [PART ...].
+"""Whole processes, beside the last release: python -m benchmarks.whole_run [PART ...].
 
 The parts are district, crowd, city and metropolis. The last takes seven minutes and 12 GB of disk.
 """
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import rasterio
 
-from benchmarks.common import RELEASE, Cost, city_flags, command, first_release, print_machine
+from benchmarks.common import RELEASE, Cost, city_flags, command, last_release, print_machine
 from benchmarks.tiled_city import tiled_geneva
 
 CITY_SIDES_M = 2120, 3000
@@ -27,7 +27,7 @@ def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[
     """
 
     def run(number: int, label: str) -> Cost:
-        env = first_release(folder) if label.startswith(RELEASE) else None
+        env = last_release(folder) if label.startswith(RELEASE) else None
         output = folder / str(number)
         shutil.rmtree(output, ignore_errors=True)
         return command(["run", *commands[label], "-o", str(output)], env)
@@ -63,18 +63,10 @@ def district(folder: Path) -> None:
 
 
 def crowd(folder: Path) -> None:
-    """Time 10,000 and 50,000 users in Helsinki. The release has no hybrid, nor ends on 50,000."""
+    """Time 10,000 and 50,000 users in Helsinki."""
     for mac in "su,tdma,sdma", "tdma", "sdma", "hybrid":
         few, many = (["helsinki", f"--mac={mac}", f"--ue-density={n}"] for n in (4e4, 2e5))
-        commands = {f"{mac}, 10,000 users": few, f"{mac}, 50,000 users": many}
-        if mac != "hybrid":
-            commands[f"{RELEASE}: {mac}, 10,000 users"] = few
-        seconds = [cost.seconds for cost in measure(commands, 5, folder)]
-        print(f"  50,000 take {seconds[1] / seconds[0]:.1f} times as long as 10,000")
-        if mac != "hybrid":
-            columns = ["user", "station", "bounces", "length_m"]
-            now, then = (pd.read_csv(folder / n / "links.csv")[columns] for n in "02")
-            print(f"  10,000 take {seconds[0] / seconds[2]:.2f}; same links: {now.equals(then)}")
+        measure({f"{mac}, 10,000 users": few, f"{mac}, 50,000 users": many}, 3, folder)
 
 
 def city(folder: Path) -> None:
@@ -122,7 +114,7 @@ def main() -> None:
     parts = {"district": district, "crowd": crowd, "city": city, "metropolis": metropolis}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for env in None, first_release(folder):  # Compile the kernels.
+        for env in None, last_release(folder):  # Compile the kernels.
             command(["run", "helsinki", "-o", str(folder / "0")], env)
             shutil.rmtree(folder / "0")
         for part in sys.argv[1:] or parts:

@@ -53,8 +53,14 @@ def check_cluster(scheduler: str | None) -> None:
     """Refuse, before any work is done, a cluster that cannot do it."""
     if scheduler is not None:
         with _connected(scheduler) as client:
+            # The function goes by name, so a machine without mmwgis answers with an error.
+            try:
+                is_alike = client.run_on_scheduler(code_digest) == code_digest()
+            except (ImportError, AttributeError):
+                is_alike = False
+            if not is_alike:  # It unpacks every task.
+                raise ServiceError(_other_version(f"The Dask scheduler at {scheduler}"))
             _wait_for_worker(client, scheduler)
-            # The function goes by name, so a worker without mmwgis answers with an error.
             for worker, digest in client.run(code_digest, on_error="return").items():
                 if digest != code_digest():
                     raise ServiceError(_other_version(f"The Dask worker at {worker}"))

@@ -2,6 +2,8 @@
 
 import io
 import json
+import subprocess
+import sys
 import zipfile
 from dataclasses import replace
 
@@ -21,7 +23,7 @@ import mmwgis
 from mmwgis.commands.app import execute
 from mmwgis.export import styles
 from mmwgis.export.documents import workbook
-from mmwgis.export.documents.formats import write_document
+from mmwgis.export.documents.formats import FORMATS, write_document
 from mmwgis.export.documents.pages import pdf_bytes, text
 from mmwgis.export.documents.sionna import prism_triangles
 from tests.support import small_town as town
@@ -205,3 +207,23 @@ def test_a_result_has_the_paths_of_trace_and_a_display(result):
     html = result._repr_html_()
     assert "&lt;i&gt;Town" in html
     assert "<td>Hybrid</td><td>100.0 %</td>" in html
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the size of files")
+def test_a_full_disk_gets_one_message_in_every_format(result, tmp_path):
+    folder, suffixes = result.save(tmp_path / "run", only="tables,gis"), list(FORMATS)
+    program = f"""
+import resource, sys, mmwgis
+stored = mmwgis.load(sys.argv[1])
+stored.export("warm.pdf")
+resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))
+for suffix in {suffixes}:
+    try:
+        stored.export("a" + suffix)
+    except mmwgis.OutputError as error:
+        print(error)
+"""
+    command = [sys.executable, "-Wignore", "-c", program, folder]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (ended.stderr, ended.stdout.count("Free some space")) == ("", len(suffixes))
+    assert {file.name for file in tmp_path.iterdir()} == {"run", "warm.pdf"}

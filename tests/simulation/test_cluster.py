@@ -1,4 +1,5 @@
 import socket
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -53,6 +54,19 @@ def test_a_cluster_gives_the_local_results_even_as_its_workers_die(cluster, monk
         pytest.raises(mmwgis.ServiceError, match="no worker"),
     ):
         mmwgis.run(**remote)
+
+
+def only_here():
+    """Dask sends this by the name of its module, which the cluster cannot import."""
+
+
+def test_a_scheduler_that_lacks_mmwgis_is_named(cluster, monkeypatch):
+    monkeypatch.setattr(only_here, "__module__", "absent")
+    monkeypatch.setitem(sys.modules, "absent", sys.modules[__name__])
+    monkeypatch.setattr(_workers, "code_digest", only_here)
+    monkeypatch.setattr(_workers, "_NO_WORKER_S", 1)
+    with pytest.raises(mmwgis.ServiceError, match=r"scheduler at .* lacks this very version"):
+        _workers.check_cluster(cluster[0])
 
 
 def test_an_unreachable_scheduler_gets_a_clear_message(monkeypatch):

@@ -1,8 +1,10 @@
 """An Excel workbook of a run: a sheet for each table, with units in its headings."""
 
+import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -48,8 +50,7 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     # Rates of users who are each alone on the air do not add up.
     no_load = [f"{mac}_rate_mbps" for mac in outcome.links if not SCHEMES[mac].shared]
     stations = facts.station_table(outcome).drop(columns=["number", *no_load])
-    with writing_file(file, force=force) as staged:
-        book = Workbook(write_only=True)
+    with writing_file(file, force=force) as staged, _workbook() as book:
         book.properties.creator = "mmwgis"
         _add_sheet(
             book, "Summary", ["Figure", "Value", "Unit"], _summary_rows(outcome), [52, 24, 9]
@@ -62,7 +63,20 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
         notes = [("Note", words) for words in facts.remarks(outcome)]
         notes += [("Warning", words) for words in facts.run_warnings(outcome)]
         _add_sheet(book, "Assumptions", header, [*rows, *notes], [16, 130])
-        book.save(staged)
+        book.save(packed := io.BytesIO())
+        staged.write_bytes(packed.getbuffer())
+
+
+@contextmanager
+def _workbook() -> Iterator[Workbook]:
+    """Each sheet streams to a temporary file. One left open prints a traceback at exit."""
+    book = Workbook(write_only=True)
+    try:
+        yield book
+    finally:
+        for sheet in (sheet for sheet in book.worksheets if not sheet.closed):
+            with suppress(OSError, StopIteration, ValueError):
+                sheet.close()
 
 
 def heading(name: str) -> tuple[str, str]:
