@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Unpack
+from zlib import crc32
 
 from cyclopts import Parameter
 
@@ -49,6 +50,8 @@ def edit(
         folder or default_folder(scenario, job.scenario, "-edit"),
     )
     origin = _origin(scenario_name(scenario) if scenario else "", options)
+    if options.get("stations") and (table := Path(str(job.scenario.stations.file))).is_file():
+        origin += f" ({crc32(table.read_bytes()):08x})"  # A namesake is another start.
     with claimed(wanted, start, or_another=folder is None) as folder:
         stored = ResultFolder(folder)
         in_place = stored.is_result and stored.is_at(start)

@@ -10,7 +10,7 @@ from mmwgis.editor.drafts import claim
 from mmwgis.errors import OutputError
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
-from mmwgis.stored.folder import EDITED_FROM, STATION_TABLES, ResultFolder
+from mmwgis.stored.folder import STATION_TABLES, ResultFolder
 from mmwgis.stored.saving import save
 
 
@@ -41,16 +41,12 @@ def holds_edits_of(stored: ResultFolder, scenario: Scenario, origin: str) -> boo
     """Tell whether a folder holds what an editor or a hand has made of this very start."""
     if not stored.is_result:
         return False
-    if stored.has(EDITED_FROM):
-        return _origin_of(stored) == origin
+    if stored.edited_from:
+        return stored.edited_from == origin
     now, then = scenario.site, stored.as_run.site
     is_here = (now.center, now.size_m, now.area) == (then.center, then.size_m, then.area)
     is_lattice = scenario.stations.file is None
     return is_here and is_lattice and _has_own_stations(stored) and "plan" not in stored.summary
-
-
-def _origin_of(stored: ResultFolder) -> str:
-    return (stored / EDITED_FROM).read_text(encoding="utf-8", errors="replace")
 
 
 def _has_own_stations(stored: ResultFolder) -> bool:
@@ -77,7 +73,7 @@ class Target:
         """`origin` is the start in words that a result may hold. `in_place`: that is the folder."""
         self.folder, self.source, self._force = folder, source, force
         stored = ResultFolder(folder)
-        self._origin = _origin_of(stored) if in_place and stored.has(EDITED_FROM) else origin
+        self._origin = (in_place and stored.edited_from) or origin
         self._seen = stored.manifest
         self._keep: bool | None = (
             None if in_place else (stored.is_result and _has_own_stations(stored)) or None

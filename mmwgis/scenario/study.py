@@ -230,7 +230,7 @@ def _scenario(
         load(source, {"preset": options.get("preset")})
         raise SettingError(f"{study.where}: {error}") from None
     scenario = read_scenario(scenario, options)
-    if scenario.homes.mount:
+    if scenario.homes.mount and scenario.users.file is None:
         warn("A study is of users, and reports no homes. Give it a run's homes.csv as --users.")
     site = scenario.site
     if not scenario.buildings.files and site.center is None and site.area is None:

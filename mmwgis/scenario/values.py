@@ -10,6 +10,10 @@ _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*°?"
 _POSITION = re.compile(rf"{_NUMBER}\s*([NS]?)\s*[,;\s]\s*{_NUMBER}\s*([EW]?)", re.IGNORECASE)
 _POSITION_FORM = "must be latitude and longitude in degrees, as in 60.168,24.9446"
 _BAND_RATIO = 1.25
+_PUBLIC = re.compile(
+    r"(?i)|\w+=(\{-?\w\})?|(service|request|version|layers?|styles?|format|tilematrixset)=.*"
+)
+"""The parts of a query that name a tile, or what a standard map service is to show."""
 _KEY = re.compile(r"[A-Za-z0-9]{16}|(?=[0-9]*[A-Za-z])(?=[A-Za-z]*[0-9])[A-Za-z0-9]{8}")
 """A long run of letters, or a shorter one that mixes in digits."""
 
@@ -37,12 +41,12 @@ def without_secrets(url: str) -> str:
     address, mark, query = url.partition("?")
     parts = address.split("/")
     parts[3:] = [HIDDEN if _KEY.search(part) else part for part in parts[3:]]
-    query = re.sub(r"=(?!\{-?\w\}(&|$))[^&]+|(^|(?<=&))[^=&]+(?=&|$)", _hidden, query)
-    return "/".join(parts) + mark + query
+    return "/".join(parts) + mark + "&".join(map(_hidden, query.split("&")))
 
 
-def _hidden(found: re.Match[str]) -> str:
-    return "=" * found[0].startswith("=") + HIDDEN
+def _hidden(parameter: str) -> str:
+    name, equals, _ = parameter.partition("=")
+    return parameter if _PUBLIC.fullmatch(parameter) else name * bool(equals) + equals + HIDDEN
 
 
 def is_frame(value: Any) -> bool:

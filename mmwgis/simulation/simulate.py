@@ -13,7 +13,7 @@ from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import Allocation, allocate
 from mmwgis.deploy.stations import SAME_PLACE_M, lattice, station_count
-from mmwgis.inputs import Inputs, angles_by_id
+from mmwgis.inputs import ANGLES, Inputs, angles_by_id
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.aiming import aim
 from mmwgis.simulation.homes import find_homes_passed, homes_layer, survey_of
@@ -67,6 +67,8 @@ def own_stations(prepared: PreparedSite) -> GeoDataFrame:
         return stations
     if prepared.inputs.angles is not None:
         note("The stations keep the angles that were chosen for them. --aim chooses them anew.")
+    elif all(name in stations and stations[name].notna().all() for name in ANGLES):
+        note("The stations' table gives every angle. Empty those that --aim is to choose.")
     return aim(prepared, stations, survey.targets if survey else None)
 
 

@@ -140,11 +140,18 @@ class ResultFolder:
     @cached_property
     def as_run(self) -> Scenario:
         """The settings of the stored results, whatever was since typed into `scenario.toml`."""
-        file = self / AS_RUN if self.has(AS_RUN) else self.file(SCENARIO)
+        is_sound = self.has(AS_RUN) and not self.is_touched(AS_RUN)
+        file = self / AS_RUN if is_sound else self.file(SCENARIO)
         try:
             return Scenario.model_validate(self._whole(file_values(file, folder=self.path)))
         except BadSettingError as error:
             raise SettingError(f"{file}: {error}") from None
+
+    @property
+    def edited_from(self) -> str:
+        """What the editor that saved here started from, if one did."""
+        file = self / EDITED_FROM
+        return file.read_text(encoding="utf-8", errors="replace") if is_file(file) else ""
 
     def differences(self, scenario: Scenario) -> list[str]:
         """Return the settings that decide results and are not as they ran."""
@@ -160,7 +167,6 @@ class ResultFolder:
         values = self._whole(values)
         if HIDDEN in str(values.get("map.tiles")) and "map.tiles" not in overrides:
             warn(f"{self.path} does not hold the key of its basemap. Give --tiles again.")
-            values["map.tiles"] = None
         tables = [self / name for name in STATION_TABLES if self.is_touched(name)]
         if not tables or self.is_at(ResultFolder.holding(overrides.get("stations.file"))):
             return values

@@ -17,7 +17,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio.errors import RasterioError
 
 from mmwgis._arrays import Array
-from mmwgis._report import muted
+from mmwgis._report import muted, warn
 from mmwgis.errors import InputError
 from mmwgis.export.layers import links_name
 from mmwgis.geometry.crs import WGS84, project_xy, with_degrees
@@ -90,10 +90,13 @@ def with_findings(outcome: Outcome) -> Outcome:
     folder = ResultFolder.holding(outcome.scenario.buildings.files)
     if folder is None or folder.differences(outcome.scenario):
         return outcome
-    has_findings = "plan" in folder.summary or folder.wrote(FIT)
-    return (
-        _with_findings(outcome, folder) if has_findings and not folder.changed_record else outcome
-    )
+    if folder.changed_record or not ("plan" in folder.summary or folder.wrote(FIT)):
+        return outcome
+    try:
+        return _with_findings(outcome, folder)
+    except InputError:
+        warn(f"{folder / RESIDUALS} or {FIT} is missing or damaged, so this is a plain run.")
+        return outcome
 
 
 def _with_findings(outcome: Outcome, folder: ResultFolder) -> Outcome:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mmwgis._report import note
+from mmwgis._report import note, warn
 from mmwgis.errors import MmwgisError
 from mmwgis.export.folder import (
     EARLIER,
@@ -23,6 +23,7 @@ from mmwgis.inputs import BY_NAME, INPUTS, copies
 from mmwgis.scenario.load import changed, with_paths_from
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
+from mmwgis.scenario.text import public
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.raster_store import keeping_tiles
 from mmwgis.stored import folder as names
@@ -90,10 +91,15 @@ def save(
     stored, contents = copies(outcome.scenario, outcome.inputs, outcome.stations, COPIES)
     if outcome.site.streets is not None:
         contents[names.STREETS] = outcome.site.streets
+    folder = ResultFolder(path)
+    if folder.is_at(ResultFolder.holding(outcome.scenario.stations.file)):
+        edited_from = edited_from or folder.edited_from
     if edited_from:
         contents[names.EDITED_FROM] = edited_from.encode(errors="replace")
+    if "map" not in only and public("map.tiles", tiles := stored.map.tiles) != tiles:
+        warn("The basemap's key is stored in the map alone. To add the map, give --tiles again.")
 
-    successor = _Saving(ResultFolder(path).path, outcome, stored, contents, only, keep_earlier)
+    successor = _Saving(folder.path, outcome, stored, contents, only, keep_earlier)
     with writing_folder(path, force=force, read=outcome.inputs.files, successor=successor) as new:
         write_files(outcome, stored, contents, only, new)
         if outcome.plan is None and _has_own_table(ResultFolder(path)):
@@ -137,12 +143,15 @@ def _would_lose(
 ) -> bool:
     """Tell whether the earlier result holds something that the new one would be the end of.
 
-    That is a plan's or a calibration's findings, or what a rerun drops of the folder's own inputs.
+    That is a plan's or a calibration's findings, an editor's work, or what a rerun drops of the
+    folder's own inputs.
     """
     earlier, read = folder.manifest, {file.resolve() for file in outcome.inputs.files}
-    if ("plan" in folder.summary and outcome.plan is None) or (
-        names.FIT in earlier and outcome.fit is None
-    ):
+    findings = [names.FIT, names.COMPARISON]
+    findings += [COPIES + BY_NAME["stations"].copy] * ("plan" in folder.summary)
+    if any(earlier[name] != coming.get(name) for name in findings if name in earlier):
+        return True
+    if names.EDITED_FROM in earlier and names.EDITED_FROM not in coming:
         return True
     if not any(file.is_relative_to((folder / COPIES).resolve()) for file in read):
         return False

@@ -58,6 +58,23 @@ def test_a_plan_keeps_its_findings_through_a_rerun_and_sets_them_aside_when_outd
     assert mmwgis.plan(tmp_path).stations["id"].tolist() == plan.stations["id"].tolist()
 
 
+def test_a_plan_over_another_sets_that_aside(tmp_path):
+    plans = [mmwgis.plan(**small(bs_density=None), count=n, time_limit=0) for n in (1, 1, 2)]
+    for plan in plans:
+        plan.save(tmp_path, only="tables")
+    assert [folder.name for folder in (tmp_path / "earlier").iterdir()] == ["1"]
+    assert mmwgis.load(tmp_path / "earlier" / "1").summary["plan"] == plans[0].summary["plan"]
+
+
+@pytest.mark.parametrize("name", ["residuals.csv", "calibration.json", "inputs/as_run.toml"])
+def test_a_rerun_mends_a_folder_with_a_damaged_file(tmp_path, name):
+    walk = mmwgis.run(**small(ue_density=3000)).users.assign(path_loss_db=115)
+    fitted = mmwgis.calibrate(None, walk, **small())
+    (fitted.save(tmp_path, only="tables") / name).write_text("my note")
+    assert rerun(tmp_path, "--force") == 0
+    assert mmwgis.load(tmp_path).scenario.radio == fitted.scenario.radio
+
+
 def test_a_folder_without_its_geopackage_loads_with_every_path(tmp_path):
     run = mmwgis.run(**small(homes="wall"))
     loaded = mmwgis.load(run.save(tmp_path, only="tables"))
@@ -139,6 +156,7 @@ def test_two_large_runs_into_one_folder_take_turns(tmp_path, monkeypatch):
     [
         ("https://me:pw@a.example/api", "https://***@a.example/api"),
         ("https://a.example/{z}/{x}?key=k&y={y}&k2", "https://a.example/{z}/{x}?key=***&y={y}&***"),
+        ("https://a.example/wmts?LAYER=a&token=b==", "https://a.example/wmts?LAYER=a&token=***"),
         ("https://a.example/3f9a77c1-d2e4/api", "https://a.example/***/api"),
         ("https://a.example/World_Imagery/v2/256/{z}/{x}/{y}@2x.png", None),
     ],
@@ -165,7 +183,9 @@ def test_secrets_are_written_only_into_the_map_that_needs_them(tmp_path):
     assert mmwgis.load_scenario(out).map.tiles == tiles_url
     (out / "map.html").unlink()
     with pytest.warns(mmwgis.MmwgisWarning, match="--tiles again"):
-        assert mmwgis.load_scenario(out).map.tiles is None
+        assert mmwgis.load_scenario(out).map.tiles == without_secrets(tiles_url)
+    with pytest.warns(mmwgis.MmwgisWarning, match="in the map alone"):
+        result.save(tmp_path / "tables", only="tables")
 
 
 def test_a_table_is_stored_and_compared_as_it_was_read(tmp_path):

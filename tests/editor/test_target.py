@@ -52,6 +52,20 @@ def test_the_same_command_goes_on_from_its_folder_and_another_sets_that_aside(ed
     assert stations("out/earlier/1") == ["mast", "s2", "s3"]
 
 
+def test_edits_outlast_a_rerun_and_are_set_aside_by_another_run(edit, tmp_path):
+    assert (edit("-oout"), execute(["run", "out", "-oout", "--seed=1"]), edit("-oout")) == (0, 0, 0)
+    assert stations("out") == ["mast", "s2", "s3"]
+    mmwgis.run(**town.options(), mac="su").save("out", only="tables")
+    assert stations("out/earlier/1") == ["mast", "s2", "s3"]
+
+
+def test_another_table_of_the_same_name_is_another_start(edit):
+    for name in "ab":
+        town.points(**{name: (0, 9)}).to_file("stations.gpkg")
+        assert edit("-oout") == 0
+    assert (stations("out")[0], stations("out/earlier/1")[0]) == ("b", "a")
+
+
 def test_two_editors_never_share_a_folder(edit, capsys):
     assert edit(meanwhile=edit) == 0
     assert stations("mmwgis-runs/buildings-edit") == stations("mmwgis-runs/buildings-2-edit")

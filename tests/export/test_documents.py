@@ -216,7 +216,7 @@ def test_a_full_disk_gets_one_message_in_every_format(result, tmp_path):
 import resource, sys, mmwgis
 stored = mmwgis.load(sys.argv[1])
 stored.export("warm.pdf")
-resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))
+resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
 for suffix in {suffixes}:
     try:
         stored.export("a" + suffix)

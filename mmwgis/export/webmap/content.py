@@ -21,6 +21,7 @@ from mmwgis.export.webmap import shapes
 from mmwgis.export.webmap.heatmaps import pack_heatmaps
 from mmwgis.radio.link import LIGHT_SPEED_M_S, noise_dbm
 from mmwgis.radio.losses import caveat
+from mmwgis.scenario.values import HIDDEN
 from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import AREA_SHARES
 
@@ -62,7 +63,7 @@ def without_heatmaps(outcome: Outcome) -> dict[str, Any]:
         "title": site_title(outcome),
         "caption": run_caption(outcome),
         "credit": outcome.site.credit,
-        "tiles": outcome.scenario.map.tiles,
+        "tiles": None if HIDDEN in str(tiles := outcome.scenario.map.tiles) else tiles,
         "caveat": caveat(outcome.scenario),
         "noise_dbm": float(noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)),
         "wavelength_m": LIGHT_SPEED_M_S / (radio.frequency_ghz * 1e9),
