@@ -8,7 +8,13 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
@@ -21,21 +27,16 @@ _inherited: list[Callable[[], Any]] = []
 
 
 @contextmanager
-def process_pool(workers: int, inherited: Sequence[Callable[[], Any]] = ()) -> Iterator[Executor]:
-    """Yield processes that print nothing, and end with the block whatever they are doing.
-
-    They are new interpreters, or forks if they are to inherit jobs.
-    """
+def killable_process() -> Iterator[Executor]:
+    """Yield a new interpreter that prints nothing, and ends with the block whatever it is doing."""
     import loky  # Unlike the standard pool, it can be killed and does not rerun the user's script.
 
     if multiprocessing.current_process().daemon:  # A worker of the user's own pool may start none.
-        with ThreadPoolExecutor(workers) as threads:
-            yield threads
+        with ThreadPoolExecutor(1) as thread:
+            yield thread
         return
-    context = multiprocessing.get_context("fork") if inherited else None
-    pool = loky.ProcessPoolExecutor(
-        workers, context=context, initializer=_begin, initargs=(os.getpid(), inherited)
-    )
+    env = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**60)}  # It would take a large model for a leak.
+    pool = loky.ProcessPoolExecutor(1, initializer=_begin, initargs=(os.getpid(),), env=env)
     try:
         yield pool
     finally:
@@ -56,14 +57,18 @@ def forked(
     if not (jobs and workers > 1 and can_fork):
         yield jobs
         return
-    with process_pool(min(workers, len(jobs)), jobs) as pool:
+    fork = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(min(workers, len(jobs)), fork, _begin, (os.getpid(), jobs))
+    try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
             futures = [pool.submit(_do_inherited, number) for number in range(len(jobs))]
         yield [partial(_answer, *pair) for pair in zip(futures, jobs, strict=True)]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def _begin(parent: int, inherited: Sequence[Callable[[], Any]]) -> None:
+def _begin(parent: int, inherited: Sequence[Callable[[], Any]] = ()) -> None:
     def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)

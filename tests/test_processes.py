@@ -8,7 +8,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks on Linux 
 PROGRAM = """
 import multiprocessing, os, time
 from mmwgis import _report
-from mmwgis._processes import forked, process_pool
+from mmwgis._processes import forked, killable_process
 parent = os.getpid()
 def work():
     {work}
@@ -40,6 +40,6 @@ def test_the_process_ends_with_a_killed_parent(tmp_path):
 
 
 def test_a_worker_of_the_users_own_pool_can_use_one():
-    work = "with process_pool(1) as pool: return pool.submit(abs, -3).result()"
+    work = "with killable_process() as pool: return pool.submit(abs, -3).result()"
     start = "with multiprocessing.get_context('fork').Pool(1) as own: print(own.apply(work))"
     assert output(work, start) == ("3", "")

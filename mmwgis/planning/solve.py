@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwgis._arrays import Floats, Ints
-from mmwgis._processes import process_pool
+from mmwgis._processes import killable_process
 from mmwgis._report import progress, warn
 from mmwgis.planning import search
 from mmwgis.planning.bounds import cost_bound, coverage_bound, rounded_up
@@ -78,7 +78,7 @@ def solve(
     problem of this size. The answer then does not depend on the machine. It is no worse than
     a `known` choice within the limits.
     """
-    with process_pool(1) as pool:
+    with killable_process() as pool:
         highs = Highs(pool, time_limit_s or _USUAL_LIMIT_S)
         effort = Effort(highs.solve) if time_limit_s else None
         if time_limit_s is None and len(problem) <= _MANY_CANDIDATES:

@@ -12,7 +12,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis._processes import forked
-from mmwgis._report import progress
+from mmwgis._report import collecting_warnings, progress
 from mmwgis._threads import core_count
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import SettingError
@@ -35,6 +35,7 @@ from mmwgis.stored import folder as names
 from mmwgis.stored.folder import COPIES, FIGURES, RASTERS, ResultFolder
 
 Job = Callable[[], object]
+Drawings = dict[str, Callable[[], bytes]]
 
 _SHARE_DECIMALS = 6
 
@@ -46,13 +47,13 @@ class Output(NamedTuple):
         files: Gives their names. One that ends in `/` stands for a result's files there.
         rasters: Those that must be computed for it.
         write: Gives the jobs that write it into a folder, given all the outputs that are asked for.
-        draw: Or gives its files' contents by name. Drawing holds the GIL, so it gets a process.
+        draw: Or gives by name what draws each file. That holds the GIL, so it gets processes.
     """
 
     files: Callable[[Scenario], list[str]]
     rasters: Collection[str]
     write: Callable[[Outcome, Path, Collection[str]], list[Job]] = lambda *_: []
-    draw: Callable[[Outcome], dict[str, bytes]] | None = None
+    draw: Callable[[Outcome], Drawings] = lambda _: {}
 
 
 def sheet_file(layer: str) -> str:
@@ -110,18 +111,26 @@ def _write_gis(outcome: Outcome, folder: Path, only: Collection[str]) -> list[Jo
     ]
 
 
-# folium and matplotlib are slow to import, so only the process that draws loads them.
-def _draw_map(outcome: Outcome) -> dict[str, bytes]:
-    from mmwgis.export.webmap.page import build_map, map_page
+# folium and matplotlib are slow to import, so they are loaded only to draw.
+def _draw_map(outcome: Outcome) -> Drawings:
+    def page() -> bytes:
+        from mmwgis.export.webmap.page import build_map, map_page
 
-    return {names.MAP: map_page(build_map(outcome))}
+        return map_page(build_map(outcome))
+
+    return {names.MAP: page}
 
 
-def _draw_figures(outcome: Outcome) -> dict[str, bytes]:
-    from mmwgis.export.figures.calibration import fit_pngs
-    from mmwgis.export.figures.maps import run_pngs
+def _draw_figures(outcome: Outcome) -> Drawings:
+    from mmwgis.export.figures.calibration import fit_figures
+    from mmwgis.export.figures.canvas import png_bytes
+    from mmwgis.export.figures.maps import run_figures
 
-    return {FIGURES + name: png for name, png in (run_pngs(outcome) | fit_pngs(outcome)).items()}
+    def png(figure: Callable[[], Any]) -> bytes:
+        return png_bytes(figure())
+
+    figures = (*run_figures(outcome), *fit_figures(outcome))
+    return {f"{FIGURES}{name}.png": partial(png, figure) for name, figure in figures}
 
 
 OUTPUTS = {
@@ -183,14 +192,18 @@ def write_files(
     """Write into an empty folder the scenario with the copies that it reads, and these outputs."""
     jobs: list[Job] = [partial(_write_record, outcome, stored, copies, folder)]
     jobs += [job for name in only for job in OUTPUTS[name].write(outcome, folder, only)]
-    drawings = [partial(draw, outcome) for name in only if (draw := OUTPUTS[name].draw)]
+    drawings = dict(pair for name in only for pair in OUTPUTS[name].draw(outcome).items())
     threads = outcome.scenario.compute.threads or core_count()
-    with forked(drawings, threads) as drawn, _started(jobs, threads) as finishers:
+    with (
+        collecting_warnings(),  # so that each is given once, not once a figure
+        forked([*drawings.values()], threads) as drawn,
+        _started(jobs, threads) as finishers,
+    ):
         # Drawing is slow enough that Ctrl-C must reach it: so, on this thread.
         with progress("Drawing the map and figures") if drawings else nullcontext():
-            for name, content in (file for files in drawn for file in files().items()):
+            for name, content in zip(drawings, drawn, strict=True):
                 (folder / name).parent.mkdir(exist_ok=True)
-                (folder / name).write_bytes(content)
+                (folder / name).write_bytes(content())
         with progress("Writing files", len(jobs)) as advance:
             for finish in finishers:
                 finish()

@@ -17,9 +17,10 @@ from mmwgis.export import styles
 from mmwgis.export.figures import canvas
 from mmwgis.export.figures.canvas import DPI, HEADING_IN, MARGIN_IN, save_png
 from mmwgis.export.figures.curves import cumulative
-from mmwgis.export.figures.maps import raster_figure, run_figures, run_pngs, schemes_figure
+from mmwgis.export.figures.maps import raster_figure, run_figures, schemes_figure
 from mmwgis.export.figures.panels import BaseMap
 from mmwgis.simulation.rasters import ALLOCATED, BY_NAME, ONE_MORE_USER
+from mmwgis.stored.saving import save
 from tests.support import small_town as town
 from tests.support.exports import (
     CREDIT,
@@ -32,6 +33,10 @@ from tests.support.exports import (
 )
 from tests.support.pictures import ODD_TEXT, colour_of, near, renamed
 from tests.support.stages import simulate, with_site
+
+
+def run_pngs(outcome):
+    return {f"{name}.png": canvas.png_bytes(make()) for name, make in run_figures(outcome)}
 
 
 def map_of(outcome, name):
@@ -160,9 +165,9 @@ def test_letters_come_from_any_font_that_has_them(recwarn, caplog):
     assert not caplog.records
 
 
-def test_letters_that_no_font_has_are_reported_once_a_run(monkeypatch, recwarn):
+def test_letters_that_no_font_has_are_reported_once_a_run(monkeypatch, recwarn, tmp_path):
     monkeypatch.setattr(canvas, "_installed", list)
-    run_pngs(renamed(made_up_outcome(rasters=False), "잠실"))
+    save(renamed(made_up_outcome(rasters=False), "잠실"), tmp_path, only=["figures"])
     assert [warning.category for warning in recwarn] == [MmwgisWarning]
 
 

@@ -162,7 +162,9 @@ def test_an_interruption_on_any_thread_leaves_the_earlier_result(out, monkeypatc
     leave_undrawn(monkeypatch, "figures")
     if writer in outputs.OUTPUTS:
         monkeypatch.setitem(
-            outputs.OUTPUTS, writer, outputs.OUTPUTS[writer]._replace(draw=interrupt)
+            outputs.OUTPUTS,
+            writer,
+            outputs.OUTPUTS[writer]._replace(draw=lambda _: {"map.html": interrupt}),
         )
     else:
         monkeypatch.setattr(outputs, writer, interrupt)

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 
-from mmwgis._processes import process_pool
+from mmwgis._processes import killable_process
 from mmwgis.planning.highs import STOPPED, Highs
 
 
@@ -21,7 +21,7 @@ def market_split():
 
 
 def test_it_answers_silently_until_its_time_is_up(capfd):
-    with process_pool(1) as pool:
+    with killable_process() as pool:
         highs = Highs(pool, 1)
         assert highs.solve({"c": [-1], "integrality": 1, "bounds": (0, 2.5)}).fun == -2
         assert not highs.timed_out
@@ -34,7 +34,7 @@ def test_it_answers_silently_until_its_time_is_up(capfd):
 
 def test_ctrl_c_ends_a_solve_and_its_process():
     main = threading.main_thread().ident
-    with process_pool(1) as pool:
+    with killable_process() as pool:
         highs, worker = Highs(pool, 60), pool.submit(os.getpid).result()
         highs.solve({"c": [1]})
         threading.Timer(0.2, signal.pthread_kill, (main, signal.SIGINT)).start()

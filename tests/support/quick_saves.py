@@ -7,7 +7,7 @@ from mmwgis.stored.outputs import OUTPUTS
 
 def leave_undrawn(patch, *names):
     for name in names:
-        patch.setitem(OUTPUTS, name, OUTPUTS[name]._replace(draw=None))
+        patch.setitem(OUTPUTS, name, OUTPUTS[name]._replace(draw=lambda _: {}))
 
 
 @pytest.fixture(scope="module", autouse=True)

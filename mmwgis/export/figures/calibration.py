@@ -1,5 +1,8 @@
 """A calibration's figures: a map of the residuals, and charts of measured against predicted."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import numpy as np
 import shapely
 from matplotlib.figure import Figure
@@ -11,7 +14,6 @@ from mmwgis.export.figures.canvas import (
     INK,
     MUTED,
     Box,
-    png_bytes,
     titled_figure,
 )
 from mmwgis.export.figures.curves import style_axes
@@ -31,11 +33,11 @@ _RESIDUAL_CLASSES = {
 _CHARTS_IN = 12.0, 4.8
 
 
-def fit_pngs(outcome: Outcome) -> dict[str, bytes]:
-    """Return the figures by file name; none unless the run is a calibration's."""
-    figures = {"residuals.png": _residual_map, "calibration.png": _charts}
-    fit = outcome.fit
-    return {} if fit is None else {n: png_bytes(draw(outcome, fit)) for n, draw in figures.items()}
+def fit_figures(outcome: Outcome) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    """Yield the name of each figure of a calibration, and what makes it."""
+    if outcome.fit is not None:
+        yield "residuals", partial(_residual_map, outcome, outcome.fit)
+        yield "calibration", partial(_charts, outcome, outcome.fit)
 
 
 def _residual_map(outcome: Outcome, fit: Fit) -> Figure:

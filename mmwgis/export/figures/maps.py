@@ -6,7 +6,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mmwgis import _report
 from mmwgis._wording import scheme_label
 from mmwgis.export import styles
 from mmwgis.export.figures.canvas import (
@@ -16,7 +15,6 @@ from mmwgis.export.figures.canvas import (
     MARGIN_IN,
     MUTED,
     Box,
-    png_bytes,
     titled_figure,
     write,
 )
@@ -42,12 +40,6 @@ _MAP_IN, _PANEL_IN, _GAP_IN = 1000 / DPI, 500 / DPI, 0.1
 _STATION_KEY = "Station", marker_style("station")
 _WEDGE = [(-1, 0), (0.7, 1), (1, 0), (0.7, -1)]
 _BUILDING_KEY = "Building", patch_style(styles.BUILDING)
-
-
-def run_pngs(outcome: Outcome) -> dict[str, bytes]:
-    """Return the run's figures by file name."""
-    with _report.collecting_warnings():  # so that each is given once, not once a figure
-        return {f"{name}.png": png_bytes(make()) for name, make in run_figures(outcome)}
 
 
 def run_figures(outcome: Outcome) -> Iterator[tuple[str, Callable[[], Figure]]]:
