@@ -11,6 +11,7 @@ from pyproj import CRS
 from rasterio.io import MemoryFile
 
 from mmwgis._arrays import Array, strips
+from mmwgis._threads import core_count
 from mmwgis.geometry.grid import Grid
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import SERVER_NONE, Raster, Scale
@@ -33,6 +34,7 @@ def write_heatmap(outcome: Outcome, raster: Raster, file: Path) -> None:
     write_cog(
         outcome.rasters[raster.name], site.grid, site.crs, file,
         title=raster.title, unit=raster.unit, nodata=raster.nodata.item(), tags=tags,
+        threads=outcome.scenario.compute.threads or core_count(),
     )  # fmt: skip
 
 
@@ -46,6 +48,7 @@ def write_cog(
     unit: str = "",
     nodata: float = math.nan,
     tags: Mapping[str, str] | None = None,
+    threads: int = 1,
 ) -> None:
     """Write a losslessly compressed raster with exact statistics.
 
@@ -54,6 +57,7 @@ def write_cog(
     (height, width), has_values = cells.shape, False
     with (
         _one_at_a_time,
+        rasterio.Env(COG_TMP_COMPRESSION="NONE"),  # Of the overviews, until they are copied in.
         rasterio.open(
             "", "w+", "MEM", width, height, 1, crs.to_wkt(), grid.transform, cells.dtype, nodata
         ) as raster,
@@ -69,6 +73,6 @@ def write_cog(
         # On heatmaps, a predictor or a higher level costs time and saves little.
         rasterio.shutil.copy(
             raster, cog.name, "COG", compress="DEFLATE", level=1, predictor="NO",
-            blocksize=_BLOCK_CELLS, resampling="NEAREST", bigtiff="IF_SAFER",
+            blocksize=_BLOCK_CELLS, resampling="NEAREST", bigtiff="IF_SAFER", num_threads=threads,
         )  # fmt: skip
         file.write_bytes(cog.getbuffer())  # GDAL would only print that a disk is full.
