@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format docs examples wheel
+.PHONY: demo test lint format settings docs examples wheel
 
 demo: $(VENV)/.runtime
 	$(BIN)/mmwgis run helsinki
@@ -19,6 +19,9 @@ lint: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff format
 	$(BIN)/ruff check --fix
+
+settings: $(VENV)/.runtime
+	$(BIN)/python docs/site/settings.py
 
 # Open build/docs/index.html. A broken link is an error.
 docs: $(VENV)/.docs

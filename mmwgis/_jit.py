@@ -98,7 +98,7 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mmwgis."):
             self.said = True
-            note("Compiling for this machine, which is needed only once and takes up to a minute.")
+            note("Compiling for this machine, which is needed only once.")
 
     def on_end(self, ended: Any) -> None:
         pass
