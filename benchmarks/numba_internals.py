@@ -9,7 +9,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
+
+import numpy as np
 
 from benchmarks.common import command, print_machine
 
@@ -21,45 +22,53 @@ WITHOUT = {
         ("_jit.py", ', "no_cfunc_wrapper": True', ""),
         ("_jit.py", "no_cpython_wrapper=True, ", ""),
     ],
-    "Without get_call_template": [("_jit.py", "compiled.get_call_template = ", "_ = ")],
-    "Without _Cache": [
-        ("_jit.py", "compiled._cache = _Cache(function)", "compiled.enable_caching()")
-    ],
     "With one lane": [("_lanes.py", "LANES = 4", "LANES = 1")],
 }
 WARM_RUN = """
 import mmwgis
 from benchmarks.common import timed
-print(timed(lambda: dict(mmwgis.run("helsinki", bs_density=400, threads=1).rasters), 5)[0])
+print(timed(lambda: dict(mmwgis.run("helsinki", threads=1, {options}).rasters), 3)[0])
 """
 
 
-def costs(edits: list[tuple[str, str, str]], folder: Path) -> tuple[float, float, float]:
-    """Return the seconds of a first run, a later one of tables alone, and one in a warm process."""
+def changed_copy(edits: list[tuple[str, str, str]], folder: Path) -> dict[str, str]:
+    """Return the environment that runs a copy of the package with these edits."""
     for name in "mmwgis", "sites", "layers", "benchmarks":
         shutil.copytree(ROOT / name, folder / name)
     for file, old, new in edits:
         text = (folder / "mmwgis" / file).read_text()
         assert old in text, old
         (folder / "mmwgis" / file).write_text(text.replace(old, new))
-    env = {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "kernels")}
-    run = ["run", "helsinki", "-o", str(folder / "out")]
-    first_s = command(run, env).seconds
-    later_s = median(command([*run, "--only=tables"], env).seconds for _ in range(7))
-    warm = subprocess.check_output(
-        [sys.executable, "-PWignore", "-c", WARM_RUN], env=os.environ | env
-    )
-    return first_s, later_s, float(warm)
+    return {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "kernels")}
+
+
+def first_s(env: dict[str, str]) -> float:
+    """Time a whole process that writes the tables alone, with nothing compiled."""
+    shutil.rmtree(env["NUMBA_CACHE_DIR"], ignore_errors=True)
+    return command(["run", "helsinki", "--only=tables", f"-o{env['PYTHONPATH']}/out"], env).seconds
+
+
+def warm_s(env: dict[str, str], options: str = "bs_density=400") -> float:
+    """Time a run with 100 stations and its rasters, in a process that has done one."""
+    program = [sys.executable, "-PWignore", "-c", WARM_RUN.format(options=options)]
+    return float(subprocess.check_output(program, env=os.environ | env))
+
+
+def refined_s(env: dict[str, str]) -> float:
+    """Time such a run with 1,000 users under the refined allocator."""
+    return warm_s(env, "ue_density=4000, allocator='refined'")
 
 
 def main() -> None:
-    """Print the times."""
+    """Print each copy's least time. They take turns, since a busy spell outweighs them all."""
     print_machine()
-    print(f"{'Changed':<28}{'first run':>12}{'tables':>12}{'warm':>12}")
-    for label, edits in WITHOUT.items():
-        with tempfile.TemporaryDirectory() as folder:
-            seconds = costs(edits, Path(folder))
-        print(f"{label:<28}" + "".join(f"{one:10.2f} s" for one in seconds), flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        copies = [changed_copy(own, Path(folder, str(n))) for n, own in enumerate(WITHOUT.values())]
+        for measure, turns in (first_s, 2), (warm_s, 3), (refined_s, 1):
+            least = np.min([[measure(env) for env in copies] for _ in range(turns)], axis=0)
+            print(measure.__doc__)
+            for label, seconds in zip(WITHOUT, least, strict=True):
+                print(f"  {label:<28}{seconds:6.2f} s", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 Compiled code allocates nothing: callers hand in every array, scratch space included. That lets
 it run without Numba's reference counting, which otherwise dominates small inlined functions that
-take tuples of arrays, and it halves the time to compile.
+take tuples of arrays.
 """
 
 import hashlib
@@ -13,9 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event, types
-from numba.core.caching import FunctionCache
-from numba.core.types.misc import unliteral
+from numba.core import event
 from numba.extending import is_jitted
 
 from mmwgis import _lanes
@@ -37,21 +35,11 @@ def subroutine(function: Function) -> Function:
 
 
 def _helper(function: Function, **options: bool) -> Function:
-    """Numba would compile a helper again for each constant and each size of integer it is given."""
-    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
-    template_for = compiled.get_call_template
-    compiled.get_call_template = lambda given, named: template_for([*map(_general, given)], named)
-    return cast("Function", compiled)
-
-
-def _general(kind: Any) -> Any:
-    kind = unliteral(kind)
-    return types.int64 if kind in types.signed_domain else kind
+    return cast("Function", numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code in the user's cache."""
-    compiled = numba.njit(**_OPTIONS)(function)
     # Numba notices edits to the kernel's own file only, so the folder's name covers the helpers.
     files = sorted(_source_files(function.__globals__, {__file__, _lanes.__file__}))
     digest = hashlib.sha256(b"".join(map(_digest, files))).hexdigest()[:16]
@@ -59,20 +47,12 @@ def kernel(function: Function) -> Function:
     root = Path(configured) if configured else platformdirs.user_cache_path("mmwgis") / "kernels"
     numba.config.CACHE_DIR = str(root / digest)
     try:
-        compiled._cache = _Cache(function)
-    except RuntimeError:
-        pass  # No folder is writable: compile on every run.
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder is writable: compile on every run.
+        compiled = numba.njit(**_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = configured
     return cast("Function", compiled)
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first making the compiler ready, which takes half a second."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
 
 
 def _source_files(namespace: dict[str, Any], found: set[str]) -> set[str]:
