@@ -104,7 +104,8 @@ def test_a_long_table_of_stations_runs_on_over_pages(tmp_path):
     ("name", "is_text"), [("Łódź Москва", True), ("서울", False), ("עכו", False)]
 )
 def test_a_name_in_any_script_is_set_as_text_or_else_drawn(name, is_text):
-    (page,) = PdfReader(io.BytesIO(pdf_bytes([text(f"Site {name} 1")], "", ""))).pages
+    (page,) = PdfReader(io.BytesIO(pdf_bytes([text(f"Site {name} Łódź")], "", ""))).pages
+    assert "Łódź" in page.extract_text()
     assert (name in page.extract_text(), len(page.images)) == (is_text, not is_text)
 
 

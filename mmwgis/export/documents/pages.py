@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cache
 from html import escape
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ _MARGIN_PT, _LINE_EM, _CELL_PT = (A4[0] - WIDTH_IN * inch) / 2, 1.3, 8
 _PICTURE_DPI, _LETTERING_DPI = 220, 600
 _RULE = "#d5d9df"
 _MOST_LETTERS = 70
+# Chinese and Japanese have no spaces, and a line may break anywhere in them.
+_BREAKABLE, _HAIR = re.compile("[\\u3000-\\u9fff]{4}|.+"), '<font size="1"> </font>'
 
 
 def text(
@@ -38,9 +41,14 @@ def text(
 ) -> Part:
     """Return a paragraph that shows any words as they are."""
     font = _font(bold=bold)
-    runs = re.split(r"([^ -~]+(?: [^ -~]+){0,3})", " ".join(words.split()))
-    markup = "".join(
-        escape(run) if _can_set(run, font) else _lettering(run, size, colour) for run in runs
+    runs = groupby(words.split(), _runs_leftward)
+    pieces = (one for leftward, run in runs for one in ([" ".join(run)] if leftward else run))
+    markup = " ".join(
+        escape(piece)
+        if all(ord(letter) in font.face.charToGlyph for letter in piece)
+        and not _runs_leftward(piece)
+        else _HAIR.join(_lettering(part, size, colour) for part in _BREAKABLE.findall(piece))
+        for piece in pieces
     )
     plain = {"fontName": font.fontName, "fontSize": size, "leading": _LINE_EM * size}
     style = {**plain, "textColor": colour, "spaceAfter": 6, **style}
@@ -110,12 +118,8 @@ def _font(*, bold: bool) -> Any:
     return font
 
 
-def _can_set(words: str, font: Any) -> bool:
-    return all(
-        ord(letter) in font.face.charToGlyph
-        and unicodedata.bidirectional(letter) not in ("R", "AL")
-        for letter in words
-    )
+def _runs_leftward(word: str) -> bool:
+    return any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in word)
 
 
 def _lettering(words: str, size: float, colour: str) -> str:
@@ -126,7 +130,8 @@ def _lettering(words: str, size: float, colour: str) -> str:
     figure.set_figwidth((drawn.get_window_extent().width + 1) / figure.dpi)
     width, height = figure.get_size_inches() * inch
     source = f"data:image/png;base64,{base64.b64encode(png_bytes(figure)).decode()}"
-    return f'<img src="{source}" width="{width}" height="{height}" valign="{-height / 4}"/>'
+    # ReportLab breaks no line between pictures alone, so an unseen letter goes with each.
+    return f'\u2060<img src="{source}" width="{width}" height="{height}" valign="{-height / 4}"/>'
 
 
 def _grid(rows: Any, widths_pt: list[float], rules: Iterable[Any] = (), **options: Any) -> Part:
