@@ -76,6 +76,7 @@ def _begin(parent: int, inherited: Sequence[Callable[[], Any]] = ()) -> None:
 
     _inherited[:] = inherited
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A fork has the command's handler.
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     if os.name == "posix":
