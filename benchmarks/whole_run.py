@@ -16,7 +16,7 @@ import rasterio
 from benchmarks.common import RELEASE, Cost, city_flags, command, last_release, print_machine
 from benchmarks.tiled_city import tiled_geneva
 
-CITY_SIDES_M = 2120, 3000
+CITY_SIDES_M = (3000,)
 
 
 def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[Cost]:
@@ -56,7 +56,8 @@ def district(folder: Path) -> None:
     print(f"--help: {command(['--help']).seconds:.2f} s")
     commands = then_and_now("paper", ["helsinki"])
     commands |= then_and_now("nr-28ghz", ["helsinki", "--preset=nr-28ghz"])
-    then, paper, _, real = measure(commands, 15, folder)
+    commands["rasters and tables"] = ["helsinki", "--only=rasters,tables"]
+    then, paper, _, real, _ = measure(commands, 5, folder)
     print(f"  paper takes {paper.seconds / then.seconds:.2f} of its time then")
     ratios = real.seconds / paper.seconds, real.cpu_s / paper.cpu_s
     print("  nr-28ghz takes {:.2f} times paper's time, and {:.2f} times its CPU".format(*ratios))
@@ -70,11 +71,11 @@ def crowd(folder: Path) -> None:
 
 
 def city(folder: Path) -> None:
-    """Time squares of Geneva of 4.5 and 9 km²."""
+    """Time a square of Geneva of 9 km²."""
     for side_m in CITY_SIDES_M:
         arguments = [*city_flags("geneva"), f"--size={side_m}"]
         then, now = measure(
-            then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 5, folder
+            then_and_now(f"Geneva, {side_m**2 / 1e6:.2f} km²", arguments), 3, folder
         )
         ratio = now.seconds / then.seconds
         print(f"  {ratio:.2f} of its time then; {sizes(folder / '1', side_m, now.seconds)}")
