@@ -25,7 +25,7 @@ from mmwgis.geometry.site import Site
 from mmwgis.readers.antennas import read_pattern
 from mmwgis.readers.demand import read_demand
 from mmwgis.readers.formats.request import Request
-from mmwgis.readers.homes import dwellings_of, is_sheet_of_homes, open_homes
+from mmwgis.readers.homes import dwellings_of, is_sheet_of_homes
 from mmwgis.readers.measurements import Walk, walk_of
 from mmwgis.readers.paths import paths_of
 from mmwgis.readers.points import points_of
@@ -35,11 +35,11 @@ from mmwgis.readers.site import load_site
 from mmwgis.readers.tables import open_table
 from mmwgis.readers.vectors import label_of, read_layer
 from mmwgis.readers.zones import read_zones
-from mmwgis.scenario.load import changed, describes_a_file, names_a_file
+from mmwgis.scenario.load import changed, describes_a_file
 from mmwgis.scenario.section import fields, flat
-from mmwgis.scenario.settings import MastTableSettings, Scenario, StationSettings, TableSettings
+from mmwgis.scenario.settings import MastTableSettings, Scenario, StationSettings
 from mmwgis.scenario.study import plain_settings
-from mmwgis.scenario.values import several
+from mmwgis.scenario.values import names_a_file, several
 
 Made = TypeVar("Made")
 
@@ -155,10 +155,12 @@ def joined_stations(on: GeoDataFrame, off: GeoDataFrame, planned: Any = False) -
     return pd.concat(parts, ignore_index=True)
 
 
-def read_stations(settings: StationSettings, site: Site, existing: int | None) -> GeoDataFrame:
+def read_stations(
+    settings: StationSettings, site: Site, existing: int | None, frequency_ghz: float | None = None
+) -> GeoDataFrame:
     """Return `Inputs.stations`, of which all but the first `existing` rows are `planned`."""
     table = open_table(settings, "stations")
-    rows = points_of(table, settings, site)
+    rows = points_of(table, site, frequency_ghz)
     on = rows.pop("on") if "on" in rows else np.ones(len(rows), bool)
     if not on.any():
         raise InputError(f"{table.name}: every station on the site is off. Set `on` for one.")
@@ -177,7 +179,7 @@ def _read_angles(scenario: Scenario, site: Site) -> GeoDataFrame:
 
 def _read_users(scenario: Scenario, site: Site) -> GeoDataFrame:
     table = open_table(scenario.users, "users")
-    points = points_of(table, scenario.users, site).reset_index(drop=True)
+    points = points_of(table, site).reset_index(drop=True)
     users = marked_indoors(points, site, table.name)
     users.attrs["homes"] = is_sheet_of_homes(table)
     return users
@@ -187,7 +189,7 @@ def _read_candidates(scenario: Scenario, site: Site) -> GeoDataFrame:
     how = {key: getattr(scenario.candidates, key) for key in MastTableSettings.model_fields}
     settings = scenario.stations.model_copy(update=how)
     table = open_table(settings, "candidates")
-    points = points_of(table, settings, site).reset_index(drop=True)
+    points = points_of(table, site).reset_index(drop=True)
     return clear_of_buildings(points, site, table.name, drop_indoors=True)
 
 
@@ -200,18 +202,17 @@ def _read_keep_out(scenario: Scenario, site: Site) -> GeoDataFrame | None:
 
 
 def _read_walk(scenario: Scenario, site: Site) -> Walk:
-    settings = scenario.measurements
-    table = open_table(settings, "measurements")
-    return walk_of(table, settings, site, scenario.radio.frequency_ghz)
+    table = open_table(scenario.measurements, "measurements")
+    return walk_of(table, site, scenario.radio.frequency_ghz)
 
 
 def _read_rates(scenario: Scenario, _: Site) -> RateTable:
     file = Path(str(scenario.radio.rate_table))
-    return RateTable(modes_of(open_table(TableSettings(file=file), "rates")), file.read_bytes())
+    return RateTable(modes_of(open_table(scenario.rates, "rates", file)), file.read_bytes())
 
 
 def _read_paths(scenario: Scenario, _: Site) -> pd.DataFrame:
-    return paths_of(open_table(TableSettings(file=scenario.tracing.paths), "paths"))
+    return paths_of(open_table(scenario.paths, "paths", scenario.tracing.paths))
 
 
 def _footprints(scenario: Scenario, inputs: Inputs) -> GeoDataFrame:
@@ -251,9 +252,7 @@ class Input(NamedTuple):
     @property
     def form(self) -> list[str]:
         """The settings that say how to read the user's file, and so nothing of our copy."""
-        table, _, name = self.setting.partition(".")
-        keys = _KEYS if name in ("file", "files") else ()
-        return [key for key in keys if key.startswith(f"{table}.") and describes_a_file(key)]
+        return [key for key in _KEYS if key.startswith(f"{self.name}.") and describes_a_file(key)]
 
     def sources(self, values: Mapping[str, Any]) -> list[Any]:
         """Return the files and frames that settings by `section.key` give it."""
@@ -289,7 +288,9 @@ INPUTS = (
     ),
     Input(
         "stations", "stations.file", "stations.gpkg",
-        lambda scenario, site: read_stations(scenario.stations, site, scenario.plan.existing_rows),
+        lambda own, site: read_stations(
+            own.stations, site, own.plan.existing_rows, own.radio.frequency_ghz
+        ),
         built_in=("stations.height_m",),
     ),
     Input("angles", "stations.angles", "angles.gpkg", _read_angles, cut_to=None),
@@ -300,7 +301,7 @@ INPUTS = (
     ),
     Input(
         "homes", "homes.file", "homes.csv",
-        lambda scenario, site: dwellings_of(open_homes(scenario.homes), scenario.homes, site),
+        lambda scenario, site: dwellings_of(open_table(scenario.homes, "homes"), site),
         purpose="homes",
     ),
     Input(
@@ -367,7 +368,9 @@ class Reader:
     def once(self, one: Input, scenario: Scenario, read: Callable[[], Made]) -> Made:
         """Return what `read` gave for a scenario that has this input alike, or else call it."""
         values = plain_settings(scenario)
-        shaping = (values[key] for key in (one.setting, *one.form, *one.built_in))
+        keys = one.setting, *one.form, *one.built_in, f"{one.name}.as_is"
+        band = ["radio.frequency_ghz"] * (one.name in ("stations", "measurements"))
+        shaping = (values.get(key) for key in (*keys, *band))
         return self._once((one.name, _site_key(scenario), *shaping), read)
 
     def fields(
@@ -409,7 +412,8 @@ class Reader:
 
 def _site_key(scenario: Scenario) -> Hashable:
     parts = scenario.site, scenario.buildings, scenario.terrain, scenario.surface, scenario.trees
-    return *parts, scenario.fetch, scenario.walls.material_column, scenario.users.height_m
+    others = scenario.area, scenario.fetch, scenario.walls.material_column, scenario.users.height_m
+    return *parts, *others
 
 
 @contextmanager
@@ -439,7 +443,8 @@ def copies(
     for one in INPUTS:
         content = one.content(scenario, inputs) if one.content else getattr(inputs, one.name)
         content, name = ran.get(one.name, content), folder + one.copy
-        changes |= dict.fromkeys([one.setting, *one.form] if one.sources(values) else one.form)
+        form = [] if isinstance(content, bytes) else one.form  # Bytes are the user's own file.
+        changes |= dict.fromkeys([one.setting, *form] if one.sources(values) else form)
         if content is not None:
             name += "" if Path(name).suffix else "".join(one.sources(values)[0].suffixes[-2:])
             is_table = isinstance(content, GeoDataFrame)

@@ -20,7 +20,10 @@ from mmwgis.scenario.options import (
 from mmwgis.scenario.settings import Scenario
 
 # What shapes the footprints, beside the settings that the functions have options for.
-_ALSO_USED = ("site.margin_m", "buildings.storey_m", "walls.material_column")
+_ALSO_USED = (
+    "site.margin_m", "area.layer", "area.input_crs", "area.where", "area.as_is", "buildings.where",
+    "buildings.as_is", "buildings.storey_m", "walls.material_column",
+)  # fmt: skip
 _NEED_A_PLACE = ("site.size_m", "site.margin_m")
 
 

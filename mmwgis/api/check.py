@@ -33,12 +33,13 @@ from mmwgis.readers.footprints.collect import Footprints, from_files
 from mmwgis.readers.footprints.rows import id_column
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.raster import is_raster, open_raster
-from mmwgis.readers.formats.request import Request
-from mmwgis.readers.homes import NEAR_M, dwellings_of, open_homes
+from mmwgis.readers.formats.request import Request, doubt
+from mmwgis.readers.homes import NEAR_M, dwellings_of
 from mmwgis.readers.paths import paths_of
 from mmwgis.readers.points import points_of
 from mmwgis.readers.positions import are_known, find_positions, may_locate
 from mmwgis.readers.rates import modes_of
+from mmwgis.readers.roads import read_roads
 from mmwgis.readers.tables import Table, open_table
 from mmwgis.readers.trees import read_trees
 from mmwgis.readers.zones import read_zones
@@ -55,6 +56,7 @@ _WORDS_IN_A_NAME = {
     "users": "users?|customers?|subscribers?",
     "homes": "homes|address(es)?|dwellings|adressen?|adresses",
     "candidates": "candidates?",
+    "roads": "roads?|streets?|highways?|strassen|rues|calles|wegen",
     "keep_out": "keepout|keep|exclusions?",
     "demand": "demand|pop|population",
     "area": "area|aoi|boundary",
@@ -174,11 +176,16 @@ def _kind_of(file: Path, scenario: Scenario) -> str:
     shapes = table.shapes
     if shapes is None:
         with suppress(InputError):
-            shapes = find_positions(table, settings, WGS84).shapes
-    if shapes is not None and (shapely.area(fill_rings(shapes)) > 0).any():
-        return next((k for k in named if k in ("trees", "keep_out", "demand", "area")), "buildings")
-    if shapes is not None and (shapely.get_dimensions(shapes) == 1).all() and not told:
-        return next((kind for kind in KINDS if kind in words(file.name)), "roads")
+            shapes = find_positions(table, WGS84).shapes
+    if shapes is not None:
+        closed = shapely.area(fill_rings(shapes)) > 0
+        lines = (shapely.get_dimensions(shapes) == 1) & ~closed
+        # An export of OpenStreetMap has its streets beside its buildings.
+        if lines.sum() > closed.sum() and not told and "building" not in columns:
+            return next((kind for kind in KINDS if kind in words(file.name)), "roads")
+        if closed.any():
+            of_areas = ("trees", "homes", "roads", "keep_out", "demand", "area")
+            return next((kind for kind in named if kind in of_areas), "buildings")
     if (
         shapes is None
         and not told
@@ -204,7 +211,7 @@ def _opens(settings: TableSettings, what: str) -> bool:
 
 def _kind_of_raster(file: Path, scenario: Scenario) -> str:
     """A canopy is mostly 0 and low, and a surface has walls."""
-    request = Request("terrain", str(file), input_crs=scenario.terrain.input_crs)
+    request = Request("terrain", str(file), input_crs=scenario.terrain.input_crs, as_is=True)
     with open_raster(file, request) as (raster, _):
         top, left = (max(size // 2 - 250, 0) for size in raster.shape)
         window = (top, min(top + 500, raster.height)), (left, min(left + 500, raster.width))
@@ -231,13 +238,13 @@ def _reader(finding: Finding) -> Callable[[Finding, Scenario], None]:
         "rates": _rates,
         "paths": _paths,
     }
-    in_tables = ("trees", "stations", "users", "candidates", "keep_out", "demand", "measurements")
+    in_tables = "trees stations users candidates roads keep_out demand measurements".split()  # noqa: SIM905
     return special.get(finding.kind, _features if finding.kind in in_tables else _on_the_site)
 
 
 def _on_the_site(finding: Finding, scenario: Scenario) -> None:
     """Check any input by its own reader, on the site of the footprints or of a centre."""
-    read, found, place = BY_NAME[finding.kind].read, finding.footprints, stated_place(scenario.site)
+    read, found, place = BY_NAME[finding.kind].read, finding.footprints, stated_place(scenario)
     assert read is not None
     if found is not None:
         extent = shapely.box(*found.rows.total_bounds).buffer(NEAR_M)
@@ -278,10 +285,10 @@ def _features(finding: Finding, scenario: Scenario) -> None:
     """Check points, trees or zones, on the site or else on one that holds them all."""
     kind, settings = finding.kind, getattr(scenario, finding.kind)
     own = TableSettings(**{name: v for name, v in settings if name in TableSettings.model_fields})
-    table = open_table(own, kind)
-    positions = find_positions(table, own, WGS84) if len(table) else None
+    table = open_table(settings if isinstance(settings, TableSettings) else own, kind)
+    positions = find_positions(table, WGS84) if len(table) else None
     finding.facts["Layer"] = table.layer
-    if place := stated_place(scenario.site):
+    if place := stated_place(scenario):
         crs = place.working_crs(WGS84)
         area = place.area(crs)
     elif positions is None or positions.crs is None:
@@ -301,10 +308,12 @@ def _features(finding: Finding, scenario: Scenario) -> None:
         finding.note(f"Read {counted(len(shapes), 'polygon')}.")
         if kind == "demand":
             read_demand(settings, everywhere)
+    elif kind == "roads":
+        shapes = read_roads(settings, everywhere)
     elif kind == "measurements":
         shapes = _walk(finding, table, scenario, everywhere)
     else:
-        shapes = points_of(table, settings, everywhere)
+        shapes = points_of(table, everywhere, scenario.radio.frequency_ghz)
     if len(shapes) and positions and positions.crs:
         finding.shapes = shapes
         _describe_place(finding, positions.crs, shapes.total_bounds, crs)
@@ -314,22 +323,22 @@ def _features(finding: Finding, scenario: Scenario) -> None:
 
 
 def _homes(finding: Finding, scenario: Scenario) -> None:
-    table, found = open_homes(scenario.homes), finding.footprints
+    table, found = open_table(scenario.homes, "homes"), finding.footprints
     if found is None:
         finding.facts["Columns"] = ", ".join(table.columns)
         finding.warn("Homes are read into their buildings, so give the footprints too.")
         return
     extent = shapely.box(*found.rows.total_bounds).buffer(NEAR_M)
     everywhere = replace(_open_site(found.rows.crs, extent, extent), buildings=found.rows)
-    dwellings_of(table, scenario.homes, everywhere)
+    dwellings_of(table, everywhere)
     positions = [column for column in table.columns if may_locate(column)]
     _describe_columns(finding, table.columns, positions)
 
 
 def _walk(finding: Finding, table: Table, scenario: Scenario, everywhere: Site) -> GeoDataFrame:
-    walk = measurements.walk_of(
-        table, scenario.measurements, everywhere, scenario.radio.frequency_ghz
-    )
+    walk = measurements.walk_of(table, everywhere, scenario.radio.frequency_ghz)
+    if walk.band_doubt:
+        doubt("measurements", scenario.measurements.as_is, walk.band_doubt)
     if len(walk.value):
         name, unit = measurements.QUANTITIES[walk.quantity][0], walk.quantity.rpartition("_")[2]
         finding.facts["Levels"] = f"{name}, {_span(walk.value, unit.replace('db', 'dB'))}"
@@ -357,7 +366,7 @@ def _open_site(crs: CRS, area: shapely.Geometry, extent: shapely.Geometry) -> Si
 
 def _raster(finding: Finding, scenario: Scenario) -> None:
     kind, settings = finding.kind, getattr(scenario, finding.kind)
-    request = Request(kind, str(finding.file), input_crs=settings.input_crs)
+    request = Request.of(settings, kind, str(finding.file))
     with open_raster(finding.file, request) as (raster, own_crs):
         left, bottom, right, top = raster.bounds
         finding.facts["Pixels"] = f"{raster.width:,} × {raster.height:,} of {raster.dtypes[0]}"
@@ -368,13 +377,13 @@ def _raster(finding: Finding, scenario: Scenario) -> None:
         found = replace(found, rows=on_site)
     else:
         lon, lat = project_xy((left + right) / 2, (bottom + top) / 2, own_crs, WGS84)
-        place = stated_place(scenario.site) or Place(lat, (lon + 180) % 360 - 180, scenario.site)
+        place = stated_place(scenario) or Place(lat, (lon + 180) % 360 - 180, scenario.site)
         crs = place.working_crs(own_crs)
         own = shapely.box(
             *project_xy(np.array([left, right]), np.array([bottom, top]), own_crs, crs).T.ravel()
         )
         extent = place.with_margin(place.area(crs))
-        if not stated_place(scenario.site) and own.is_valid and own.area < 4 * extent.area:
+        if not stated_place(scenario) and own.is_valid and own.area < 4 * extent.area:
             extent = own.buffer(-own.length / 400, join_style="mitre")
         found = Footprints(GeoDataFrame(geometry=[], crs=crs), extent, extent, "")
     crs, extent = found.rows.crs, found.extent
@@ -400,7 +409,7 @@ def _raster(finding: Finding, scenario: Scenario) -> None:
 
 
 def _area(finding: Finding, scenario: Scenario) -> None:
-    place = stated_place(scenario.site)
+    place = stated_place(scenario)
     assert place is not None
     crs = place.working_crs(place.polygon_crs)
     finding.shapes = GeoDataFrame(geometry=[place.area(crs)], crs=crs)
@@ -418,14 +427,14 @@ def _antenna(finding: Finding, _: Scenario) -> None:
 
 def _rates(finding: Finding, scenario: Scenario) -> None:
     radio = scenario.radio
-    table = open_table(TableSettings(file=finding.file), "rates")
+    table = open_table(scenario.rates, "rates", finding.file)
     sinr_db, rate_mbps = modes_of(table).at(noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db))
     finding.facts |= {"Least SINR": _span(sinr_db, "dB"), "Rates": _span(rate_mbps, "Mbit/s")}
     _describe_columns(finding, table.columns, ())
 
 
-def _paths(finding: Finding, _: Scenario) -> None:
-    table = open_table(TableSettings(file=finding.file), "paths")
+def _paths(finding: Finding, scenario: Scenario) -> None:
+    table = open_table(scenario.paths, "paths", finding.file)
     paths, columns = paths_of(table), table.columns
     ends = (counted(paths[end].nunique(), end) for end in ("station", "user"))
     finding.note(f"Read {counted(len(paths), 'path')} between {' and '.join(ends)}.")

@@ -1,6 +1,6 @@
 """Predict a walk test's spots, fit the model, and set it beside two simple formulas."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +10,8 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Bools, Floats, Ints
-from mmwgis._report import collecting_warnings, muted, progress, warn
-from mmwgis._wording import counted
+from mmwgis._report import collecting_warnings, muted, note, progress, warn
+from mmwgis._wording import counted, listed, quoted
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import strongest, summed_path_gain
 from mmwgis.calibration import fit
@@ -21,6 +21,7 @@ from mmwgis.inputs import Inputs
 from mmwgis.radio.attenuation import umi_path_loss_db
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import to_db
+from mmwgis.readers.formats.request import doubt
 from mmwgis.readers.measurements import Walk
 from mmwgis.scenario.load import calibration_record, changed
 from mmwgis.scenario.section import flat
@@ -45,6 +46,8 @@ MODELS = {
 _FEWEST_SPOTS = 4
 _USUAL_SUBCARRIER_KHZ = 120
 _LARGE_OFFSET_DB = 15
+_WORSE_DB = 3
+_NO_PATH_DB = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +81,11 @@ def check_walk(scenario: Scenario) -> None:
 
 def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_NAME) -> Outcome:
     """Fit a scenario to its measurements, and run the result with its stations as they stood."""
-    walk, named = inputs.measurements, bool(scenario.measurements.station_column)
+    walk = inputs.measurements
     assert walk is not None
     with collecting_warnings(inputs.warnings) as warnings:
+        if walk.band_doubt:
+            doubt("measurements", scenario.measurements.as_is, walk.band_doubt)
         if inputs.stations is None:
             warn("The stations are mmwgis's own lattice. Give those measured with --stations.")
         if walk.quantity == "rsrp_dbm" and scenario.radio.subcarrier_khz is None:
@@ -88,7 +93,7 @@ def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
             scenario = changed(scenario, {"radio.subcarrier_khz": _USUAL_SUBCARRIER_KHZ})
         prepared = PreparedSite(scenario, inputs)
         stations = own_stations(prepared)
-        found = _compare(prepared, stations, *walk.served_by(list(stations["id"]), named=named))
+        found = _compare(prepared, stations, walk)
         terms, values = found.figures["fitted"], flat(scenario)
         record = calibration_record(
             scenario.radio.frequency_ghz, {key: values[key] for key in terms}
@@ -103,21 +108,77 @@ def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         return replace(simulate_stations(fitted, stations, warnings, rasters), fit=found)
 
 
-def _compare(prepared: PreparedSite, stations: GeoDataFrame, walk: Walk, station: Ints) -> Fit:
-    scenario, site = prepared.scenario, prepared.site
+def _spots(walk: Walk, station: Ints) -> tuple[pd.DataFrame, Ints, Ints]:
+    """Return the `median` and `size` of the fixes in each cell from each station, and those two."""
     # Someone who stands still must not outweigh a street.
     fixes = pd.Series(walk.value).groupby([walk.cell, station]).agg(["median", "size"])
     cell, serving = (fixes.index.get_level_values(level).to_numpy(int) for level in (0, 1))
+    return fixes, cell, serving
+
+
+def _servers(
+    walk: Walk, ids: pd.Series, spread_db: Callable[[Walk, Ints], float], *, named: bool
+) -> tuple[Walk, Ints]:
+    """Return the fixes to use, and each one's station: -1 for the strongest.
+
+    A log's ids may be the stations' by chance, as the numbers of sectors are. So unless the user
+    has `named` their column, they must not explain the levels far worse than no ids do.
+    """
+    strongest = walk.of_the_strongest()
+    unnamed = strongest, np.full(len(strongest.cell), -1)
+    if found := walk.served_by(list(ids)):
+        own, station, column = found
+        if named or spread_db(own, station) <= spread_db(*unnamed) + _WORSE_DB:
+            others = own.left_out["other_station"]
+            left_out = f" Left out: {others:,} other station." * bool(others)
+            note(f"{walk.name}: serving station from {quoted(column)}.{left_out}")
+            return own, station
+        warn(
+            f"{walk.name}: {quoted(column)} holds the ids of stations, but does not fit them: the "
+            "levels follow the strongest station far better, so that is taken to serve. To go by "
+            "the column, add --set measurements.station_column=NAME."
+        )
+    elif len(walk.servers.columns):
+        problem = (
+            f"{walk.name}: no value of {listed(walk.servers)} is the id of a station, such as "
+            f"{quoted(ids.iloc[0])}."
+        )
+        if named:
+            raise InputError(f"{problem} Give the stations the log's ids.")
+        warn(f"{problem} The strongest is taken to serve. To match them, give them the log's ids.")
+    return unnamed
+
+
+def _compare(prepared: PreparedSite, stations: GeoDataFrame, walk: Walk) -> Fit:
+    scenario, site = prepared.scenario, prepared.site
     with muted():  # The run that follows warns of the radio.
         network = prepared.network(stations)
-    paths = _from_servers(network.trace_cells(cell, scenario.compute.threads)[0], serving)
+    cells, sign = np.unique(walk.cell), -1 if walk.quantity == "path_loss_db" else 1
+    traced = network.trace_cells(cells, scenario.compute.threads)[0]
+    # A site's further sectors are `a#2` and so on, and its id in a log stands for them all.
+    site_ids = stations["id"].str.replace(r"#\d+$", "", regex=True)
+    first = pd.Index(stations["id"]).get_indexer(site_ids)
+
+    def paths_to(cell: Ints, serving: Ints) -> Paths:
+        return _from_servers(traced.of_receivers(np.searchsorted(cells, cell)), serving, first)
+
+    def spread_db(own: Walk, station: Ints) -> float:
+        fixes, cell, serving = _spots(own, station)
+        predictor = _Predictor(scenario, network.radio, paths_to(cell, serving), walk.quantity)
+        with np.errstate(divide="ignore"):
+            residual_db = np.minimum(sign * fixes["median"] - predictor.predict({})[0], _NO_PATH_DB)
+        return float(np.ptp(np.percentile(residual_db, [16, 84]))) / 2
+
+    named = bool(scenario.measurements.station_column)
+    walk, station = _servers(walk, stations["id"], spread_db, named=named)
+    fixes, cell, serving = _spots(walk, station)
+    paths = paths_to(cell, serving)
     reached = np.diff(paths.start) > 0
     _check_count(walk, reached)
     paths = paths.of_receivers(np.flatnonzero(reached))
     predictor = _Predictor(scenario, network.radio, paths, walk.quantity)
 
     xy = np.column_stack(site.grid.centres(cell))
-    sign = -1 if walk.quantity == "path_loss_db" else 1
     measured, stretch = sign * fixes["median"].to_numpy()[reached], fit.stretches(xy[reached])
     terms = [fit.OFFSET, fit.CLUTTER, *([fit.CORNER] if scenario.tracing.corner_paths else [])]
     start = {term: flat(scenario)[term] for term in terms}
@@ -181,10 +242,12 @@ def _compare(prepared: PreparedSite, stations: GeoDataFrame, walk: Walk, station
     return Fit(GeoDataFrame(table, geometry=shapely.points(xy), crs=site.crs), figures)
 
 
-def _from_servers(paths: Paths, serving: Ints) -> Paths:
+def _from_servers(paths: Paths, serving: Ints, first: Ints) -> Paths:
     """Return the paths from each receiver's serving station, or from any where that is -1."""
     wanted = serving[paths.receiver]
-    rows = np.flatnonzero((wanted < 0) | (wanted == paths.station))
+    rows = np.flatnonzero(
+        (wanted < 0) | (wanted == paths.station) | (wanted == first[paths.station])
+    )
     return paths.rows(rows, np.searchsorted(rows, paths.start))
 
 

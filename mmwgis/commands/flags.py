@@ -106,5 +106,5 @@ def _assignment(text: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         # A shell strips the quotes from ["su", "tdma"].
-        is_list = key.endswith((".macs", ".files")) and value[0] + value[-1] == "[]"
+        is_list = key.endswith((".macs", ".files", ".classes")) and value[0] + value[-1] == "[]"
         return key, [item.strip() for item in value[1:-1].split(",")] if is_list else value

@@ -27,8 +27,8 @@ from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import Addition, build_map, map_page
 from mmwgis.radio.equipment import station_mounts
 from mmwgis.radio.gain import SECTORS
-from mmwgis.scenario.load import names_a_file
 from mmwgis.scenario.section import flat
+from mmwgis.scenario.values import names_a_file
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.probe import budget_table
 from mmwgis.simulation.raster_store import LazyRasters

@@ -209,7 +209,7 @@ def _with_stations(scenario: Scenario, table: GeoDataFrame) -> Scenario:
     """Return the scenario of a fresh run on this table."""
     of_the_file = dict.fromkeys(name for name, _ in scenario.stations if describes_a_file(name))
     stations = scenario.stations.model_copy(
-        update=of_the_file | {"file": table, "aim": False, "angles": None}
+        update=of_the_file | {"file": table, "as_is": True, "aim": False, "angles": None}
     )
     plan = scenario.plan.model_copy(update={"existing_rows": None})
     return scenario.model_copy(update={"stations": stations, "plan": plan})

@@ -18,7 +18,7 @@ from mmwgis.errors import SettingError
 from mmwgis.geometry.patterns import Pattern
 from mmwgis.radio.gain import ARRAY, CURVES, IDEAL, ROW, SECTORS, STEERED, Antennas
 from mmwgis.radio.link import from_db
-from mmwgis.scenario.load import names_a_file
+from mmwgis.scenario.values import names_a_file
 from mmwgis.tracing.paths import directions
 
 IDEAL_GAINS_DBI = {30: 15.0, 10: 25.0, 6: 30.0, 2: 40.0}

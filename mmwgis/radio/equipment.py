@@ -110,7 +110,6 @@ def _mount_antennas(
 
     has_sectors = np.array([design.kind == SECTORS for design in designs], bool)[choice]
     _warn_of_idle_mounts(settings, stations, has_sectors)
-    _warn_of_sector_rows(settings, stations, has_sectors)
     sectors, azimuth_deg, tilt_deg = (
         np.append(values, 0) for values in station_mounts(settings, site, stations).values()
     )
@@ -213,18 +212,6 @@ def _warn_of_idle_mounts(
         _report.warn(
             f"The table's {' and '.join(columns)} {verb} no effect on {which}: {_NEEDS_SECTORS}"
         )
-
-
-def _warn_of_sector_rows(
-    settings: StationSettings, stations: GeoDataFrame, has_sectors: Bools
-) -> None:
-    if "azimuth_deg" in stations and "sectors" not in stations and settings.sectors > 1:
-        shares_a_mast = has_sectors & stations.geometry.to_wkb().duplicated(keep=False).to_numpy()
-        if shares_a_mast.any():
-            _report.warn(
-                f"Each of the {_named(stations, shares_a_mast)} gets {settings.sectors} faces, "
-                "though they share a place. If a row is one sector, add --set stations.sectors=1."
-            )
 
 
 def _warn_of_cut_corner_paths(scenario: Scenario, radio: Radio) -> None:

@@ -25,10 +25,10 @@ from mmwgis.geometry.crs import (
     working_crs,
 )
 from mmwgis.geometry.shapes import are_polygons, fill_rings, repair
-from mmwgis.readers.formats.request import Request, Window, parse_crs
-from mmwgis.readers.vectors import label_of, read_layer
+from mmwgis.readers.formats.request import Window, parse_crs
+from mmwgis.readers.tables import Table, open_table
 from mmwgis.scenario import limits
-from mmwgis.scenario.settings import SiteSettings
+from mmwgis.scenario.settings import Scenario, SiteSettings
 
 _MITRE_LIMIT = 2.0
 _STRAY_SPREADS = 4
@@ -91,10 +91,13 @@ class Place:
         return Window.over(self.area(crs).convex_hull.buffer(reach_m), crs)
 
 
-def stated_place(settings: SiteSettings) -> Place | None:
+def stated_place(scenario: Scenario) -> Place | None:
     """Return the place that the settings give, if they give one. Refuse one that is too large."""
+    settings = scenario.site
     if settings.area is not None:
-        return _drawn_place(settings)
+        return _drawn_place(
+            open_table(scenario.area, "area", settings.area, tabular=False), settings
+        )
     _check_size(settings.size_m, settings.size_m, settings, f"--size {settings.size_m:g}")
     if settings.center is None:
         return None
@@ -124,24 +127,22 @@ def middle(positions: Floats, reach_m: float) -> tuple[float, float]:
     return lat, (lon + 180) % 360 - 180
 
 
-def _drawn_place(settings: SiteSettings) -> Place:
-    label = label_of(settings.area, "area")
-    frame = read_layer(settings.area, Request("area", label))
-    shapes = shapely.force_2d(frame.geometry.to_numpy())
+def _drawn_place(table: Table, settings: SiteSettings) -> Place:
+    label, crs, shapes = table.name, table.crs or WGS84, shapely.force_2d(table.geometry)
     shapes = repair(shapes if are_polygons(shapes).any() else fill_rings(shapes))[0]
     polygons = shapes[are_polygons(shapes)]
     if not len(polygons):
         raise InputError(f"{label} holds no polygon. Draw the area as one, or use --center.")
     polygon = polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
     x, y = shapely.get_coordinates(polygon).T
-    lons, lats = project_xy(x, y, frame.crs, WGS84)
+    lons, lats = project_xy(x, y, crs, WGS84)
     if not (np.isfinite(lons).all() and (np.abs(lats) <= 90).all()):
         raise InputError(f"{label} has coordinates outside its CRS. Save it with the right one.")
     lons = (lons - lons[0] + 180) % 360 - 180 + lons[0]
     lat, lon = float(lats.min() + lats.max()) / 2, float(lons.min() + lons.max()) / 2
     width_m = float(np.ptp(lons)) * DEGREE_M * math.cos(math.radians(lat))
     _check_size(width_m, float(np.ptp(lats)) * DEGREE_M, settings, f"The area {label}")
-    return Place(lat, (lon + 180) % 360 - 180, settings, polygon, frame.crs)
+    return Place(lat, (lon + 180) % 360 - 180, settings, polygon, crs)
 
 
 def _check_size(width_m: float, depth_m: float, settings: SiteSettings, subject: str) -> None:

@@ -1,16 +1,19 @@
-"""The usual names of columns, and how to find one whatever its case, accents and spacing."""
+"""Columns declared by meaning, and names compared whatever their case, accents and spacing."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 import numpy as np
 
-from mmwgis._arrays import Floats
+from mmwgis._arrays import Bools, Floats
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError
+from mmwgis.readers.numbers import parse_heights_m, split_units
 
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)|(?<=\d)(?=\D)")
 _SPELLED_OUT = str.maketrans({"ß": "ss", "ø": "o", "æ": "ae", "ł": "l", "ı": "i", "đ": "d"})
@@ -36,6 +39,97 @@ def key(name: str, without: frozenset[str] = frozenset()) -> str:
 def keys(names: str) -> frozenset[str]:
     """Return the keys of names that are set apart by spaces."""
     return frozenset(key(name) for name in names.split())
+
+
+def any_of(names: str | frozenset[str]) -> str:
+    """Return a pattern for the keys of these names."""
+    return "|".join(sorted(keys(names) if isinstance(names, str) else names))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """What a kind of table may say in one column. `Table.find` and `Table.numbers` go by it.
+
+    Attributes:
+        name: Ours, which ends in our unit. A column that is so named outweighs all others.
+        meaning: What a message calls it.
+        names: Patterns for the `key` of a whole name, surest first. Where one comes with a second
+            pattern, all cells must match that.
+        fillers: Words that a name may have besides.
+        hint: A pattern within names that may mean it. They are reported where it is not found.
+        rival: A pattern within names that are reported even where it is.
+        cell_hint: A pattern within cells for which a column of any name is reported.
+        usual: Values for which a column of any unknown name is reported.
+        stand_in: Whether the last of `names` only stands in for it, as a mast does for an antenna.
+        setting: Names the column, in the table's section of the settings.
+        units: What turns each unit of a cell or a name into ours; `""` is that of a bare number.
+            None for a length, and empty for text.
+        span: The least and the greatest value.
+        whole: Whether values are whole numbers.
+    """
+
+    name: str
+    meaning: str
+    names: tuple[str | tuple[str, str], ...] = ()
+    fillers: frozenset[str] = frozenset()
+    hint: str = "(?!)"
+    rival: str = "(?!)"
+    cell_hint: str = ""
+    usual: tuple[float, float] | None = None
+    stand_in: bool = False
+    setting: str = ""
+    units: Mapping[str, float | Callable[[Floats], Floats]] | None = field(
+        default_factory=lambda: {"": 1}
+    )
+    span: tuple[float, float] = (-math.inf, math.inf)
+    whole: bool = False
+
+    def rank(self, column: str, cells: Iterable[str] = ()) -> int | None:
+        """Say how surely a column is this one: 0 is surest, and None is not at all."""
+        bare = key(column, self.fillers) or key(column)
+        if self.units is None:  # `groundheight` has fillers too, and `heightft` has no word break.
+            is_ground = re.search("^ground|ofground$", key(column))
+            bare = key(column) if is_ground else bare.removesuffix("ft")
+        for rank, tier in enumerate(self.names):
+            name, form = (tier, "") if isinstance(tier, str) else tier
+            is_named = re.fullmatch(name, bare) or re.fullmatch(name, key(column))
+            if is_named and (not form or all(re.fullmatch(form, cell.lower()) for cell in cells)):
+                return rank
+        return None
+
+    def fits(self, values: Floats) -> Bools:
+        """Tell which values are possible."""
+        within: Bools = (values >= self.span[0]) & (values <= self.span[1])
+        return within & (values % 1 == 0) if self.whole else within
+
+    def could_fill(self, cells: list[str]) -> bool:
+        """Tell whether some of these filled cells are of its kind: text, or numbers but 0."""
+        return bool(cells if self.units == {} else (self._sizes(cells) > 0).any())
+
+    def looks_like(self, column: str, cells: list[str]) -> bool:
+        """Tell whether a column may be this one by its distinct cells, whatever its name."""
+        if self.usual is None:
+            return any(re.search(self.cell_hint, cell.lower()) for cell in cells)
+        sizes = self._sizes(cells)
+        counts = len(cells) > 1 and self.fits(sizes).all()
+        return may_measure(column, sizes, *self.usual) and bool(counts or not self.whole)
+
+    def converted(self, numbers: Floats, units: list[str], column: str) -> Floats:
+        """Return numbers in our unit, from each one's own or else the one that ends their name."""
+        known, name = self.units or {}, key(column, self.fillers)
+        bare = max(
+            (one for one in known if key(one) and name.endswith(key(one))), key=len, default=""
+        )
+        values = np.full(len(numbers), np.nan)
+        for unit in set(units):
+            rows = np.broadcast_to(np.array(units) == unit, values.shape)
+            how = known.get(unit or bare, np.nan)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values[rows] = how(numbers[rows]) if callable(how) else numbers[rows] * how
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _sizes(self, cells: list[str]) -> Floats:
+        return np.abs(parse_heights_m(split_units(cells, self.units or ())[0]))
 
 
 LONGITUDES = keys(
@@ -68,10 +162,15 @@ _TELLING = LONGITUDES | LATITUDES | EASTINGS | NORTHINGS | XS | YS | PLACES | NA
 _TELLING |= keys("id station user bounces rsrp sinr snr mcs rate throughput")
 _TELLING -= keys("e n no")  # As likely to be a cell's value.
 _LONGEST_NAME = 80
-_HEIGHT_HINTS = HEIGHTS | keys(
-    "h z alt altitude altitud ele elev elevation agl asl amsl cota quota"
+LENGTH_FILLERS = keys(
+    "m meter meters metre metres cm mm ft feet in agl above ground über grund desc description "
+    "value est estimated total of de du la del della der dell sobre suelo sol au dessus"
 )
-_NO_HEIGHTS = NAMES | keys(
+HEIGHT_HINT = (
+    "|".join(word for word in sorted(HEIGHTS) if len(word) > 3 or not word.isascii())
+    + r"|(hgt|agl)\b|\b(h|ht|z|alt|altitude?|ele|elev|elevation|asl|amsl|cota|quota)\b"
+)
+_OTHER_THINGS = NAMES | keys(
     "id fid oid gid uid objectid num index idx seq order rank priority count n total type class "
     "category group version status year month day hour age zone district board ward tract block "
     "lot borough region county state precinct zip postcode plz house street floor area length "
@@ -79,7 +178,9 @@ _NO_HEIGHTS = NAMES | keys(
     "percent pct cost price rent fee freq frequency frq ghz mhz band bandwidth bw channel pci tac "
     "lac mcc mnc cell sector sectors gain loss db dbi bi watt watts wattage volt voltage lumen "
     "speed rate mbps capacity users units population pop angle beamwidth deg hdop vdop pdop sat "
-    "accuracy circumference umfang stammumfang circonference perimetro"
+    "accuracy circumference umfang stammumfang circonference perimetro num numero housenumber "
+    "huisnummer hausnummer hausnr hnr civic civico portal unit apt level levels floors storeys "
+    "etage"
 )
 
 
@@ -92,23 +193,21 @@ def usual_names_in(row: Iterable[str]) -> int:
     )
 
 
-def may_measure(column: str, values_m: Floats, low_m: float, high_m: float) -> bool:
-    """Tell whether a column, whose name says nothing else, has the values of such heights."""
+def may_measure(column: str, values: Floats, low: float, high: float) -> bool:
+    """Tell whether a column, whose name says nothing else, has mostly values in this range."""
     said = [key(column), *words(column)]
-    ends = tuple(word for word in _NO_HEIGHTS if len(word) > 3)  # As in ARMLENGTH and ASSETTYPE.
-    if any(w in _NO_HEIGHTS or w.startswith(ends) or w.endswith((*ends, "id")) for w in said):
+    ends = tuple(word for word in _OTHER_THINGS if len(word) > 3)  # As in ARMLENGTH and ASSETTYPE.
+    if any(w in _OTHER_THINGS or w.startswith(ends) or w.endswith((*ends, "id")) for w in said):
         return False
-    known_m = values_m[values_m > 0]
-    counts_rows = len(known_m) > 2 and (np.diff(known_m) == 1).all()
-    fitting = np.sum((known_m >= low_m) & (known_m <= high_m))
-    return bool(fitting > 0.6 * len(known_m) and not counts_rows)
+    known = values[values > 0]
+    counts_rows = len(known) > 2 and (np.diff(known) == 1).all()
+    fitting = np.sum((known >= low) & (known <= high))
+    return bool(fitting > 0.6 * len(known) and not counts_rows)
 
 
-def hints_at_height(column: str) -> bool:
-    """Tell whether a name has a word for a height or an elevation in it."""
-    name = key(column)
-    inside = any(word in name for word in HEIGHTS if len(word) > 3 or not word.isascii())
-    return inside or not _HEIGHT_HINTS.isdisjoint(words(column)) or name.endswith(("hgt", "agl"))
+def has_in_name(column: str, pattern: str) -> bool:
+    """Tell whether a pattern is within a name's key, or within its words with spaces between."""
+    return any(re.search(pattern, gap.join(words(column))) for gap in ("", " "))
 
 
 def find_column(columns: Iterable[str], wanted: str) -> str | None:
@@ -132,6 +231,24 @@ def named_column(columns: Iterable[str], wanted: str, setting: str, source: str)
         f"{source} has no column {quoted(wanted)} ({setting}).{hint} "
         f"Its columns are {listed(names, 40) or 'none'}."
     )
+
+
+def unique_ids(typed: Sequence[str], made_up: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return ids as typed, a repeat like `a#2` and an empty one made up; and those that changed."""
+    unclaimed, taken, uses = set(typed) - {""}, set(typed), Counter[str]()
+    ids, changed = [], []
+    for label, fallback in zip(typed, made_up, strict=True):
+        name = stem = label or fallback
+        if label in unclaimed:
+            unclaimed.remove(label)
+        else:
+            while name in taken:
+                uses[stem] += 1
+                name = f"{stem}#{uses[stem] + 1}"
+            taken.add(name)
+            changed.append(name)
+        ids.append(name)
+    return ids, changed
 
 
 def unique_names(header: Sequence[str]) -> list[str]:

@@ -4,31 +4,34 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from geopandas import GeoDataFrame
-from pandas.api.types import is_numeric_dtype
 from rasterio.vrt import WarpedVRT
 
-from mmwgis._arrays import Array, Floats
+from mmwgis._arrays import Array
 from mmwgis._report import note, warn
-from mmwgis._wording import listed, quoted
+from mmwgis._wording import quoted
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.outdoors import outdoor_cells
 from mmwgis.geometry.site import Site
-from mmwgis.readers.columns import key, keys, named_column, words
+from mmwgis.readers.columns import Column, any_of, keys, words
 from mmwgis.readers.formats.raster import is_raster, open_raster
 from mmwgis.readers.formats.request import Request
-from mmwgis.readers.numbers import blanks, cell_text, parse_numbers
 from mmwgis.readers.points import may_name
 from mmwgis.readers.vectors import label_of
-from mmwgis.readers.zones import read_zones
+from mmwgis.readers.zones import open_zones
 from mmwgis.scenario.settings import DemandSettings
 
 _TOTALS = keys("pop population people persons residents inhabitants einwohner households users")
 _DENSITIES = keys("density dens dichte per km ha")
-_WEIGHTS = keys("weight weights demand priority gewicht poids peso") | _TOTALS | {"density"}
 _HEAVIEST = 1e30
-_CHOOSE = "--set demand.weight_column=NAME"
+_WEIGHT = Column(
+    "",
+    "the weight",
+    (any_of(keys("weight weights demand priority gewicht poids peso density") | _TOTALS),),
+    hint=".",
+    setting="weight_column",
+    span=(0, _HEAVIEST),
+)
 
 
 def read_demand(settings: DemandSettings, site: Site) -> Array:
@@ -59,12 +62,12 @@ def read_demand(settings: DemandSettings, site: Site) -> Array:
 def _from_raster(settings: DemandSettings, site: Site) -> Array:
     """Return the value at each cell's centre; NaN where the raster has none."""
     file, grid = Path(str(settings.file)), site.grid
-    if settings.weight_column or settings.per == "polygon" or settings.layer:
+    if settings.weight_column or settings.per == "polygon" or settings.layer or settings.where:
         raise SettingError(
-            f"{file} is a raster, and demand.weight_column, .per and .layer are for polygons. "
-            "Leave them out."
+            f"{file} is a raster, and demand.weight_column, .per, .layer and .where are for "
+            "polygons. Leave them out."
         )
-    with open_raster(file, Request("demand", str(file), None, settings.input_crs)) as (source, crs):
+    with open_raster(file, Request.of(settings, "demand", str(file))) as (source, crs):
         if source.count > 1:
             warn(f"{file} has {source.count} bands, and only the first is used.")
         with WarpedVRT(
@@ -84,16 +87,20 @@ def _from_raster(settings: DemandSettings, site: Site) -> Array:
 
 def _from_polygons(settings: DemandSettings, site: Site, label: str) -> tuple[Array, str]:
     """Return the sum of the polygons' weights, NaN outside them, and a few words on the reading."""
-    zones = read_zones(settings, site, what="demand")
+    zones = open_zones(settings, site, "demand")
     weight = np.full(site.grid.shape, np.nan, np.float32)
-    if zones.empty:
+    if not len(zones):
         return weight, ""
-    column = _weight_column(zones, settings.weight_column, label)
+    column = zones.find(_WEIGHT, [name for name in zones.columns if may_name(name)])
     named = set(words(column or ""))
     counts_people = bool(named & _TOTALS and not named & _DENSITIES)
     totals = settings.per == "polygon" if settings.per else counts_people
-    values = np.ones(len(zones)) if column is None else _values(zones, column, label, totals)
-    _refuse_footprints(zones, site, label)
+    values = (
+        np.ones(len(zones)) if column is None else zones.numbers(column, _WEIGHT, optional=True)
+    )
+    if empty := np.count_nonzero(np.isnan(values)):
+        warn(f"{label}: {empty:,} polygons have no {quoted(column)} and were left out.")
+    _refuse_footprints(zones.geometry, site, label)
     idle = 0
     for shape, value in zip(zones.geometry, values, strict=True):
         part = shapely.intersection(shape, site.area)
@@ -110,9 +117,9 @@ def _from_polygons(settings: DemandSettings, site: Site, label: str) -> tuple[Ar
     return weight, f"{quoted(column) if column else 1} as {meaning} (demand.per)"
 
 
-def _refuse_footprints(zones: GeoDataFrame, site: Site, label: str) -> None:
+def _refuse_footprints(shapes: Array, site: Site, label: str) -> None:
     """Refuse polygons that lie on buildings: only slivers of them would count."""
-    shapes, footprints = zones.geometry.to_numpy(), site.buildings.geometry.to_numpy()
+    footprints = site.buildings.geometry.to_numpy()
     zone, building = site.buildings.sindex.query(shapes, predicate="intersects")
     built_m2 = shapely.area(shapely.intersection(shapes[zone], footprints[building]))
     on_buildings = np.bincount(zone, built_m2, len(shapes)) > 0.9 * shapely.area(shapes)
@@ -135,44 +142,3 @@ def _cells_in(
     if not min(own.shape):
         return window, np.zeros(own.shape, bool)
     return window, site.outdoors[window] & outdoor_cells(own, shape, np.array([], object))
-
-
-def _weight_column(zones: GeoDataFrame, wanted: str | None, label: str) -> str | None:
-    columns = [str(name) for name in zones.columns if name != zones.geometry.name]
-    if wanted:
-        return named_column(columns, wanted, "demand.weight_column", label)
-    if len(found := [name for name in columns if key(name) in _WEIGHTS]) > 1:
-        raise InputError(f"{label}: {listed(found)} could hold the weights. Choose with {_CHOOSE}.")
-    if found:
-        return found[0]
-    numbers = [name for name in columns if is_numeric_dtype(zones[name]) and not may_name(name)]
-    if numbers:
-        warn(
-            f"{label} has no column called weight, so every polygon weighs 1. To use "
-            f"{listed(numbers)}, add {_CHOOSE}."
-        )
-    return None
-
-
-def _values(zones: GeoDataFrame, column: str, label: str, totals: bool) -> Floats:
-    """Return a column's weights; NaN for an empty cell."""
-    cells = [cell_text(value) for value in zones[column]]
-    values, empty = parse_numbers(cells), blanks(cells)
-    wrong = ~((values >= 0) & (values <= _HEAVIEST)) & ~empty
-    if wrong.any():
-        raise InputError(
-            f"{label}: {quoted(cells[wrong.argmax()])} in the column {quoted(column)} is no "
-            f"weight. Give numbers of 0 or more, or choose another column with {_CHOOSE}."
-        )
-    # Among totals, a point too may group thousands.
-    for mark in () if is_numeric_dtype(zones[column]) else ".," if totals else ".":
-        other = parse_numbers(cells, decimal_mark=mark)
-        if (differs := (other != values) & ~empty).any():
-            row = differs.argmax()
-            raise InputError(
-                f"{label}: {quoted(cells[row])} in the column {quoted(column)} could be "
-                f"{values[row]:g} or {other[row]:g}. Store the column as numbers, not text."
-            )
-    if empty.any():
-        warn(f"{label}: {empty.sum():,} polygons have no {quoted(column)} and were left out.")
-    return values

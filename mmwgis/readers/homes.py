@@ -1,4 +1,4 @@
-"""The dwellings in each building, from address points or from a count for each building."""
+"""The dwellings in each building, from addresses, from lots or from a count for each building."""
 
 from dataclasses import replace
 
@@ -7,63 +7,85 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Bools, Floats
-from mmwgis._report import note, warn
+from mmwgis._arrays import Array, Floats
+from mmwgis._report import warn
 from mmwgis._wording import counted, listed, quoted
 from mmwgis.errors import InputError
+from mmwgis.geometry.shapes import are_polygons
 from mmwgis.geometry.site import Site
-from mmwgis.readers.columns import key, keys
+from mmwgis.readers.columns import Column, any_of, key, keys
 from mmwgis.readers.points import find_id_column, may_name
-from mmwgis.readers.positions import Region, find_positions, locate, may_locate
-from mmwgis.readers.tables import Table, open_table, worth_keeping
-from mmwgis.scenario.settings import HomeSettings
+from mmwgis.readers.positions import Region, find_positions, locate, may_locate, shapes_in, why_none
+from mmwgis.readers.tables import Table
 
 NEAR_M = 25.0
 """An address may be at the kerb or the gate, this far from its building."""
 
-_COUNTS = keys(
-    "dwellings dwelling_count dwelling_units homes households units unitsres res_units "
-    "residential_units housing_units flats building_flats apartments premises wohnungen "
-    "wohneinheiten haushalte logements viviendas"
+_COUNT = (
+    "number|num|no|n|nb|nbr|nombre|numero|count|cnt|total|tot|aantal|anzahl|anz|zahl|antal|liczba"
+    "|qtd|qtde|lkm|수|数"
+)
+_HOMES = any_of(
+    "dwellings dwelling_units homes households unitsres res_units residential_units flats "
+    "housing_units building_flats apartments wohnungen wohneinheiten haushalte logements viviendas "
+    "woningen abitazioni alloggi domicílios fogos boliger lägenheter asunnot mieszkania "
+    "세대수 戸数 世帯数"
+)
+_A_HOME = (
+    "dwelling|home|household|flat|apartment|res(idential)?unit|log(ement)?|we|mieszkan|asuntojen"
+)
+_UNITS = "units|premises|buildingunits|verblijfsobjecten|unidades|locations|addresses"
+_DWELLINGS = Column(
+    "dwellings",
+    "the number of dwellings",
+    # A `unit` or a `flat` alone is an address's number.
+    tuple(
+        f"({_COUNT})?({many})({_COUNT})?|(?!n|num)({_COUNT})({one})|({one})(count|cnt|total|lkm)"
+        for many, one in ((_HOMES, _A_HOME), (_UNITS, "unit|vbo|address|location"))
+    ),
+    keys("of de der di"),
+    hint=f"{_HOMES}|{_UNITS}|dwell|resid|wohn|logem|viviend|woning|(?<!a)count$",
+    usual=(1, 2000),
+    setting="dwellings_column",
+    span=(0, 100_000),
+    whole=True,
 )
 _BUILDING_IDS = keys("building building_id")
 _SHEET = {"passed", "fresnel_clearance", "dwellings"}
-_MOST_DWELLINGS = 100_000
-_CHOOSE = "--set homes.dwellings_column=NAME"
+_MOSTLY = 0.75
 
 
-def open_homes(settings: HomeSettings) -> Table:
-    """Return the columns of a table of homes that may be of use."""
-
-    def is_telling(column: str) -> bool:
-        return key(column) in _COUNTS | _BUILDING_IDS
-
-    keep = worth_keeping(settings, may_locate, may_name, is_telling)
-    return open_table(settings, "homes", keep=keep)
-
-
-def dwellings_of(table: Table, settings: HomeSettings, site: Site) -> GeoDataFrame:
+def dwellings_of(table: Table, site: Site) -> GeoDataFrame:
     """Return the rows that are on the site as points, with their `building` and `dwellings`.
 
     Ids may be mere row numbers, so it is the points that hold under other footprints.
     """
     if not len(table):
         raise InputError(f"{table.name} holds no homes: it has no rows under its header.")
+    settings = table.settings
     has_places = (
         table.shapes is not None or settings.x_column or any(map(may_locate, table.columns))
     )
     find = _by_place if has_places and not settings.id_column else _by_id
-    table, building, points, origin = find(table, settings, site)
-    column = _count_column(table, settings.dwellings_column)
+    table, rows, origin = find(table, site)
+    # Where most buildings have several rows, those are addresses, and other numbers no counts.
+    are_addresses = len(table) > 2 * rows["building"].nunique()
+    wanted = replace(_DWELLINGS, usual=None) if are_addresses else _DWELLINGS
+    column = table.find(wanted, [c for c in table.columns if may_locate(c) or may_name(c)])
     counts = np.ones(len(table)) if column is None else _counts(table, column)
-    dwellings = pd.Series(counts.astype(np.int64)).groupby(building).sum()
-    each = "one to a row" if column is None else f"counted in {quoted(column)}"
-    note(
-        f"Read {counted(int(dwellings.sum()), 'dwelling')} in "
-        f"{counted(int((dwellings > 0).sum()), 'building')} from {table.name}; {origin}; {each}."
+    # Rounding a running sum keeps each lot's total.
+    so_far = (counts[rows.index] * rows.pop("share")).groupby(level=0).cumsum().round()
+    rows["dwellings"] = (so_far - so_far.groupby(level=0).shift(fill_value=0)).astype(np.int64)
+    dwellings = rows.groupby("building")["dwellings"].sum()
+    table.say_read(
+        f"{counted(int(dwellings.sum()), 'dwelling')} in "
+        f"{counted(int((dwellings > 0).sum()), 'building')}",
+        origin,
+        "one to a row" if column is None else f"counted in {quoted(column)}",
     )
-    columns = {"building": building, "dwellings": counts.astype(np.int64)}
-    return GeoDataFrame(columns, geometry=points, crs=site.crs)
+    return GeoDataFrame(
+        rows[["building", "dwellings", "geometry"]].reset_index(drop=True), crs=site.crs
+    )
 
 
 def is_sheet_of_homes(table: Table) -> bool:
@@ -71,25 +93,25 @@ def is_sheet_of_homes(table: Table) -> bool:
     return set(table.columns) >= _SHEET
 
 
-def _by_place(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Array, Array, str]:
-    """Return the rows that are in or near a building, and for each its id and a point."""
-
-    def in_site(xy: Floats) -> Bools:
-        inside: Bools = shapely.intersects_xy(site.extent, *xy)
-        return inside
-
-    if table.shapes is not None:
-        polygons = shapely.get_dimensions(table.shapes) == 2
-        middles = shapely.point_on_surface(table.shapes)
-        table = replace(table, shapes=np.where(polygons, middles, table.shapes))
-    positions = find_positions(table, settings, site.crs)
-    xy, inside = locate(table, positions, Region("site", site.extent, site.crs, in_site))
-    table, points = table.only(inside), shapely.points(*xy[:, inside])
+def _by_place(table: Table, site: Site) -> tuple[Table, pd.DataFrame, str]:
+    """Return the rows that are in or near a building, and the `_shares` of each."""
+    positions, region = find_positions(table, site.crs), Region.of_site(site)
+    if positions.shapes is not None and are_polygons(positions.shapes).any():
+        shapes = shapes_in(table, positions, region)
+        on_site = shapely.intersects(site.extent, shapes)
+        if not on_site.any():
+            raise InputError(why_none(table, positions, region))
+    else:
+        xy, on_site = locate(table, positions, region)
+        shapes = shapely.points(*xy)
+    table = replace(table, shapes=shapes).only(on_site).belonging()
+    lots, points = _lots(table.geometry, site), shapely.point_on_surface(table.geometry)
     (_, nearest), away_m = site.buildings.sindex.nearest(
         points, return_all=False, return_distance=True
     )
-    near = away_m <= NEAR_M
-    if (lost := ~near & shapely.intersects(site.area, points)).any():
+    is_lot = np.isin(np.arange(len(table)), lots.index)
+    near = ~is_lot & (away_m <= NEAR_M)
+    if (lost := ~(near | is_lot) & shapely.intersects(site.area, points)).any():
         first = int(lost.argmax())
         warn(
             f"{table.name}: {lost.sum():,} of {len(table):,} addresses are over {NEAR_M:g} m from "
@@ -103,14 +125,44 @@ def _by_place(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, 
         named = np.array(table.labels("building"), object)[row]
         agree = named == site.buildings["id"].to_numpy(object)[under]
         ids[row[agree]] = named[agree]
-    return table.only(near), ids[near], points[near], "each in the nearest building"
+    rows = pd.concat([_shares(ids, points)[near], lots]).sort_index(kind="stable")
+    rows.index = pd.factorize(rows.index)[0]
+    origin = (
+        "each shared among its buildings by volume" if len(lots) else "each in the nearest building"
+    )
+    return table.only(near | is_lot), rows, origin
 
 
-def _by_id(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Array, Array, str]:
-    """Return the rows that name a building of the site, and for each its id and a point."""
+def _shares(ids: Array, points: Array, share: Floats | float = 1.0) -> pd.DataFrame:
+    """Return, on the index of a table's rows, the `share` of each that a `building` gets."""
+    return pd.DataFrame({"building": ids, "share": share, "geometry": points})
+
+
+def _lots(shapes: Array, site: Site) -> pd.DataFrame:
+    """Return the `_shares` of the polygons that buildings stand on, by the volume on each."""
+    prisms = site.buildings
+    polygons = np.flatnonzero(are_polygons(shapes))
+    among, prism = prisms.sindex.query(shapes[polygons], "intersects")
+    lot = polygons[among]
+    footprints = prisms.geometry.to_numpy()[prism]
+    parts = shapely.intersection(shapes[lot], footprints)
+    # A neighbour's wall may reach a little over the line.
+    smaller_m2 = np.minimum(shapely.area(footprints), shapely.area(shapes[lot]))
+    on_it = shapely.area(parts) > smaller_m2 / 4
+    volume_m3 = shapely.area(parts) * (prisms["height_m"] - prisms["base_m"]).to_numpy()[prism]
+    rows = _shares(prisms["id"].to_numpy(object)[prism], shapely.point_on_surface(parts), volume_m3)
+    rows = rows.set_axis(lot)[on_it].sort_values("share", ascending=False, kind="stable")
+    # Of a district that lies mostly beyond the site, so do the buildings.
+    own = shapes[rows.index]
+    seen = shapely.area(shapely.intersection(own, site.extent)) / shapely.area(own)
+    seen = np.where((seen > _MOSTLY) | ~rows.index.duplicated(keep=False), 1, seen)
+    return rows.assign(share=seen * rows["share"] / rows.groupby(level=0)["share"].transform("sum"))
+
+
+def _by_id(table: Table, site: Site) -> tuple[Table, pd.DataFrame, str]:
+    """Return the rows that name a building of the site, and the `_shares` of each."""
     named = [name for name in table.columns if key(name) in _BUILDING_IDS]
-    column = named[0] if named and not settings.id_column else None
-    column = column or find_id_column(table, settings.id_column)
+    column = named[0] if named and not table.settings.id_column else find_id_column(table)
     if column is None:
         raise InputError(
             f"{table.name} has neither coordinates, such as lon and lat, nor the buildings' ids in "
@@ -128,26 +180,14 @@ def _by_id(table: Table, settings: HomeSettings, site: Site) -> tuple[Table, Arr
         if not known.any():
             raise InputError(f"{problem} Use those, or give each row lon and lat.")
         warn(f"{problem} Those rows were left out; correct any that are on the site.")
-    points = site.whole_buildings.set_index("id").representative_point()[ids[known]].to_numpy()
-    return table.only(known), ids.to_numpy()[known], points, f"buildings named in {quoted(column)}"
-
-
-def _count_column(table: Table, wanted: str | None) -> str | None:
-    if wanted is not None:
-        return table.named(wanted, "dwellings_column") if wanted else None
-    found = [name for name in table.columns if key(name) in _COUNTS and table.has_values(name)]
-    if len(found) > 1:
-        raise InputError(
-            f"{table.name}: {listed(found)} could each count the dwellings. Choose with {_CHOOSE}."
-        )
-    return found[0] if found else None
+    table = table.only(known).belonging()
+    own = np.array(table.labels(column), object)
+    points = site.whole_buildings.set_index("id").representative_point()[own].to_numpy()
+    return table, _shares(own, points), f"buildings named in {quoted(column)}"
 
 
 def _counts(table: Table, column: str) -> Floats:
-    meaning = f"a count of dwellings (0 to {_MOST_DWELLINGS:,})"
-    counts = table.numbers(column, 0, _MOST_DWELLINGS, meaning, optional=True)
-    remedy = f"Round it, or name another column with {_CHOOSE}."
-    table.refuse_any(counts % 1 > 0, column, f"is not a whole number of dwellings. {remedy}")
+    counts = table.numbers(column, _DWELLINGS, optional=True)
     if (empty := np.isnan(counts)).any():
         warn(
             f"{table.name}: {empty.sum():,} rows have no {quoted(column)} and count as one "

@@ -27,6 +27,8 @@ _BLANKS = frozenset(
     {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "<null>"}
     | {"none", "\\n", "unknown", "tbd", "k.a."}
 )
+_TRUTHS = dict.fromkeys("true t yes y 1 on ja j oui si sí sim tak да wahr vrai".split(), 1.0)  # noqa: SIM905
+_TRUTHS |= dict.fromkeys("false f no n 0 off nein non não nee nie нет falsch faux".split(), 0.0)  # noqa: SIM905
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "′": "'", "”": '"', "″": '"', "º": "°"})
 _PLAIN = re.compile(NUMBER)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII)
@@ -51,7 +53,13 @@ _SPELLINGS_M = {
 _STOREY_WORDS = re.compile(r"|f|fl|floors?|levels?|storeys?|story|stories|층|階|层")
 _QUANTITY = re.compile(r"([+-]?[0-9.,]+(?:e[+-]?[0-9]{1,3})?) ?([^\d\s.,+-]*)\.?")
 _FEET_AND_INCHES = re.compile(rf"([0-9]+) ?(?:'|ft\.?|feet)[ -]?({NUMBER}) ?(?:\"|in\.?|inches)?")
-_RANGE = re.compile(r"[0-9.,]+ ?(?:-|to) ?([0-9.,]+\D*)")
+_RANGE = re.compile(
+    r"(?:\D+ )?[0-9.,]+(?: ?(?:m|ft|cm)\.?)?"
+    r"(?: ?(?:[-~〜]|to) ?| (?!(?:x|m|ft|by|of) )(?:[^\d\s+×*]+ ){1,2})([0-9][0-9.,]*\D*)"
+)
+"""Such as `10-12 m`, `12 tot 15 m` and `de 5 m à 10 m`."""
+_WORDED = re.compile(r"(?:\D+ |[<>≤≥]=?)?([0-9][0-9.,]*) ?(m|ft|cm)\b\D*")
+"""Such as `over 24 m` and `24 m. en hoger`."""
 _ROUGHLY = re.compile(r"^(?:~|≈|ca\.?|approx\.?|about) ?")
 _IN_A_NAME = {
     "ft": re.compile(r"feet|(^|[\W_]|hgt|ht)ft(agl)?([\W_]|$)"),
@@ -106,6 +114,19 @@ def decimal_mark_of(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that the cells use, if they show exactly one."""
     decimal, _ = _marks_in([_tidy(cell) for cell in cells])
     return decimal.pop() if len(decimal) == 1 else None
+
+
+def truths(cells: Iterable[str]) -> Floats:
+    """Return 1 for a cell that says yes, 0 for one that says no, and NaN for any other."""
+    return np.array([_TRUTHS.get(cell.lower(), np.nan) for cell in cells], dtype=np.float64)
+
+
+def split_units(cells: Iterable[str], units: Iterable[str]) -> tuple[list[str], list[str]]:
+    """Return cells without the unit that stands before or after their number, and those units."""
+    spelled = "|".join(re.escape(unit) for unit in sorted(units, key=len, reverse=True))
+    pattern = re.compile(rf"({spelled}|) ?(.*?) ?({spelled}|)", re.IGNORECASE | re.DOTALL)
+    parts = [found.groups() for found in map(pattern.fullmatch, cells) if found]
+    return [number for _, number, _ in parts], [(one + two).lower() for one, _, two in parts]
 
 
 def parse_coordinates(cells: Sequence[str]) -> Floats:
@@ -198,8 +219,9 @@ def _parse(value: object, parse_one: Callable[[str], float], scale: float) -> fl
 
 
 def _quantity(text: str) -> tuple[str, str]:
-    span = _RANGE.fullmatch(text)
-    match = _QUANTITY.fullmatch(span[1] if span else text)
+    if not _QUANTITY.fullmatch(text) and (span := _RANGE.fullmatch(text)):
+        text = span[1]
+    match = _QUANTITY.fullmatch(text) or _WORDED.fullmatch(text)
     return (match[1], match[2]) if match else ("nan", "")
 
 
@@ -208,8 +230,8 @@ def _length_m(text: str, bare_m: float) -> float:
         return (float(match[1]) + parse_number(match[2]) / 12) * FOOT_M
     number, spelling = _quantity(text)
     scale = _SPELLINGS_M.get(spelling, math.nan) if spelling else bare_m
-    # Those who measure in feet write no decimal comma: 1,250 ft is a tower.
-    return parse_number(number, {","} if scale == FOOT_M else ()) * scale
+    # Nobody gives thousandths of a small unit: 1,250 ft is a tower, and 1,250 cm a house.
+    return parse_number(number, {","} if scale < 1 else ()) * scale
 
 
 def _count(text: str) -> float:

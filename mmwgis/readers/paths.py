@@ -10,24 +10,24 @@ from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import warn
 from mmwgis._wording import listed
 from mmwgis.errors import InputError
-from mmwgis.readers.columns import find_column, key
+from mmwgis.readers.columns import Column, find_column, key
 from mmwgis.readers.tables import Table
 
-_AZIMUTH = (-360, 360, "an azimuth in degrees, clockwise from true north")
-_ELEVATION = (-90, 90, "an elevation from -90 to 90 degrees, positive upward from the horizon")
+_AZIMUTH = "an azimuth in degrees, clockwise from true north", (-360, 360)
+_ELEVATION = "an elevation in degrees, positive upward from the horizon", (-90, 90)
 _MEASURES = {
-    "bounces": (0, 100, "a whole number of reflections, 0 for line of sight"),
-    "length_m": (1e-3, 1e6, "a path's length in metres"),
-    "loss_db": (0, 1e4, "a loss in dB: it is positive, unlike a gain or a received power"),
+    "bounces": ("the number of reflections, 0 for line of sight", (0, 100)),
+    "length_m": ("a path's length in metres", (1e-3, 1e6)),
+    "loss_db": ("a loss in dB, which is positive, unlike a gain or a received power", (0, 1e4)),
     "aod_az_deg": _AZIMUTH,
     "aod_el_deg": _ELEVATION,
     "aoa_az_deg": _AZIMUTH,
     "aoa_el_deg": _ELEVATION,
 }
 _BOUNCE_MEASURES = {
-    "lon": (-180, 180, "a longitude"),
-    "lat": (-90, 90, "a latitude"),
-    "height_m": (-1e3, 1e4, "a height above ground in metres"),
+    "lon": ("a longitude", (-180, 180)),
+    "lat": ("a latitude", (-90, 90)),
+    "height_m": ("a height above ground in metres", (-1e3, 1e4)),
 }
 PATH_COLUMNS = ("station", "user", *_MEASURES)
 
@@ -43,11 +43,9 @@ def paths_of(table: Table) -> pd.DataFrame:
     """
     names = _find_columns(table)
     paths: dict[str, Any] = {name: _ids(table, names[name]) for name in ("station", "user")}
-    for name, rule in _MEASURES.items():
-        paths[name] = table.numbers(names[name], *rule)
-    table.refuse_any(
-        paths["bounces"] % 1 != 0, names["bounces"], f"is not {_MEASURES['bounces'][2]}."
-    )
+    for name, (meaning, span) in _MEASURES.items():
+        wanted = Column(name, meaning, span=span, whole=name == "bounces")
+        paths[name] = table.numbers(names[name], wanted)
     paths["bounces"] = paths["bounces"].astype(np.int64)
     paths["kind"] = _kinds(table, paths["bounces"])
     _check_units(table, paths)
@@ -115,8 +113,8 @@ def _check_units(table: Table, paths: dict[str, Any]) -> None:
     direct = paths["kind"] == "los"
     turn_deg = (paths["aod_az_deg"] - paths["aoa_az_deg"])[direct]
     if 2 * np.count_nonzero(np.cos(np.radians(turn_deg)) > 0) > direct.sum():
-        warn(
-            f"{table.name}: on line-of-sight paths, departure and arrival point the same way. Both "
+        table.doubt(
+            "on line-of-sight paths, departure and arrival point the same way. Both "
             "must point away from their antenna: add 180° to aoa_az_deg and negate aoa_el_deg."
         )
 
@@ -128,8 +126,8 @@ def _bounce_points(table: Table, names: dict[str, str], bounces: Floats) -> dict
         rows = table.only(on_path)
         ours = [f"bounce{bounce}_{part}" for part in _BOUNCE_MEASURES]
         values = [
-            rows.numbers(names[name], *rule, optional=True)
-            for name, rule in zip(ours, _BOUNCE_MEASURES.values(), strict=True)
+            rows.numbers(names[name], Column(name, meaning, span=span), optional=True)
+            for name, (meaning, span) in zip(ours, _BOUNCE_MEASURES.values(), strict=True)
         ]
         for name, part in zip(ours, values, strict=True):
             partial = np.isnan(part) & np.isfinite(values).any(axis=0)

@@ -13,7 +13,8 @@ from mmwgis._arrays import Array, Bools, Floats
 from mmwgis._report import warn
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError, SettingError
-from mmwgis.geometry.crs import WGS84, crs_name, distances_m, project_xy
+from mmwgis.geometry.crs import WGS84, crs_name, distances_m, project, project_xy
+from mmwgis.geometry.site import Site
 from mmwgis.readers.columns import (
     EASTINGS,
     LATITUDES,
@@ -29,9 +30,8 @@ from mmwgis.readers.columns import (
 )
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import Request
-from mmwgis.readers.numbers import blanks, decimal_mark_of, parse_coordinates, parse_numbers
+from mmwgis.readers.numbers import blanks, parse_coordinates, parse_numbers
 from mmwgis.readers.tables import Table
-from mmwgis.scenario.settings import TableSettings
 
 _AXIS_NAMES = (
     (LONGITUDES, LATITUDES),
@@ -54,6 +54,7 @@ _SIGNS = (
     {"n": 1, "north": 1, "nord": 1, "norte": 1, "+": 1}
     | {"s": -1, "south": -1, "sud": -1, "süd": -1, "sur": -1, "sul": -1},
 )
+_HEMISPHERE = re.compile(r"ns|sn|e[wo]|[wo]e|ow|h[ae]m\w*|column\d+|(north|south|east|west){2}")
 _PARTS = (
     re.compile(r"\b(m|mn|mins?|minut\w*)\b|(lat|lon|long)min|분|分"),
     re.compile(r"\b(s|sc|se[ckg]s?|se[ckg][ou]nd\w*)\b|(lat|lon|long)sec|초|秒"),
@@ -71,7 +72,6 @@ class Positions:
         crs: None for numbers that are not degrees, where nothing says what they are.
         shapes: Each row's geometry, if the table has any.
         either_order: Whether nothing says which of the two numbers comes first.
-        decimal_mark: The one that the coordinates are written with, if that is plain.
         columns: Those that it was read from, where it is a pair.
     """
 
@@ -80,7 +80,6 @@ class Positions:
     crs: CRS | None
     shapes: Array | None = None
     either_order: bool = False
-    decimal_mark: str | None = None
     columns: tuple[str, ...] = ()
 
 
@@ -100,6 +99,25 @@ class Region:
     crs: CRS
     holds: Callable[[Floats], Bools]
 
+    @classmethod
+    def of_site(cls, site: Site) -> "Region":
+        """Return the area with its margin."""
+        return cls(
+            "site", site.extent, site.crs, lambda xy: shapely.intersects_xy(site.extent, *xy)
+        )
+
+    @classmethod
+    def of_area(cls, site: Site) -> "Region":
+        """Return the area's cells, indoors and out."""
+
+        def holds(xy: Floats) -> Bools:
+            cells = site.grid.cells_at(xy[0], xy[1])
+            outdoors = site.outdoors[np.divmod(cells, site.grid.columns)]
+            in_area = outdoors | shapely.contains_xy(site.area, *site.grid.centres(cells))
+            return np.asarray((cells >= 0) & in_area)
+
+        return cls("area", site.area, site.crs, holds)
+
     def find(self, xy: Floats, crs: CRS) -> tuple[Floats, Bools]:
         """Return points of any CRS in the working one, and which of them belong."""
         moved = xy if crs == self.crs else project_xy(xy[0], xy[1], crs, self.crs)
@@ -108,13 +126,11 @@ class Region:
         return moved, inside
 
 
-def find_positions(table: Table, settings: TableSettings, site_crs: CRS) -> Positions:
+def find_positions(table: Table, site_crs: CRS) -> Positions:
     """Return the coordinates in the named columns, the geometry or the usual columns."""
-    named = [
-        find_column(table.columns, name) for name in (settings.x_column, settings.y_column) if name
-    ]
-    whole, parts = _with_whole_angles(table, named)
-    found = _find_positions(whole, settings, site_crs)
+    wanted = filter(None, (table.settings.x_column, table.settings.y_column))
+    whole, parts = _with_whole_angles(table, [find_column(table.columns, name) for name in wanted])
+    found = _find_positions(whole, site_crs)
     if more := [part for column in found.columns for part in parts.get(column, ())]:
         label = f"{found.label} with {listed(more, 6)}"
         return replace(found, label=label, columns=(*found.columns, *more))
@@ -137,8 +153,7 @@ def _with_whole_angles(table: Table, named: list[str | None]) -> tuple[Table, di
         if kin and (joined := _whole_angle(table, name, side, kin)):
             cells = cells.assign(**{name: joined[0]}).drop(columns=joined[1])
             parts[name] = joined[1]
-    gone = set(table.cells) - set(cells)
-    return replace(table, cells=cells, columns=[n for n in table.columns if n not in gone]), parts
+    return replace(table, cells=cells), parts
 
 
 def _part_named(column: str) -> int | None:
@@ -164,13 +179,16 @@ def _whole_angle(
         said = [cell.lower() for cell in top.text(name) if cell not in ("", "-")]
         return 2 * sum(cell in _SIGNS[side] or cell == "o" for cell in said) > len(said)
 
-    first, signs = numbers(top, column), list(filter(is_a_sign, kin))[:1]
+    first = numbers(top, column)
     first = first[np.isfinite(first)]
     # Whole degrees alone are never a position, so the numbers beside them are their parts.
     are_whole = (first % 1 == 0).all() and 2 * np.sum(np.abs(first) <= 180) > len(first)
     parts = list(filter(is_a_part, kin)) if are_whole else []
     parts = [name for name in parts if may_locate(name)] or parts
     parts = sorted(parts[:2], key=lambda name: _part_named(name) or 0)
+    # Beside decimal degrees, N and S may be the side of a street, and O may be outdoor.
+    named = [name for name in kin if parts or may_locate(name) or _HEMISPHERE.fullmatch(key(name))]
+    signs = list(filter(is_a_sign, named))[:1]
     if not (parts or (signs and len(first))):
         return None
     degrees = numbers(table, column)
@@ -195,7 +213,8 @@ def _whole_angle(
     return sign * size, parts + signs
 
 
-def _find_positions(table: Table, settings: TableSettings, site_crs: CRS) -> Positions:
+def _find_positions(table: Table, site_crs: CRS) -> Positions:
+    settings = table.settings
     stated = Request(table.what, input_crs=settings.input_crs).given_crs()
     if settings.x_column or settings.y_column:
         if not (settings.x_column and settings.y_column):
@@ -243,7 +262,7 @@ def locate(table: Table, positions: Positions, region: Region) -> tuple[Floats, 
             f"{holds}. Give a table or layer of points."
         )
     if positions.crs is None:
-        raise InputError(ask_for_crs(table, positions, region))
+        raise InputError(_ask_for_crs(table, positions, region))
     xy, inside = region.find(positions.xy, positions.crs)
     swapped_xy, swapped = region.find(positions.xy[::-1], positions.crs)
     if positions.either_order and swapped.any():
@@ -262,7 +281,25 @@ def locate(table: Table, positions: Positions, region: Region) -> tuple[Floats, 
     return xy, inside
 
 
-def ask_for_crs(table: Table, positions: Positions, region: Region) -> str:
+def shapes_in(table: Table, positions: Positions, region: Region) -> Array:
+    """Return each row's point, line or polygon in the working CRS; None where it has none."""
+    if positions.crs is None:
+        raise InputError(_ask_for_crs(table, positions, region))
+    shapes, xy = positions.shapes, positions.xy
+    if shapes is None:
+        is_swapped = positions.either_order and not region.find(xy, positions.crs)[1].any()
+        shapes = np.asarray(shapely.points(*(xy[::-1] if is_swapped else xy)))
+        shapes[~are_known(xy)] = None
+    _warn_of_rows(
+        table, shapely.get_num_coordinates(shapes) == 0, "have no position and were left out"
+    )
+    shapes = project(shapes, positions.crs, region.crs)
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    return shapes
+
+
+def _ask_for_crs(table: Table, positions: Positions, region: Region) -> str:
     """Return the message for coordinates that are not degrees."""
     x, y = positions.xy[:, are_known(positions.xy).argmax()]
     fits = region.find(positions.xy, region.crs)[1].any()
@@ -333,6 +370,10 @@ def _best_readings(
     if stated is not None or not any(rank == 0 and found.crs for rank, found, _ in ranked):
         places = (_from_place(table, name, stated) for name in table.columns if _is_place(name))
         ranked += [(_PLACE_RANK, place, None) for place in places if place is not None]
+    if not ranked:  # Shapes are known by their text, whatever their column is called.
+        top = table.only(np.arange(len(table)) < _SAMPLE_ROWS)
+        names = [c for c in table.columns if any(wkb.from_cells(top.text(c))[0] != None)]  # noqa: E711
+        ranked = [(_PLACE_RANK, own, None) for c in names if (own := _from_place(table, c, stated))]
     if not ranked and pairs:
         return [(_from_pair(table, *pairs[0][1:], stated, strict=True), None)]
     if not ranked:
@@ -394,9 +435,9 @@ def _axis(name: str) -> tuple[int, int, str] | None:
 
 def _from_pair(table: Table, x: str, y: str, stated: CRS | None, *, strict: bool) -> Positions:
     label = f"{quoted(x)} and {quoted(y)}"
-    stored = [table.plain_numbers(x), table.plain_numbers(y)]
-    if stored[0] is not None and stored[1] is not None:
-        return Positions(label, np.array(stored), _crs_of(np.array(stored), stated), columns=(x, y))
+    if all(table.cells[name].dtype.kind in "iuf" for name in (x, y)):
+        xy = table.cells[[x, y]].to_numpy(np.float64, na_value=np.nan).T
+        return Positions(label, xy, _crs_of(xy, stated), columns=(x, y))
     cells = table.text(x) + table.text(y)
     xy = parse_coordinates(cells).reshape(2, -1)
     if strict and np.isnan(xy).any():
@@ -405,13 +446,7 @@ def _from_pair(table: Table, x: str, y: str, stated: CRS | None, *, strict: bool
         for name, values in zip((x, y), xy, strict=True):
             complaint = "is not a coordinate. Write it as a number, such as 8.66468."
             table.refuse_any(filled & np.isnan(values), name, complaint)
-    return Positions(
-        label,
-        xy,
-        _crs_of(xy, stated),
-        decimal_mark=decimal_mark_of(cells[:_SAMPLE_ROWS]),
-        columns=(x, y),
-    )
+    return Positions(label, xy, _crs_of(xy, stated), columns=(x, y))
 
 
 def _from_place(table: Table, column: str, stated: CRS | None) -> Positions | None:
@@ -433,6 +468,8 @@ def _from_place(table: Table, column: str, stated: CRS | None) -> Positions | No
 
 
 def _halves(cell: str) -> list[str]:
+    if cell.startswith("[") and cell.count(",") == 2:  # JSON's list may end in a height.
+        cell = cell.rpartition(",")[0]
     for separator in _TWO_NUMBERS:
         if len(halves := separator.split(cell.strip("()[] "))) == 2:
             return halves

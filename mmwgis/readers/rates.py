@@ -1,26 +1,45 @@
 """A vendor's table of modes: what each needs, and the rate that it gives."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from mmwgis._arrays import Floats
-from mmwgis._report import note, warn
-from mmwgis._wording import listed, quoted
+from mmwgis._wording import counted, quoted
 from mmwgis.errors import InputError
-from mmwgis.readers.columns import key, keys
+from mmwgis.readers.columns import Column, keys
 from mmwgis.readers.tables import Table
 
+_FORM = "A rate table has a row for each mode, with rate_mbps and sinr_db or sensitivity_dbm. "
 _FILLERS = keys("min minimum required threshold rx phy data max peak dl downlink")
-_RATIOS = keys("sinr_db snr_db cinr_db sinr snr cinr")
-_LEVELS = keys("sensitivity_dbm sensitivity rssi_dbm rsl_dbm")
-_MBPS_IN = {
-    key(f"{name} {unit}"): mbps
-    for name in ("rate", "throughput", "capacity", "")
-    for unit, mbps in {"mbps": 1, "mbit/s": 1, "gbps": 1000, "gbit/s": 1000}.items()
-}
-_COLUMNS = "A rate table has a row for each mode, with rate_mbps and sinr_db or sensitivity_dbm."
+_DECIBELS = {"": 1, "db": 1, "dbm": 1}
+_RATE = Column(
+    "rate_mbps",
+    "the rate, with its unit",
+    ("(rate|throughput|capacity)?[mg](bps|bits)", ("rate|throughput|capacity", ".*(bps|bit/s)")),
+    _FILLERS,
+    setting="rate_column",
+    units={"mbps": 1, "mbit/s": 1, "gbps": 1000, "gbit/s": 1000},
+    span=(0, 1e6),
+)
+_RATIO = Column(
+    "sinr_db", "the SINR that a mode needs (a level is sensitivity_dbm)", ("(si?|ci)nr(db)?",),
+    _FILLERS, units=_DECIBELS, span=(-30, 80),
+)  # fmt: skip
+_LEVEL = Column(
+    "sensitivity_dbm", "what a mode needs", ("sensitivity(dbm)?|(rssi|rsl)dbm",), _FILLERS,
+    units=_DECIBELS, span=(-150, -10),
+)  # fmt: skip
+_BACKOFF = Column(
+    "backoff_db",
+    "what a mode takes off the transmit power",
+    ("(power|pwr)?(backoff|o?bo|reduction|mpr)(db)?", "(power|pwr|eirp)(dbm)?"),
+    keys("tx transmit output pa max"),
+    hint="backoff|power|pwr|leistung|puissance|potencia",
+    units=_DECIBELS,
+    span=(-30, 90),
+)
+_WIDTH = Column("bandwidth", "", ("(channel)?(bandwidth|width|bw)([mg]hz)?",))
 
 
 class VendorModes(NamedTuple):
@@ -36,34 +55,26 @@ class VendorModes(NamedTuple):
 
 
 def modes_of(table: Table) -> VendorModes:
-    """Return what each mode needs, and its rate."""
-    named = {column: key(column, _FILLERS) for column in table.columns}
-    rate = _one_column(table, named, frozenset(_MBPS_IN), "the rate, with its unit")
-    has_ratio = not _RATIOS.isdisjoint(named.values())
-    need = _one_column(table, named, _RATIOS if has_ratio else _LEVELS, "what a mode needs")
+    """Return what each mode needs at full power, and its rate."""
     if not len(table):
-        raise InputError(f"{table.name} has no rows. {_COLUMNS}")
-    scale = _MBPS_IN[named[rate]]
-    rate_mbps = scale * table.numbers(rate, 0, 1e6 / scale, "a rate in the column's unit")
-    if has_ratio:
-        needs_db = table.numbers(need, -30, 80, "an SINR in dB. Name a level sensitivity_dbm")
-    else:
-        needs_db = table.numbers(need, -150, -10, "a sensitivity in dBm")
+        raise InputError(f"{table.name} has no rows. {_FORM}".strip())
+    table = table.of_one(_WIDTH)
+    needed = _RATIO if table.all_of(_RATIO) else _LEVEL
+    rate, need = table.needed(_RATE, _FORM), table.needed(needed, _FORM)
+    rate_mbps, needs_db = table.numbers(rate, _RATE), table.numbers(need, needed)
     if not rate_mbps.any():
-        raise InputError(f"{table.name}: every rate in {quoted(rate)} is 0. {_COLUMNS}")
+        raise InputError(f"{table.name}: every rate in {quoted(rate)} is 0. {_FORM}".strip())
     if rate_mbps[np.argmin(needs_db)] > rate_mbps[np.argmax(needs_db)]:
-        warn(f"{table.name}: the rates fall as {quoted(need)} rises. Check its order and signs.")
-    note(f"{table.name}: read {len(table)} modes from {quoted(need)} and {quoted(rate)}.")
-    return VendorModes(needs_db, not has_ratio, rate_mbps)
-
-
-def _one_column(table: Table, named: Mapping[str, str], names: frozenset[str], what: str) -> str:
-    found = [column for column, name in named.items() if name in names]
-    if len(found) > 1:
-        raise InputError(f"{table.name}: {listed(found)} could each be {what}. Keep one.")
-    if not found:
-        raise InputError(
-            f"{table.name} has no column for {what}. {_COLUMNS} This one has "
-            f"{listed(table.columns, 20)}."
-        )
-    return found[0]
+        table.doubt(f"the rates fall as {quoted(need)} rises. Check its order and signs.")
+    origins = [f"{quoted(need)} and {quoted(rate)}"]
+    if column := table.find(_BACKOFF):
+        own_db = table.numbers(column, _BACKOFF, optional=True)
+        is_a_power = _BACKOFF.rank(column) == 1
+        backoff_db = np.nan_to_num(np.nanmax(own_db) - own_db if is_a_power else np.abs(own_db))
+        if not table.settings.as_is:
+            needs_db = needs_db + backoff_db
+            origins.append(f"back-off of up to {backoff_db.max():g} dB from {quoted(column)}")
+        elif backoff_db.any():
+            table.doubt(f"the back-off in {quoted(column)} is not used, as rates.as_is says.")
+    table.say_read(counted(len(table), "mode"), *origins)
+    return VendorModes(needs_db, needed is _LEVEL, rate_mbps)

@@ -54,26 +54,31 @@ def read_rasters(
     buildings: GeoDataFrame, found: Footprints, scenario: Scenario
 ) -> "tuple[Ground | None, GeoDataFrame | None, Surface | None]":
     """Return the ground, the trees and the surface, and give the buildings what follows of them."""
-    if not (scenario.terrain.file or scenario.surface.file or scenario.trees.file is not None):
+    has_feet = "foot_m" in found.rows and found.rows["foot_m"].notna().any()
+    has_rasters = scenario.terrain.file or scenario.surface.file
+    if not (has_rasters or has_feet or scenario.trees.file is not None):
         return None, None, None
     from mmwgis.readers import surface, terrain, trees
+    from mmwgis.readers.footprints.ground import ground_under
 
     crs, shapes, extent = buildings.crs, buildings.geometry.to_numpy(), found.extent
     west, south, east, north = shapely.total_bounds([extent, *shapes]).tolist()
     bounds, ground, crowns, scan = (west, south, east, north), None, None, None
+    needed = shapely.intersects(found.area, shapes)
     if scenario.terrain.file is not None:
-        ground = terrain.read_ground(scenario.terrain, crs, bounds)
-        if len(shapes):
-            terrain.warn_if_surface(ground, shapes, str(scenario.terrain.file))
+        ground = terrain.read_ground(scenario.terrain, crs, bounds, shapes, needed)
+        needed &= np.asarray(buildings.get("height_source") == "default")
     if scenario.surface.file is not None:
-        scan = surface.read_surface(scenario.surface, crs, bounds, shapes, ground)
+        scan = surface.read_surface(scenario.surface, crs, bounds, shapes, needed, ground)
         ground = scan.ground
+    if has_feet and not has_rasters:
+        ground = ground_under(found.rows, bounds)
     if ground is not None and len(shapes):
         buildings["ground_m"] = terrain.lowest_ground_m(ground, shapes)
         if not (scan and scan.is_above_ground and scenario.terrain.file is None):
             surface.take_roof_elevations(buildings, found.rows["top_m"].to_numpy())
     if scan is not None and len(shapes):
-        surface.take_heights(buildings, scan)
+        surface.take_heights(buildings, scan, scenario.surface)
         surface.warn_of_missing_buildings(scan, crs, extent)
     if scenario.trees.file is not None:
         crowns = trees.read_trees(scenario.trees, crs, extent, ground, shapes)

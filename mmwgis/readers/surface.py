@@ -18,8 +18,15 @@ from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.readers.footprints.heights import TALLEST_M
-from mmwgis.readers.formats.request import Box
-from mmwgis.readers.terrain import filled, from_nearest, read_samples, warn_if_steep
+from mmwgis.readers.footprints.report import doubt_if_like_feet
+from mmwgis.readers.formats.request import Box, doubt
+from mmwgis.readers.terrain import (
+    doubt_if_partial,
+    doubt_if_steep,
+    filled,
+    from_nearest,
+    read_samples,
+)
 from mmwgis.scenario.settings import RasterSettings
 
 ROOF_QUANTILE = 0.7
@@ -27,6 +34,7 @@ ROOF_QUANTILE = 0.7
 
 _LOWEST_M = 2.0
 _EAVES_M = 1.5  # Eaves, and footprints that are a little off, reach this far.
+_AROUND_M = 6.0
 _COARSEST_M = 5.0
 _WIDTHS_M = (4, 8, 16, 32, 64)
 _GROUND_NOISE_M = 0.3
@@ -58,9 +66,17 @@ class Surface:
 
 
 def read_surface(
-    settings: RasterSettings, crs: CRS, bounds: Box, footprints: Array, ground: Ground | None
+    settings: RasterSettings,
+    crs: CRS,
+    bounds: Box,
+    footprints: Array,
+    needed: Bools,
+    ground: Ground | None,
 ) -> Surface:
-    """Read a surface model over `bounds`, and estimate the ground from it if none is given."""
+    """Read a surface model over `bounds`, and estimate the ground from it if none is given.
+
+    It is `needed` at some of the footprints, for their heights or their ground.
+    """
     found, label = read_samples(settings, "surface", crs, bounds), str(settings.file)
     grid, top_m = found.grid, found.values_m
     beside = shapely.buffer(footprints, max(_EAVES_M, found.pixel_m / 2), quad_segs=2)
@@ -73,23 +89,37 @@ def read_surface(
         f"Read the surface from {found.origin}, from {np.nanmin(top_m):.1f} to "
         f"{np.nanmax(top_m):.1f} m."
     )
+    doubt_if_partial(found, footprints[needed], settings, "surface")
     if found.pixel_m > _COARSEST_M:
-        warn(
+        doubt(
+            "surface",
+            settings.as_is or not needed.any(),
             f"{label} has pixels of {found.pixel_m:.0f} m, which mix roofs with streets, so its "
-            "heights come out too low. Give a model of 2 m or finer."
+            "heights come out too low. Give a model of 2 m or finer.",
         )
-    is_above_ground = bool(np.mean(np.abs(top_m[unbuilt]) < _GROUND_NOISE_M) > 0.25)
+    # Water is stored as 0 too, so only the land around the buildings tells.
+    at_zero, land = np.abs(top_m) < _GROUND_NOISE_M, unbuilt.copy()
+    if len(beside):
+        around = shapely.buffer(beside, _AROUND_M, quad_segs=1)
+        land &= features.geometry_mask(around, grid.shape, grid.transform, invert=True)
+    land = land if land.any() else unbuilt
+    is_above_ground = bool(at_zero[land].mean() > 0.25)
     if estimated := ground is None:
         ground = _estimate_ground(grid, np.where(unbuilt, top_m, np.nan))
         note(
             f"No --terrain given: the ground is estimated from the surface, from "
             f"{ground.elevation_m.min():.1f} to {ground.elevation_m.max():.1f} m."
         )
-        warn_if_steep(ground, settings, "surface")
+        if not found.has_unit:
+            doubt_if_steep(ground, settings, "surface")
     assert ground is not None
     ground_m = ground.at(*grid.centres(np.arange(top_m.size))).reshape(grid.shape)
+    if not estimated and (raised := land & (np.abs(ground_m) > _LOWEST_M)).any():
+        on_the_ground = np.abs(top_m - ground_m) < _GROUND_NOISE_M
+        is_above_ground &= bool(at_zero[raised].sum() > on_the_ground[raised].sum())
     # At least some of the open ground is bare, and there the two models must agree.
-    offset_m = 0.0 if estimated else float(np.percentile((top_m - ground_m)[unbuilt], 15))
+    dry = unbuilt if is_above_ground or at_zero[unbuilt].all() else unbuilt & ~at_zero
+    offset_m = 0.0 if estimated else float(np.percentile((top_m - ground_m)[dry], 15))
     if is_above_ground and not estimated and np.median(np.abs(ground_m)) > _GROUND_NOISE_M:
         note(f"{label} is 0 on open ground, so it is read as heights above ground.")
         top_m = top_m + ground_m
@@ -100,7 +130,7 @@ def read_surface(
             "the terrain. That was taken for another vertical datum and evened out; check that "
             "both have the right unit."
         )
-        top_m = top_m - offset_m
+        top_m = np.where(at_zero, ground_m, top_m - offset_m)
     outside_m = np.where(unbuilt, top_m - ground_m, 0)
     return Surface(label, grid, top_m, outside_m, ground, is_above_ground)
 
@@ -141,19 +171,25 @@ def take_roof_elevations(buildings: GeoDataFrame, top_m: Floats) -> None:
         )
 
 
-def take_heights(buildings: GeoDataFrame, surface: Surface) -> None:
+def take_heights(buildings: GeoDataFrame, surface: Surface, settings: RasterSettings) -> None:
     """Give buildings without a height that of the surface above their lowest ground."""
     wanted = (buildings["height_source"] == "default").to_numpy()
     stated = (buildings["height_source"] == "height").to_numpy()
     height_m = _roofs_m(buildings, wanted, surface) - buildings["ground_m"].to_numpy()
     ratios = (height_m / buildings["height_m"].to_numpy())[stated & np.isfinite(height_m)]
     if len(ratios) >= _ENOUGH_TO_JUDGE and not 0.6 < (ratio := np.median(ratios)) < 1.6:
-        warn(
+        doubt(
+            "surface",
+            settings.as_is or settings.height_unit is not None,
             f"{surface.label} makes the buildings of known height {ratio:.2g} times as high as "
-            "their footprints say. Check its unit (surface.height_unit), and that it has roofs."
+            "their footprints say. Check that it has roofs, and give its unit, as with "
+            "--set surface.height_unit=ft.",
         )
     sound = wanted & _are_possible(height_m, buildings)
     _set_heights(buildings, sound, height_m, "surface", "the surface")
+    if settings.height_unit is None and len(ratios) < _ENOUGH_TO_JUDGE:
+        option = "--set surface.height_unit="
+        doubt_if_like_feet(buildings[sound], surface.label, "surface", option, as_is=settings.as_is)
     for rows, cause in (
         (wanted & np.isnan(height_m), "has no value"),
         (wanted & ~sound & np.isfinite(height_m), "shows no roof"),

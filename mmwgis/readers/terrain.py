@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 from pyproj import CRS
-from rasterio.enums import Resampling
+from rasterio.enums import ColorInterp, Resampling
 from rasterio.fill import fillnodata
 from rasterio.windows import Window
 
@@ -21,7 +21,7 @@ from mmwgis.geometry.crs import WGS84, height_unit_of, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.readers.formats.raster import open_raster
-from mmwgis.readers.formats.request import Box, Request
+from mmwgis.readers.formats.request import Box, Request, doubt
 from mmwgis.readers.numbers import UNIT_M, UNIT_WORDS
 from mmwgis.scenario.settings import RasterSettings
 
@@ -42,6 +42,8 @@ _STEEPEST_DEG = 35.0
 _RING_M = 4.0
 _LOWEST_ROOF_M = 2.5
 _MOST_PROBED = 500
+_MOST_MISSED = 0.25
+_NO_UNIT = ("", "unknown", "unspecified", "1")
 _STATED_UNITS = {
     "ft": r".*(ft|foot|feet).*",
     "m": r"m|met(er|re).*",
@@ -61,6 +63,9 @@ class Samples:
         pixel_m: The side of the raster's own pixels.
         missing: The share of the bounds where the raster has no value.
         origin: The file, its unit and its pixels, for a note.
+        covers: Tells at which of some points the raster has a value.
+        has_palette: Whether the file gives its values colours, as one of classes does.
+        has_unit: Whether the file or the settings state the values' unit.
     """
 
     grid: Grid
@@ -68,6 +73,9 @@ class Samples:
     pixel_m: float
     missing: float
     origin: str
+    covers: Callable[[Array], Bools]
+    has_palette: bool
+    has_unit: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +129,15 @@ class _Patch:
         )
 
 
-def read_ground(settings: RasterSettings, crs: CRS, bounds: Box) -> Ground:
-    """Return the ground over `bounds` of the working CRS, and warn if it is implausibly steep."""
+def read_ground(
+    settings: RasterSettings, crs: CRS, bounds: Box, footprints: Array, in_area: Bools
+) -> Ground:
+    """Return the ground over `bounds` of the working CRS, checked against the footprints."""
     found = read_samples(settings, "terrain", crs, bounds)
+    ground = Ground(found.grid, found.values_m)
+    if len(footprints):
+        _doubt_if_surface(found, footprints, settings)
+        doubt_if_partial(found, footprints[in_area], settings, "terrain")
     if found.missing > _NOTABLE_GAP:
         warn(
             f"{settings.file} has no elevation for {100 * found.missing:.3g} % of the site. "
@@ -133,8 +147,8 @@ def read_ground(settings: RasterSettings, crs: CRS, bounds: Box) -> Ground:
         f"Read the ground from {found.origin}, elevations from {found.values_m.min():.1f} to "
         f"{found.values_m.max():.1f} m."
     )
-    ground = Ground(found.grid, found.values_m)
-    warn_if_steep(ground, settings, "terrain")
+    if not found.has_unit:
+        doubt_if_steep(ground, settings, "terrain")
     return ground
 
 
@@ -147,11 +161,12 @@ def read_samples(settings: RasterSettings, what: str, crs: CRS, bounds: Box) -> 
     """
     assert settings.file is not None
     smooth = what == "terrain"
-    request = Request(what, str(settings.file), input_crs=settings.input_crs)
+    request = Request.of(settings, what, str(settings.file))
     with open_raster(Path(settings.file), request) as (raster, source_crs):
         if raster.dtypes[0] == "uint8" and raster.scales[0] == 1 and what != "trees":
             warn(f"{settings.file} holds only whole numbers up to 255. Is it a hillshade?")
         unit = _unit_of(raster, source_crs, settings, what)
+        has_unit = bool(settings.height_unit) or (raster.units[0] or "").lower() not in _NO_UNIT
         pixels = _find_pixels(raster, source_crs, crs, bounds)
         own_grid = _own_grid(raster, source_crs, crs, bounds)
         probes = pixels.at(*_probes(bounds))
@@ -159,46 +174,71 @@ def read_samples(settings: RasterSettings, what: str, crs: CRS, bounds: Box) -> 
         covered = 0.0 if patch is None else patch.covers(*probes).mean()
         if patch is None or covered == 0:
             raise InputError(_why_missed(raster, source_crs, settings, what, probes))
-        pixel_m = pixels.size_m()
+        pixel_m, has_palette = pixels.size_m(), raster.colorinterp[0] == ColorInterp.palette
         if smooth and own_grid:
             grid, values_m = own_grid, _copied(patch, raster.transform, own_grid)
         else:
             finest_m = max(pixel_m / _SAMPLES_PER_PIXEL, min(pixel_m, 1), 0.25 if smooth else 1)
-            grid = own_grid if own_grid and pixel_m > 0.99 else _grid_of(bounds, finest_m)
+            grid = own_grid if own_grid and pixel_m > 0.99 else grid_of(bounds, finest_m)
             values_m = _resampled(patch.at if smooth else patch.nearest, pixels, grid)
     in_unit = "" if unit == "m" else f" in {UNIT_WORDS[unit]}"
     origin = f"{settings.file}{in_unit}: pixels of {pixel_m:.3g} m"
-    return Samples(grid, values_m, pixel_m, 1 - covered, origin)
+
+    def covers(points: Array) -> Bools:
+        return patch.covers(*pixels.at(*shapely.get_coordinates(points).T))
+
+    return Samples(grid, values_m, pixel_m, 1 - covered, origin, covers, has_palette, has_unit)
 
 
-def warn_if_steep(ground: Ground, settings: RasterSettings, what: str) -> None:
-    """Warn where most of the ground is steeper than any town's, as it is in the wrong unit."""
+def doubt_if_steep(ground: Ground, settings: RasterSettings, what: str) -> None:
+    """Doubt ground that is mostly steeper than any town's, as it is in the wrong unit."""
     step = math.ceil(max(ground.grid.shape) / 200)
     coarse_m = ground.elevation_m[::step, ::step]
-    if settings.height_unit is None and min(coarse_m.shape) > 1:
+    if min(coarse_m.shape) > 1:
         slope = np.median(np.hypot(*np.gradient(coarse_m, step * ground.grid.cell_m)))
         if (slope_deg := math.degrees(math.atan(slope))) > _STEEPEST_DEG:
-            warn(
+            doubt(
+                what,
+                settings.as_is,
                 f"{settings.file}: half the site slopes by {slope_deg:.0f}° or more, which "
-                f"suggests another unit. Add --set {what}.height_unit=cm, =dm, =ft or =m."
+                f"suggests another unit. Add --set {what}.height_unit=cm, =dm, =ft or =m.",
             )
 
 
-def warn_if_surface(ground: Ground, footprints: Array, label: str) -> None:
-    """Warn where the "ground" within the footprints stands well above the ground around them."""
-    shapes = footprints[:: len(footprints) // _MOST_PROBED + 1]
+def doubt_if_partial(
+    found: Samples, footprints: Array, settings: RasterSettings, what: str
+) -> None:
+    """Doubt a raster that misses many of these footprints. Water may well have no value."""
+    missed = ~found.covers(shapely.point_on_surface(footprints))
+    if missed.sum() > _MOST_MISSED * len(missed):
+        doubt(
+            what,
+            settings.as_is,
+            f"{settings.file} has no value at {missed.sum():,} of the area's {len(missed):,} "
+            "footprints. Give a folder with all the tiles, or plan a smaller area.",
+        )
+
+
+def _doubt_if_surface(found: Samples, footprints: Array, settings: RasterSettings) -> None:
+    """Doubt "ground" that stands well above that around it within the footprints."""
+    ground = Ground(found.grid, found.values_m)
+    shapes = footprints[found.covers(shapely.point_on_surface(footprints))]
+    shapes = shapes[:: len(shapes) // _MOST_PROBED + 1]
     rings = shapely.get_exterior_ring(shapely.buffer(shapely.convex_hull(shapes), _RING_M))
     around = shapely.line_interpolate_point(rings[:, None], np.arange(24) / 24, normalized=True)
     around_m = ground.at(shapely.get_x(around), shapely.get_y(around))
     around_m.ravel()[shapely.STRtree(footprints).query(around.ravel(), "intersects")[0]] = np.nan
+    around_m.ravel()[~found.covers(around.ravel())] = np.nan
     seen = np.isfinite(around_m).any(axis=1)
     within_m = ground.at(*shapely.get_coordinates(shapely.point_on_surface(shapes[seen])).T)
     rise_m = within_m - np.nanmedian(around_m[seen], axis=1)
     if len(rise_m) and np.median(rise_m) > _LOWEST_ROOF_M:
-        warn(
-            f"{label} looks like a surface model, with roofs in it: within the footprints it is "
-            f"{np.median(rise_m):.0f} m higher than around them, so buildings stand on their own "
-            "roofs. Give it as --surface, and bare ground, if you have it, as --terrain."
+        doubt(
+            "terrain",
+            settings.as_is,
+            f"{settings.file} looks like a surface model, with roofs in it: within the footprints "
+            f"it is {np.median(rise_m):.0f} m higher than around them, so buildings would stand on "
+            "their own roofs. Give it as --surface, and any bare ground as --terrain.",
         )
 
 
@@ -376,7 +416,8 @@ def _copied(patch: _Patch, to_map: Any, grid: Grid) -> Floats:
     return np.ascontiguousarray(patch.elevation_m[np.ix_(rows, columns)])
 
 
-def _grid_of(bounds: Box, finest_m: float) -> Grid:
+def grid_of(bounds: Box, finest_m: float) -> Grid:
+    """Return a grid over the bounds with cells of about this size, or as the limit allows."""
     cell_m = 2.0 ** round(math.log2(finest_m))
     while math.prod((grid := _grid_over(bounds, cell_m)).shape) > MAX_GROUND_CELLS:
         cell_m *= 2
@@ -415,7 +456,7 @@ def _unit_of(raster: Any, crs: CRS, settings: RasterSettings, what: str) -> str:
     for unit, spelling in _STATED_UNITS.items():
         if re.fullmatch(spelling, stated):
             return unit
-    if stated not in ("", "unknown", "unspecified", "1"):
+    if stated not in _NO_UNIT:
         raise InputError(
             f"{settings.file} gives its unit as {stated!r}, which is no length that mmwgis "
             f"knows. Say which it is with --set {what}.height_unit=m, =cm or =ft."

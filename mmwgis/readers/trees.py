@@ -1,48 +1,39 @@
 """Tree crowns, from canopy polygons, rows of trees, tree points or a raster of their heights."""
 
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
 from rasterio import features
 from shapely import Geometry
 
-from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._report import note, warn
-from mmwgis._wording import counted, listed, quoted
+from mmwgis._wording import counted, quoted
 from mmwgis.errors import InputError, SettingError
-from mmwgis.geometry.crs import project
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.shapes import are_polygons
-from mmwgis.readers.columns import HEIGHTS, hints_at_height, key, keys
+from mmwgis.readers.columns import HEIGHT_HINT, HEIGHTS, LENGTH_FILLERS, Column, any_of, key, keys
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.raster import is_raster
-from mmwgis.readers.formats.request import Window
+from mmwgis.readers.formats.request import Window, doubt
+from mmwgis.readers.numbers import unit_in_name
 from mmwgis.readers.positions import (
-    Positions,
     Region,
-    are_known,
-    ask_for_crs,
     describe,
     find_positions,
     may_locate,
+    shapes_in,
     why_none,
 )
-from mmwgis.readers.status import reasons_of_absence
-from mmwgis.readers.tables import (
-    Z_ABOVE_GROUND,
-    Table,
-    find_length_column,
-    length_key,
-    open_table,
-    read_lengths_m,
-    unread_heights,
-)
-from mmwgis.readers.terrain import read_samples
+from mmwgis.readers.row_filter import reasons_to_leave_out
+from mmwgis.readers.tables import Z_ABOVE_GROUND, Table, open_table
+from mmwgis.readers.terrain import Samples, read_samples
 from mmwgis.scenario.settings import RasterSettings, TreeSettings
 
 MAX_TREES = 2_000_000
@@ -56,18 +47,38 @@ _SMALLEST_M2 = 4.0
 _HIGHEST_PIXEL_M = 100  # Canopy rasters mark water, snow and gaps with 101 to 255.
 _LEVEL_M = 1.0  # A wood on ground that varies by less stays in one piece.
 
-_TOPS = HEIGHTS | keys(
-    "h tree_height baumhöhe baumhoehe boomhoogte hauteur_totale hauteur_arbre altura_total "
-    "수고 樹高"
-)
-_CANOPY_TOPS = keys("canopy_height crown_height max_height height_max height_range mean_height")
-_BASES = keys("base crown_base crown_base_height canopy_base min_height kronenansatz clear_stem")
-_DIAMETERS = keys(
-    "crown_diameter diameter_crown crown_diam crown_dia crown_width crown_spread spread "
-    "canopy_diameter canopy_width canopy_spread kronendurchmesser kronedurch kronendurc "
-    "kroondiameter diamètre_couronne diámetro_copa 수관너비"
-)
-_RADII = keys("crown_radius canopy_radius kronenradius")
+_FEWEST_TO_JUDGE = 20
+_MOST_CLASSES = 20
+
+_FILLERS = LENGTH_FILLERS | keys("txt text range")
+_TOP = Column(
+    "height_m",
+    "the trees' height",
+    (
+        any_of(HEIGHTS | keys("h tree_height baumhöhe baumhoehe boomhoogte hauteur_totale "
+               "hauteur_arbre altura_total 수고 樹高")),
+        any_of("canopy_height crown_height max_height height_max mean_height"),
+        key(Z_ABOVE_GROUND),
+        (f".*({any_of(HEIGHTS - {'ht'})}).*", r".*\d ?(m|ft)\b.*|\D*"),  # A class, spelled out.
+    ),
+    _FILLERS, hint=HEIGHT_HINT, usual=(2, 50), setting="height_column", units=None,
+)  # fmt: skip
+_BASE = Column(
+    "base_m", "the base of the crown",
+    (any_of("base crown_base crown_base_height canopy_base min_height kronenansatz clear_stem"),),
+    _FILLERS, units=None,
+)  # fmt: skip
+_WIDTH = Column(
+    "crown_diameter",
+    "the width of the crown",
+    (
+        any_of("crown_diameter diameter_crown crown_diam crown_dia crown_width crown_spread spread "
+               "canopy_diameter canopy_width canopy_spread kronendurchmesser kronedurch kronendurc "
+               "kroondiameter diamètre_couronne diámetro_copa 수관너비"),
+        any_of("crown_radius canopy_radius kronenradius"),
+    ),
+    _FILLERS, units=None,
+)  # fmt: skip
 
 
 def read_trees(
@@ -87,53 +98,70 @@ def read_trees(
             f"({settings.height_m:g}). Lower the one or raise the other."
         )
     if is_raster(settings.file):
-        grid, heights_m = _canopy_m(settings, crs, extent)
-        if len(footprints):
-            heights_m[
-                features.geometry_mask(footprints, grid.shape, grid.transform, invert=True)
-            ] = 0
+        grid, heights_m = _canopy_m(settings, crs, extent, footprints)
         return crowns_of_raster(grid, heights_m, settings, crs, extent, ground)
     near = extent.buffer(_WIDEST_M / 2)
     table = _open(settings, Window.over(near, crs))
     if not len(table):
         warn(f"{table.name} has no tree in the site, so no path loses anything to foliage.")
         return _crowns_frame(np.empty(0, object), np.empty(0), np.empty(0), crs, ground)
-    positions = find_positions(table, settings, crs)
+    positions = find_positions(table, crs)
     region = Region("site", extent, crs, lambda xy: shapely.intersects_xy(extent, *xy))
-    shapes = _shapes(table, positions, region)
+    shapes = shapes_in(table, positions, region)
     shapely.prepare(near)
-    is_near = shapely.intersects(near, shapes)
-    if is_near.sum() > MAX_TREES:
+    nearby = replace(table, shapes=shapes, crs=positions.crs).only(shapely.intersects(near, shapes))
+    if len(nearby) > MAX_TREES:
         raise InputError(f"{table.name} has over {MAX_TREES:,} trees in the site: merge them.")
-    reasons = reasons_of_absence(table.cells[is_near], "trees")
-    if counts := Counter(filter(None, reasons[shapely.intersects(extent, shapes[is_near])])):
-        note(f"{table.name}: left out {', '.join(f'{n:,} {why}' for why, n in counts.items())}.")
-    is_near[is_near] = reasons == ""
-    nearby = table.only(is_near)
-    crowns = _crowns(shapes[is_near], _diameters_m(nearby, settings, positions.crs))
-    in_site = shapely.intersects(extent, crowns)
-    if not (in_site.any() or counts):
+    diameter_m, width_origin = _lengths_m(nearby, _WIDTH, _WIDEST_M, settings.crown_diameter_m)
+    crowns = _crowns(nearby.geometry, diameter_m)
+    trees = replace(nearby, shapes=crowns).only(shapely.intersects(extent, crowns))
+    if not len(trees):
         warn(why_none(table, positions, region))
-    base_m, height_m = _bases_and_tops_m(nearby.only(in_site), settings, positions)
-    return _crowns_frame(crowns[in_site], base_m, height_m, crs, ground, extent)
+    reasons = reasons_to_leave_out(trees.cells, "trees", settings.where)
+    trees = trees.without(reasons != "", reasons)
+    height_m, top_origin = _lengths_m(trees, _TOP, _TALLEST_M, settings.height_m)
+    base_m, base_origin = _lengths_m(trees, _BASE, _TALLEST_M, np.nan)
+    base_m = np.where(base_m < height_m, base_m, _usual_bases_m(height_m, settings))
+    top_origin = top_origin or f"all {settings.height_m:g} m high"
+    trees.say_read(
+        counted(len(trees), "tree"), describe(positions), top_origin, width_origin, base_origin
+    )
+    return _crowns_frame(trees.geometry, base_m, height_m, crs, ground, extent)
 
 
-def _canopy_m(settings: TreeSettings, crs: CRS, extent: Geometry) -> tuple[Grid, Floats]:
+def _canopy_m(
+    settings: TreeSettings, crs: CRS, extent: Geometry, footprints: Sequence[Geometry] | Array
+) -> tuple[Grid, Floats]:
     """Return the heights above ground that a raster gives, 0 where there is no tree."""
     raster = RasterSettings(
-        file=settings.file, input_crs=settings.input_crs, height_unit=settings.height_unit
+        file=settings.file,
+        input_crs=settings.input_crs,
+        as_is=settings.as_is,
+        height_unit="m" if settings.classes else settings.height_unit,
     )
     found = read_samples(raster, "trees", crs, extent.bounds)
-    heights_m, label = np.nan_to_num(found.values_m), settings.file
+    values, label, grid = np.nan_to_num(found.values_m), settings.file, found.grid
     note(f"Read the canopy from {found.origin}.")
     if found.missing > 0.01:
         warn(
             f"{label} does not cover {100 * found.missing:.3g} % of the site, which gets no trees."
         )
-    too_high = heights_m > _HIGHEST_PIXEL_M
-    if len(np.unique(heights_m[too_high])) > 5 or np.percentile(heights_m, 1) > _TALLEST_M / 5:
+    built = np.zeros(grid.shape, bool)
+    if len(footprints):
+        built = features.geometry_mask(footprints, grid.shape, grid.transform, invert=True)
+    if settings.classes:
+        return grid, np.where(np.isin(values, settings.classes) & ~built, settings.height_m, 0)
+    if settings.height_unit is None and (classes := _classes(found, built)):
+        doubt(
+            "trees",
+            settings.as_is,
+            f"{label} holds classes of land cover, not heights: {classes}. Say which are trees "
+            "with --set trees.classes=10, for instance. For heights, give trees.height_unit=m.",
+        )
+    too_high = values > _HIGHEST_PIXEL_M
+    if len(np.unique(values[too_high])) > 5 or np.percentile(values, 1) > _TALLEST_M / 5:
         raise InputError(
-            f"{label} holds values from {heights_m.min():.0f} to {heights_m.max():.0f} m, "
+            f"{label} holds values from {values.min():.0f} to {values.max():.0f} m, "
             "hardly trees' heights above ground. Say their unit with --set trees.height_unit=cm, "
             "=dm or =ft, or give a surface model with --surface and --set surface.trees=true."
         )
@@ -141,11 +169,24 @@ def _canopy_m(settings: TreeSettings, crs: CRS, extent: Geometry) -> tuple[Grid,
         warn(
             f"{label}: values over {_HIGHEST_PIXEL_M} m were taken as marks of gaps, with no tree."
         )
-    heights_m[too_high] = 0
-    if set(np.unique(heights_m)) == {0, 1}:
+    values[too_high] = 0
+    if set(np.unique(values)) == {0, 1}:
         warn(f"{label} holds only 0 and 1, so 1 is trees.height_m, {settings.height_m:g} m.")
-        heights_m *= settings.height_m
-    return found.grid, heights_m
+        values *= settings.height_m
+    return grid, np.where(built, 0, values)
+
+
+def _classes(found: Samples, built: Bools) -> str:
+    """List a raster's few whole values, if what they cover shows that they are no heights."""
+    values = found.values_m[np.isfinite(found.values_m) & (found.values_m != 255)]
+    kinds, marked = np.unique(values), values[values > 1]
+    if not len(marked) or len(kinds) > _MOST_CLASSES or (kinds % 1).any():
+        return ""
+    on_roofs = pd.Series(found.values_m[built]).value_counts(normalize=True)[:1]
+    # A canopy model is 0 on streets, and on roofs is 0 too or else differs.
+    has_a_class_for_roofs = bool(((on_roofs.index > 0) & (on_roofs > 0.8)).any())
+    is_coded = found.has_palette or has_a_class_for_roofs or np.median(marked) > _TALLEST_M / 4
+    return ", ".join(f"{kind:g}" for kind in kinds) * bool(is_coded or np.mean(values == 0) < 0.02)
 
 
 def crowns_of_raster(
@@ -188,36 +229,15 @@ def _usual_bases_m(height_m: Floats, settings: TreeSettings) -> Floats:
 
 
 def _open(settings: TreeSettings, window: Window) -> Table:
+    if settings.classes:
+        raise SettingError("trees.classes is for a raster. Choose a layer's rows with trees.where.")
     table = open_table(settings, "trees", window=window)
     # An export of OpenStreetMap holds other things too.
     tagged = np.zeros(len(table), dtype=bool)
     for tag, value in osm.TREE_TAGS:
-        if tag in table.columns:
+        if tag in table.unsettled:
             tagged |= np.array(table.text(tag), dtype=object) == value
-    if tagged.all() or not tagged.any():
-        return table
-    note(f"{table.name}: left out {(~tagged).sum():,} features that are not tagged as trees.")
-    return table.only(tagged)
-
-
-def _shapes(table: Table, positions: Positions, region: Region) -> Array:
-    """Return each row's shape in the working CRS; None where it has none."""
-    if positions.crs is None:
-        raise InputError(ask_for_crs(table, positions, region))
-    if positions.shapes is not None:
-        shapes = positions.shapes
-    else:
-        xy = positions.xy
-        if positions.either_order and not region.find(xy, positions.crs)[1].any():
-            xy = xy[::-1]
-        shapes = shapely.points(*xy)
-        shapes[~are_known(xy)] = None
-    if lost := np.count_nonzero(shapely.get_num_coordinates(shapes) == 0):
-        warn(f"{table.name}: {lost:,} of {len(table):,} trees have no position and were left out.")
-    shapes = project(shapes, positions.crs, region.crs)
-    broken = ~shapely.is_valid(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-    return shapes
+    return table.without(~tagged, "not tagged as trees") if tagged.any() else table
 
 
 def _crowns(shapes: Array, diameter_m: Floats) -> Array:
@@ -229,83 +249,43 @@ def _crowns(shapes: Array, diameter_m: Floats) -> Array:
     return crowns
 
 
-def _lengths_m(table: Table, column: str | None, unit: str | None, crs: CRS | None) -> Floats:
+def _lengths_m(table: Table, wanted: Column, most_m: float, default_m: float) -> tuple[Floats, str]:
+    """Return a size of each tree or else the default, and a few words on where it comes from."""
+    others = [c for one in (_BASE, _WIDTH) for c in table.all_of(one) if one is not wanted]
+    column = table.find(wanted, [*others, *filter(may_locate, table.columns)])
     if column is None:
-        return np.full(len(table), np.nan)
-    return read_lengths_m(table, column, unit, crs)[0]
-
-
-def _diameters_m(table: Table, settings: TreeSettings, crs: CRS | None) -> Floats:
-    column = find_length_column(table, (_DIAMETERS, _RADII), "Rename or remove one.")
-    given_m = _lengths_m(table, column, settings.height_unit, crs)
-    if column is not None:
-        given_m *= 2 if length_key(column) in _RADII else 1
-        _warn_of_excess(table, column, given_m, _WIDEST_M)
-        note(f"{table.name}: crown widths are from {quoted(column)}.")
-    return np.where((given_m > 0) & (given_m <= _WIDEST_M), given_m, settings.crown_diameter_m)
-
-
-def _bases_and_tops_m(
-    table: Table, settings: TreeSettings, positions: Positions
-) -> tuple[Floats, Floats]:
-    crs = positions.crs
-    if not len(table):
-        return np.empty(0), np.empty(0)
-    column = _height_column(table, settings.height_column)
-    given_m = _lengths_m(table, column, settings.height_unit, crs)
-    known = (given_m > 0) & (given_m <= _TALLEST_M)
-    height_m = np.where(known, given_m, settings.height_m)
-    origin = f"all {settings.height_m:g} m high"
-    if column is not None:
-        _warn_of_excess(table, column, given_m, _TALLEST_M)
-        origin = (
-            f"height from {quoted(column)} (median {np.median(height_m):.3g} m, "
-            f"{(~known).sum():,} unknown and so {settings.height_m:g} m)"
-        )
-    base_column = find_length_column(table, (_BASES,), "Rename or remove one.")
-    origin += f"; base from {quoted(base_column)}" if base_column else ""
-    note(
-        "; ".join(
-            filter(
-                None,
-                [
-                    f"Read {counted(len(table), 'tree')} from {table.name}",
-                    describe(positions),
-                    origin,
-                ],
-            )
-        )
-        + "."
+        return np.full(len(table), default_m), ""
+    given_m = table.lengths_m(column)[0] * (2 if wanted is _WIDTH and wanted.rank(column) else 1)
+    stated_m, is_sure = given_m[given_m > 0], table.settings.height_unit or unit_in_name(column)
+    excess = np.count_nonzero(stated_m > most_m)
+    # A register has some grown trees.
+    are_small = (
+        len(stated_m) >= _FEWEST_TO_JUDGE
+        and {1, 2, 3} & {*stated_m}
+        and {*stated_m} <= {*range(10)}
     )
-    base_m = _lengths_m(table, base_column, settings.height_unit, crs)
-    default_m = _usual_bases_m(height_m, settings)
-    return np.where((base_m >= 0) & (base_m < height_m), base_m, default_m), height_m
-
-
-def _height_column(table: Table, wanted: str | None) -> str | None:
-    if wanted is not None:
-        return table.named(wanted, "height_column") if wanted else None
-    choose = "--set trees.height_column=NAME"
-    tiers = (_TOPS, _CANOPY_TOPS, {key(Z_ABOVE_GROUND)})
-    column = find_length_column(table, tiers, f"Choose one with {choose}.")
-    read = _BASES | _DIAMETERS | _RADII
-    spare = [
-        name for name in table.columns if length_key(name) not in read and not may_locate(name)
-    ]
-    alike = [] if column else unread_heights(table, spare, hints_at_height, _TALLEST_M / 3)
-    if alike:
-        warn(
-            f"{table.name}: {listed(alike)} is not used. If it is the trees' height, add {choose}."
+    if (
+        wanted is _TOP
+        and are_small
+        and len({*stated_m}) > 2
+        and not (is_sure or table.settings.height_column)
+    ):
+        table.doubt(
+            f"{quoted(column)} holds only whole numbers up to {stated_m.max():g}, which seem to be "
+            "classes and no heights. If they are metres, add --set trees.height_unit=m; if not, "
+            "--set trees.height_column=NAME."
         )
-    return column
-
-
-def _warn_of_excess(table: Table, column: str, lengths_m: Floats, most_m: float) -> None:
-    if count := np.count_nonzero(lengths_m > most_m):
-        warn(
-            f"{table.name}: by {quoted(column)}, {count:,} trees measure over {most_m} m, so they "
-            "get the default. Check the column's unit."
-        )
+    elif excess:
+        problem = f"by {quoted(column)}, {excess:,} trees are over {most_m} m and get the default."
+        if 2 * excess > len(stated_m):
+            table.doubt(f"{problem} Give the unit with --set trees.height_unit=cm.")
+        else:
+            warn(f"{table.name}: {problem}")
+    known = ((given_m > 0) | ((given_m == 0) & (wanted is _BASE))) & (given_m <= most_m)
+    unknown = f", {(~known).sum():,} unknown" * (not known.all())
+    median = f" (median {np.median(given_m[known]):.3g} m{unknown})" if known.any() else ""
+    said = wanted.name.removesuffix("_m").replace("_", " ")
+    return np.where(known, given_m, default_m), f"{said} from {quoted(column)}{median}"
 
 
 def _crowns_frame(

@@ -32,11 +32,12 @@ BUILDING_WORDS = (
 )
 """A pattern for the word in many languages, without accents and in lower case."""
 
+_USERS = "users?|customers?|subscribers?|demand|clients?|cpes?|cn|kunden|abonn?(es|ados)|clientes"
 _NAMES = {
     "buildings": BUILDING_WORDS,
     "area": "area|aoi|boundary",
     "stations": "(base )?stations?|antennas?|antennen|antennes",
-    "users": "users?|customers?|subscribers?",
+    "users": f"({_USERS})( (sites?|points?|locations?))?",
     "candidates": "candidates?",
     "trees": "trees?|baume|arbres|arboles|bomen|vegetation",
     "roads": "roads?|streets|strassen",
@@ -233,7 +234,9 @@ def _layers(files: list[Path], scratch: Path, request: Request) -> list[Layer]:
     for file in files:
         try:
             kind, path = identify(file, scratch, request)
-            inner = [Layer(file.stem, path, kind)]
+            # Beside other files, JSON that is no layer is metadata.
+            shape = None if kind == "records" and len(files) > 1 else "Unknown"
+            inner = [Layer(file.stem, path, kind, geometry=shape)]
             if kind == "drawing":
                 with progress(f"Reading {path.name}"):
                     inner = _folders(_module(kind).load(path, request), path)
@@ -320,14 +323,10 @@ def _choose(layers: list[Layer], request: Request) -> list[Layer]:
             return found  # Japan's PLATEAU has tiles of roads and terrain beside them.
     if _are_tiles(fitting):
         return fitting
-    remedy = (
-        f"Choose with {request.option('layer')}NAME; a * in the name takes several, and '*' all."
-    )
-    if request.what == "area":
-        remedy = "Name the layer `area`, or save it as a file of its own."
     raise InputError(
         f"{request.label} has several layers and none is plainly the {request.what}: "
-        f"{_listed(fitting)}. {remedy}"
+        f"{_listed(fitting)}. Choose with {request.option('layer')}NAME; a * in the name takes "
+        "several, and '*' all."
     )
 
 
@@ -345,6 +344,10 @@ def _of_a_drawing(layers: list[Layer], words: str, request: Request) -> list[Lay
         for layer in layers
         if not any(is_named_otherwise(name, request.what) for name in layer.folders[1:][-1:])
     ]
+    if request.what in ("stations", "candidates"):
+        of_users = re.compile(rf"\b({_USERS})\b")
+        others = [one for one in possible if not of_users.search(_plain(" ".join(one.folders[1:])))]
+        possible = others or possible
     named = [layer for layer in possible if any(map(is_named, layer.folders[1:]))]
     taken = named or ([] if is_cad or request.what == "area" else possible)
     if taken:

@@ -24,7 +24,7 @@ from mmwgis.scenario.section import BadSettingError, flat, same_value
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.scenario.shipped import find_scenario, preset_tables, sites_folder
 from mmwgis.scenario.toml_file import DATA_KEYS, NAME_OR_FILE_KEYS, is_file, path_from, read_toml
-from mmwgis.scenario.values import same_band
+from mmwgis.scenario.values import input_named_by, names_a_file, same_band
 
 # The first has no effect while the second is set, so giving it unsets an inherited second.
 _ALTERNATIVES = (
@@ -42,6 +42,7 @@ _DATA_SUFFIXES = re.compile(
 )
 _OF_ANY_FILE = (
     "layer", "input_crs", "encoding", "height_unit", "axis_order", "nodata", "per", "quantity",
+    "where", "classes", "band_ghz",
 )  # fmt: skip
 _PRESET = ("preset", "preset_version")
 _FITTED = ("radio.offset_db", "streets.clutter_exponent", "streets.corner_loss_db")
@@ -148,11 +149,6 @@ def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: _located(folder, key.rpartition(".")[2], value) for key, value in values.items()}
 
 
-def names_a_file(text: str) -> bool:
-    """Tell a file from a name such as `8x8`, `ideal-2.5` or `802.11ad`."""
-    return bool(re.search(r"[/\\]|\.[A-Za-z]\w*$", text))
-
-
 def describes_a_file(key: str) -> bool:
     """Tell whether a setting says how to read the user's file, and so nothing of our copy."""
     return key.endswith("_column") or key.rpartition(".")[2] in _OF_ANY_FILE
@@ -235,6 +231,8 @@ def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
         values.pop("site.center", None)
     if "stations.aim" in overrides:
         values.pop("stations.angles", None)
+    for name in filter(None, map(input_named_by, overrides)):  # It vouched for the other file.
+        values.pop(f"{name}.as_is", None)
     if "stations.file" in overrides:
         values.pop("plan.existing_rows", None)
     if "buildings.files" in overrides and values.get("buildings.files"):

@@ -1,20 +1,34 @@
 """Bring the settings of an earlier format up to this one, with their meaning kept."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mmwgis._report import note
 from mmwgis.scenario.shipped import preset_file
+from mmwgis.scenario.values import input_named_by, names_a_file, several
 
 
-def migrated(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return `section.key` values in the newest format. Those that state no format are in it."""
+def migrated(values: Mapping[str, Any], swept: Iterable[str] = ()) -> dict[str, Any]:
+    """Return `section.key` values in the newest format. Those that state no format are in it.
+
+    `swept` are the further keys that a study sets.
+    """
     values = dict(values)
-    if str(values.get("format_version")).removesuffix(".0") == "1":
+    version = str(values.get("format_version")).removesuffix(".0")
+    if version == "1":
         # A preset's name meant its first version, which had no street losses or rate tables.
         # Plans took any corner, however narrow the way to it.
-        values = {"preset_version": 1, "candidates.approach_m": 0} | values | {"format_version": 2}
+        values = {"preset_version": 1, "candidates.approach_m": 0} | values
+    if version in ("1", "2"):
+        # A file was neither corrected nor refused on suspicion.
+        given = [key for key, value in values.items() if _names_data(key, value)]
+        inputs = filter(None, map(input_named_by, (*given, *swept)))
+        values = {f"{name}.as_is": True for name in inputs} | values | {"format_version": 3}
     return values
+
+
+def _names_data(key: str, value: Any) -> bool:
+    return names_a_file(str(value)) if key == "radio.rate_table" else bool(several(value))
 
 
 def note_earlier_preset(preset: str, version: int) -> None:

@@ -4,14 +4,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    model_validator,
+)
 
-from mmwgis.scenario import values
+from mmwgis.scenario import condition, values
 from mmwgis.scenario.checks import raising_our_errors, validated
 from mmwgis.scenario.section import Section
 from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Mac = Literal["su", "tdma", "sdma", "hybrid"]
 HeightUnit = Annotated[Literal["m", "ft", "dm", "cm", "mm"], BeforeValidator(values.height_unit)]
@@ -21,6 +27,13 @@ NameOrFile = Annotated[str, BeforeValidator(values.path_text)]
 
 Source = Annotated[Any, BeforeValidator(values.source)]
 """A `Path`, or a (Geo)DataFrame given from Python."""
+Where = Annotated[str, AfterValidator(condition.checked)]
+
+_LAYER = Field(default=None, description="Layer or sheet, where the file has several")
+_INPUT_CRS = Field(default=None, description="CRS of a file that states none")
+_ENCODING = Field(default=None, description="Text encoding, such as cp1252")
+_WHERE = Field(default=None, description="Rows to take, such as type == 'Link5G'")
+_AS_IS = Field(default=False, description="Warn of what would be corrected or refused on suspicion")
 
 
 class SiteSettings(Section):
@@ -38,19 +51,33 @@ class SiteSettings(Section):
     credit: str | None = Field(default=None, description="Data credit shown on every map")
 
 
+class AreaSettings(Section):
+    """How to read `site.area`."""
+
+    layer: str | None = _LAYER
+    input_crs: Crs | None = _INPUT_CRS
+    where: Where | None = _WHERE
+    as_is: bool = _AS_IS
+
+
 class BuildingSettings(Section):
     """The footprints and how to read their heights."""
 
     files: Annotated[tuple[Source, ...], BeforeValidator(values.several)] = Field(
         default=(), description="Footprint files; if none, OpenStreetMap"
     )
-    layer: str | None = Field(default=None, description="Layer, where a file has several")
-    input_crs: Crs | None = Field(default=None, description="CRS of files that state none")
+    layer: str | None = _LAYER
+    input_crs: Crs | None = _INPUT_CRS
+    where: Where | None = _WHERE
+    as_is: bool = _AS_IS
     axis_order: Literal["east-first", "north-first"] | None = Field(
         default=None, description="east-first or north-first, where a city model fits both"
     )
     height_column: str | None = Field(default=None, description="Column of heights above ground")
     levels_column: str | None = Field(default=None, description="Column of storey counts")
+    ground_column: str | None = Field(
+        default=None, description="Column of ground elevations, where there is no terrain"
+    )
     height_unit: HeightUnit | None = Field(
         default=None, description="Unit of bare height numbers: m or ft"
     )
@@ -60,20 +87,24 @@ class BuildingSettings(Section):
     storey_m: float = Field(default=3, gt=0, le=20, description="Height of one storey")
 
 
-class TableSettings(Section):
+class LayerSettings(Section):
+    """How to read a layer of polygons."""
+
+    file: Source | None = Field(default=None, description="Polygon layer")
+    layer: str | None = _LAYER
+    input_crs: Crs | None = _INPUT_CRS
+    where: Where | None = _WHERE
+    as_is: bool = _AS_IS
+
+
+class TableSettings(LayerSettings):
     """How to read a table of points."""
 
     file: Source | None = Field(default=None, description="CSV, XLSX or point layer")
-    layer: str | None = Field(
-        default=None, description="Layer or sheet, where the file has several"
-    )
-    input_crs: Crs | None = Field(
-        default=None, description="CRS of the coordinates, if not degrees"
-    )
     id_column: str | None = Field(default=None, description="Column of names")
     x_column: str | None = Field(default=None, description="Column of longitudes or eastings")
     y_column: str | None = Field(default=None, description="Column of latitudes or northings")
-    encoding: str | None = Field(default=None, description="Text encoding, such as cp1252")
+    encoding: str | None = _ENCODING
 
 
 class MastTableSettings(TableSettings):
@@ -179,6 +210,21 @@ class TracingSettings(Section):
     )
 
 
+class SheetSettings(Section):
+    """How to read `tracing.paths`."""
+
+    layer: str | None = _LAYER
+    where: Where | None = _WHERE
+    as_is: bool = _AS_IS
+    encoding: str | None = _ENCODING
+
+
+class RateSettings(SheetSettings):
+    """How to read a file in `radio.rate_table`."""
+
+    rate_column: str | None = Field(default=None, description="Column of rates")
+
+
 class RadioSettings(Section):
     """The channel and the rate model."""
 
@@ -266,13 +312,17 @@ class TreeSettings(MastTableSettings):
     crown_diameter_m: float = Field(
         default=6, gt=0, le=100, description="Crown of a tree point, if unknown"
     )
+    classes: Annotated[tuple[int, ...], BeforeValidator(values.words)] | None = Field(
+        default=None, description="The classes of a land cover raster that are trees: 41,42,43"
+    )
 
 
 class RasterSettings(Section):
     """How to read a raster of elevations."""
 
     file: Path | None = Field(default=None, description="Raster, or a folder of its tiles")
-    input_crs: Crs | None = Field(default=None, description="CRS of a raster that states none")
+    input_crs: Crs | None = _INPUT_CRS
+    as_is: bool = _AS_IS
     height_unit: HeightUnit | None = Field(
         default=None, description="Unit of the elevations: m, ft, dm, cm or mm"
     )
@@ -386,14 +436,6 @@ class CandidateSettings(MastTableSettings):
     )
 
 
-class LayerSettings(Section):
-    """How to read a layer of polygons."""
-
-    file: Source | None = Field(default=None, description="Polygon layer")
-    layer: str | None = Field(default=None, description="Layer, where the file has several")
-    input_crs: Crs | None = Field(default=None, description="CRS of a file that states none")
-
-
 class DemandSettings(LayerSettings):
     """How much each cell matters to `plan`."""
 
@@ -426,6 +468,9 @@ class MeasurementSettings(TableSettings):
         default=None, description="rsrp_dbm, received_power_dbm or path_loss_db; unset, by its name"
     )
     station_column: str | None = Field(default=None, description="Column of serving stations")
+    band_ghz: float | None = Field(
+        default=None, gt=0, le=1000, description="Carrier of the rows that name no band"
+    )
 
 
 class CalibrationSettings(Section):
@@ -498,12 +543,15 @@ class Scenario(Section):
     )
     seed: int = Field(default=0, ge=0, le=2**63 - 1, description="Seed of the users' random places")
     site: SiteSettings = Field(default_factory=SiteSettings)
+    area: AreaSettings = Field(default_factory=AreaSettings)
     buildings: BuildingSettings = Field(default_factory=BuildingSettings)
     stations: StationSettings = Field(default_factory=StationSettings)
     users: UserSettings = Field(default_factory=UserSettings)
     homes: HomeSettings = Field(default_factory=HomeSettings)
     tracing: TracingSettings = Field(default_factory=TracingSettings)
+    paths: SheetSettings = Field(default_factory=SheetSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)
+    rates: RateSettings = Field(default_factory=RateSettings)
     walls: WallSettings = Field(default_factory=WallSettings)
     streets: StreetSettings = Field(default_factory=StreetSettings)
     air: AirSettings = Field(default_factory=AirSettings)
@@ -534,3 +582,7 @@ class Scenario(Section):
         model_validate_strings = classmethod(
             raising_our_errors(Section.model_validate_strings.__func__)
         )
+
+
+FileSettings = AreaSettings | BuildingSettings | LayerSettings | SheetSettings | RasterSettings
+"""Those that say how to read an input. Each input's are the table that bears its name."""

@@ -12,7 +12,7 @@ from typing import Any
 from mmwgis._report import note, warn
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
-from mmwgis.scenario.load import given_settings, names_a_file, read_scenario
+from mmwgis.scenario.load import given_settings, read_scenario
 from mmwgis.scenario.migration import note_earlier_preset
 from mmwgis.scenario.options import File
 from mmwgis.scenario.section import flat
@@ -28,7 +28,7 @@ from mmwgis.scenario.study_file import (
     scenario_name,
 )
 from mmwgis.scenario.toml_file import NAME_OR_FILE_KEYS, is_file
-from mmwgis.scenario.values import is_frame, several
+from mmwgis.scenario.values import is_frame, names_a_file, several
 
 MAX_CASES = 100_000
 

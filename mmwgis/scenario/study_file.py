@@ -118,11 +118,14 @@ def _study(tables: dict[str, Any], folder: Path, name: str, where: str) -> Study
     sweeps = [_sweep(table, folder, where) for table in several(tables.pop("sweep", {}))] or [[]]
     for key, value in tables.items():
         _check_top_level(key, value, where)
-    settings = with_paths_from(folder, migrated(flat(tables)))
+    swept = [one for sweep in sweeps for axis in sweep for one in axis]
+    settings = with_paths_from(
+        folder, migrated(flat(tables), (key for one in swept for key in one))
+    )
     preset_version = settings.get("preset_version", PRESET_VERSION)
     if "preset" not in settings and "preset_version" not in tables:
         settings.pop("preset_version", None)  # Each site's own preset keeps its own version.
-    _check_frames([settings, *(one for sweep in sweeps for axis in sweep for one in axis)], where)
+    _check_frames([settings, *swept], where)
     return StudyFile(
         name, where, title.strip() or name, drops, sites, settings, sweeps, preset_version
     )

@@ -8,12 +8,11 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from mmwgis.errors import SettingError
-from mmwgis.scenario.load import names_a_file
 from mmwgis.scenario.section import fields, flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import preset_file, preset_tables
 from mmwgis.scenario.toml_file import NAME_OR_FILE_KEYS
-from mmwgis.scenario.values import without_secrets
+from mmwgis.scenario.values import names_a_file, without_secrets
 
 _HEADER = '# An mmwgis scenario. Paths are relative to this file, and "" means unset.'
 _COMMENT_COLUMN = 36

@@ -49,6 +49,18 @@ def _hidden(parameter: str) -> str:
     return parameter if _PUBLIC.fullmatch(parameter) else name * bool(equals) + equals + HIDDEN
 
 
+def names_a_file(text: str) -> bool:
+    """Tell a file from a name such as `8x8`, `ideal-2.5` or `802.11ad`."""
+    return bool(re.search(r"[/\\]|\.[A-Za-z]\w*$", text))
+
+
+def input_named_by(key: str) -> str | None:
+    """Return the input whose file a `section.key` names, if it names one."""
+    section, _, name = key.partition(".")
+    elsewhere = {"site.area": "area", "radio.rate_table": "rates", "tracing.paths": "paths"}
+    return section if name in ("file", "files") else elsewhere.get(key)
+
+
 def is_frame(value: Any) -> bool:
     """Tell a (Geo)DataFrame from other values, without importing pandas."""
     return hasattr(value, "columns")

@@ -11,11 +11,20 @@ from mmwgis._wording import listed
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
+from mmwgis.readers.formats.request import doubt
 from mmwgis.tracing.paths import KINDS, LOS, Paths, directions
+
+_MISFIT_SHARE = 0.25
 
 
 def import_paths(
-    table: pd.DataFrame, name: str, site: Site, stations: GeoDataFrame, users: GeoDataFrame
+    table: pd.DataFrame,
+    name: str,
+    site: Site,
+    stations: GeoDataFrame,
+    users: GeoDataFrame,
+    *,
+    as_is: bool = False,
 ) -> Paths:
     """Return a path table's paths by user. Their points are flat, good only for drawing."""
     station = _rows(table["station"], stations, name, "stations")
@@ -33,7 +42,7 @@ def import_paths(
         return directions(bearing_deg, table[f"{end}_el_deg"].to_numpy(float))
 
     first, last = (shapely.get_coordinates(ends.geometry.to_numpy()) for ends in (stations, users))
-    _warn_of_other_places(name, table, first[station], last[user])
+    _check_places(name, table, first[station], last[user], as_is)
     return Paths(
         start=np.searchsorted(user, np.arange(len(users) + 1)),
         station=station.astype(np.int32),
@@ -47,17 +56,19 @@ def import_paths(
     )
 
 
-def _warn_of_other_places(name: str, table: pd.DataFrame, first: Floats, last: Floats) -> None:
+def _check_places(name: str, table: pd.DataFrame, first: Floats, last: Floats, as_is: bool) -> None:
     """Generated ids are the same in every layout, so only the lengths tell another one."""
     apart_m = np.hypot(*(last - first).T)
     level_m = (table["length_m"] * np.cos(np.radians(table["aod_el_deg"]))).to_numpy(float)
     spare_m, slack_m = level_m - apart_m, 5 + 0.02 * apart_m
     wrong = (spare_m < -slack_m) | ((spare_m > slack_m) & (table["kind"].to_numpy() == KINDS[LOS]))
     if wrong.any():
-        warn(
+        doubt(
+            "paths",
+            as_is or wrong.mean() < _MISFIT_SHARE,
             f"{name}: {wrong.sum():,} of {len(table):,} paths have a length that does not fit the "
             "places of their station and user. Give the stations, users and seed that they were "
-            "traced with."
+            "traced with.",
         )
 
 

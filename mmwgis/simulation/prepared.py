@@ -146,7 +146,9 @@ class PreparedSite:
     def imported_paths(self, stations: GeoDataFrame, users: GeoDataFrame) -> Paths:
         """Return the paths of another tracer's table."""
         name = source_name(self.scenario.tracing.paths, "paths")
-        return import_paths(self.inputs.paths, name, self.site, stations, users)
+        return import_paths(
+            self.inputs.paths, name, self.site, stations, users, as_is=self.scenario.paths.as_is
+        )
 
 
 def _to_users(prepared: PreparedSite) -> tuple[KeptTraces, Ints]:

@@ -36,6 +36,7 @@ _NOT_COMPARED = (
     "stations.file",
     "stations.angles",
     "plan.existing_rows",
+    *(f"{one.name}.as_is" for one in INPUTS if one.name != "rates"),  # The copies show its effect.
 )
 _OF_LINKS = ("status", "station", "sinr_db", "rate_mbps")
 

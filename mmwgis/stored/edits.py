@@ -103,7 +103,8 @@ def stations_as_they_stand(
     Raises:
         TwoEditsError: Both tables were changed, and they disagree.
     """
-    settings, changes, stations = scenario.stations, dict[str, Any](), None
+    settings = scenario.stations.model_copy(update={"as_is": True})
+    changes, stations = dict[str, Any](), None
     if folder.is_at(settings.file):
         file, stations = _edited(folder, settings, site)
         if file is not None:  # A new plan keeps them all, or it would choose where the user has.
@@ -141,7 +142,9 @@ def _edited(
     ran = ran[ran.intersects(site.extent)]
     for file in (folder / name for name in STATION_TABLES if folder.is_touched(name)):
         if file.name != GEOPACKAGE or _has_stations(file):
-            own = StationSettings(file=file, layer=_layer(file), height_m=settings.height_m)
+            own = StationSettings(
+                file=file, layer=_layer(file), height_m=settings.height_m, as_is=True
+            )
             stations = read_stations(own, site, None)
             if any(station_changes(ran, _running(stations))):
                 edits[file] = stations
@@ -164,8 +167,9 @@ def _layer(file: Path) -> str | None:
 
 
 def _switched_off(folder: ResultFolder, site: Site) -> list[GeoDataFrame]:
+    settings = StationSettings(file=folder / SWITCHED_OFF, as_is=True)
     try:
-        return [read_points(StationSettings(file=folder / SWITCHED_OFF), site, what="stations")]
+        return [read_points(settings, site, what="stations")]
     except InputError as error:
         warn(f"The stations that are switched off are left out. {error}")
         return []

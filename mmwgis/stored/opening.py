@@ -90,7 +90,8 @@ def _check_copies(scenario: Scenario, folders: dict[str, ResultFolder]) -> None:
     for name, folder in folders.items():
         one, ran = BY_NAME[name], flat(folder.as_run)
         (source, *_), option = one.sources(values), _option(one)
-        for key in (*one.built_in, *one.form) if is_copy(source) else one.built_in:
+        form = [key for key in one.form if is_copy(source) and not key.endswith(".where")]
+        for key in (*one.built_in, *form):
             if values[key] is not None and not same_value(values[key], ran[key]):
                 warn(
                     f"{key} does not change {source}, which is a run's finished copy. "
@@ -117,7 +118,7 @@ def _reaches_beyond(scenario: Scenario, folder: ResultFolder) -> set[str]:
         names.AS_RUN
     ):
         return set()
-    place, before = stated_place(now), stated_place(then)
+    place, before = stated_place(scenario), stated_place(folder.as_run)
     if place is None or before is None:
         return set()
     stored = read_copy(folder, COPIES + BY_NAME["area"].copy)

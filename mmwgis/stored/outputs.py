@@ -221,7 +221,14 @@ def _write_record(
         if isinstance(content, bytes):
             file.write_bytes(content)
         elif file.suffix == ".tif":
-            write_cog(content[0], content[1], outcome.site.crs, file, title=file.stem.title())
+            write_cog(
+                content[0],
+                content[1],
+                outcome.site.crs,
+                file,
+                title=file.stem.title(),
+                unit="m" * (file.stem == "terrain"),
+            )
         elif file.suffix == ".gpkg":
             write_in_order(content, file, file.stem)
         elif file.suffix == ".csv":

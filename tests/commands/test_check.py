@@ -124,5 +124,6 @@ def test_lines_are_taken_for_roads_and_drawn(cli, tmp_path):
     write(houses()[:1].set_geometry([line], crs=UTM), tmp_path / "lines.gpkg")
     status, out, _ = cli("check", "city.gpkg", "lines.gpkg", "-o", "map.png")
     assert status == 0
-    assert "lines.gpkg: roads Features 1" in words(out)
+    assert "lines.gpkg: roads" in words(out)
+    assert "Read 1 road from" in words(out)
     assert (tmp_path / "map.png").stat().st_size

@@ -49,7 +49,7 @@ def test_a_population_is_spread_over_the_open_ground_and_cut_at_the_areas_edge()
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"visits": [5, 6]}, "every polygon weighs 1. To use 'visits'"),
+        ({"visits": [5, 6]}, "'visits' is not used"),
         ({"weight": [1, None]}, "1 polygons have no 'weight'"),
         ({"weight": [1, 9]}, "1 polygons hold no outdoor cell"),
     ],
@@ -63,12 +63,12 @@ def test_what_is_not_used_is_said(columns, message):
 @pytest.mark.parametrize(
     ("zones", "settings", "message"),
     [
-        (squares((0, 0), weight=[-1]), {}, "'-1' in the column 'weight' is no weight"),
-        (squares((0, 0), weight=["high"]), {}, "'high' in the column"),
-        (squares((0, 0), weight=["1,200"]), {}, "could be 1.2 or 1200"),
-        (squares((0, 0), population=["1.200"]), {}, "could be 1.2 or 1200"),
+        (squares((0, 0), weight=[-1]), {}, "'-1' in column 'weight' is impossible"),
+        (squares((0, 0), weight=["high"]), {}, "'high' in column"),
+        (squares((0, 0), weight=["1,200"]), {}, "decimal mark or one of thousands"),
+        (squares((0, 0), population=["1.200"]), {}, "decimal mark or one of thousands"),
         (squares((0, 0), weight=[0]), {}, "a weight of 0"),
-        (squares((0, 0), weight=[1], demand=[2]), {}, "could hold the weights"),
+        (squares((0, 0), weight=[1], demand=[2]), {}, "could each be the weight"),
         (squares((0, 0), weight=[1]), {"weight_column": "w"}, "no column 'w'.* 'weight'"),
         (squares((9000, 0)), {}, "gives no outdoor cell a weight"),
     ],

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mmwgis import Scenario
-from mmwgis.errors import InputError, MmwgisWarning, SettingError
+from mmwgis.errors import InputError, SettingError
 from mmwgis.inputs import BY_NAME, Inputs
 from mmwgis.radio.link import from_db, link_rates_mbps
 from mmwgis.simulation.prepared import PreparedSite
@@ -75,11 +75,13 @@ def test_a_changed_floor_or_ceiling_narrows_a_table(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("sinr_db,rate\n2,100\n", "no column for the rate, with its unit"),
-        ("mcs,rate_mbps\n2,100\n", "no column for what a mode needs"),
+        ("sinr_db,rate\n2,100\n", "no filled column for the rate, with its unit"),
+        ("mcs,rate_mbps\n2,100\n", "no filled column for what a mode needs"),
         ("sinr_db,rate_mbps\n-70,100\n", "line 2.*sensitivity_dbm"),
-        ("sinr_db,rate_mbps\n2,\n", "line 2"),
-        ("sinr_db,rate_mbps,capacity_mbps\n2,100,90\n", "Keep one"),
+        ("sinr_db,rate_mbps\n2,\n4,9\n", "line 2"),
+        ("sinr_db,phy_rate_mbps,capacity_mbps\n2,100,90\n", "rates.rate_column"),
+        ("sinr_db,rate_mbps\n2,900\n12,100\n", "rates fall"),
+        ("sinr_db,rate_mbps,Bandwidth\n2,100,1080\n2,200,2160\n", "rates.where"),
         ("sinr_db,rate_mbps\n2,0\n", "every rate"),
     ],
 )
@@ -88,9 +90,12 @@ def test_a_doubtful_table_is_refused(tmp_path, text, message):
         vendor(tmp_path, text)
 
 
-def test_a_table_that_falls_warns(tmp_path):
-    with pytest.warns(MmwgisWarning, match="rates fall"):
-        vendor(tmp_path, "sinr_db,rate_mbps\n2,900\n12,100\n")
+@pytest.mark.parametrize(
+    ("column", "cells"), [("tx_backoff", (0, 3)), ("Tx power (dBm)", (20, 17))]
+)
+def test_a_mode_with_less_power_needs_that_much_more(tmp_path, column, cells):
+    text = f'sinr_db,rate_mbps,{column}\n2,97.5,{cells[0]}\n12,"1,250",{cells[1]}\n'
+    assert rates(vendor(tmp_path, text), [2, 14.9, 15]) == [97.5, 97.5, 1250]
 
 
 def test_an_unknown_table_suggests_the_near_one():

@@ -21,8 +21,8 @@ def read(columns, **settings):
     site = replace(make_site(), outdoors=np.tile(np.arange(100) < 90, (100, 1)))
     given = MeasurementSettings(file=table, input_crs=UTM.to_string(), **settings)
     with collecting_warnings() as warnings:
-        walk = walk_of(open_table(given, "measurements"), given, site, 28)
-        walk, station = walk.served_by(["a", "17"], named=bool(given.station_column))
+        walk = walk_of(open_table(given, "measurements"), site, 28)
+    walk, station, _ = walk.served_by(["a", "17"]) or (walk, None, "")
     return SimpleNamespace(**vars(walk), station=station), " ".join(warnings)
 
 
@@ -56,7 +56,7 @@ def test_every_row_is_used_or_counted():
 
 
 @pytest.mark.parametrize(
-    ("columns", "kept", "warned"),
+    ("columns", "kept", "doubted"),
     [
         ({}, [-80, -90], False),
         ({"act": ["LTE", "UMTS"]}, [-80], True),
@@ -65,18 +65,45 @@ def test_every_row_is_used_or_counted():
         ({"act": "NR", "ARFCN": [632628, 2254165]}, [-80, -90], True),
         ({"Band": ["n78", "n261"]}, [-90], False),
         ({"freq_mhz": [27500, 3600]}, [-80], False),
+        ({"narfcn": [2079167, 648672]}, [-80], False),
+        ({"Kanal": [648672, 2079167]}, [-90], False),
     ],
 )
-def test_one_band_is_kept_and_another_than_the_scenarios_warns(columns, kept, warned):
-    walk, warnings = read({"rsrp": [-80, -90]} | columns)
-    assert (walk.value.tolist(), "another band" in warnings) == (kept, warned)
+def test_one_band_is_kept_and_another_than_the_scenarios_is_doubted(columns, kept, doubted):
+    walk, _ = read({"rsrp": [-80, -90]} | columns)
+    assert (walk.value.tolist(), "another band" in walk.band_doubt) == (kept, doubted)
 
 
-def test_cells_that_name_no_station_warn_unless_they_were_asked_for():
-    walk, warnings = read({"rsrp": [-80], "CellID": [5]})
-    assert (walk.station.tolist(), "strongest is taken" in warnings) == ([-1], True)
-    with pytest.raises(InputError, match="no value of 'CellID'"):
-        read({"rsrp": [-80], "CellID": [5]}, station_column="cellid")
+def test_a_log_that_names_no_band_can_be_told_it():
+    assert not read({"rsrp": [-80], "NetworkMode": ["5G"]}, band_ghz=28)[0].band_doubt
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_level_goes_with_the_channel_of_its_own_technology(order):
+    columns = {"lte_rsrp": -70, "earfcn": 1300, "tech": "LTE", "nr_rsrp": [-80, -90]}
+    columns |= {"nr_arfcn": [640000, 2079167]}
+    walk, _ = read(dict([*columns.items()][::order]))
+    assert (walk.value.tolist(), walk.band_doubt, walk.left_out["other_band"]) == ([-90], "", 1)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"servingCell": ["true", "false"]},
+        {"Cell type": ["Serving", "Neighbor"]},
+        {"isRegistered": [1, 0]},
+    ],
+)
+def test_neighbour_cells_are_left_out(columns):
+    walk, _ = read({"rsrp": [-80, -90]} | columns)
+    assert (walk.value.tolist(), walk.left_out["neighbour_cell"]) == ([-80], 1)
+
+
+def test_of_several_operators_one_must_be_chosen():
+    columns = {"rsrp": [-80, -90], "Network Operator": ["North", "South"]}
+    with pytest.raises(InputError, match=r"'North', 'South'.*measurements\.where"):
+        read(columns)
+    assert read(columns, where="'Network Operator' == 'south'")[0].value.tolist() == [-90]
 
 
 @pytest.mark.parametrize(
@@ -104,5 +131,5 @@ def test_a_doubtful_level_is_refused(columns, message):
 )
 def test_real_phone_logs(shared, name, column, valid):
     settings = MeasurementSettings(file=shared / "inputs" / "walks" / name)
-    found, quantity, values = read_levels(open_table(settings, "measurements"), settings)
+    found, quantity, values = read_levels(open_table(settings, "measurements"))
     assert (found, quantity, np.isfinite(values).sum()) == (column, "rsrp_dbm", valid)

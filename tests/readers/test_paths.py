@@ -9,7 +9,7 @@ from mmwgis.errors import InputError, MmwgisWarning
 from mmwgis.export.tables import write_table
 from mmwgis.readers.paths import PATH_COLUMNS, paths_of
 from mmwgis.readers.tables import open_table
-from mmwgis.scenario.settings import TableSettings
+from mmwgis.scenario.settings import SheetSettings
 
 ROWS = [
     ("007", "=1+1", 0, 50.5, 102.25, 10.0, -5.0, 190.0, 5.0, np.nan, np.nan, np.nan),
@@ -21,7 +21,7 @@ PATHS = pd.DataFrame(
 
 
 def read_path_table(source):
-    return paths_of(open_table(TableSettings(file=source), "paths"))
+    return paths_of(open_table(SheetSettings(), "paths", source))
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".gpkg"])
@@ -85,8 +85,8 @@ def test_radians_and_ratios_are_refused():
         read_path_table(PATHS.assign(loss_db=1e-10))
 
 
-def test_arrivals_that_point_along_the_ray_are_reported():
-    with pytest.warns(MmwgisWarning, match="point away"):
+def test_arrivals_that_point_along_the_ray_are_refused():
+    with pytest.raises(InputError, match="point away"):
         read_path_table(PATHS.assign(aoa_az_deg=PATHS["aod_az_deg"]))
 
 

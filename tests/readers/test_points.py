@@ -203,9 +203,10 @@ def test_the_z_of_points_is_reported_and_not_used(read, heard):
     assert "Z may count" in heard.warnings[0]
 
 
-def test_heights_like_elevations_are_reported(column, heard):
-    column("Höhe", "412")
-    assert "sea level" in heard.warnings[0]
+def test_heights_like_elevations_are_refused_unless_they_are_named(column):
+    with pytest.raises(InputError, match="sea level"):
+        column("Höhe", "412")
+    assert column("Höhe", "412", height_column="Höhe")["height_m"].tolist() == [412]
 
 
 def test_bare_heights_among_feet_need_a_unit(column):
@@ -436,8 +437,3 @@ def test_a_closing_total_is_no_row_but_a_station_may_be_called_so(read):
     rows = f"id,lon,lat,height\na,{AT},5\nb,{AT},7\n"
     assert len(read(f"{rows}Total,{AT},12")) == 2
     assert len(read(f"{rows}Total,{AT},9")) == 3
-
-
-def test_stations_that_are_said_to_be_gone_are_kept_with_a_warning(column, heard):
-    assert len(column("Status", "Live", "Planned", "Decommissioned")) == 3
-    assert "1 of the stations are demolished or removed (by `Status`)" in heard.warnings[0]

@@ -103,8 +103,47 @@ def test_where_the_surface_and_the_footprints_disagree(tif):
     assert "has no value on 1 footprint (id 3)" in loaded.warned
     assert "shows 1 building" in loaded.warned
     assert "375 m², 17 m high" in loaded.warned
-    in_feet = read(houses(), surface=tif(with_roofs(0 * BARE) / 0.3048))
-    assert "3.3 times as high" in in_feet.warned
+
+
+def test_a_surface_in_feet_is_refused_until_its_unit_is_given(tif):
+    with pytest.raises(InputError, match=r"3\.3 times as high.*surface\.height_unit=ft"):
+        read(houses(), surface=tif(with_roofs(0 * BARE) / 0.3048))
+    shapes = [box(x, y, x + 11, y + 9) for x in (-60, -30, 0, 30) for y in (-40, 0, 40)]
+    bungalows = houses(12).set_geometry(shapes, crs=UTM)
+    in_feet = tif(with_roofs(BARE, shapes, [8] * 12) / 0.3048)
+    with pytest.raises(InputError, match=r"surface\.height_unit=ft"):
+        read(bungalows, surface=in_feet)
+    heights_m = read(bungalows, surface=in_feet | {"height_unit": "ft"}).heights_m
+    assert heights_m == pytest.approx([8] * 12, abs=0.3)
+
+
+@pytest.mark.parametrize("datum_m", [0, 30])
+def test_water_at_zero_does_not_make_a_surface_one_of_heights(tif, datum_m):
+    sea = (NORTH < Y - 3) & (EAST < X + 100)
+    bare = np.where(sea, 0, 3 + 0.1 * np.abs(NORTH - Y))
+    surface = np.where(sea, 0, with_roofs(bare) + datum_m)
+    loaded = read(surface=tif(surface) | {"nodata": -9999}, terrain=tif(bare, "bare.tif"))
+    assert loaded.heights_m == pytest.approx(HEIGHTS_M, abs=0.3)
+    assert "footprints lack" not in loaded.warned
+
+
+@pytest.mark.parametrize("suffix", ["xyz", "txt"])
+def test_tiles_of_points_that_start_in_the_south(tmp_path, suffix):
+    points = np.dstack([EAST, NORTH, SURFACE])[::-2, ::2]
+    for name, tile in (("a", points[:50]), ("b", points[50:])):
+        np.savetxt(tmp_path / f"{name}.{suffix}", tile.reshape(-1, 3), "%.2f")
+    loaded = read(surface={"file": tmp_path, "input_crs": UTM})
+    assert loaded.heights_m == pytest.approx(HEIGHTS_M, abs=0.3)
+
+
+@pytest.mark.parametrize("what", ["terrain", "surface"])
+def test_a_tile_that_misses_much_of_the_area_is_refused(tif, what):
+    west = tif(
+        (SURFACE if what == "surface" else BARE)[:, :115], grid=Grid(X - 110, Y + 110, 220, 115)
+    )
+    with pytest.raises(InputError, match="no value at 2 of the area's 4 footprints"):
+        read(**{what: west})
+    assert "no value at 2" in read(**{what: west | {"as_is": True}}).warned
 
 
 def test_trees_from_the_surface(tif):
@@ -135,13 +174,15 @@ def test_a_roofs_elevation_needs_only_the_terrain(tif):
 
 
 def test_a_surface_given_as_terrain(tif):
-    assert "looks like a surface model" in read(terrain=tif(SURFACE)).warned
+    for columns in (220, 85):
+        with pytest.raises(InputError, match=r"looks like a surface model.*--surface"):
+            read(terrain=tif(SURFACE[:, :columns], grid=Grid(X - 110, Y + 110, 220, columns)))
     assert not read(houses(), terrain=tif(300 + 0.5 * (EAST - X))).warned
 
 
 @pytest.mark.parametrize("fill", [0, -99])
 def test_undeclared_fill_is_a_gap(tif, fill):
-    holed = tif(np.where(EAST > X + 5, fill, BARE))
+    holed = tif(np.where(EAST > X + 35, fill, BARE))
     loaded = read(houses(), terrain=holed)
     assert loaded.site.buildings["ground_m"].to_numpy() == pytest.approx(300, abs=2.5)
     assert "count as a gap" in loaded.warned
@@ -155,7 +196,8 @@ def test_the_zeros_of_the_sea_stay(tif):
 
 def test_terrain_in_centimetres(tif):
     low = tif(100 * (BARE - 290))
-    assert "terrain.height_unit=cm" in read(houses(), terrain=low).warned
+    with pytest.raises(InputError, match=r"terrain\.height_unit=cm"):
+        read(houses(), terrain=low)
     ground_m = read(terrain=low | {"height_unit": "cm"}).site.ground_m(EAST[110], NORTH[110])
     assert ground_m[30:-30] == pytest.approx(BARE[110, 30:-30] - 290, abs=1e-3)
 

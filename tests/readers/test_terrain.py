@@ -56,7 +56,9 @@ def dem(tmp_path):
 
 
 def read(file, **settings):
-    return read_ground(TerrainSettings(file=file, **settings), UTM, BOUNDS)
+    return read_ground(
+        TerrainSettings(file=file, **settings), UTM, BOUNDS, np.empty(0), np.empty(0)
+    )
 
 
 def worst_error_m(ground, truth=slope):
@@ -92,7 +94,7 @@ def test_a_raster_in_the_working_crs_keeps_its_own_pixels(dem):
     def rough(x, y):
         return 100 + 9 * np.sin(x) * np.cos(y)
 
-    ground = read(dem(rough, side=401))
+    ground = read(dem(rough, side=401), height_unit="m")
     x, y = ground.grid.centres(np.arange(ground.elevation_m.size))
     assert ground.grid.cell_m == 5
     assert max(ground.grid.shape) <= 23

@@ -62,7 +62,7 @@ def test_a_crown_counts_if_it_reaches_into_the_site():
 def test_broken_shapes_are_mended_or_counted(heard):
     bow = shapely.Polygon([(0, 0), (10, 10), (10, 0), (0, 10)])
     assert read(layer([bow, None, Point()])).area.tolist() == pytest.approx([50])
-    assert "2 of 3 trees have no position" in heard.warnings[0]
+    assert "2 of 3 rows have no position" in heard.warnings[0]
 
 
 def test_only_what_an_osm_export_tags_as_trees_counts():
@@ -124,4 +124,4 @@ def test_stumps_are_left_out_and_counted(tmp_path, heard):
     site = site_of()
     trees = read_trees(TreeSettings(file=tmp_path / "a.csv"), site.crs, site.extent, None)
     assert trees["height_m"].tolist() == [7]
-    assert "left out 1 felled or not planted (by `etat`)" in heard.notes[0]
+    assert "Left out: 1 felled or not planted (by `etat`)" in heard.notes[0]

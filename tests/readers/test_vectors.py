@@ -120,7 +120,7 @@ def test_unreadable_things_are_named(tmp_path):
         "missing.gpkg": "no such file",
         "page.geojson": "web page",
         "picture.gpkg": "not in a map format",
-        "other.json": "not in a map format",
+        "other.json": "no map layer",
         "plain.csv": "no column of shapes",
         "cut.zip": "cut short",
         "link.vrt": "does not follow",
@@ -360,7 +360,8 @@ def test_degrees_under_a_projected_crs_are_read_as_degrees():
 
 def test_a_crs_that_does_not_fit_the_numbers_is_doubted_and_can_be_replaced():
     mislabelled = houses().set_crs(27700, allow_override=True)
-    assert "far outside" in load(mislabelled, site={"center": None}).warned
+    with pytest.raises(InputError, match="far outside"):
+        load(mislabelled, site={"center": None})
     assert_the_houses(load(mislabelled, input_crs=UTM))
 
 

@@ -134,8 +134,8 @@ def test_an_address_far_from_any_building_is_named():
     ("file", "settings", "words"),
     [
         (pd.DataFrame({"id": ["ne", "sw"], "units": [2, -1]}), {}, "row 2: '-1' in column 'units'"),
-        (pd.DataFrame({"id": ["ne"], "units": [2.5]}), {}, "not a whole number"),
-        (pd.DataFrame({"id": ["ne"], "units": [2], "flats": [3]}), {}, "dwellings_column"),
+        (pd.DataFrame({"id": ["ne"], "units": [2.5]}), {}, "Give a whole number"),
+        (pd.DataFrame({"id": ["ne"], "households": [2], "flats": [3]}), {}, "dwellings_column"),
         (pd.DataFrame({"id": ["x"], "units": [2]}), {}, "such as 'x' in row 1"),
         (pd.DataFrame({"street": ["High"]}), {}, "neither coordinates"),
         (pd.DataFrame({"id": ["ne"], "units": [0]}), {}, "gives no dwelling to any of the 4"),

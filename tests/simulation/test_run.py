@@ -146,17 +146,18 @@ def test_probe_agrees_with_the_run(result, tmp_path):
         mmwgis.probe(folder, *lat_lon(0, 0)[::-1])
 
 
-def test_paths_of_another_layout_with_the_same_ids_are_reported():
-    with pytest.warns(mmwgis.MmwgisWarning) as said:
+def test_paths_of_another_layout_with_the_same_ids_are_refused():
+    with pytest.raises(mmwgis.InputError, match="does not fit the places"):
         mmwgis.run(**district(paths=mmwgis.trace(**district()), bs_density=1100))
-    assert any("does not fit the places" in str(one.message) for one in said)
 
 
 def masts(*rows, **columns):
     return GeoDataFrame(columns, geometry=shapely.points(ORIGIN + np.array(rows)), crs=UTM)
 
 
-def test_rows_that_look_like_sectors_are_reported():
-    stations = masts((0, 0), (0, 0), azimuth=[0, 120])
-    with pytest.warns(mmwgis.MmwgisWarning, match="stations.sectors=1"):
-        mmwgis.trace(**district(stations=stations, bs_density=None, bs_antenna="panel-4x4"))
+def test_rows_of_sectors_have_one_face_each_also_in_a_rerun(tmp_path):
+    given = district(bs_density=None, bs_antenna="panel-4x4", mac="su")
+    found = mmwgis.run(**given, stations=masts((0, 0), (0, 0), azimuth=[0, 120]))
+    again = mmwgis.run(found.save(tmp_path, only="tables"))
+    stated = mmwgis.run(**given, stations=masts((0, 0), (0, 0), azimuth=[0, 120], sectors=[1, 1]))
+    assert found.summary["area"] == again.summary["area"] == stated.summary["area"]

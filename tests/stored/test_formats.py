@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import mmwgis
+from mmwgis.stored.folder import AS_RUN
 
 FORMATS = sorted(Path(__file__).parent.glob("format-*"))
 
@@ -116,6 +117,9 @@ def test_a_calibration_comes_back_and_stays_in_its_band(original):
 def test_results_are_not_passed_off_as_those_of_an_edited_scenario(copy):
     text = (copy / "scenario.toml").read_text(encoding="utf-8")
     (copy / "scenario.toml").write_text(text.replace("_ghz = 60", "_ghz = 28"), encoding="utf-8")
+    if (copy / AS_RUN).exists():
+        assert mmwgis.load(copy).scenario.radio.frequency_ghz == 60
+        return
     with pytest.raises(mmwgis.InputError, match=r"scenario\.toml was changed after the run"):
         mmwgis.load(copy)
 

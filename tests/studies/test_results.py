@@ -128,4 +128,6 @@ def test_given_users_and_imported_paths_make_one_drop(town):
     assert found["ci95_mean_rate_mbps"].isna().all()
     assert found["mean_rate_mbps"][0] == pytest.approx(run.links["rate_mbps"].mean())
     with pytest.raises(mmwgis.SettingError, match="one set of stations and users"):
-        mmwgis.study(town.study({"bs_density": [280, 420]}), paths=paths)
+        mmwgis.study(
+            town.study({"bs_density": [280, 420]}), paths=paths, settings={"paths.as_is": True}
+        )

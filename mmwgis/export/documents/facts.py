@@ -177,10 +177,16 @@ def assumptions(outcome: Outcome) -> Table:
         "Walls": f"By building, else {material}" if walls.material_column else material,
         "Street clutter": f"{10 * streets.clutter_exponent:g} dB for each tenfold of distance",
         "Air": f"{'With' if air.gases else 'Without'} oxygen loss; {air.rain_mm_h:g} mm/h of rain",
-        "Ground": f"{'Flat' if outcome.site.ground is None else 'From a terrain model'}, "
+        "Ground": f"{'Flat' if outcome.site.ground is None else 'With hills'}, "
         f"{'without' if outcome.site.trees is None else 'with'} trees",
         "Buildings": f"{buildings['count']:,}, each with its height",
     }
+    walk = outcome.inputs.measurements
+    if walk and walk.band_doubt and scenario.calibration.frequency_ghz:
+        rows["Calibration"] += (
+            ". It was fitted to a log that is not known to be in this band, so it says nothing "
+            "about this network"
+        )
     if guessed := buildings["default_height_count"]:
         rows["Buildings"] = (
             f"{buildings['count']:,}. For {guessed:,} of them no height is known, and "

@@ -21,10 +21,18 @@ from mmwgis.readers.footprints.joins import with_joined_heights
 from mmwgis.readers.footprints.rows import standard_rows
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.request import Request, Window, check_vertices
+from mmwgis.readers.row_filter import meeting
 from mmwgis.readers.vectors import label_of, open_source
+from mmwgis.scenario.condition import columns_in
 from mmwgis.scenario.settings import Scenario
 
 DUPLICATE = "repeated in another file"
+_COLUMN_SETTINGS = (
+    ("buildings", "height_column"),
+    ("buildings", "levels_column"),
+    ("buildings", "ground_column"),
+    ("walls", "material_column"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,7 @@ class Footprints:
 
 def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footprints:
     """Read the scenario's files. Without a centre or area, the site is in their middle."""
-    place, files = stated_place(scenario.site), scenario.buildings.files
+    place, files = stated_place(scenario), scenario.buildings.files
     labels = [_short(label_of(file, "buildings")) for file in files]
     label = labels[0] if len(labels) == 1 else f"{labels[0]} and {len(labels) - 1} more"
     reach_m = scenario.site.size_m / 2
@@ -84,7 +92,7 @@ def from_openstreetmap(scenario: Scenario) -> Footprints:
     """Download the site's footprints, or take them from the cache."""
     from mmwgis.readers.overpass import download
 
-    place = stated_place(scenario.site)
+    place = stated_place(scenario)
     if place is None:
         raise SettingError(
             "There is no place to plan. Give --center LAT,LON or --area FILE to download its "
@@ -107,12 +115,10 @@ def from_openstreetmap(scenario: Scenario) -> Footprints:
 
 def _request(source: object, scenario: Scenario) -> Request:
     rules = scenario.buildings
-    columns = (rules.height_column, rules.levels_column, scenario.walls.material_column)
+    columns = (getattr(getattr(scenario, section), key) for section, key in _COLUMN_SETTINGS)
     wanted = [name for column in columns if column for name in (column, *column.split("-"))]
     label = label_of(source, "buildings")
-    return Request(
-        "buildings", label, rules.layer, rules.input_crs, tuple(wanted), rules.axis_order
-    )
+    return Request.of(rules, "buildings", label, columns=wanted)
 
 
 def _short(label: str) -> str:
@@ -132,6 +138,7 @@ def _assemble(
         return None
     columns = _request(label, scenario).columns
     layers = [(tags.with_usual_columns(frame, columns), name) for frame, name in layers]
+    layers = _meeting(layers, scenario.buildings.where)
     check_vertices(sum(int(frame.count_coordinates().sum()) for frame, _ in layers), label)
     crs = place.working_crs(layers[0][0].crs)
     area = place.area(crs)
@@ -162,15 +169,22 @@ def _assemble(
     return Footprints(kept, area, extent, credit, tuple(frame for frame, _ in layers))
 
 
+def _meeting(
+    layers: list[tuple[GeoDataFrame, str]], where: str | None
+) -> list[tuple[GeoDataFrame, str]]:
+    """Apply `where` to the layers that have its columns, or refuse it if none has."""
+    fit = [all(find_column(frame, c) for c in columns_in(where)) for frame, _ in layers]
+    return [
+        (frame[meeting(frame, where, "buildings", name)] if fits or not any(fit) else frame, name)
+        for (frame, name), fits in zip(layers, fit, strict=True)
+    ]
+
+
 def _for_layer(
     scenario: Scenario, frame: GeoDataFrame, layers: list[tuple[GeoDataFrame, str]]
 ) -> Scenario:
     """Unset the columns that this layer lacks but another has."""
-    for section, key in (
-        ("buildings", "height_column"),
-        ("buildings", "levels_column"),
-        ("walls", "material_column"),
-    ):
+    for section, key in _COLUMN_SETTINGS:
         settings = getattr(scenario, section)
         wanted = getattr(settings, key)
         if wanted is None or find_column(frame, wanted):

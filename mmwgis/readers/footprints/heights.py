@@ -16,7 +16,8 @@ from mmwgis.geometry.crs import crs_name, height_unit_of, unit_m
 from mmwgis.geometry.shapes import are_solids, z_ranges
 from mmwgis.readers.columns import find_column, may_measure, named_column
 from mmwgis.readers.footprints import names, tags
-from mmwgis.readers.formats.city_model import MODEL_HEIGHT
+from mmwgis.readers.formats.city_model import MODEL_GROUND, MODEL_HEIGHT
+from mmwgis.readers.formats.request import doubt
 from mmwgis.readers.numbers import UNIT_M, UNIT_WORDS, parse_heights_m, parse_levels, unit_in_name
 from mmwgis.scenario.settings import BuildingSettings
 
@@ -30,6 +31,7 @@ _ENOUGH_TO_JUDGE = 5
 _HIGH_GROUND_M = 20
 _BRIDGE_BASE_M = 7.0
 _LOWEST_M = 2.0
+_LOWEST_HOUSE_M = 4.0
 _STEP_M = 0.5
 _MOSTLY = 0.8
 _MOST_TIERS = 30
@@ -45,7 +47,7 @@ class HeightReader:
     label: str
 
     def read(self) -> pd.DataFrame:
-        """Return `height_m`, `height_source`, `levels`, `base_m`, `top_m` and `origin`."""
+        """Return the columns of heights, storeys and elevations that `rows` describes."""
         count = len(self.frame)
         height_m, origin = np.full(count, np.nan), np.full(count, "", dtype=object)
         levels, levels_name = self._levels()
@@ -69,6 +71,7 @@ class HeightReader:
                 "levels": levels,
                 "base_m": self._base_m(),
                 "top_m": self._column_m(tops[0]) if tops else np.nan,
+                "foot_m": self._foot_m(),
                 "origin": origin,
             }
         )
@@ -216,13 +219,32 @@ class HeightReader:
         base_m[~((base_m > 0) & (base_m < TALLEST_M))] = 0
         return base_m
 
+    def _foot_m(self) -> Floats:
+        """Return the elevation of the ground at each footprint, NaN where it is not given."""
+        wanted, columns = self.rules.ground_column, names.own_columns(self.frame)
+        if wanted:
+            return self._column_m(
+                named_column(columns, wanted, "buildings.ground_column", self.label)
+            )
+        if wanted == "" or self.rules.as_is:
+            return np.full(len(self.frame), np.nan)
+        if MODEL_GROUND in self.frame:
+            return np.asarray(self.frame[MODEL_GROUND], np.float64)
+        if bases := names.bases(columns):
+            return self._column_m(bases[0])
+        shapes = self.frame.geometry.to_numpy()
+        solid = are_solids(shapes, unit_m(self.frame.crs))
+        return np.where(solid, z_ranges(shapes)[0] * UNIT_M[self._unit("")], np.nan)
+
     def _check_against_levels(self, height_m: Floats, levels: Floats) -> None:
         storey_m = (height_m / levels)[(height_m > 0) & (levels > 0)]
         enough = len(storey_m) >= _ENOUGH_TO_JUDGE and self.rules.height_unit is None
         if enough and np.median(storey_m) > _FEET_PER_STOREY:
-            warn(
+            doubt(
+                "buildings",
+                self.rules.as_is,
                 f"{self.label}: its heights make a storey {np.median(storey_m):.0f} m high. "
-                "If they are in feet, add --height-unit ft."
+                "If they are in feet, add --height-unit ft; if not, --height-unit m.",
             )
 
     def _column_m(self, column: str) -> Floats:
@@ -231,15 +253,31 @@ class HeightReader:
     def _words(self, column: str) -> str:
         unit = self._unit(column)
         if unit == "ft" and not (self.rules.height_unit or unit_in_name(column)):
+            cause = (
+                f"{self.label} has New York's columns, which are in feet"
+                if self._is_new_yorks(column)
+                else f"{self.label} is in feet ({crs_name(self.frame.crs)})"
+            )
             note(
-                f"{self.label} is in feet ({crs_name(self.frame.crs)}), so `{column}` is taken "
-                "as feet too. If it is in metres, add --height-unit m."
+                f"{cause}, so `{column}` is taken as feet too. If it is in metres, add "
+                "--height-unit m."
             )
         return f"`{column}` in {UNIT_WORDS[unit]}"
 
     def _unit(self, column: str) -> str:
         by_crs = "m" if self._follows_osm() else height_unit_of(self.frame.crs)
-        return self.rules.height_unit or unit_in_name(column) or by_crs
+        usual = "ft" if self._is_new_yorks(column) else by_crs
+        return self.rules.height_unit or unit_in_name(column) or usual
+
+    def _is_new_yorks(self, column: str) -> bool:
+        """Tell whether a column is one that New York City publishes in feet, whatever the CRS."""
+        roofs = [] if self.rules.as_is else self._find(names.OFTEN_FEET)
+        if not roofs or unit_in_name(roofs[0]) or column not in (*roofs, *names.bases(self.frame)):
+            return False
+        # Such low houses have been converted already.
+        return bool(
+            pd.Series(parse_heights_m(self.frame[roofs[0]][:1000], "ft")).median() > _LOWEST_HOUSE_M
+        )
 
     def _follows_osm(self) -> bool:
         return tags.is_from_osm(self.frame) or tags.is_overture(self.frame)

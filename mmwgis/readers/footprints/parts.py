@@ -13,8 +13,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Ints
 from mmwgis.geometry.shapes import are_polygons, repair
-from mmwgis.readers.footprints.tags import OPEN, PERHAPS_UNDERGROUND
-from mmwgis.readers.status import UNDERGROUND
+from mmwgis.readers.footprints.tags import OPEN, PERHAPS_UNDERGROUND, UNDERGROUND
 
 _SLIVER_M2 = 0.5
 _MOSTLY = 0.5

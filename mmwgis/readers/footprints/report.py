@@ -14,6 +14,7 @@ from mmwgis.readers.footprints import names, tags
 from mmwgis.readers.footprints.heights import possible_heights, stacked
 from mmwgis.readers.footprints.rows import BROKEN, NO_SHAPE, NOT_A_POLYGON
 from mmwgis.readers.footprints.tags import NOT_A_BUILDING, OPEN
+from mmwgis.readers.formats.request import doubt
 from mmwgis.readers.numbers import parse_heights_m, unit_in_name
 from mmwgis.scenario.settings import Scenario
 
@@ -91,10 +92,23 @@ def warn_of_doubts(frame: GeoDataFrame, rows: GeoDataFrame, name: str, scenario:
         _warn_if_tiers_are_level(frame, rows, name)
     if follows_osm:
         return
-    if rules.height_column is None and _warn_if_like_elevations(rows, name):
+    if rules.height_column is None and _doubt_if_like_elevations(rows, name, rules.as_is):
         return
     if not (rules.height_unit or any(map(unit_in_name, names.suggestive(columns)))):
-        _warn_if_like_feet(rows, name, names.find(columns, names.OFTEN_FEET))
+        measured = rows[rows["origin"].str.endswith("in metres") & (rows["left_out"] == "")]
+        if (
+            measured["origin"]
+            .str.contains(
+                "|".join(["(?!)", *map(re.escape, names.find(columns, names.OFTEN_FEET))])
+            )
+            .any()
+        ):
+            warn(
+                f"{name}: its heights are read in metres, though New York City publishes such a "
+                "column in feet. Say which with --height-unit ft or --height-unit m."
+            )
+        else:
+            doubt_if_like_feet(measured, name, "buildings", "--height-unit ", as_is=rules.as_is)
 
 
 def _warn_of_no_heights(rows: GeoDataFrame, label: str, hints: list[str]) -> None:
@@ -143,37 +157,40 @@ def _warn_if_tiers_are_level(frame: GeoDataFrame, rows: GeoDataFrame, label: str
         )
 
 
-def _warn_if_like_elevations(rows: GeoDataFrame, label: str) -> bool:
-    """Warn where a column gives no low building at all, and tell whether it did."""
+def _doubt_if_like_elevations(rows: GeoDataFrame, label: str, as_is: bool) -> bool:
+    """Doubt a column that gives no low building at all, and tell whether it does."""
     measured = rows[rows["origin"].str.fullmatch(r"`[^`]*` in \w+") & (rows["left_out"] == "")]
     # Mappers give heights to the towers first, but a survey gives every roof its elevation.
     if len(measured) < max(_ENOUGH_TO_JUDGE / 2, 0.9 * (rows["left_out"] == "").sum()):
         return False
     low_m = measured["height_m"].quantile(0.05)
     if low_m > _HIGHEST_LOW_ROOF_M:
-        warn(
+        doubt(
+            "buildings",
+            as_is,
             f"{label}: by {measured['origin'].iloc[0]}, even the low buildings are {low_m:.0f} m "
             "high. If that is above sea level, name a height with --height-column, or two "
-            "elevations with --height-column TOP-BASE."
+            "elevations with --height-column TOP-BASE. If not, confirm it with --height-column.",
         )
     return bool(low_m > _HIGHEST_LOW_ROOF_M)
 
 
-def _warn_if_like_feet(rows: GeoDataFrame, label: str, suspects: list[str]) -> None:
-    """Warn where heights that were taken as metres make a town of towers."""
-    measured = rows[rows["origin"].str.endswith("in metres") & (rows["left_out"] == "")]
-    if suspects and measured["origin"].str.contains(suspects[0], regex=False).any():
-        warn(
-            f"{label} states no unit for `{suspects[0]}`, which New York City publishes in feet. "
-            "If it is in feet, add --height-unit ft; if not, --height-unit m."
+def doubt_if_like_feet(
+    measured: GeoDataFrame, label: str, what: str, option: str, *, as_is: bool
+) -> None:
+    """Doubt heights that were taken as metres and make a town of towers."""
+    if len(measured) < _ENOUGH_TO_JUDGE / 2:
+        return
+    height_m, width_m = measured["height_m"].median(), np.sqrt(measured.area.median())
+    if width_m < _NARROWEST_TOWER_M and height_m > _SLENDER * width_m:
+        # Houses that lean on one another can be so slender, as in Hong Kong or Hanoi.
+        one, other = measured.sindex.query(measured.geometry, "dwithin", distance=1)
+        doubt(
+            what,
+            as_is or len(np.unique(one[one != other])) > len(measured) / 2,
+            f"{label}: the median building is {height_m:.0f} m high but only {width_m:.0f} m "
+            f"wide. If the heights are in feet, add {option}ft; if not, {option}m.",
         )
-    elif len(measured) >= _ENOUGH_TO_JUDGE:
-        height_m, width_m = measured["height_m"].median(), np.sqrt(measured.area.median())
-        if width_m < _NARROWEST_TOWER_M and height_m > _SLENDER * width_m:
-            warn(
-                f"{label}: the median building is {height_m:.0f} m high but only {width_m:.0f} m "
-                "wide. If the heights are in feet, add --height-unit ft; if not, --height-unit m."
-            )
 
 
 def warn_if_partly_covered(buildings: GeoDataFrame, extent: shapely.Geometry) -> None:

@@ -3,7 +3,7 @@
 Beside `id`, `height_m`, `height_source`, `levels`, `material` and valid shapes, a row has:
 
 - `base_m`: how far above the ground it starts;
-- `top_m`: its roof's elevation, if a column gives it;
+- `top_m`, `foot_m`: the elevations of its roof and of the ground, if columns give them;
 - `part`, `outline`: whether it may refine another row, and whether others may refine it;
 - `written`: whether mmwgis wrote it, so that it is a finished prism;
 - `origin`: where its height came from, in words;
@@ -18,7 +18,8 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from mmwgis._arrays import Array
-from mmwgis._report import note
+from mmwgis._report import note, warn
+from mmwgis._wording import listed, quoted
 from mmwgis.geometry.crs import project, unit_m
 from mmwgis.geometry.shapes import (
     are_polygons,
@@ -28,7 +29,7 @@ from mmwgis.geometry.shapes import (
     repair,
     without_wild,
 )
-from mmwgis.readers.columns import named_column
+from mmwgis.readers.columns import named_column, unique_ids
 from mmwgis.readers.footprints import names, tags
 from mmwgis.readers.footprints.heights import HeightReader
 from mmwgis.readers.formats import osm, wkb
@@ -41,6 +42,7 @@ NOT_A_POLYGON = "points or lines"
 BROKEN = "with a broken or incomplete outline"
 
 _LONGEST_M = 50_000
+_NEARLY_ALL = 0.8
 _WRITTEN_COLUMNS = {"id", "height_m", "height_source"}
 
 
@@ -51,20 +53,22 @@ def standard_rows(frame: GeoDataFrame, crs: CRS, scenario: Scenario, label: str)
     written = set(frame.columns) >= _WRITTEN_COLUMNS and rules.height_column in (None, "height_m")
     heights = HeightReader(frame, rules, label)
     if written:
-        rows = _as_written(frame, rules).assign(top_m=np.nan, part=False, outline=True, left_out="")
+        rows = _as_written(frame, rules).assign(
+            top_m=np.nan, foot_m=np.nan, part=False, outline=True, left_out=""
+        )
     else:
         rows = heights.read()
         rows["part"] = tags.are_parts(frame)
         rows["outline"] = ~rows["part"] | tags.are_tagged_whole(frame)
         known_m = rows["height_m"].where(rows["height_source"] != "default").to_numpy()
-        rows["left_out"] = tags.reasons_to_leave_out(frame, known_m)
+        rows["left_out"] = tags.reasons_to_leave_out(frame, known_m, rules.where)
     rows["written"] = written
     in_parts = written or MODEL_HEIGHT in frame or tags.are_spanish_parts(frame)
     if not in_parts and (column := heights.building_column):
         note(f"{label}: rows with one `{column}` are the parts of one building.")
         rows["id"] = [cell_text(cell) for cell in frame[column]]
     else:
-        rows["id"] = _ids(frame, may_repeat=in_parts)
+        rows["id"] = _ids(frame, label, may_repeat=in_parts, as_is=rules.as_is)
     rows["material"] = _materials(frame, scenario.walls.material_column, label)
     plans = _plans(frame)
     shapes, invalid = repair(project(plans, frame.crs, crs))
@@ -113,20 +117,29 @@ def _plans(frame: GeoDataFrame) -> Array:
     return fill_rings(shapes) if "building" in frame or not are_polygons(shapes).any() else shapes
 
 
-def id_column(frame: GeoDataFrame, *, may_repeat: bool = False) -> str | None:
-    """Return the first column that names every row once."""
+def id_column(frame: GeoDataFrame, *, may_repeat: bool, least: float = 0.5) -> str | None:
+    """Return the likeliest column that gives at least this share of rows a name of their own."""
+    shares = {}
     for column in names.find(frame.columns, names.ID):
-        ids = [cell_text(cell) for cell in frame[column]]
-        if all(ids) and (may_repeat or len(set(ids)) == len(ids)):
-            return column
-    return None
+        ids = [text for text in map(cell_text, frame[column]) if text]
+        shares[column] = len(ids if may_repeat else set(ids)) / max(len(frame), 1)
+    enough = max(least, _NEARLY_ALL * max(shares.values(), default=0))
+    return next((column for column, share in shares.items() if share >= enough), None)
 
 
-def _ids(frame: GeoDataFrame, *, may_repeat: bool) -> list[str]:
+def _ids(frame: GeoDataFrame, label: str, *, may_repeat: bool, as_is: bool) -> list[str]:
     """Return the rows' own names, else their numbers in the file."""
-    if column := id_column(frame, may_repeat=may_repeat):
-        return [cell_text(cell) for cell in frame[column]]
-    return [str(number) for number in (frame.index if frame.index.is_unique else range(len(frame)))]
+    numbers = [str(one) for one in (frame.index if frame.index.is_unique else range(len(frame)))]
+    column = id_column(frame, may_repeat=may_repeat, least=1 if as_is else 0.5)
+    if column is None:
+        return numbers
+    typed = [cell_text(cell) for cell in frame[column]]
+    ids, changed = unique_ids(typed, [f"row{number}" for number in numbers])
+    if may_repeat:
+        return [own or made_up for own, made_up in zip(typed, ids, strict=True)]
+    if changed:
+        warn(f"{label}: empty or repeated ids in column {quoted(column)} became {listed(changed)}.")
+    return ids
 
 
 def _materials(frame: GeoDataFrame, wanted: str | None, label: str) -> pd.Series:

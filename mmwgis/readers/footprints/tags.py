@@ -9,13 +9,14 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools, Floats
+from mmwgis.readers import row_filter
 from mmwgis.readers.footprints import names
 from mmwgis.readers.formats import osm
 from mmwgis.readers.numbers import parse_levels
-from mmwgis.readers.status import UNDERGROUND, reasons_of_absence
 
 NOT_A_BUILDING = "not tagged as buildings"
 OPEN = "roofs or canopies"
+UNDERGROUND = row_filter.UNDERGROUND.reason
 PERHAPS_UNDERGROUND = "underground, unless it carries something"
 NO_STOREY = "with no storey above ground"
 
@@ -87,11 +88,14 @@ def are_bridges(frame: GeoDataFrame) -> Bools:
     return np.isin(text(frame, "building"), ["bridge", "skybridge", "skyway"])
 
 
-def reasons_to_leave_out(frame: GeoDataFrame, height_m: Floats) -> Array:
+def reasons_to_leave_out(frame: GeoDataFrame, height_m: Floats, where: str | None) -> Array:
     """Return why each row does not block the street, or nothing. Unknown heights are NaN."""
+    frame = frame[row_filter.unsettled(frame, where)]
     reasons = _osm_reasons(frame, height_m)
     reasons = np.where(reasons == "", _cadastre_reasons(frame), reasons)
-    return np.where(reasons == "", reasons_of_absence(frame, "buildings"), reasons)
+    return np.where(
+        reasons == "", row_filter.reasons_to_leave_out(frame, "buildings", None), reasons
+    )
 
 
 def _osm_reasons(frame: GeoDataFrame, height_m: Floats) -> Array:

@@ -37,11 +37,12 @@ from mmwgis.readers.formats.files import (
 )
 from mmwgis.readers.formats.request import Request, check_vertices, meets_boxes
 from mmwgis.readers.numbers import UNIT_M, parse_height_m
-from mmwgis.readers.status import may_be_status
+from mmwgis.readers.row_filter import may_be_status
 from mmwgis.scenario import limits
 
 MODEL_HEIGHT = "_model_height_m"
 """The column of heights worked out from the model. Rows with one `id` are one building."""
+MODEL_GROUND = "_model_ground_m"
 
 Face = list[Floats]
 """The (n, 3) rings of a polygon, outer first."""
@@ -149,6 +150,7 @@ def _rows(
             for key in attributes
             if key in request.columns or may_be_status(key)
         }
+        kept[MODEL_GROUND] = bottom_z * UNIT_M[unit] + buried_m
         for outline, z in solid.levels:
             height_m = max((z - bottom_z) * UNIT_M[unit] - buried_m, 0.1)
             yield {**kept, "id": building.id, MODEL_HEIGHT: round(height_m, 3), "geometry": outline}

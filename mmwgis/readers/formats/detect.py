@@ -12,8 +12,8 @@ import tempfile
 from pathlib import Path
 
 from mmwgis._encodings import encoding_of
-from mmwgis._report import warn
 from mmwgis.errors import InputError
+from mmwgis.readers.formats.files import refuse_point_cloud
 from mmwgis.readers.formats.request import Request
 
 _LAYERS = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet", ".kml", ".gml"}
@@ -53,31 +53,34 @@ def identify(path: Path, scratch: Path, request: Request) -> tuple[str, Path]:
         raise InputError(f"{request.label} is empty. Download or export it again.")
     if head.startswith((b"7z\xbc\xaf", b"Rar!")) or head[257:262] == b"ustar":
         raise InputError(f"{request.label} is a 7z, RAR or tar archive. Unpack it first.")
+    refuse_point_cloud(path, request)
     if head.startswith(b"PAR1"):
         return "parquet", path
     if b"OSMHeader" in head[:32]:
         return "osm_pbf", path
     encoding = _foreign_encoding(head)
-    if encoding and head.decode(encoding, "replace").lstrip()[:1] in ("{", "<"):
+    if encoding and head.decode(encoding, "replace").lstrip()[:1] in ("{", "[", "<"):
         path = _as_utf8(path, encoding, scratch)
         head, tail = _ends(path)
     start = head.removeprefix(codecs.BOM_UTF8).lstrip(b" \t\r\n\x1e")
     suffix = path.suffix.lower()
     is_table = suffix in _TABLES or (not suffix and (encoding or b"\0" not in head))
-    if re.match(rb"<([?!]|html|kml)" if is_table else rb"<", start):
+    is_xml = re.match(rb"<([?!]|html|kml)" if is_table else rb"<", start)
+    is_json = re.match(rb"\{|\[\s*\{", start)
+    if (is_xml or is_json) and _is_one_page(head + tail):
+        request.doubt(
+            f"{request.label} is only one page of a server's answer, so some of the "
+            f"{request.what} are missing. Download the whole layer, or a smaller region."
+        )
+    if is_xml:
         kind = _xml_format(start, tail, request)
         for_osmium = path.stat().st_size > WHOLE_OSM_BYTES or request.what == "trees"
         return "osm_pbf" if kind == "osm" and for_osmium else kind, path
-    if start.startswith(b"{"):
-        if not tail.rstrip(b" \t\r\n\0\x1a").endswith(b"}"):
+    if is_json:
+        if not tail.rstrip(b" \t\r\n\0\x1a").endswith(b"}" if start[:1] == b"{" else b"]"):
             raise request.damaged("it ends in the middle of its JSON")
         if _JSON_POINTER.search(head + tail):
             raise _points_elsewhere(request)
-        if _is_one_page(head + tail):
-            warn(
-                f"{request.label} is only the first page of a server's answer, so some of the "
-                f"{request.what} are missing. Download the whole layer, or a smaller region."
-            )
         if is_table:  # Lines of GeoJSON are also handed out as .csv.
             path = Path(shutil.copyfile(path, _new_name(scratch, path.stem + ".json")))
         return _json_format(start, tail), path
@@ -88,14 +91,15 @@ def identify(path: Path, scratch: Path, request: Request) -> tuple[str, Path]:
 
 
 def _is_one_page(ends: bytes) -> bool:
-    """ArcGIS and WFS servers stop at a count of features, and say so only in passing."""
+    """ArcGIS, WFS and OGC API servers stop at a count of features, and say so only in passing."""
     matched, returned = (
-        re.search(rb'"number%b"\s*:\s*(\d{1,12})' % word, ends)
+        re.search(rb'number%b"?\s*[:=]\s*"?(\d{1,12})' % word, ends)
         for word in (b"Matched", b"Returned")
     )
-    if matched and returned and int(matched[1]) > int(returned[1]):
-        return True
-    return bool(re.search(rb'"exceededTransferLimit"\s*:\s*true', ends))
+    if matched and returned:
+        return int(matched[1]) > int(returned[1])
+    more = rb'"exceededTransferLimit"\s*:\s*true|"rel"\s*:\s*"next"|\snext="http|"next"\s*:\s*"http'
+    return bool(re.search(more, ends))
 
 
 def _points_elsewhere(request: Request) -> InputError:
@@ -144,7 +148,10 @@ def _json_format(head: bytes, tail: bytes) -> str:
         return "city_model"
     if re.search(rb'"elements"\s*:\s*\[', head) and b'"features"' not in head:
         return "osm"
-    return "gdal"
+    is_map = re.search(rb'"(features|geometry|geometries|arcs)"\s*:', head + tail) or re.search(
+        rb'\A\{[^{]*"type"\s*:\s*"(Feature|(Multi)?(Point|LineString|Polygon))', head
+    )
+    return "gdal" if is_map and head.startswith(b"{") else "records"
 
 
 def _xml_format(head: bytes, tail: bytes, request: Request) -> str:

@@ -16,7 +16,6 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
-from mmwgis._report import warn
 from mmwgis.geometry.crs import WGS84
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.files import check_whole_size
@@ -43,7 +42,10 @@ def load(path: Path, request: Request) -> GeoDataFrame:
         raise request.damaged("its folders are nested without end") from error
     links = [(link.findtext("*/href") or "").strip() for link in root.iter("NetworkLink")]
     if remote := sum("://" in link for link in links):
-        warn(f"{request.label}: {remote:,} network links in it were not followed.")
+        request.doubt(
+            f"{request.label} has {remote:,} network links, which mmwgis does not follow. Save "
+            "what they hold into the file."
+        )
     columns = dict.fromkeys([*(name for row in rows for name in row), FOLDER, "geometry"])
     return GeoDataFrame({name: [row.get(name) for row in rows] for name in columns}, crs=WGS84)
 

@@ -52,6 +52,15 @@ def unpacked(path: Path, request: Request) -> Iterator[tuple[list[Path], Path]]:
         ) from error
 
 
+def refuse_point_cloud(path: Path, request: Request) -> None:
+    """Refuse a LAS or LAZ file as what it is."""
+    with path.open("rb") as stream:
+        if stream.read(4) == b"LASF":
+            raise InputError(
+                f"{request.label} is a point cloud. Make a GeoTIFF of its surface first."
+            )
+
+
 def check_swelling(size: int, packed_size: int, label: str) -> None:
     """Refuse an archive that unpacks to more than any real data does."""
     fair = max(limits.MAX_SWELLING * packed_size, limits.FREE_SWELLING_BYTES)

@@ -17,14 +17,16 @@ import shapely
 from pyproj import CRS
 from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.transform import array_bounds
 
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84, is_on_earth
-from mmwgis.readers.formats.files import unpacked
+from mmwgis.readers.formats.files import refuse_point_cloud, unpacked
 from mmwgis.readers.formats.request import Box, Request
 
 SUFFIXES = (".tif", ".tiff", ".vrt", ".asc", ".img", ".hgt", ".dem", ".bil", ".flt", ".nc", ".jp2")
 
+_TEXTS = (".txt", ".csv", ".dat")
 _MAX_BLOCK_CELLS = 2**28
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -56,6 +58,7 @@ def open_raster(path: Path, request: Request) -> Iterator[tuple[Any, CRS]]:
     with unpacked(path, request) as (every, scratch), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         files = [f for f in every if f.suffix.lower() in (*SUFFIXES, ".xyz") or len(every) == 1]
+        files = files or [file for file in every if file.suffix.lower() in _TEXTS]
         mosaics = [file for file in files if file.suffix.lower() == ".vrt"]
         files = mosaics if len(mosaics) == 1 else files
         if not (files or path.is_dir()):
@@ -68,6 +71,8 @@ def open_raster(path: Path, request: Request) -> Iterator[tuple[Any, CRS]]:
                 _check(raster, request)
                 yield raster, _crs_of(raster, request)
         except RasterioError as error:
+            for file in filter(Path.is_file, every[:1]):
+                refuse_point_cloud(file, request)
             raise InputError(
                 f"{path} is not a raster that GDAL can read, or is damaged or cut short. "
                 f"Give the {request.what} as a GeoTIFF."
@@ -76,22 +81,18 @@ def open_raster(path: Path, request: Request) -> Iterator[tuple[Any, CRS]]:
 
 def _mosaic(files: list[Path], target: Path, request: Request) -> Path:
     """Write a VRT that joins tiles, at the finest of their resolutions."""
-    tiles = []
+    tiles: list[_Tile] = []
     for file in files:
         with rasterio.Env(GTIFF_REPORT_COMPD_CS=True), rasterio.open(file) as tile:
             _check(tile, replace(request, label=f"{request.label}: {file.name}"))
-            scaling = {"ScaleRatio": tile.scales[0], "ScaleOffset": tile.offsets[0]}
-            tiles.append(
-                _Tile(
-                    file,
-                    tile.crs,
-                    tile.transform,
-                    tile.shape,
-                    tile.bounds,
-                    tile.units[0],
-                    scaling | {"NODATA": tile.nodata},
-                )
-            )
+            values = {
+                "ScaleRatio": tile.scales[0],
+                "ScaleOffset": tile.offsets[0],
+                "NODATA": tile.nodata,
+            }
+            stored, to_map = _north_up(tile, file, target.with_name(f"tile{len(tiles)}"))
+            box = array_bounds(*tile.shape, to_map)
+            tiles.append(_Tile(stored, tile.crs, to_map, tile.shape, box, tile.units[0], values))
     _check_tiles(tiles, request)
     bounds = np.array([tile.bounds for tile in tiles])
     (west, south), (east, north) = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
@@ -120,6 +121,19 @@ def _mosaic(files: list[Path], target: Path, request: Request) -> Path:
             SubElement(source, name, {edge: str(round(value, 4)) for edge, value in edges})
     ElementTree(root).write(target, encoding="utf-8")
     return target
+
+
+def _north_up(tile: Any, file: Path, folder: Path) -> tuple[Path, Any]:
+    """Return a tile's file and transform, or a copy's if it starts in the south, as XYZ may."""
+    a, b, c, d, e, f = tile.transform[:6]
+    if e < 0 or b or d:
+        return file, tile.transform
+    folder.mkdir()
+    to_map = rasterio.Affine(a, 0, c, 0, -e, f + e * tile.height)
+    form = {"width": tile.width, "height": tile.height, "count": 1, "dtype": tile.dtypes[0]}
+    with rasterio.open(folder / file.name, "w", "GTiff", transform=to_map, **form) as copy:
+        copy.write(tile.read(1)[::-1], 1)
+    return folder / file.name, to_map
 
 
 class _Tile(NamedTuple):

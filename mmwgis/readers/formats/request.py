@@ -1,7 +1,8 @@
 """What is asked of a format's reader: which layer, which part of the Earth, and in which CRS."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ from mmwgis.geometry.crs import (
     project_xy,
 )
 from mmwgis.scenario import limits
+from mmwgis.scenario.condition import columns_in
+from mmwgis.scenario.settings import FileSettings
 
 Box = tuple[float, float, float, float]
 """West, south, east and north."""
@@ -99,7 +102,7 @@ class Request:
         axis_order: `east-first` or `north-first`, for a city model that could be either.
         tabular: Whether a table without shapes will do. It then comes as a plain DataFrame.
         encoding: Of a text table without a byte-order mark; guessed if None.
-        keep: Says by its name whether a column of a text table is worth holding in memory.
+        as_is: Whether a doubt about the file is only a warning.
         window: Features far from it may be left out.
         sample: Only where the data lies is wanted, so an even sample will do.
         crs: The layer's CRS, once `decide_crs` has seen its first features.
@@ -113,10 +116,21 @@ class Request:
     axis_order: str | None = None
     tabular: bool = False
     encoding: str | None = None
-    keep: Callable[[str], bool] | None = None
+    as_is: bool = False
     window: Window | None = None
     sample: bool = False
     crs: CRS | None = None
+
+    @classmethod
+    def of(cls, settings: FileSettings, what: str, label: str, **more: Any) -> "Request":
+        """Return the request that an input's settings make."""
+        own = {name: value for name, value in settings if name in cls.__annotations__}
+        columns = (*more.pop("columns", ()), *columns_in(getattr(settings, "where", None)))
+        return cls(what, label, columns=columns, **own, **more)
+
+    def doubt(self, message: str) -> None:
+        """Refuse the file, or warn if it is to be taken as it is."""
+        doubt(self.what, self.as_is, message)
 
     def option(self, key: str) -> str:
         """Return how the user sets `layer` or `input_crs` for this input."""
@@ -146,6 +160,13 @@ class Request:
         return self.window.boxes(crs) if self.window else None
 
 
+def doubt(what: str, as_is: bool, message: str) -> None:
+    """Refuse an input whose reading is very likely wrong, or warn if it is to be taken as it is."""
+    if not as_is:
+        raise InputError(f"{message} To take the file as it is, add --set {what}.as_is=true.")
+    warn(message)
+
+
 def parse_crs(text: str, setting: str) -> CRS:
     """Return the CRS that a setting names."""
     try:
@@ -173,8 +194,6 @@ def _crs_of(stated: CRS | None, bounds: Floats, request: Request) -> CRS:
         return WGS84
     x, y = np.median(bounds[:, :2], axis=0)
     remedy = f"Name it with {request.option('input_crs')}EPSG:<code>."
-    if request.what == "area":
-        remedy = "Save the area with its CRS, in a GeoPackage for instance."
     if abs(x) <= 90 < abs(y) <= 180 and _may_be_degrees(bounds[:, [1, 0, 3, 2]], small=True):
         remedy = "They seem to be latitude and longitude: swap them, since longitude comes first."
     raise InputError(
@@ -192,20 +211,20 @@ def _stated_if_it_fits(stated: CRS, given: CRS | None, bounds: Floats, request: 
         if _can_only_be_degrees(bounds):
             if given and given.is_geographic:
                 return given
-            confirm = "" if request.what == "area" else f" Confirm it with {option}EPSG:4326."
-            warn(f"{start}, but {such} can only be degrees, and were read so.{confirm}")
+            warn(
+                f"{start}, but {such} can only be degrees, and were read so. "
+                f"Confirm it with {option}EPSG:4326."
+            )
             return WGS84
         if not is_in_its_region(stated, x, y, _SLACK_DEG):
             if given:
                 return given
             swapped = is_in_its_region(stated, y, x)
             cause = "Easting and northing seem swapped. If not" if swapped else "If it is wrong"
-            remedy = (
-                "correct it"
-                if request.what == "area"
-                else f"name the right one with {option}EPSG:<code>"
+            request.doubt(
+                f"{start}, but {such} lie far outside that CRS's region. {cause}, name the right "
+                f"one with {option}EPSG:<code>."
             )
-            warn(f"{start}, but {such} lie far outside that CRS's region. {cause}, {remedy}.")
     if given and not horizontal(given).equals(horizontal(stated), ignore_axis_order=True):
         warn(f"{start} as its CRS, so {crs_name(given)} was not applied to it.")
     return stated

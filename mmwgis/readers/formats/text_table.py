@@ -7,7 +7,8 @@ import csv
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import chain, islice, repeat
 from pathlib import Path
@@ -24,7 +25,7 @@ from mmwgis.errors import InputError, SettingError
 from mmwgis.readers.columns import find_column, key, unique_names, usual_names_in
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import Request, gather, parse_crs
-from mmwgis.readers.numbers import cell_text
+from mmwgis.readers.numbers import cell_text, decimal_mark_of
 
 MAX_ROWS = 5_000_000
 MAX_BYTES = 2**30
@@ -44,6 +45,7 @@ _UNSEEN = "\0\ufeff\u200b\u200e\u200f\x1a \t\r\n\xa0\u202f\u3000"
 _OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
 _NUMBER = re.compile(r"-?\d")
 _UNIT = re.compile(r"[(\[]?(m|ft|feet|met(er|re)s?|°|deg(rees)?|dbm?|m?w|eur|usd|-)?[)\]]?")
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 _PADDED = re.compile("0{2,}")
 _WITH_UNIT = re.compile(r'[#,0.]+(?:\\? ?"([^"]+)"|((?:\\.)+))')
 _POLYGON = re.compile(
@@ -62,7 +64,7 @@ Row = tuple[int, list[str]]
 def read(path: Path, request: Request) -> pd.DataFrame:
     """Read a table: as it is if that will do, else as a layer with the shapes in one column.
 
-    `attrs["columns"]` lists every column, and `attrs["row_word"]` says what the index counts.
+    `attrs["row_word"]` says what the index counts, and `attrs["decimal_mark"]` which mark is plain.
     """
     with path.open("rb") as stream:
         head = stream.read(len(_OLD_OFFICE_MAGIC))
@@ -73,21 +75,26 @@ def read(path: Path, request: Request) -> pd.DataFrame:
         )
     if request.tabular and not request.sample:
         _check_limit(path.stat().st_size >> 20, MAX_BYTES >> 20, "MiB", request)
-    is_workbook = head.startswith(b"PK\3\4")
-    rows = _workbook_rows(path, request) if is_workbook else _text_rows(path, request)
+    is_workbook, form = head.startswith(b"PK\3\4"), dict[str, str]()
+    rows = _workbook_rows(path, request) if is_workbook else _text_rows(path, request, form)
     with closing(rows):
         names, body = _under_header(rows, request, ragged=is_workbook)
-        if not request.tabular:
-            stride = path.stat().st_size // _CHUNK_BYTES // 2 + 1 if request.sample else 1
-            batches = _batches(names, islice(body, 0, None, stride), None)
-            return gather(_with_shapes(batches, path, request), request)
-        frame = pd.concat(
-            _batches(
-                names, islice(body, _TOP_ROWS if request.sample else MAX_ROWS + 1), request.keep
-            )
-        )
+        frame = from_rows(names, body, path, request)
+    if not isinstance(frame, GeoDataFrame):
+        shown = decimal_mark_of(frame[:_TOP_ROWS].to_numpy().ravel())
+        mark = "." if is_workbook else shown or ("." if form["separator"] == "," else None)
+        frame.attrs = {"row_word": "row" if is_workbook else "line", "decimal_mark": mark}
+    return frame
+
+
+def from_rows(names: list[str], rows: Iterator[Row], path: Path, request: Request) -> pd.DataFrame:
+    """Return rows as a plain table if that will do, else as a layer."""
+    if not request.tabular:
+        stride = path.stat().st_size // _CHUNK_BYTES // 2 + 1 if request.sample else 1
+        batches = _batches(names, islice(rows, 0, None, stride))
+        return gather(_with_shapes(batches, path, request), request)
+    frame = pd.concat(_batches(names, islice(rows, _TOP_ROWS if request.sample else MAX_ROWS + 1)))
     _check_limit(len(frame), MAX_ROWS, "rows", request)
-    frame.attrs = {"columns": names, "row_word": "row" if is_workbook else "line"}
     return frame
 
 
@@ -99,14 +106,11 @@ def _check_limit(count: int, limit: int, unit: str, request: Request) -> None:
         )
 
 
-def _batches(
-    names: list[str], rows: Iterator[Row], keep: Callable[[str], bool] | None
-) -> Iterator[pd.DataFrame]:
-    """Yield at least one frame of the columns worth keeping."""
-    kept = {name: at for at, name in enumerate(names) if keep is None or keep(name)}
+def _batches(names: list[str], rows: Iterator[Row]) -> Iterator[pd.DataFrame]:
+    """Yield at least one frame."""
     while True:
         batch = list(islice(rows, _BATCH_ROWS))
-        columns = {name: [cells[at] for _, cells in batch] for name, at in kept.items()}
+        columns = {name: [cells[at] for _, cells in batch] for at, name in enumerate(names)}
         numbers = np.array([number for number, _ in batch], int)
         # Arrow's text takes a tenth of the memory of Python's.
         yield pd.DataFrame(columns, numbers, dtype="string[pyarrow]")
@@ -190,8 +194,8 @@ def _with_units(header: list[str], units: list[str]) -> list[str]:
     ]
 
 
-def _text_rows(path: Path, request: Request) -> Generator[Row, None, None]:
-    """Yield the rows that are not empty, whatever sets their cells apart."""
+def _text_rows(path: Path, request: Request, form: dict[str, str]) -> Generator[Row, None, None]:
+    """Yield the rows that are not empty, and put the `separator` of their cells into `form`."""
     from clevercsv import Sniffer
 
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
@@ -209,7 +213,7 @@ def _text_rows(path: Path, request: Request) -> Generator[Row, None, None]:
             # Under a header of one word, spaces belong to the cells, as in POINT (8 50).
             marks = _SEPARATORS + " " * (" " in top.lstrip().partition("\n")[0])
             dialect = Sniffer().detect(top, stated[1] if stated else marks)
-            separator = (dialect and dialect.delimiter) or ","
+            form["separator"] = separator = (dialect and dialect.delimiter) or ","
             text.seek(0)
             for number, cells, spanned in _split(text, separator):
                 if spanned:
@@ -283,7 +287,7 @@ def _check_quotes(lines: list[str], separator: str, where: str) -> None:
 
 def _workbook_rows(path: Path, request: Request) -> Generator[Row, None, None]:
     """Yield the rows that are not empty, of the named sheet or the one that holds the table."""
-    import openpyxl  # type: ignore[import-untyped]
+    from openpyxl.reader.excel import ExcelReader  # type: ignore[import-untyped]
 
     try:
         with zipfile.ZipFile(path) as archive:
@@ -291,8 +295,13 @@ def _workbook_rows(path: Path, request: Request) -> Generator[Row, None, None]:
         _check_limit(size >> 20, MAX_WORKBOOK_BYTES >> 20, "MiB unpacked", request)
         with warnings.catch_warnings(), path.open("rb") as stream:
             warnings.filterwarnings("ignore", module="openpyxl")  # Of styles it cannot keep.
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            rows = list(_sheet_rows(_choose_sheet(book.worksheets, request), request))
+            reader = ExcelReader(stream, read_only=True, data_only=True)
+            reader.read()
+            sheet = _choose_sheet(reader.wb.worksheets, request)
+            # openpyxl tells of merged cells only if it may hold every cell as an object.
+            parts = {one.name: part.target for one, part in reader.parser.find_sheets()}
+            merged = _MERGED.findall(reader.archive.read(parts[sheet.title]))
+            rows = list(_filled_down(_sheet_rows(sheet, request), merged))
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part causes.
@@ -331,6 +340,20 @@ def _sheet_rows(sheet: Any, request: Request) -> Iterator[Row]:
             cells.pop()
         if cells:
             yield number, cells
+
+
+def _filled_down(rows: Iterator[Row], merged: list[tuple[bytes, bytes, bytes]]) -> Iterator[Row]:
+    """Repeat a merged cell in each of its rows. Its other columns stay empty, as under a title."""
+    from openpyxl.utils import column_index_from_string  # type: ignore[import-untyped]
+
+    starts, held = defaultdict(list), dict[int, tuple[int, str]]()
+    for letters, first, last in merged:
+        starts[int(first)].append((column_index_from_string(letters.decode()) - 1, int(last)))
+    for number, cells in rows:
+        held = {at: (last, text) for at, (last, text) in held.items() if number <= last}
+        held |= {at: (last, cells[at]) for at, last in starts[number] if at < len(cells)}
+        cells.extend([""] * (max(held, default=0) + 1 - len(cells)))
+        yield number, [held[at][1] if at in held else cell for at, cell in enumerate(cells)]
 
 
 def _shown(cell: Any) -> str:

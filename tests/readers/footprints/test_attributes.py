@@ -6,7 +6,7 @@ import pytest
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis.readers.status import reasons_of_absence
+from mmwgis.readers.row_filter import reasons_to_leave_out
 from tests.support.footprints import (
     HEIGHTS_M,
     UTM,
@@ -135,7 +135,7 @@ def test_z_is_judged_by_the_rows_that_have_a_height():
 )
 def test_what_a_status_says(what, column, gone, standing):
     gone, standing = [cell for cell in gone.split(";") if cell], [*standing.split(";"), None]
-    reasons = reasons_of_absence(pd.DataFrame({column: gone + standing}), what)
+    reasons = reasons_to_leave_out(pd.DataFrame({column: gone + standing}), what, None)
     assert list(map(bool, reasons)) == [True] * len(gone) + [False] * len(standing)
 
 

@@ -1,6 +1,7 @@
 """Small layers shaped like those that national and global publishers hand out."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,8 @@ def test_storeys_as_publishers_name_them(column):
 def test_a_height_above_sea_level_is_noticed():
     frame = houses(HOEHE=np.tile(H, 3) + 110)
     frame.geometry = [box(15 * n - 99, 0, 15 * n - 85, 20) for n in range(12)]
-    assert "If that is above sea level" in load(frame).warned
+    with pytest.raises(InputError, match="If that is above sea level"):
+        load(frame)
     assert "sea level" not in load(frame, height_column="HOEHE").warned
     loaded = load(frame.assign(GELAENDE=110))
     assert loaded.heights_m == HEIGHTS_M * 3
@@ -60,7 +62,6 @@ def test_a_height_above_sea_level_is_noticed():
 
 def test_doubts_about_heights_name_the_way_out():
     assert "(not used: A16)" in load(houses(A12=H * 40, A16=H)).warned
-    assert "--height-unit ft" in load(houses(HEIGHTROOF=[25])).warned
     low = houses(height=[4] * 20 + [None] * 10)
     low.geometry = [box(9 * n - 150, 0, 9 * n - 142, 20) for n in range(30)]
     assert "median of only 4.0 m" in load(low).said
@@ -171,7 +172,9 @@ def test_tables_with_geojson_cells_or_no_header(tmp_path):
 def test_one_page_of_a_servers_answer(tmp_path, members, is_cut):
     file = tmp_path / "a.geojson"
     file.write_text(json.dumps(json.loads(houses().to_json(to_wgs84=True)) | members))
-    assert ("first page" in load(file).warned) == is_cut
+    assert ("only one page" in load(file, as_is=True).warned) == is_cut
+    with pytest.raises(InputError, match="only one page") if is_cut else nullcontext():
+        load(file)
 
 
 def test_other_archives_are_to_be_unpacked(tmp_path):

@@ -68,11 +68,23 @@ def test_feet_by_name_or_by_crs():
 
 
 def test_heights_that_look_like_feet_are_doubted():
-    assert "--height-unit ft" in load(houses(height=[33] * 6, floors=[3] * 6)).warned
-    sheds = houses(height=[25] * 24)
-    sheds.geometry = [box(9 * n - 99, 0, 9 * n - 91, 8) for n in range(24)]
-    assert "--height-unit ft" in load(sheds).warned
-    assert "--height-unit" not in load(sheds, height_unit="m").warned
+    terrace = houses(height=[25] * 12)
+    sheds = terrace.assign(geometry=[box(15 * n - 99, 0, 15 * n - 91, 8) for n in range(12)])
+    for frame in (houses(height=[33] * 6, floors=[3] * 6), sheds):
+        with pytest.raises(InputError, match="--height-unit ft"):
+            load(frame)
+        assert "--height-unit" not in load(frame, height_unit="m").warned
+    terrace.geometry = [box(8 * n - 99, 0, 8 * n - 91, 8) for n in range(12)]
+    assert "--height-unit ft" in load(terrace).warned
+
+
+def test_new_yorks_columns_are_in_feet_unless_they_were_converted():
+    frame = houses(HEIGHTROOF=np.divide(HEIGHTS_M, 0.3048), GROUNDELEV=[100, 100, 110, 110])
+    loaded = load(frame.to_crs(4326))
+    assert_the_houses(loaded)
+    assert loaded.site.buildings["ground_m"].tolist() == pytest.approx([30.48] * 2 + [33.528] * 2)
+    assert load(houses(HEIGHTROOF=[7, 8])).heights_m == [7, 8]
+    assert load(houses(HEIGHTROOF=[25]), as_is=True).heights_m == [25]
 
 
 @pytest.mark.parametrize(

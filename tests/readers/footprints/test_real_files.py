@@ -36,11 +36,9 @@ def test_real_files(shared, name):
 
 def test_new_york_in_feet_that_it_does_not_state(shared):
     file, unplaced = shared / "inputs/buildings/new_york_wkt.csv", {"center": None}
-    buildings = read_buildings(scenario(file, site=unplaced, height_unit="ft"))
+    buildings = read_buildings(scenario(file, site=unplaced))
     assert len(buildings) == 499
     assert buildings["height_m"].median() == pytest.approx(7.7, abs=0.05)
-    with pytest.warns(match="--height-unit ft"):
-        read_buildings(scenario(file, site=unplaced))
 
 
 def test_a_download_cut_short(shared):
