@@ -22,7 +22,7 @@ _OF_ANY_TABLE = {
 
 def page() -> str:
     """Return the page as it should be."""
-    return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(_lines()) + "\n"
+    return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(_lines())
 
 
 def _lines() -> Iterator[str]:
@@ -32,10 +32,10 @@ def _lines() -> Iterator[str]:
     flags = {own.key: f"`{flag(name)}`" for name, own in declared_options(planning=True).items()}
     yield from ("", "### Of any table", "", "| Setting | Meaning |", "|---|---|")
     yield from (f"| `{name}` | {meaning} |" for name, meaning in _OF_ANY_TABLE.items())
+    yield ""
     for section, keys in groupby(described, lambda key: key.rpartition(".")[0]):
-        yield from ("", f"### [{section}]" if section else "### Top level", "")
-        yield from ("| Setting | Default | Option | Meaning |", "|---|---|---|---|")
-        usual = []
+        yield from (f"### [{section}]" if section else "### Top level", "")
+        rows, usual = [], []
         for key in keys:
             name, default = key.rpartition(".")[2], defaults[key]
             if key not in flags and described[key] == _OF_ANY_TABLE.get(name):
@@ -43,9 +43,11 @@ def _lines() -> Iterator[str]:
                 continue
             shown = "" if default == '""' else f"`{default}`"
             row = f"| `{key}` | {shown} | {flags.get(key, '')} | {described[key]} |"
-            yield row.replace("|  ", "| ")
+            rows.append(row.replace("|  ", "| "))
+        if rows:
+            yield from ("| Setting | Default | Option | Meaning |", "|---|---|---|---|", *rows, "")
         if usual:
-            yield from ("", f"As in [any table](#of-any-table): {', '.join(usual)}.")
+            yield from (f"As in [any table](#of-any-table): {', '.join(usual)}.", "")
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from mmwgis._report import warn
 from mmwgis._workers import check_cluster
 from mmwgis.errors import SettingError
-from mmwgis.scenario.load import read_scenario
 from mmwgis.scenario.options import File, flag
+from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.stored.folder import ResultFolder, open_scenario
 
@@ -38,10 +38,10 @@ class Job:
         measurements: Any = None,
     ) -> None:
         self._command = command
-        self.scenario, self.file = open_scenario(source, options, planning=command == "plan")
         if measurements is not None:
-            walk = {"measurements.file": measurements}
-            self.scenario = read_scenario(self.scenario, {"settings": walk})
+            settings = flat(options.get("settings") or {}) | {"measurements.file": measurements}
+            options = {**options, "settings": settings}
+        self.scenario, self.file = open_scenario(source, options, planning=command == "plan")
         idle = [
             name for name in ("min_rate", "min_snr", "los_only") if options.get(name) is not None
         ]

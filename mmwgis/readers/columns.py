@@ -15,6 +15,9 @@ from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError
 from mmwgis.readers.numbers import parse_heights_m, split_units
 
+NO_COLUMN = "none"
+"""As a setting's value, says that no column means what the setting asks for."""
+
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)|(?<=\d)(?=\D)")
 _SPELLED_OUT = str.maketrans({"ß": "ss", "ø": "o", "æ": "ae", "ł": "l", "ı": "i", "đ": "d"})
 

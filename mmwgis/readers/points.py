@@ -18,6 +18,7 @@ from mmwgis.readers.columns import (
     HEIGHTS,
     LENGTH_FILLERS,
     NAMES,
+    NO_COLUMN,
     Column,
     any_of,
     has_in_name,
@@ -230,7 +231,7 @@ def may_name(column: str) -> bool:
 def find_id_column(table: Table) -> str | None:
     """Return the named column, else `id`, else the likeliest one, preferably without repeats."""
     if (wanted := table.settings.id_column) is not None:
-        return table.named(wanted, "id_column") if wanted else None
+        return None if wanted == NO_COLUMN else table.named(wanted, "id_column")
     likely = table.all_of(_ID)
     for column in likely:
         cells = table.text(column)

@@ -27,6 +27,7 @@ from mmwgis.geometry.crs import height_unit_of
 from mmwgis.geometry.shapes import z_ranges
 from mmwgis.readers import row_filter
 from mmwgis.readers.columns import (
+    NO_COLUMN,
     Column,
     has_in_name,
     key,
@@ -214,7 +215,7 @@ class Table:
         `taken` are columns that mean something else.
         """
         if (chosen := getattr(self.settings, wanted.setting, None)) is not None:
-            return self.named(chosen, wanted.setting) if chosen else None
+            return None if chosen == NO_COLUMN else self.named(chosen, wanted.setting)
         found = self.all_of(wanted)
         if wanted.name in found and f"{wanted.name}*" not in found:
             found = [wanted.name]

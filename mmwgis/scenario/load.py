@@ -231,8 +231,9 @@ def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
         values.pop("site.center", None)
     if "stations.aim" in overrides:
         values.pop("stations.angles", None)
-    for name in filter(None, map(input_named_by, overrides)):  # It vouched for the other file.
-        values.pop(f"{name}.as_is", None)
+    for key in overrides:
+        if (name := input_named_by(key)) and _is_set(values.get(key)):
+            values.pop(f"{name}.as_is", None)  # It vouched for the other file.
     if "stations.file" in overrides:
         values.pop("plan.existing_rows", None)
     if "buildings.files" in overrides and values.get("buildings.files"):

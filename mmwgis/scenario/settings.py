@@ -76,7 +76,7 @@ class BuildingSettings(Section):
     height_column: str | None = Field(default=None, description="Column of heights above ground")
     levels_column: str | None = Field(default=None, description="Column of storey counts")
     ground_column: str | None = Field(
-        default=None, description="Column of ground elevations, where there is no terrain"
+        default=None, description="Column of ground elevations, or none for flat ground"
     )
     height_unit: HeightUnit | None = Field(
         default=None, description="Unit of bare height numbers: m or ft"

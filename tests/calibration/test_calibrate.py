@@ -96,6 +96,33 @@ def test_the_command_writes_a_scenario_that_predicts_the_walk(weaker, tmp_path, 
     assert again["before"]["rms_db"] < 0.01
 
 
+def test_numbers_that_only_look_like_the_stations_ids_are_not_believed():
+    options = district(preset="nr-28ghz", bs_density=280, ue_density=20_000, mac="su")
+    truth = mmwgis.run(**options)
+    walk, ids = walk_in(truth), truth.stations["id"].to_numpy()
+    walk["cell"] = np.resize(ids[:3], len(walk))
+    with pytest.warns(mmwgis.MmwgisWarning, match="does not fit them"):
+        errors = mmwgis.calibrate(measurements=walk, **options).errors
+    assert errors["before"]["rms_db"] == pytest.approx(0, abs=0.01)
+
+
+def test_a_named_column_must_hold_the_stations_ids(weaker):
+    walk = walk_in(weaker).assign(pci=301)
+    with pytest.raises(mmwgis.MmwgisError, match="no value of 'pci' is the id of a station"):
+        mmwgis.calibrate(measurements=walk, **network(**{"measurements.station_column": "pci"}))
+
+
+def test_a_4g_log_is_refused_and_the_report_owns_up_to_one_that_was_forced(weaker, tmp_path):
+    walk = walk_in(weaker).assign(NetworkTech="4G")
+    with pytest.raises(mmwgis.MmwgisError, match="4G log is from another band"):
+        mmwgis.calibrate(measurements=walk, **network())
+    forced = mmwgis.calibrate(measurements=walk, **network(**{"measurements.as_is": True}))
+    forced.save(tmp_path / "out", only="tables")
+    mmwgis.load(tmp_path / "out").export(tmp_path / "report.xlsx")
+    sheets = pd.read_excel(tmp_path / "report.xlsx", None)
+    assert "says nothing about this network" in "".join(sheet.to_csv() for sheet in sheets.values())
+
+
 def test_too_short_a_walk_is_refused(weaker):
     with pytest.raises(mmwgis.InputError, match="needs 4 outdoor spots"):
         mmwgis.calibrate(measurements=walk_in(weaker)[:3], **network())

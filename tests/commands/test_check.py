@@ -85,6 +85,15 @@ def test_homes_are_read_into_the_footprints(cli, tmp_path):
     assert "give the footprints too" in cli("check", "a.csv").out
 
 
+def test_roads_and_an_area_are_checked(cli, tmp_path):
+    lines = [shapely.LineString([(X - 50, Y - n), (X + 50, Y - n)]) for n in (5, 9)]
+    write(houses(highway=["primary", "footway"]).set_geometry(lines, crs=UTM), tmp_path / "a.gpkg")
+    write(houses(1), tmp_path / "b.gpkg")
+    assert "a.gpkg: roads" in (out := words(cli("check", "a.gpkg").out))
+    assert "Read 1 road" in out
+    assert "b.gpkg: area" in cli("check", "b.gpkg", "--as", "area").out
+
+
 def test_a_refused_file_does_not_stop_the_others(cli, tmp_path):
     (tmp_path / "a.csv").write_text(f"lon,lat,height\n{AT},tall")
     write(houses(), tmp_path / "city.gpkg")

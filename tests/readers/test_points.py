@@ -437,3 +437,50 @@ def test_a_closing_total_is_no_row_but_a_station_may_be_called_so(read):
     rows = f"id,lon,lat,height\na,{AT},5\nb,{AT},7\n"
     assert len(read(f"{rows}Total,{AT},12")) == 2
     assert len(read(f"{rows}Total,{AT},9")) == 3
+
+
+@pytest.mark.parametrize("name", ["AER_NB_AZIMUT", "Hauptstrahlrichtung", "Azimute", "방위각"])
+def test_an_azimuth_is_found_in_a_register(column, name):
+    assert column(name, "120")["azimuth_deg"].tolist() == [120]
+
+
+def test_a_row_for_each_sector_gets_one_face_even_from_merged_cells(read):
+    other = "{},{}".format(*to_crs(60, 20))
+    found = read(f"site,lon,lat,height,azimuth\nA,{AT},9,0\n,,,,120\n,,,,240\nB,{other},7,90\n")
+    assert found["id"].tolist() == ["A", "A#2", "A#3", "B"]
+    assert found["height_m"].tolist() == [9, 9, 9, 7]
+    assert found["sectors"].tolist() == [1] * 4
+
+
+def test_a_row_for_each_site_keeps_all_its_faces(read):
+    assert "sectors" not in read("lon,lat,azimuth\n{},0\n{},{},90\n".format(AT, *to_crs(60, 20)))
+
+
+def test_an_antenna_that_is_listed_for_each_carrier_counts_once(read):
+    rows = "".join(f"{AT},{azimuth},{mhz}\n" for azimuth in (0, 180) for mhz in (27500, 27900))
+    assert read(f"lon,lat,azimuth,freq_mhz\n{rows}")["azimuth_deg"].tolist() == [0, 180]
+
+
+def test_a_column_of_other_letters_is_no_hemisphere(read):
+    found = read(f"lat,side,lon,flag\n{LAT},S,{LON},W\n{LAT},B,{LON},X\n")
+    np.testing.assert_allclose(local(found), [[30, 70]] * 2, atol=0.01)
+
+
+RECORD = f'{{"id": "007", "place": {{"lon": {LON}, "lat": {LAT}}}, "height": 7.5}}'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [f"[{RECORD},{RECORD}]", f"{RECORD}\n{RECORD}", f'{{"total":2,"results":[{RECORD},{RECORD}]}}'],
+)
+def test_json_records_are_a_table(tmp_path, text):
+    (tmp_path / "t.json").write_text(text, encoding="utf-8")
+    found = read_points(StationSettings(file=tmp_path / "t.json"), SITE, what="stations")
+    assert (found["id"][0], found["height_m"].tolist()) == ("007", [7.5, 7.5])
+    np.testing.assert_allclose(local(found), [[30, 70]] * 2, atol=0.01)
+
+
+def test_one_page_of_records_is_refused(tmp_path):
+    (tmp_path / "t.json").write_text(f'{{"total_count":9,"results":[{RECORD}]}}', encoding="utf-8")
+    with pytest.raises(InputError, match="1 of 9 records"):
+        read_points(StationSettings(file=tmp_path / "t.json"), SITE, what="stations")

@@ -218,6 +218,15 @@ def test_a_canopy_raster_of_other_values(tif):
     assert read(trees=tif(CROWN > 0)).site.trees["height_m"].tolist() == [10]
 
 
+def test_land_cover_needs_its_classes_of_trees(tif):
+    wood = within(box(0, -40, 20, -30))
+    cover = tif(np.where(wood, 41, np.where(NORTH > Y - 5, 23, 71)))
+    with pytest.raises(InputError, match=r"23, 41, 71.*trees\.classes"):
+        read(trees=cover)
+    trees = read(trees=cover | {"classes": [41, 42]}).site.trees
+    assert (trees["height_m"].tolist(), trees.area.sum()) == ([10], 200)
+
+
 def test_the_proj_data_of_other_software_is_not_used(tif, tmp_path):
     (tmp_path / "proj.db").write_bytes(b"another version")
     code = (

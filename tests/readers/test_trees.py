@@ -125,3 +125,13 @@ def test_stumps_are_left_out_and_counted(tmp_path, heard):
     trees = read_trees(TreeSettings(file=tmp_path / "a.csv"), site.crs, site.extent, None)
     assert trees["height_m"].tolist() == [7]
     assert "Left out: 1 felled or not planted (by `etat`)" in heard.notes[0]
+
+
+def test_classes_of_height_are_read_by_their_words_and_never_by_their_numbers():
+    spots = [Point(4 * n, 50) for n in range(1, 25)]
+    codes, words = [1, 2, 3] * 8, ["tot 6 m", "6 tot 12 m", "12 tot 15 m"] * 8
+    found = read(layer(spots, hoogte=codes, hoogteklasse=words))
+    assert found["height_m"][:3].tolist() == [6, 12, 15]
+    with pytest.raises(InputError, match="classes and no heights"):
+        read(layer(spots, hoogte=codes))
+    assert read(layer(spots, hoogte=codes), height_unit="m")["height_m"].max() == 3

@@ -129,3 +129,15 @@ def test_a_comparison_is_made_again_in_place(original, copy):
     plain = mmwgis.run(copy.with_name("edited"), bs_density=280)
     mmwgis.diff(plain, copy.with_name("edited")).save(copy)
     assert_same(original, copy, "figures.csv", "changed_stations.csv", "settings.csv")
+
+
+@stored("run-paper")
+def test_an_older_scenario_keeps_a_station_that_a_new_one_leaves_out(copy):
+    poles = mmwgis.run(copy).stations.to_crs(4326)[["id", "geometry"]]
+    poles.assign(status=["removed", *["live"] * (len(poles) - 1)]).to_file(copy / "poles.gpkg")
+    text = (copy / "scenario.toml").read_text(encoding="utf-8")
+    text = text.replace('[stations]\nfile = ""', '[stations]\nfile = "poles.gpkg"')
+    (copy / "mine.toml").write_text(text, encoding="utf-8")
+    is_older = "format_version = 1" in text or "format_version = 2" in text
+    assert len(mmwgis.run(copy / "mine.toml").stations) == len(poles) - (not is_older)
+    assert len(mmwgis.run(copy / "mine.toml", stations=copy / "poles.gpkg").stations) < len(poles)

@@ -48,6 +48,6 @@ def ground_under(rows: GeoDataFrame, bounds: Box) -> Ground | None:
     note(
         f"No --terrain given: the ground is made from the elevations of {len(shapes):,} "
         f"footprints, from {foot_m.min():.1f} to {foot_m.max():.1f} m. It knows nothing of the "
-        "land between them. For flat ground, add --set buildings.ground_column=''."
+        "land between them. For flat ground, add --set buildings.ground_column=none."
     )
     return Ground(grid, filled(elevation_m, np.isfinite(elevation_m)))

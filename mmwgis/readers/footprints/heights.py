@@ -14,7 +14,7 @@ from mmwgis._report import note, warn
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import crs_name, height_unit_of, unit_m
 from mmwgis.geometry.shapes import are_solids, z_ranges
-from mmwgis.readers.columns import find_column, may_measure, named_column
+from mmwgis.readers.columns import NO_COLUMN, find_column, may_measure, named_column
 from mmwgis.readers.footprints import names, tags
 from mmwgis.readers.formats.city_model import MODEL_GROUND, MODEL_HEIGHT
 from mmwgis.readers.formats.request import doubt
@@ -222,11 +222,11 @@ class HeightReader:
     def _foot_m(self) -> Floats:
         """Return the elevation of the ground at each footprint, NaN where it is not given."""
         wanted, columns = self.rules.ground_column, names.own_columns(self.frame)
-        if wanted:
+        if wanted and wanted != NO_COLUMN:
             return self._column_m(
                 named_column(columns, wanted, "buildings.ground_column", self.label)
             )
-        if wanted == "" or self.rules.as_is:
+        if wanted or self.rules.as_is:
             return np.full(len(self.frame), np.nan)
         if MODEL_GROUND in self.frame:
             return np.asarray(self.frame[MODEL_GROUND], np.float64)

@@ -52,6 +52,14 @@ def test_an_id_that_repeats_on_houses_far_apart_does_not_make_them_one():
     assert len(load(houses(building_id=[0, 0, 0, 1], height=HEIGHTS_M)).site.whole_buildings) == 4
 
 
+def test_one_repeated_or_empty_id_leaves_the_others_as_they_are():
+    loaded = load(
+        houses(id=["a7", "b2", "a7", "", "c9", "d1"], height=[9] * 6), site={"size_m": 500}
+    )
+    assert sorted(loaded.site.buildings["id"]) == ["a7", "a7#2", "b2", "c9", "d1", "row3"]
+    assert "a7#2" in loaded.warned
+
+
 def test_the_range_of_the_ground_is_no_height():
     assert load(houses(elev_min=[100.0] * 4, elev_max=[100.6] * 4)).heights_m == [15] * 4
 

@@ -71,6 +71,11 @@ def test_a_folder_that_is_passed_over_is_named(tmp_path):
     assert "1 demolished" in loaded.said
 
 
+def test_a_folder_of_demand_sites_holds_no_stations(tmp_path):
+    file = kml(tmp_path, folder("DN Sites", pin("a")), folder("Demand Sites", pin("u")))
+    assert stations(file)["id"].tolist() == ["a"]
+
+
 def test_stations_are_in_every_folder_that_is_not_named_for_something_else(tmp_path, heard):
     file = kml(
         tmp_path, pin("a"), folder("2027", folder("Q1", pin("b"))), folder("Users", pin("u"))
