@@ -14,7 +14,7 @@ from pandas import concat
 from pyproj import CRS
 
 from mmwgis._arrays import Floats
-from mmwgis._report import Listener, collecting_warnings, listening, muted
+from mmwgis._report import Listener, collecting_warnings, listening, muted, warn
 from mmwgis._wording import counted, quoted
 from mmwgis.errors import InputError, MmwgisError
 from mmwgis.geometry.crs import WGS84, crs_name, project_xy, utm_crs
@@ -33,7 +33,7 @@ from mmwgis.readers.footprints.collect import Footprints, from_files
 from mmwgis.readers.footprints.rows import id_column
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.raster import is_raster, open_raster
-from mmwgis.readers.formats.request import Request, doubt
+from mmwgis.readers.formats.request import Request
 from mmwgis.readers.homes import NEAR_M, dwellings_of
 from mmwgis.readers.paths import paths_of
 from mmwgis.readers.points import points_of
@@ -337,8 +337,8 @@ def _homes(finding: Finding, scenario: Scenario) -> None:
 
 def _walk(finding: Finding, table: Table, scenario: Scenario, everywhere: Site) -> GeoDataFrame:
     walk = measurements.walk_of(table, everywhere, scenario.radio.frequency_ghz)
-    if walk.band_doubt:
-        doubt("measurements", scenario.measurements.as_is, walk.band_doubt)
+    if walk.band_doubt:  # A run takes the log, and the scenario here may be only the default.
+        warn(walk.band_doubt + " `calibrate` refuses such a log." * (not table.settings.as_is))
     if len(walk.value):
         name, unit = measurements.QUANTITIES[walk.quantity][0], walk.quantity.rpartition("_")[2]
         finding.facts["Levels"] = f"{name}, {_span(walk.value, unit.replace('db', 'dB'))}"

@@ -208,7 +208,8 @@ def _one_band(table: Table, level: str, frequency_ghz: float) -> tuple[list[str]
     scenario = f"the scenario's {frequency_ghz:g} GHz, so a fit says nothing about this network"
     if not unnamed[chosen].all() or table.settings.band_ghz:
         log = f"{newest:g}G log" if newest else "log"
-        doubt = f"this {log} is from another band than {scenario}. Measure in that band."
+        remedy = "Measure in that band, or correct --frequency."
+        doubt = f"this {log} is from another band than {scenario}. {remedy}"
     else:
         doubt = bool(newest and technology) * (
             "it does not name its band, and most 5G is under 6 GHz, another band than "

@@ -49,6 +49,7 @@ def test_footprints(cli, tmp_path):
         ("my_users.csv", f"lon,lat\n{AT}", "users", "Read 1 user"),
         ("a.csv", f"lon,lat,species,height\n{AT},Tilia,7", "trees", "Heights all 7 m"),
         ("a.csv", f"lon,lat,RSRP,PCI\n{AT},-91,5", "measurements", "RSRP, all -91 dBm"),
+        ("a.csv", f"lon,lat,RSRP,act\n{AT},-91,LTE", "measurements", "`calibrate` refuses"),
         ("a.csv", "sinr_db,rate_mbps\n2,100\n12,900", "rates", "100 to 900 Mbit/s"),
         ("a.csv", f'shape_text\n"{houses().to_crs(4326).geometry[0]}"', "buildings", "all 15 m"),
         ("area.geojson", houses(1).to_crs(4326).to_json(), "area", "0.0004 km²"),
