@@ -1,6 +1,7 @@
 """Which network a table's rows are of: their operator, and their band by any column that tells."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,9 +28,15 @@ _FREQUENCY = Column(
     # A bare number is in the unit that makes it a radio's carrier.
     units={"ghz": 1, "mhz": 1e-3, "khz": 1e-6, "hz": 1e-9}
     | {"": lambda bare: bare / 1000.0 ** np.searchsorted([3e2, 3e5, 3e8], bare)},
+    span=(0.1, 1000),
 )  # fmt: skip
 _CHANNEL = Column("arfcn", "the channel number", (r"(nr?|e|u)?arfcn",), _FILLERS)
-_BAND = Column("band", "the band", (r"(fre[qck]\w*)?(band[ae]?|faixa|pasmo|диапазон)",), _FILLERS)
+_BAND = Column(
+    "band",
+    "the band",
+    (r"(fre[qck]\w*)?(band[ae]?s?|faixa|pasmo|диапазон)", (r"fr|fre[qck]\w*range", "fr ?[12].*")),
+    _FILLERS,
+)
 TECHNOLOGY = Column(
     "technology",
     "the technology",
@@ -43,11 +50,17 @@ OPERATOR = Column(
     (
         r"operat(or|ore|eur)|operadora?|(netz)?betreiber|mno|licensee|entidade|serviceprovider|(mcc)?mnc"
         r"|plmn|оператор|통신사|运营商|事業者",
-        ("carrier|provider", r"(?!gps|network|fused|passive)[^\d]{2}.*"),
+        ("carrier|provider", r"(?!gps|network|fused|passive|[ps]c(c|ell))[^\d]{2}.*"),
     ),
     keys("home network net mobile serving name nome nom nombre id code long short"),
 )
-_GENERATIONS = {5: "5G|NR", 4: "4G|LTE", 3: "3G|UMTS|HS[DU]?PA|WCDMA", 2: "2G|GSM|EDGE"}
+# 20 and 13 are Android's numbers.
+_GENERATIONS = {5: "5G|NR|^20$", 4: "4G|LTE|^13$", 3: "3G|UMTS|HS[DU]?PA|WCDMA", 2: "2G|GSM|EDGE"}
+LOGGED_TECHNOLOGY = replace(
+    TECHNOLOGY,
+    names=(*TECHNOLOGY.names, (".*", r"([2-5]g|nr|lte|umts|hs[du]?pa|wcdma|gsm|edge)\b.{0,6}")),
+)
+"""In a log, a column of any name that holds nothing else."""
 _IN_A_NAME = {5: r"^(nr|narfcn|ssb?(rsrp|arfcn))|5g|nrarfcn", 4: "lte|4g|earfcn", 3: "uarfcn"}
 _FR2_BANDS_GHZ = {257: 28, 258: 25.9, 259: 41.5, 260: 38.5, 261: 27.9, 262: 47.7, 263: 64}
 # TS 38.104, table 5.4.2.1-1: NR's channel numbers run evenly between these frequencies in GHz.
@@ -74,15 +87,20 @@ def generations(table: Table, column: str | None) -> Floats:
     return np.select(found, list(_GENERATIONS), np.nan)
 
 
-def carriers_ghz(table: Table, columns: list[str]) -> Floats:
-    """Return each row's carrier by the first of the columns that tells it; NaN if none does."""
+def carriers_ghz(table: Table, columns: list[str], frequency_ghz: float) -> Floats:
+    """Return each row's carrier by the first of the columns that tells it; NaN if none does.
+
+    A row that names several bands, or only `mmWave`, gets `frequency_ghz` if that is one of them.
+    """
     found = np.full(len(table), np.nan)
     for column in columns:
-        if _FREQUENCY.rank(column) is not None:
+        # 3GPP's ssbFrequency is a channel number.
+        is_channel = "ssbfreq" in key(column) and (table.values(column, _CHANNEL) > 1e5).any()
+        if _FREQUENCY.rank(column) is not None and not is_channel:
             own = table.values(column, _FREQUENCY)
-            own = np.where(np.isnan(own), _of_bands(table, column), own)
-        elif _BAND.rank(column) is not None:
-            own = _of_bands(table, column)
+            own = np.where(np.isnan(own), _of_bands(table, column, frequency_ghz), own)
+        elif _BAND.rank(column) is not None or TECHNOLOGY.rank(column) is not None:
+            own = _of_bands(table, column, frequency_ghz)
         else:
             channel = table.values(column, _CHANNEL)
             own = np.interp(channel, *_NR_CHANNELS, right=np.nan)
@@ -96,7 +114,7 @@ def other_bands(table: Table, frequency_ghz: float | None) -> Array | str:
     columns, technologies = band_columns(table), table.all_of(TECHNOLOGY)
     if frequency_ghz is None or {*columns, *technologies} - {*table.unsettled}:
         return ""
-    carrier_ghz = carriers_ghz(table, columns)
+    carrier_ghz = carriers_ghz(table, [*columns, *technologies], frequency_ghz)
     generation = generations(table, next(iter(technologies), None))
     carrier_ghz[np.isnan(carrier_ghz) & (generation < 5)] = UNDER_FR2_GHZ
     ours = same_band(carrier_ghz, frequency_ghz)
@@ -112,22 +130,30 @@ def other_bands(table: Table, frequency_ghz: float | None) -> Array | str:
     return ""
 
 
-def _of_bands(table: Table, column: str) -> Floats:
-    """Read `n261`, `B3`, `78`, `26 GHz`, `NR 3500` or `27.5-28.35`."""
+def _of_bands(table: Table, column: str, frequency_ghz: float) -> Floats:
+    """Read `n261`, `B3`, `78`, `26 GHz`, `NR 3500`, `27.5-28.35`, `n78/n258` or `FR2`."""
     codes, cells = pd.factorize(pd.Series(table.text(column), dtype=object).str.lower())
+    if TECHNOLOGY.rank(column) is not None:  # Its other numbers are those of standards.
+        cells = cells.where(cells.str.fullmatch(r"(5g|nr)[ nr_-]*(\d{3,5}|mm.*|fr[12]|sub.*)"), "")
     # In a list of sites, 28 is gigahertz unless other cells show that bands go by their numbers.
     numbered = (
         table.what == "measurements" or cells.str.contains(r"\b(?:[nb] ?\d|2[56]\d|7[78])").any()
     )
 
-    def carrier_ghz(cell: str) -> float:
-        found = re.search(r"([a-z]*) ?(\d+(?:[.,]\d+)?)", re.sub(r"\b[2-5]g\b|fr[12]", "", cell))
-        if found is None:
-            return UNDER_FR2_GHZ if re.search(r"sub|fr1|c.?band|(low|mid).?band", cell) else np.nan
-        number = float(found[2].replace(",", "."))
+    def named_ghz(letters: str, number: float, cell: str) -> float:
         if number in _FR2_BANDS_GHZ or number > 300:
             return _FR2_BANDS_GHZ.get(int(number), number / 1000)
-        in_ghz = re.search(r"\d ?g", cell) or number % 1 or not (numbered or found[1])
+        in_ghz = re.search(r"\d ?g", cell) or number % 1 or not (numbered or letters)
         return number if in_ghz else UNDER_FR2_GHZ
+
+    def carrier_ghz(cell: str) -> float:
+        bare = re.sub(r"\b(?<![.,])[2-5]g(?![a-z])|fr ?[12]|sub.?6", " ", cell)
+        parts = re.findall(r"([a-z]*) ?(\d+(?:[.,]\d+)?)", bare)
+        found = [named_ghz(word, float(number.replace(",", ".")), bare) for word, number in parts]
+        if not found and re.search(r"mm.?w|millim|fr ?2|high.?band", cell):
+            return max(frequency_ghz, _FR2_BANDS_GHZ[258])
+        if not found:
+            return UNDER_FR2_GHZ if re.search(r"sub|fr ?1|(c|low|mid).?band", cell) else np.nan
+        return min(found, key=lambda one: abs(one - frequency_ghz))
 
     return np.asarray(np.array([carrier_ghz(cell) for cell in cells])[codes], np.float64)

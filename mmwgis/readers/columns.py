@@ -114,7 +114,7 @@ class Column:
         if self.usual is None:
             return any(re.search(self.cell_hint, cell.lower()) for cell in cells)
         sizes = self._sizes(cells)
-        counts = len(cells) > 1 and self.fits(sizes).all()
+        counts = len(cells) > 1 and self.fits(sizes).all() and sizes.max() > 1
         return may_measure(column, sizes, *self.usual) and bool(counts or not self.whole)
 
     def converted(self, numbers: Floats, units: list[str], column: str) -> Floats:
@@ -183,7 +183,7 @@ _OTHER_THINGS = NAMES | keys(
     "speed rate mbps capacity users units population pop angle beamwidth deg hdop vdop pdop sat "
     "accuracy circumference umfang stammumfang circonference perimetro num numero housenumber "
     "huisnummer hausnummer hausnr hnr civic civico portal unit apt level levels floors storeys "
-    "etage"
+    "etage oppervlakte flaeche flache superficie surface"
 )
 
 

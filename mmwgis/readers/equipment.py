@@ -34,7 +34,7 @@ AZIMUTH = Column(
     "the azimuth",
     (r"a[zc][iy]m(u[dt]\w?)?|az[im]?|boresight|(haupt)?strahlrichtung|азимут|방위각|方位角",),
     _OF_AN_ANTENNA,
-    hint=r"a[zc][iy]m|\baz[im]?\b|bearing|heading|orient|richt[ui]ng|^dire[ck]+[tc]ion$|азимут",
+    hint=r"a[zc][iy]m|\baz[im]?\b|bearing|heading|orient|richt[ui]ng|^dir(e[ck]+[tc]ion)?$|азимут",
     units=_DEGREES,
     span=_span("azimuth_deg"),
 )

@@ -8,7 +8,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats
-from mmwgis._report import warn
+from mmwgis._report import note, warn
 from mmwgis._wording import counted, listed, quoted
 from mmwgis.errors import InputError
 from mmwgis.geometry.shapes import are_polygons
@@ -34,7 +34,7 @@ _HOMES = any_of(
 _A_HOME = (
     "dwelling|home|household|flat|apartment|res(idential)?unit|log(ement)?|we|mieszkan|asuntojen"
 )
-_UNITS = "units|premises|buildingunits|verblijfsobjecten|unidades|locations|addresses"
+_UNITS = "units|premises|buildingunits|housing\\d*|verblijfsobjecten|unidades|locations|addresses"
 _DWELLINGS = Column(
     "dwellings",
     "the number of dwellings",
@@ -53,6 +53,7 @@ _DWELLINGS = Column(
 _BUILDING_IDS = keys("building building_id")
 _SHEET = {"passed", "fresnel_clearance", "dwellings"}
 _MOSTLY = 0.75
+_SMALLEST_LOT_M2 = 25.0
 
 
 def dwellings_of(table: Table, site: Site) -> GeoDataFrame:
@@ -73,6 +74,9 @@ def dwellings_of(table: Table, site: Site) -> GeoDataFrame:
     wanted = replace(_DWELLINGS, usual=None) if are_addresses else _DWELLINGS
     column = table.find(wanted, [c for c in table.columns if may_locate(c) or may_name(c)])
     counts = np.ones(len(table)) if column is None else _counts(table, column)
+    if column and not settings.as_is and _are_totals(counts[rows.index], rows["building"]):
+        note(f"{table.name}: {quoted(column)} repeats each building's number of rows.")
+        column, counts = None, np.ones(len(table))
     # Rounding a running sum keeps each lot's total.
     so_far = (counts[rows.index] * rows.pop("share")).groupby(level=0).cumsum().round()
     rows["dwellings"] = (so_far - so_far.groupby(level=0).shift(fill_value=0)).astype(np.int64)
@@ -86,6 +90,12 @@ def dwellings_of(table: Table, site: Site) -> GeoDataFrame:
     return GeoDataFrame(
         rows[["building", "dwellings", "geometry"]].reset_index(drop=True), crs=site.crs
     )
+
+
+def _are_totals(counts: Floats, buildings: pd.Series) -> bool:
+    """Tell whether each flat has a row, in which its building's count stands again."""
+    rows = buildings.map(buildings.value_counts()).to_numpy()
+    return bool((rows > 2).any() and np.mean((counts == rows)[rows > 1]) > _MOSTLY)
 
 
 def is_sheet_of_homes(table: Table) -> bool:
@@ -110,8 +120,9 @@ def _by_place(table: Table, site: Site) -> tuple[Table, pd.DataFrame, str]:
         points, return_all=False, return_distance=True
     )
     is_lot = np.isin(np.arange(len(table)), lots.index)
-    near = ~is_lot & (away_m <= NEAR_M)
-    if (lost := ~(near | is_lot) & shapely.intersects(site.area, points)).any():
+    is_vacant = ~is_lot & (shapely.area(table.geometry) > _SMALLEST_LOT_M2) & (away_m > 0)
+    near = ~(is_lot | is_vacant) & (away_m <= NEAR_M)
+    if (lost := ~(near | is_lot | is_vacant) & shapely.intersects(site.area, points)).any():
         first = int(lost.argmax())
         warn(
             f"{table.name}: {lost.sum():,} of {len(table):,} addresses are over {NEAR_M:g} m from "
@@ -130,7 +141,8 @@ def _by_place(table: Table, site: Site) -> tuple[Table, pd.DataFrame, str]:
     origin = (
         "each shared among its buildings by volume" if len(lots) else "each in the nearest building"
     )
-    return table.only(near | is_lot), rows, origin
+    kept = table.without(is_vacant, "with no building on them")
+    return kept.only((near | is_lot)[~is_vacant]), rows, origin
 
 
 def _shares(ids: Array, points: Array, share: Floats | float = 1.0) -> pd.DataFrame:

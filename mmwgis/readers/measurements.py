@@ -50,6 +50,8 @@ _SERVER = Column(
     (any_of("station station_id cell cell_id cell_name pci nci server site site_id node bs tx"),),
     keys("serving nr"),
 )
+_BEAM = Column("beam", "the beam", ("ssb(index|idx|id)?|(ssb)?beam(index|idx|id)?",), keys("nr ss"))
+_FLOORS_DBM = (-140, -156)  # Phones write the bottom of their scale where they hear nothing.
 _ALWAYS_COUNTED = ("no_level", "other_band", "outside_area", "indoors")
 
 
@@ -123,6 +125,8 @@ def walk_of(whole: Table, site: Site, frequency_ghz: float) -> Walk:
     table = table.without(~inside[table.order], "outside area")
     table = table.without(~site.outdoors.ravel()[cell[table.order]], "indoors")
     table = table.of_one(bands.OPERATOR)
+    signal = value * (-1 if quantity == "path_loss_db" else 1)
+    table = table.without(_of_weaker_beams(table, xy, signal), "weaker beam")
     table.say_read(
         f"{len(table):,} of {counted(len(whole), 'row')}",
         f"{QUANTITIES[quantity][0]} from {quoted(column)}",
@@ -152,6 +156,16 @@ def walk_of(whole: Table, site: Site, frequency_ghz: float) -> Walk:
     return Walk(table.name, column, quantity, *found, len(whole), left_out, band_doubt)
 
 
+def _of_weaker_beams(table: Table, xy: Floats, signal: Floats) -> Bools:
+    """Tell the rows of a cell's other beams, which a scanner logs at the same fix as its best."""
+    beams = table.all_of(_BEAM)
+    if not beams or table.settings.as_is:
+        return np.zeros(len(table), bool)
+    fix = [*xy[:, table.order], *map(table.text, table.all_of(_SERVER))]
+    level = pd.Series(signal[table.order]).groupby([*fix, table.text(beams[0])]).transform("median")
+    return np.asarray(level < level.groupby(fix).transform("max"))
+
+
 def read_levels(table: Table) -> tuple[str, str, Floats]:
     """Return the column of levels, its quantity, and its values: NaN where a row has none."""
     given = table.settings.quantity
@@ -170,6 +184,8 @@ def read_levels(table: Table) -> tuple[str, str, Floats]:
     value = table.values(column, replace(_LEVEL, span=(low, high)))
     unreadable = np.isnan(value) & ~blanks(table.text(column))
     valid = (value > low) & (value < high) & (value != 0)
+    if quantity == "rsrp_dbm" and not table.settings.as_is:
+        valid &= ~np.isin(value, _FLOORS_DBM)
     if 2 * unreadable.sum() > len(table) or not valid.any():
         table.refuse_any(
             ~valid,
@@ -192,11 +208,12 @@ def _one_band(table: Table, level: str, frequency_ghz: float) -> tuple[list[str]
     columns = (
         [c for c in others if bands.generation_in(c) == own] + plain if own else plain + others
     )
-    technology = next(iter(table.all_of(bands.TECHNOLOGY)), None) if own is None else None
+    technology = None if own else next(iter(table.all_of(bands.LOGGED_TECHNOLOGY)), None)
     generation = np.full(len(table), own) if own else bands.generations(table, technology)
-    carrier_ghz = bands.carriers_ghz(table, columns)
+    carrier_ghz = bands.carriers_ghz(table, columns, frequency_ghz)
     if own is None:  # Each row goes by the channel of the technology that it names.
-        of_nr = bands.carriers_ghz(table, [c for c in others if bands.generation_in(c) == 5])
+        nr_columns = [column for column in others if bands.generation_in(column) == 5]
+        of_nr = bands.carriers_ghz(table, nr_columns, frequency_ghz)
         carrier_ghz = np.where((generation == 5) & ~np.isnan(of_nr), of_nr, carrier_ghz)
     unnamed = np.isnan(carrier_ghz) & ~(generation < 5)
     carrier_ghz[unnamed] = table.settings.band_ghz or np.nan

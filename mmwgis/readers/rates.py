@@ -16,10 +16,11 @@ _DECIBELS = {"": 1, "db": 1, "dbm": 1}
 _RATE = Column(
     "rate_mbps",
     "the rate, with its unit",
-    ("(rate|throughput|capacity)?[mg](bps|bits)", ("rate|throughput|capacity", ".*(bps|bit/s)")),
+    ("(rate|throughput|capacity)?[kmg](bps|bits)", ("rate|throughput|capacity", ".*(bps|bit/s)")),
     _FILLERS,
+    rival="throughput",
     setting="rate_column",
-    units={"mbps": 1, "mbit/s": 1, "gbps": 1000, "gbit/s": 1000},
+    units={"kbps": 1e-3, "kbit/s": 1e-3, "mbps": 1, "mbit/s": 1, "gbps": 1000, "gbit/s": 1000},
     span=(0, 1e6),
 )
 _RATIO = Column(
@@ -40,6 +41,7 @@ _BACKOFF = Column(
     span=(-30, 90),
 )
 _WIDTH = Column("bandwidth", "", ("(channel)?(bandwidth|width|bw)([mg]hz)?",))
+_STREAMS = Column("number of streams", "", ("(mimo|spatial)?(streams|layers)|mimo|nss",))
 
 
 class VendorModes(NamedTuple):
@@ -58,7 +60,7 @@ def modes_of(table: Table) -> VendorModes:
     """Return what each mode needs at full power, and its rate."""
     if not len(table):
         raise InputError(f"{table.name} has no rows. {_FORM}".strip())
-    table = table.of_one(_WIDTH)
+    table = table.of_one(_WIDTH).of_one(_STREAMS)
     needed = _RATIO if table.all_of(_RATIO) else _LEVEL
     rate, need = table.needed(_RATE, _FORM), table.needed(needed, _FORM)
     rate_mbps, needs_db = table.numbers(rate, _RATE), table.numbers(need, needed)

@@ -17,7 +17,7 @@ from mmwgis._arrays import Array, Bools
 from mmwgis._report import note, warn
 from mmwgis._wording import listed, quoted
 from mmwgis.errors import InputError
-from mmwgis.readers.columns import NAMES, key, keys, named_column, words
+from mmwgis.readers.columns import NAMES, has_in_name, key, keys, named_column, words
 from mmwgis.readers.formats.request import FOLDER
 from mmwgis.readers.numbers import blanks, cell_text, parse_heights_m, parse_numbers, truths
 from mmwgis.scenario.condition import Condition, Joined, columns_in, parse
@@ -31,11 +31,15 @@ _STATUS = (
 )
 _OWN_STATUS = (
     r"^(site|station|cell|node|sector|asset|op(er(ating|ational)?)?|install(ation)?|current|service"
-    r"|licen[cs]e|admin|build|record|logical|address|adres|betriebs?|anlagen|standort|운영)?"
+    r"|licen[cs]e|admin|build(ing)?|record|logical|address|adres|betriebs?|anlagen|standort|운영"
+    r"|nr|5g|pole|mast|construction|lifecycle|pand|vbo|gebaude|bau|road|street)?"
     r"(stat(us|e|o|ut)|zustand|etat|estado|situac\w*|toestand|lifecycle|stan|stav|tila|durum"
     r"|состояние|статус|상태|状态|状態)((de|du|del|da|do|della)\w*|desc\w*|code|te?xt|name)?$"
 )
 """The status of the row itself, and not of its backhaul or its Wi-Fi."""
+_OF_A_SERVICE = r"fib(re|er)|ftt[bhpx]|broadband|backhaul|wi ?fi|^order|sales|rollout|ausbau"
+_OF_A_SERVICE += r"|anschluss"
+"""Within the names of columns about a service at the row's place, which no rule reads."""
 
 
 class Rule(NamedTuple):
@@ -97,9 +101,11 @@ _WITHDRAWN = Rule(
     "withdrawn",
     r"withdrawn|ingetrokken|zuruckgezogen",
     r"retired|deleted|historic\w*|obsolete|invalid|duplicate|rejected|superseded|expired|revoked"
-    r"|geloscht|aufgehoben|ungultig|historisch|untergegangen|supprimee?|retiree?|annulee?|baja"
-    r"|(anulad|eliminad|cancelad|soppress|cessat|annullat)[oa]|nedlagt|utgatt|poistettu|폐지|廃止",
-    if_set=r"retired|deleted|historic|end lifespan version|eind(datum| geldigheid)|fecha baja",
+    r"|geloscht|aufgehoben|ungultig|historisch|untergegangen|supprimee?|retiree?|annulee?"
+    r"|baja$|(anulad|eliminad|cancelad|soppress|cessat|annullat)[oa]|nedlagt|utgatt|poistettu"
+    r"|폐지|廃止",
+    columns=_OWN_STATUS,
+    if_set=r"retired|deleted|end lifespan version|eind ?(datum|geldigheid)|fecha baja",
 )
 _IN_USE = (
     r"active?|live|installed|on ?air|online|up|in (service|use|operation)|operati(onal|ng)|enabled"
@@ -119,7 +125,9 @@ _OFF_AIR = Rule(
     r"|\w*(construc|costruz|bau)\w*|maintenance|repair|upgrad\w*|degraded|test\w*|wartung",
 )
 _CUSTOMER = Rule(
-    "customers", likely=r"cpes?|cn|demand|(subscriber|customer|client)s?", columns="type$|^role$"
+    "customers",
+    likely=r"cpes?|cn|^(demand|subscriber|customer|client)s?( (node|site|point|radio|module))?$",
+    columns="type$|^role$",
 )
 _NO_STREET = Rule(
     "no street",
@@ -128,27 +136,34 @@ _NO_STREET = Rule(
     r"|parking aisle|drive through|emergency access|private|rail|water|ferry|tunnel|interstate"
     r"|(fuss|geh|rad|wander|feld|wald)weg|pfad|treppe|(bundes)?autobahn|(voet|fiets)pad"
     r"|(auto)?snelweg|sentier|escalier|piste cyclable|autoroute|type autoroutier|sendero"
-    r"|senda|carril bici|ciclovia|auto(pista|via|strada)|sentiero|pista ciclabile",
+    r"|senda|carril bici|ciclovia|auto(pista|via|strada)|sentiero|pista ciclabile|bahnstrecke"
+    r"|s (1100|1500|1630|17[1-8]0|18[23]0)",  # TIGER's codes.
     columns=r"^(f|sub|road|street|way|func\w*|strassen|weg|rw|feature|obje[ck]t)?(class\w*|type?"
-    r"|kind|categor\w+|klasse|art|flags)$|^(tipo|clase|nature|highway$|service$|access$)",
+    r"|kind|categor\w+|klasse|art|flags)$|^(tipo|clase|nature|highway$|service$|access$)"
+    r"|^(mtfcc|functie|objart|brunnel|bstcode)",
     if_set=r"tunn?el",
 )
 _NEIGHBOUR = Rule(
     "neighbour cell",
-    likely=r"neighbou?r\w*|nbr|n ?cell|detected|monitored|nachbar\w*|voisine?|vecin[oa]|vizinha",
+    likely=r"neighbou?r\w*|nbr|n ?cell|detected|monitored|listed|nachbar\w*|voisine?"
+    r"|vecin[oa]|vizinha",
     columns="type?$|kind|role|stat(us|e)|serving|^cell$",
     if_set=r"neighbou?r( cell)?",
     unless_set=r"(cell )?(serving|registered|primary)( cell)?",
 )
+_UNCONNECTED = Rule(_NEIGHBOUR.reason, likely="^none$", columns="^(cell)?connection(status)?$")
+# In a list of things, what is `planned` or `removed` in another column is seldom the thing itself.
+_GONE = DEMOLISHED._replace(columns=f"{_OWN_STATUS}|^condition")
+_TO_COME = UNBUILT._replace(columns=_OWN_STATUS)
 RULES = {
     "buildings": (DEMOLISHED, UNBUILT, UNDERGROUND),
     "trees": (_NO_TREE,),
-    "stations": (_OFF_AIR, DEMOLISHED, _WITHDRAWN, _CUSTOMER),
-    "candidates": (DEMOLISHED,),
-    "users": (DEMOLISHED, _WITHDRAWN),
-    "homes": (DEMOLISHED, UNBUILT, _WITHDRAWN),
-    "roads": (_NO_STREET,),
-    "measurements": (_NEIGHBOUR,),
+    "stations": (_OFF_AIR, _GONE, _WITHDRAWN, _CUSTOMER),
+    "candidates": (_GONE,),
+    "users": (_GONE, _WITHDRAWN),
+    "homes": (_GONE, _TO_COME, _WITHDRAWN),
+    "roads": (_NO_STREET, _GONE, _TO_COME),
+    "measurements": (_NEIGHBOUR, _UNCONNECTED),
 }
 
 _STILL_THERE = re.compile(
@@ -156,10 +171,11 @@ _STILL_THERE = re.compile(
     r"|part(ly|ial\w*)|permit\w*|pending|under|extension|renovation|with|above|(re)?sprout\w*"
     r"|(demolition|removal) (planned|proposed|approved|cancell?ed)|zu|wird|nicht|teil\w*|mit|te"
     r"|niet|deels|gedeeltelijk|non|no|parcial\w*|partiel\w*|parzial\w*"
-    r"|ab(riss|bruch)|sloop\w*|예정|予定)\b"
+    r"|^(active|live|installed|on air|in service)|ab(riss|bruch)|sloop\w*|예정|予定)\b"
 )
 _FREE_TEXT = NAMES | keys("address addr street strasse rue calle owner note notes comment remarks")
 _OF_A_FLAG = keys("is date year yr flag")
+_CODE = r"[\d.-]+|[A-Z]{1,3}"
 _YEAR = re.compile(r"\b(1[89]|20)\d\d")
 _MOST_WORDS = 3  # Of a cell in a column that is not named like a status.
 _MOST_VALUES = 2000
@@ -181,7 +197,10 @@ def meeting(cells: pd.DataFrame, where: str | None, what: str, label: str) -> Bo
             f"{label}: no row meets {what}.where. The column {quoted(column)} holds "
             f"{listed(dict.fromkeys(map(cell_text, cells[column])), 12)}."
         )
-    note(f"{label}: {what}.where leaves out {np.sum(~rows):,} of {len(rows):,} rows.")
+    note(
+        f"{label}: {what}.where leaves out {np.sum(~rows):,} of {len(rows):,} rows, and nothing "
+        f"else goes by {listed(dict.fromkeys(columns_in(where)))}."
+    )
     return rows
 
 
@@ -222,11 +241,15 @@ def reasons_to_leave_out(cells: pd.DataFrame, what: str, where: str | None) -> A
     """Return for each row why it does not belong, and by which column; empty where it does."""
     reasons = np.full(len(cells), "", dtype=object)
     for column in unsettled(cells, where):
+        if has_in_name(column, _OF_A_SERVICE):
+            continue
         own, name = cells[column], " ".join(w for w in words(column) if w not in _OF_A_FLAG)
         if column == FOLDER:
             own, name = own.map(lambda names: names[-1] if len(names) > 1 else ""), "status"
         for rule in RULES.get(what, ()):
-            if (found := _said(rule, name, own)) is not None:
+            # Beside a folder `Active` may lie one named `Roofs`.
+            found = _said(rule._replace(unless="") if column == FOLDER else rule, name, own)
+            if found is not None:
                 source = "their folder" if column == FOLDER else f"`{column}`"
                 said = [
                     f"{rule.reason.format(quoted(cell))} (by {source})"
@@ -236,12 +259,18 @@ def reasons_to_leave_out(cells: pd.DataFrame, what: str, where: str | None) -> A
     return reasons
 
 
-def warn_of_statuses(cells: pd.DataFrame, what: str, where: str | None, label: str) -> None:
-    """Name a column of statuses that still differ, since not all of them may belong."""
+def warn_of_mixed(cells: pd.DataFrame, what: str, where: str | None, label: str) -> None:
+    """Name a column of statuses or of roads' codes that still differ, as not all may belong."""
     for column in unsettled(cells, where):
-        if re.search(_OWN_STATUS, key(column)) and key(column) not in ("state", "estado"):
+        is_status = re.search(_OWN_STATUS, key(column)) and key(column) not in ("state", "estado")
+        if is_status or (what == "roads" and re.search(_NO_STREET.columns, key(column))):
             found = [cell for cell in dict.fromkeys(map(cell_text, cells[column])) if cell]
-            if len(found) > 1 and not all(_says(cell, _IN_USE) for cell in found):
+            unknown = [
+                cell
+                for cell in found
+                if (not _says(cell, _IN_USE) if is_status else re.fullmatch(_CODE, cell))
+            ]
+            if len(found) > 1 and unknown:
                 warn(
                     f"{label}: {what} whose {quoted(column)} is {listed(found)} are all used. "
                     f"To choose, add {how_to_choose(what, column, found[0])}."
@@ -270,7 +299,8 @@ def _said(rule: Rule, name: str, cells: pd.Series) -> Bools | None:
     elif is_telling:
         found = [_says(cell, f"{rule.plain}|{rule.likely}") for cell in distinct]
         if rule.unless and any(_says(cell, rule.unless_set) for cell in distinct):
-            fine = [_says(cell, f"{rule.unless_set}|{rule.unless}") for cell in distinct]
+            pattern = re.compile(rf"\b({rule.unless_set}|{rule.unless})\b")
+            fine = [bool(pattern.search(" ".join(words(cell)))) for cell in distinct]
             found = list(found | ~(fine | blanks(distinct)))
     elif len(distinct) <= _MOST_VALUES:
         found = [len(words(cell)) <= _MOST_WORDS and _says(cell, rule.plain) for cell in distinct]

@@ -20,6 +20,7 @@ from mmwgis.geometry.ground import Ground
 from mmwgis.readers.footprints.heights import TALLEST_M
 from mmwgis.readers.footprints.report import doubt_if_like_feet
 from mmwgis.readers.formats.request import Box, doubt
+from mmwgis.readers.numbers import UNIT_M
 from mmwgis.readers.terrain import (
     doubt_if_partial,
     doubt_if_steep,
@@ -124,6 +125,13 @@ def read_surface(
         note(f"{label} is 0 on open ground, so it is read as heights above ground.")
         top_m = top_m + ground_m
     elif abs(offset_m) > _LOWEST_M:
+        if settings.height_unit is None and _differ_by_a_foot(top_m[dry], ground_m[dry]):
+            doubt(
+                "surface",
+                settings.as_is,
+                f"On open ground, {label} and the ground differ as feet and metres do. Give the "
+                "unit of the one in feet, as with --set surface.height_unit=ft.",
+            )
         side = "above" if offset_m > 0 else "below"
         warn(
             f"On open ground {label} lies {abs(offset_m):.1f} m {side} "
@@ -133,6 +141,11 @@ def read_surface(
         top_m = np.where(at_zero, ground_m, top_m - offset_m)
     outside_m = np.where(unbuilt, top_m - ground_m, 0)
     return Surface(label, grid, top_m, outside_m, ground, is_above_ground)
+
+
+def _differ_by_a_foot(one: Floats, other: Floats) -> bool:
+    low, high = sorted(abs(float(np.percentile(values, 15))) for values in (one, other))
+    return bool(np.isclose(low, high * UNIT_M["ft"], rtol=0.05))
 
 
 def _estimate_ground(grid: Grid, open_m: Floats) -> Ground:

@@ -96,7 +96,7 @@ class Table:
     @property
     def columns(self) -> list[str]:
         """The columns' names."""
-        return list(self.cells)
+        return [column for column in self.cells if column != FOLDER]
 
     @property
     def geometry(self) -> Array:
@@ -106,7 +106,8 @@ class Table:
 
     def frame(self) -> GeoDataFrame:
         """Return the cells and the shapes as one frame."""
-        return GeoDataFrame(self.cells.reset_index(drop=True), geometry=self.geometry, crs=self.crs)
+        cells = self.cells[self.columns].reset_index(drop=True)
+        return GeoDataFrame(cells, geometry=self.geometry, crs=self.crs)
 
     def text(self, column: str) -> list[str]:
         """Return a column as text, '' where a cell is missing."""
@@ -167,11 +168,11 @@ class Table:
         if said and (self.settings.as_is or not len(kept)):
             self.doubt(
                 f"{'some' if len(kept) else 'all'} of the {self.what} on the site seem not to "
-                f"belong: {said}. Say which do with {self.what}.where."
+                f"belong: {said}. Say which do with a {self.what}.where that names that column."
             )
             return self
-        if self.what in ("stations", "candidates", "homes"):
-            row_filter.warn_of_statuses(kept.cells, self.what, self.settings.where, self.name)
+        if self.what in ("stations", "candidates", "homes", "roads"):
+            row_filter.warn_of_mixed(kept.cells, self.what, self.settings.where, self.name)
         return kept
 
     def of_one(self, kind: Column) -> "Table":
@@ -290,7 +291,8 @@ class Table:
             if is_kin and len(self.cells[[column, other]].drop_duplicates()) <= len(codes) + 1:
                 cells = self._sample(other)
                 worded = np.isnan(parse_numbers(cells)) & (parse_heights_m(cells) > 0)
-                if 2 * worded.sum() > len(cells):
+                are_lower = 2 * max(map(int, codes)) <= np.nanmax([0, *parse_heights_m(cells)])
+                if 2 * worded.sum() > len(cells) and are_lower:
                     return other
         return column
 
@@ -398,7 +400,7 @@ def open_table(
     elif not isinstance(frame, GeoDataFrame):
         table = replace(table, cells=_numbered(frame))
     else:
-        cells = _numbered(frame.drop(columns=["geometry", wkb.MENDED, FOLDER], errors="ignore"))
+        cells = _numbered(frame.drop(columns=["geometry", wkb.MENDED], errors="ignore"))
         shapes = frame.geometry.to_numpy()
         if "altitudeMode" in cells and shapely.has_z(shapes).any():
             top_m = z_ranges(shapes)[1]

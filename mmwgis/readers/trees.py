@@ -1,5 +1,6 @@
 """Tree crowns, from canopy polygons, rows of trees, tree points or a raster of their heights."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
 from rasterio import features
+from scipy import ndimage
 from shapely import Geometry
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
@@ -39,6 +41,7 @@ from mmwgis.scenario.settings import RasterSettings, TreeSettings
 MAX_TREES = 2_000_000
 
 _TALLEST_M = 150
+_GIANT_M = 50
 _WIDEST_M = 100
 _PIECE_M = 20.0
 _LOWEST_M = 2.0
@@ -49,8 +52,10 @@ _LEVEL_M = 1.0  # A wood on ground that varies by less stays in one piece.
 
 _FEWEST_TO_JUDGE = 20
 _MOST_CLASSES = 20
+_STREET_M = 6.0
+_BARE_SHARE = 0.1
 
-_FILLERS = LENGTH_FILLERS | keys("txt text range")
+_FILLERS = LENGTH_FILLERS | keys("txt text")
 _TOP = Column(
     "height_m",
     "the trees' height",
@@ -156,7 +161,8 @@ def _canopy_m(
             "trees",
             settings.as_is,
             f"{label} holds classes of land cover, not heights: {classes}. Say which are trees "
-            "with --set trees.classes=10, for instance. For heights, give trees.height_unit=m.",
+            "with --set trees.classes=CODES: 10 in WorldCover, 41,42,43 in NLCD. For heights, give "
+            "trees.height_unit=m.",
         )
     too_high = values > _HIGHEST_PIXEL_M
     if len(np.unique(values[too_high])) > 5 or np.percentile(values, 1) > _TALLEST_M / 5:
@@ -165,9 +171,18 @@ def _canopy_m(
             "hardly trees' heights above ground. Say their unit with --set trees.height_unit=cm, "
             "=dm or =ft, or give a surface model with --surface and --set surface.trees=true."
         )
+    crowns_m = values[~too_high & ~built & (values >= _LOWEST_M)]
+    if settings.height_unit is None and len(crowns_m) and np.mean(crowns_m > _GIANT_M) > 0.1:
+        doubt(
+            "trees",
+            settings.as_is,
+            f"{label} makes many trees over {_GIANT_M} m high, so it may hold feet or per cent of "
+            "cover. Say the unit with --set trees.height_unit=ft or =m, or give a mask of 0 and 1.",
+        )
     if too_high.any():
         warn(
-            f"{label}: values over {_HIGHEST_PIXEL_M} m were taken as marks of gaps, with no tree."
+            f"{label}: values over {_HIGHEST_PIXEL_M} m were taken as marks of gaps, with no tree. "
+            f"If they mark trees, add --set trees.classes={values.max():g}."
         )
     values[too_high] = 0
     if set(np.unique(values)) == {0, 1}:
@@ -182,11 +197,18 @@ def _classes(found: Samples, built: Bools) -> str:
     kinds, marked = np.unique(values), values[values > 1]
     if not len(marked) or len(kinds) > _MOST_CLASSES or (kinds % 1).any():
         return ""
+    # A canopy model rises by small steps, or else is 0 on the streets beside the buildings.
+    steps = np.abs(np.diff(found.values_m))
+    if len(kinds) > 5 and np.mean(steps[steps > 0] == 1) > 0.9 and not found.has_palette:
+        return ""
+    reach = math.ceil(_STREET_M / found.grid.cell_m)
+    streets = ndimage.maximum_filter(built, 2 * reach + 1) & ~built
+    beside = found.values_m[streets] if streets.any() else values
     on_roofs = pd.Series(found.values_m[built]).value_counts(normalize=True)[:1]
-    # A canopy model is 0 on streets, and on roofs is 0 too or else differs.
     has_a_class_for_roofs = bool(((on_roofs.index > 0) & (on_roofs > 0.8)).any())
     is_coded = found.has_palette or has_a_class_for_roofs or np.median(marked) > _TALLEST_M / 4
-    return ", ".join(f"{kind:g}" for kind in kinds) * bool(is_coded or np.mean(values == 0) < 0.02)
+    is_coded = is_coded or np.sum(beside == 0) < _BARE_SHARE * np.sum(beside > 0)
+    return ", ".join(f"{kind:g}" for kind in kinds) * bool(is_coded)
 
 
 def crowns_of_raster(

@@ -32,7 +32,9 @@ BUILDING_WORDS = (
 )
 """A pattern for the word in many languages, without accents and in lower case."""
 
-_USERS = "users?|customers?|subscribers?|demand|clients?|cpes?|cn|kunden|abonn?(es|ados)|clientes"
+_USERS = (
+    "users?|customers?|subscribers?|demand|clients?|cpes?|cn|kunden\\w*|abonn?(es|ados)|clientes"
+)
 _NAMES = {
     "buildings": BUILDING_WORDS,
     "area": "area|aoi|boundary",
@@ -384,7 +386,7 @@ def _named(layers: list[Layer], wanted: str, request: Request) -> list[Layer]:
         for names in [(layer.name, layer.name.rpartition("/")[2], layer.path.name, *layer.folders)]
         if any(fnmatchcase(name.lower(), wanted.lower()) for name in names)
     ]
-    if not found and len(layers) == 1 and layers[0].format == "text_table":
+    if not found and len(layers) == 1 and layers[0].format in ("text_table", "records"):
         return layers
     if not found:
         raise InputError(

@@ -15,6 +15,7 @@ _TOKEN = re.compile(
 _OPERATORS = ("=", "==", "!=", "<>", "<", "<=", ">", ">=", "in", "like", "ilike", "is")
 _RESERVED = {*_OPERATORS, "and", "or", "not", *"()[],!'\"`", ""}
 _CONSTANTS: dict[str, Value] = {"true": True, "false": False, "null": "", "none": ""}
+_SIGNS = {"&": "and", "&&": "and", "|": "or"}
 _LONGEST = 20_000
 _DEEPEST = 50
 
@@ -41,7 +42,7 @@ def parse(text: str) -> Condition:
     """Return a condition's tree, or raise a `ValueError` that says what it should look like."""
     if len(text) > _LONGEST:
         raise ValueError(f"must be at most {_LONGEST:,} characters long")
-    parser = _Parser(_TOKEN.findall(text)[::-1])
+    parser = _Parser([_SIGNS.get(token, token) for token in _TOKEN.findall(text)][::-1])
     condition = parser.joined("or", 0)
     parser.expect("")
     return condition
@@ -126,7 +127,7 @@ class _Parser:
     def expect(self, *tokens: str) -> str:
         if self.next not in tokens:
             raise ValueError(
-                "must compare columns with values, as in status == 'live' and height >= 6, and "
+                "must compare columns with values, as in status == 'live' and 'top (m)' >= 6, and "
                 + (f"{self.tokens[-1]} is out of place" if self.tokens else "it ends too soon")
             )
         return self.tokens.pop().lower() if self.tokens else ""

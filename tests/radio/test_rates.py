@@ -82,6 +82,7 @@ def test_a_changed_floor_or_ceiling_narrows_a_table(tmp_path):
         ("sinr_db,phy_rate_mbps,capacity_mbps\n2,100,90\n", "rates.rate_column"),
         ("sinr_db,rate_mbps\n2,900\n12,100\n", "rates fall"),
         ("sinr_db,rate_mbps,Bandwidth\n2,100,1080\n2,200,2160\n", "rates.where"),
+        ("sinr_db,rate_kbps,MIMO streams\n2,9000000,1\n2,18000000,2\n", "rates.where"),
         ("sinr_db,rate_mbps\n2,0\n", "every rate"),
     ],
 )

@@ -5,6 +5,7 @@ from shapely import Point, box
 
 from mmwgis import Scenario
 from mmwgis.errors import InputError
+from mmwgis.readers.formats.wkb import from_cells
 from mmwgis.readers.homes import dwellings_of
 from mmwgis.readers.tables import open_table
 from tests.support.plots import UTM, placed, site_of
@@ -63,3 +64,21 @@ def test_a_lot_shares_its_dwellings_among_its_buildings_by_volume(dwellings):
 )
 def test_a_withdrawn_address_is_no_home(dwellings, columns):
     assert dwellings(columns) == {"b0": 1, "b2": 1}
+
+
+@pytest.mark.parametrize("name", ["connection_status", "fibre_status", "Ausbaustatus", "type"])
+def test_a_home_whose_connection_is_planned_is_still_a_home(dwellings, name):
+    assert len(dwellings({name: ["Connected", "Planned", "Cancelled"]})) == 3
+
+
+def test_a_vacant_lot_gives_its_neighbour_nothing(dwellings, heard):
+    assert dwellings({"homes": [4, 90]}, [box(5, 5, 25, 25), box(42, 5, 58, 25)]) == {"b0": 4}
+    assert "1 with no building" in heard.notes[-1]
+
+
+def test_a_buildings_count_in_the_row_of_each_flat_counts_once(dwellings):
+    assert dwellings({"units": [3, 3, 3, 1]}, [DOORS[0]] * 3 + [DOORS[1]]) == {"b0": 3, "b1": 1}
+
+
+def test_wkt_may_have_the_spaces_of_a_web_page():
+    assert from_cells(["POINT\xa0(1\xa02)"])[0].tolist() == [Point(1, 2)]

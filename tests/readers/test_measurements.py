@@ -66,6 +66,10 @@ def test_every_row_is_used_or_counted():
         ({"Band": ["n78", "n261"]}, [-90], False),
         ({"freq_mhz": [27500, 3600]}, [-80], False),
         ({"narfcn": [2079167, 648672]}, [-80], False),
+        ({"Netztyp": ["LTE", "UMTS"]}, [-80], True),
+        ({"network_type": [13, 13]}, [-80, -90], True),
+        ({"ssbFrequency": [2077949, 640000]}, [-80], False),
+        ({"Band": ["n78", "mmWave"], "Carrier": ["PCC", "SCC1"]}, [-90], False),
         ({"Kanal": [648672, 2079167]}, [-90], False),
     ],
 )
@@ -92,11 +96,17 @@ def test_a_level_goes_with_the_channel_of_its_own_technology(order):
         {"servingCell": ["true", "false"]},
         {"Cell type": ["Serving", "Neighbor"]},
         {"isRegistered": [1, 0]},
+        {"connection": ["Primary", "None"]},
     ],
 )
 def test_neighbour_cells_are_left_out(columns):
     walk, _ = read({"rsrp": [-80, -90]} | columns)
     assert (walk.value.tolist(), walk.left_out["neighbour_cell"]) == ([-80], 1)
+
+
+def test_only_the_best_beam_of_a_fix_counts_and_the_bottom_of_the_scale_is_no_level():
+    columns = {"x": [10.5, 10.5, 20.5, 30.5], "rsrp": [-95, -80, -90, -140], "SSB Index": range(4)}
+    assert read(columns)[0].value.tolist() == [-80, -90]
 
 
 def test_of_several_operators_one_must_be_chosen():

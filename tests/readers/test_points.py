@@ -480,7 +480,18 @@ def test_json_records_are_a_table(tmp_path, text):
     np.testing.assert_allclose(local(found), [[30, 70]] * 2, atol=0.01)
 
 
-def test_one_page_of_records_is_refused(tmp_path):
-    (tmp_path / "t.json").write_text(f'{{"total_count":9,"results":[{RECORD}]}}', encoding="utf-8")
-    with pytest.raises(InputError, match="1 of 9 records"):
+@pytest.mark.parametrize(
+    "more", ['"total_count":9', '"meta":{"total":9}', '"has_more":true', '"nextPageToken":"a"']
+)
+def test_one_page_of_records_is_refused(tmp_path, more):
+    (tmp_path / "t.json").write_text(f'{{{more},"results":[{RECORD}]}}', encoding="utf-8")
+    with pytest.raises(InputError, match=r"1 of 9 records|one page"):
         read_points(StationSettings(file=tmp_path / "t.json"), SITE, what="stations")
+
+
+def test_one_of_several_lists_of_records_can_be_chosen(tmp_path):
+    file = tmp_path / "t.json"
+    file.write_text(f'{{"nodes":[{{"a":1}}],"sites":[{RECORD}]}}', encoding="utf-8")
+    with pytest.raises(InputError, match=r"nodes, sites with --set stations\.layer"):
+        read_points(StationSettings(file=file), SITE, what="stations")
+    assert len(read_points(StationSettings(file=file, layer="sites"), SITE, what="stations")) == 1

@@ -46,6 +46,7 @@ def stations(columns, **settings):
         ("top < 6 or top > 10 and lit == true", "c"),
         ("not (top < 6 or top > 10)", "ad"),
         ("lit is not null", "abc"),
+        ("(top > 5) & (lit == false)", "b"),
     ],
 )
 def test_where_is_read_as_python_or_sql(where, kept):
@@ -83,9 +84,15 @@ def test_where_chooses_footprints_too():
         ({"in_service": ["N", "Y"]}, "b"),
         ({"Removal date": ["2019-03-01", "", "2999-01-01"]}, "bc"),
         ({"backhaul_status": ["up", "down"], "notes": ["removed a nest", ""]}, "ab"),
+        ({"status": ["Active, old dish removed", "On air"], "3G_status": "Dismantled"}, "ab"),
+        ({"Estado": ["Baja California", "Sonora"], "type": ["Customer rooftop", "Pole"]}, "ab"),
         ({"site_type": ["DN", "CN", "POP"]}, "ac"),
         ({"FreqTxMHz": [27_600, 3_550, 778]}, "a"),
         ({"Bande": ["n78", "n258", "B3"]}, "b"),
+        ({"bands": ["B3/n78", "n78/n257", "mmWave", "C-Band"]}, "bc"),
+        ({"Frequency Range": ["FR1", "FR2"]}, "b"),
+        ({"systeme": ["5G NR 3500", "5G NR 26000", "LTE 800"]}, "b"),
+        ({"radio": ["802.11ad", "60 GHz"]}, "ab"),
         ({"Technology": ["LTE", "5G NR", "GSM"]}, "b"),
     ],
 )
@@ -126,10 +133,22 @@ def test_of_several_operators_one_must_be_chosen():
         {"fclass": ["cycleway", "tertiary", "motorway"]},
         {"class": ["sidewalk", "living_street", "path"]},
         {"NATURE": ["Sentier", "Route à 1 chaussée", "Escalier"]},
+        {"MTFCC": ["S1710", "S1400", "S1100"]},
+        {"status": ["Proposed", "Open", "Removed"]},
         {"name": ["The Path", "Steps Lane", "x"], "tunnel": ["T", "F", "T"]},
     ],
 )
-def test_only_streets_count_as_roads(columns):
+def test_only_streets_count_as_roads(columns, heard):
+    assert roads(columns) == {20}
+    assert not heard.warnings
+
+
+def test_codes_of_roads_are_named_and_plain_classes_are_not(heard):
+    assert roads({"rw_type": [1, 6, 1], "class": ["Local", "Arterial", "Local"]}) == {10, 20, 30}
+    assert ["'rw_type'" in warning for warning in heard.warnings] == [True]
+
+
+def roads(columns):
     lines = [placed(shapely.LineString([(x, 0), (x, 99)])) for x in (10, 20, 30)]
-    roads = read_roads(LayerSettings(file=GeoDataFrame(columns, geometry=lines, crs=UTM)), SITE)
-    assert local(roads)[:, 0].tolist() == [20, 20]
+    found = read_roads(LayerSettings(file=GeoDataFrame(columns, geometry=lines, crs=UTM)), SITE)
+    return set(local(found)[:, 0])

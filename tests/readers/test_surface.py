@@ -218,10 +218,21 @@ def test_a_canopy_raster_of_other_values(tif):
     assert read(trees=tif(CROWN > 0)).site.trees["height_m"].tolist() == [10]
 
 
+def test_a_smooth_canopy_in_whole_metres_is_no_land_cover_and_per_cent_is_no_height(tif):
+    assert read(trees=tif((8 + (EAST - X) / 20).round())).site.trees["height_m"].max() < 14
+    with pytest.raises(InputError, match="per cent"):
+        read(trees=tif((7 * CROWN).round()))
+
+
+def test_a_surface_in_feet_over_ground_in_metres_is_no_other_datum(tif):
+    with pytest.raises(InputError, match="as feet and metres do"):
+        read(surface=tif(SURFACE / 0.3048), terrain=tif(BARE, "ground.tif"))
+
+
 def test_land_cover_needs_its_classes_of_trees(tif):
     wood = within(box(0, -40, 20, -30))
-    cover = tif(np.where(wood, 41, np.where(NORTH > Y - 5, 23, 71)))
-    with pytest.raises(InputError, match=r"23, 41, 71.*trees\.classes"):
+    cover = tif(np.where(wood, 41, np.where(NORTH > Y - 20, 21 + EAST // 9 % 2, 0)))
+    with pytest.raises(InputError, match=r"0, 21, 22, 41.*trees\.classes"):
         read(trees=cover)
     trees = read(trees=cover | {"classes": [41, 42]}).site.trees
     assert (trees["height_m"].tolist(), trees.area.sum()) == ([10], 200)

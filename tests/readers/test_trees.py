@@ -135,3 +135,10 @@ def test_classes_of_height_are_read_by_their_words_and_never_by_their_numbers():
     with pytest.raises(InputError, match="classes and no heights"):
         read(layer(spots, hoogte=codes))
     assert read(layer(spots, hoogte=codes), height_unit="m")["height_m"].max() == 3
+
+
+def test_an_exact_height_outweighs_the_range_beside_it():
+    found = read(
+        layer([Point(9, 9), Point(50, 50)], height=[8, 12], height_range=["5-10 m", "10-15 m"])
+    )
+    assert found["height_m"].tolist() == [8, 12]

@@ -28,6 +28,8 @@ def ground_under(rows: GeoDataFrame, bounds: Box) -> Ground | None:
     on_top = np.isin(np.arange(len(rows)), upper[foot_m[upper] > foot_m[lower] + _LEVEL_M])
     known &= ~on_top
     if 2 * known.sum() <= np.count_nonzero(~on_top):
+        if known.any():
+            note(f"Only {known.sum():,} footprints have an elevation, so the ground is flat.")
         return None
     shapes, foot_m = shapes[known], foot_m[known]
     if len(shapes) > _NEIGHBOURS:

@@ -267,6 +267,9 @@ class HeightReader:
     def _unit(self, column: str) -> str:
         by_crs = "m" if self._follows_osm() else height_unit_of(self.frame.crs)
         usual = "ft" if self._is_new_yorks(column) else by_crs
+        if column in (*names.bases([column]), self.rules.ground_column) and not self.rules.as_is:
+            # The ground is in feet if the heights beside it are.
+            usual = "ft" if "ft" in map(unit_in_name, self._find(names.HEIGHT)[:1]) else usual
         return self.rules.height_unit or unit_in_name(column) or usual
 
     def _is_new_yorks(self, column: str) -> bool:

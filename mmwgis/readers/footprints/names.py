@@ -48,6 +48,7 @@ BASE = """
     zmin minz elevmin minelev minelevation groundele baseeleva abshmin heightabsolutemin
     absoluteheightminimum b3hmaaiveld hmaaiveld maaiveld maaiveldhoogte altitudeminimalesol
     zminsol bodenhoehe bodenhohe gelaendehoehe gelandehohe gelaende gelaendepunkt tkote quotasuolo
+    hoehegrund gndmin
 """.split()  # noqa: SIM905
 ROOF_HEIGHT = ["roofheight", "topheight"]
 """An elevation beside a ground height, the roof's own height in OSM, and elsewhere a height."""

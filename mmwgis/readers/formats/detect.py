@@ -98,8 +98,11 @@ def _is_one_page(ends: bytes) -> bool:
     )
     if matched and returned:
         return int(matched[1]) > int(returned[1])
-    more = rb'"exceededTransferLimit"\s*:\s*true|"rel"\s*:\s*"next"|\snext="http|"next"\s*:\s*"http'
-    return bool(re.search(more, ends))
+    more = (
+        rb'"(exceededTransferLimit|has_?(more|next))"\s*:\s*true|"rel"\s*:\s*"next"|\snext="http'
+        rb'|"next"\s*:\s*"http|next_?(link|page_?(token|url)|cursor)"\s*:\s*"[^"]'
+    )
+    return bool(re.search(more, ends, re.IGNORECASE))
 
 
 def _points_elsewhere(request: Request) -> InputError:

@@ -13,7 +13,9 @@ from mmwgis.readers.formats.request import Request
 from mmwgis.readers.formats.text_table import from_rows
 from mmwgis.readers.numbers import cell_text
 
-_TOTALS = ("total", "total_count", "totalCount", "nhits")
+_TOTALS = ("total", "total_count", "totalCount", "totalElements", "nhits", "count")
+_PAGES = ("records", "results", "data", "items", "content", "value")
+_ABOUT = ("meta", "pagination")
 _WRAPPERS = ("properties", "attributes", "fields")
 
 
@@ -43,14 +45,14 @@ def read(path: Path, request: Request) -> pd.DataFrame:
 def _lists(value: Any, request: Request, name: str = "", total: Any = 0) -> dict[str, list[Any]]:
     """Return the lists of records in a document by their keys, and doubt one that is a page."""
     if isinstance(value, dict):
-        total = next((value[key] for key in _TOTALS if key in value), total)
+        about = [value, *(value[key] for key in _ABOUT if isinstance(value.get(key), dict))]
+        total = next((one[key] for key in _TOTALS for one in about if key in one), total)
         found = (_lists(inner, request, key, total) for key, inner in value.items())
         return {key: records for some in found for key, records in some.items()}
     if not (isinstance(value, list) and value and all(isinstance(one, dict) for one in value)):
         return {}
-    if name in ("records", "results", "data", "items") and str(total).isdecimal():  # noqa: SIM102
-        if int(total) > len(value):
-            request.doubt(f"{request.label} holds {len(value):,} of {total} records. Download all.")
+    if name in _PAGES and str(total).isdecimal() and int(total) > len(value):
+        request.doubt(f"{request.label} holds {len(value):,} of {total} records. Download all.")
     return {} if name in ("fields", "links") else {name: value}
 
 

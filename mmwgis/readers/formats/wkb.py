@@ -40,7 +40,8 @@ def decode(blobs: Array) -> tuple[Array, Bools]:
 
 def from_cells(cells: Sequence[object]) -> tuple[Array, CRS | None]:
     """Return the shapes in cells of WKT, WKB or GeoJSON, and any CRS that PostGIS put there."""
-    values = np.fromiter((_SRID.sub("", c) if isinstance(c, str) else c for c in cells), object)
+    plain = (_SRID.sub("", c).replace("\xa0", " ") if isinstance(c, str) else c for c in cells)
+    values = np.fromiter(plain, object)
     parsers = np.array([_parser(value) for value in values], dtype=object)
     shapes = np.where(shapely.is_geometry(values), values, np.array(None))
     with np.errstate(invalid="ignore"):

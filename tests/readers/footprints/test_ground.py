@@ -20,6 +20,11 @@ def test_each_building_stands_at_its_own_elevation(column):
     assert "buildings.ground_column" in loaded.said
 
 
+def test_the_ground_is_in_feet_if_the_heights_are():
+    loaded = load(houses(height_ft=[30] * 4, ground_elev=np.divide(FEET_M, 0.3048)))
+    assert feet_m(loaded.site) == pytest.approx(FEET_M)
+
+
 def test_an_unknown_elevation_is_that_of_the_neighbours():
     found = feet_m(load(houses(height=[9] * 4, ground_elev=[230, 0, 236, 238])).site)
     assert 230 <= found[1] <= 236

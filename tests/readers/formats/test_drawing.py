@@ -76,6 +76,12 @@ def test_a_folder_of_demand_sites_holds_no_stations(tmp_path):
     assert stations(file)["id"].tolist() == ["a"]
 
 
+def test_a_folder_says_that_its_stations_are_gone(tmp_path):
+    folders = {"Active": "a", "Decommissioned sites": "b", "Roofs": "c"}
+    file = kml(tmp_path, *(folder(name, pin(one)) for name, one in folders.items()))
+    assert stations(file)["id"].tolist() == ["a", "c"]
+
+
 def test_stations_are_in_every_folder_that_is_not_named_for_something_else(tmp_path, heard):
     file = kml(
         tmp_path, pin("a"), folder("2027", folder("Q1", pin("b"))), folder("Users", pin("u"))
