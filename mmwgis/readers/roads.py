@@ -13,7 +13,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools
-from mmwgis._wording import counted
+from mmwgis._wording import counted, quoted
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import project
 from mmwgis.geometry.site import Site
@@ -37,14 +37,17 @@ def read_roads(settings: LayerSettings, site: Site) -> GeoDataFrame:
     """Return a layer's roads that touch the site, in the working CRS."""
     table = open_shapes(settings, site, "roads", *_TAGS)
     table = table.only(_on_the_site(table.geometry, site))
-    table = table.without(~_are_streets(table.cells[table.unsettled]), "no street (by its tags)")
+    tags = table.cells[table.unsettled]
+    table = table.without(~_are_streets(tags), "no street (by its tags)")
     if not len(table):
         raise InputError(
             f"{table.name} has no road in the site. Give lines or polygons, and check their place "
             "and CRS. Paths, driveways, motorways and tunnels do not count."
         )
     table = table.belonging()
-    table.say_read(counted(len(table), "road"))
+    table.say_read(
+        counted(len(table), "road"), *(f"class from {quoted(c)}" for c in _classes(tags))
+    )
     return GeoDataFrame(geometry=shapely.make_valid(table.geometry), crs=site.crs)
 
 
@@ -78,13 +81,18 @@ def _on_the_site(shapes: Array, site: Site) -> Bools:
     )
 
 
-def _are_streets(cells: pd.DataFrame) -> Bools:
-    """Go by OpenStreetMap's tags. Its classes of roads are known in a column of any name."""
+def _classes(cells: pd.DataFrame) -> list[str]:
+    """Return the columns of OpenStreetMap's classes of roads, whatever their names."""
     texts = cells.select_dtypes(["object", "string"])
-    classes = [c for c in texts if c == "highway" or texts[c].astype(str).isin(_CLASSES).all()]
+    return [c for c in texts if c == "highway" or texts[c].astype(str).isin(_CLASSES).all()]
+
+
+def _are_streets(cells: pd.DataFrame) -> Bools:
+    """Go by OpenStreetMap's tags."""
+    classes = _classes(cells)
     found = np.ones(len(cells), bool)
     for column in classes:
-        found &= texts[column].isin(STREETS).to_numpy()
+        found &= cells[column].isin(STREETS).to_numpy()
     for tag, values in _NOT_STREETS.items() if classes else ():
         found &= ~cells[tag].isin(values).to_numpy() if tag in cells else True
     return found

@@ -39,11 +39,6 @@ def open_zones(settings: LayerSettings, site: Site, what: str) -> Table:
     return replace(table, shapes=shapes).only(usable & shapely.intersects(site.extent, shapes))
 
 
-def read_shapes(settings: LayerSettings, site: Site, *, what: str) -> GeoDataFrame:
-    """Return `open_shapes` as a frame."""
-    return open_shapes(settings, site, what).frame()
-
-
 def read_zones(settings: LayerSettings, site: Site, *, what: str) -> GeoDataFrame:
     """Return `open_zones` as a frame."""
     return open_zones(settings, site, what).frame()
