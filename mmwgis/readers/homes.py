@@ -105,7 +105,7 @@ def is_sheet_of_homes(table: Table) -> bool:
 
 def _by_place(table: Table, site: Site) -> tuple[Table, pd.DataFrame, str]:
     """Return the rows that are in or near a building, and the `_shares` of each."""
-    positions, region = find_positions(table, site.crs), Region.of_site(site)
+    positions, region = find_positions(table, site.crs), Region.of_extent(site.extent, site.crs)
     if positions.shapes is not None and are_polygons(positions.shapes).any():
         shapes = shapes_in(table, positions, region)
         on_site = shapely.intersects(site.extent, shapes)

@@ -112,7 +112,7 @@ def points_of(whole: Table, site: Site, frequency_ghz: float | None = None) -> G
     if not len(whole):
         raise InputError(f"{whole.name} holds no {what}: it has no rows under its header.")
     whole, positions = _with_sites_repeated(whole, site)
-    region = Region.of_area(site) if what == "users" else Region.of_site(site)
+    region = Region.of_area(site) if what == "users" else Region.of_extent(site.extent, site.crs)
     xy, inside = locate(whole, positions, region)
     table = replace(whole, shapes=shapely.points(*xy), crs=positions.crs).only(inside)
     if what == "stations":

@@ -100,11 +100,9 @@ class Region:
     holds: Callable[[Floats], Bools]
 
     @classmethod
-    def of_site(cls, site: Site) -> "Region":
-        """Return the area with its margin."""
-        return cls(
-            "site", site.extent, site.crs, lambda xy: shapely.intersects_xy(site.extent, *xy)
-        )
+    def of_extent(cls, extent: shapely.Geometry, crs: CRS) -> "Region":
+        """Return a site: the area with its margin."""
+        return cls("site", extent, crs, lambda xy: shapely.intersects_xy(extent, *xy))
 
     @classmethod
     def of_area(cls, site: Site) -> "Region":

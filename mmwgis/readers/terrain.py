@@ -136,7 +136,7 @@ def read_ground(
     found = read_samples(settings, "terrain", crs, bounds)
     ground = Ground(found.grid, found.values_m)
     if len(footprints):
-        _doubt_if_surface(found, footprints, settings)
+        _doubt_if_surface(found, ground, footprints, settings)
         doubt_if_partial(found, footprints[in_area], settings, "terrain")
     if found.missing > _NOTABLE_GAP:
         warn(
@@ -219,9 +219,10 @@ def doubt_if_partial(
         )
 
 
-def _doubt_if_surface(found: Samples, footprints: Array, settings: RasterSettings) -> None:
+def _doubt_if_surface(
+    found: Samples, ground: Ground, footprints: Array, settings: RasterSettings
+) -> None:
     """Doubt "ground" that stands well above that around it within the footprints."""
-    ground = Ground(found.grid, found.values_m)
     shapes = footprints[found.covers(shapely.point_on_surface(footprints))]
     shapes = shapes[:: len(shapes) // _MOST_PROBED + 1]
     rings = shapely.get_exterior_ring(shapely.buffer(shapely.convex_hull(shapes), _RING_M))

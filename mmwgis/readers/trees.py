@@ -111,7 +111,7 @@ def read_trees(
         warn(f"{table.name} has no tree in the site, so no path loses anything to foliage.")
         return _crowns_frame(np.empty(0, object), np.empty(0), np.empty(0), crs, ground)
     positions = find_positions(table, crs)
-    region = Region("site", extent, crs, lambda xy: shapely.intersects_xy(extent, *xy))
+    region = Region.of_extent(extent, crs)
     shapes = shapes_in(table, positions, region)
     shapely.prepare(near)
     nearby = replace(table, shapes=shapes, crs=positions.crs).only(shapely.intersects(near, shapes))

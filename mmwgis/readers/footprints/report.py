@@ -96,13 +96,8 @@ def warn_of_doubts(frame: GeoDataFrame, rows: GeoDataFrame, name: str, scenario:
         return
     if not (rules.height_unit or any(map(unit_in_name, names.suggestive(columns)))):
         measured = rows[rows["origin"].str.endswith("in metres") & (rows["left_out"] == "")]
-        if (
-            measured["origin"]
-            .str.contains(
-                "|".join(["(?!)", *map(re.escape, names.find(columns, names.OFTEN_FEET))])
-            )
-            .any()
-        ):
+        origins = " ".join(measured["origin"].unique())
+        if any(column in origins for column in names.find(columns, names.OFTEN_FEET)):
             warn(
                 f"{name}: its heights are read in metres, though New York City publishes such a "
                 "column in feet. Say which with --height-unit ft or --height-unit m."
