@@ -332,6 +332,8 @@ class Table:
         if optional:
             wrong[wrong] = ~blanks(self.only(wrong).text(column))
         span = f"from {low:,g} to {high:,g}" if high < 1e9 else f"of {low:g} or more"
+        if wanted.units and "" not in wanted.units:
+            span += f", with a unit in the cell or the column's name ({', '.join(wanted.units)})"
         self.refuse_any(
             wrong,
             column,

@@ -1,10 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from mmwgis import Scenario
 from mmwgis.errors import InputError, SettingError
 from mmwgis.inputs import BY_NAME, Inputs
 from mmwgis.radio.link import from_db, link_rates_mbps
+from mmwgis.readers.rates import modes_of
+from mmwgis.readers.tables import open_table
+from mmwgis.scenario.settings import RateSettings
 from mmwgis.simulation.prepared import PreparedSite
 from tests.radio.test_link import compiled_rates
 from tests.support.radio import make_radio, make_site
@@ -89,6 +93,14 @@ def test_a_changed_floor_or_ceiling_narrows_a_table(tmp_path):
 def test_a_doubtful_table_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         vendor(tmp_path, text)
+
+
+def test_a_chosen_column_without_a_unit_is_told_where_to_put_one():
+    table = open_table(
+        RateSettings(rate_column="b"), "rates", pd.DataFrame({"snr": [2], "b": [90]})
+    )
+    with pytest.raises(InputError, match=r"unit in the cell or the column's name \(kbps"):
+        modes_of(table)
 
 
 @pytest.mark.parametrize(
