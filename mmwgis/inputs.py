@@ -20,12 +20,13 @@ from mmwgis._report import muted, warn
 from mmwgis.deploy.stations import clear_of_buildings
 from mmwgis.deploy.users import marked_indoors
 from mmwgis.errors import InputError, MmwgisError
+from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.patterns import Pattern
 from mmwgis.geometry.site import Site
 from mmwgis.readers.antennas import read_pattern
 from mmwgis.readers.demand import read_demand
 from mmwgis.readers.formats.request import Request
-from mmwgis.readers.homes import dwellings_of, is_sheet_of_homes
+from mmwgis.readers.homes import dwellings_of, is_sheet_of_homes, our_columns
 from mmwgis.readers.measurements import Walk, walk_of
 from mmwgis.readers.paths import paths_of
 from mmwgis.readers.points import points_of
@@ -94,7 +95,7 @@ class Inputs:
         stations: As in `Outcome`, with `on`, and `planned` for those that a new plan chooses anew.
         angles: Points with the `id` and those `ANGLES` that an earlier aiming chose.
         users: As in `Outcome`. `attrs["homes"]` says whether they are a run's `homes.csv`.
-        homes: Points with the id of their `building` and their `dwellings`.
+        homes: Points with the id of their `building`, their `dwellings` and any other columns.
         candidates: Like stations, with any `cost`.
         roads: Lines or polygons.
         keep_out: Polygons.
@@ -179,9 +180,10 @@ def _read_angles(scenario: Scenario, site: Site) -> GeoDataFrame:
 
 def _read_users(scenario: Scenario, site: Site) -> GeoDataFrame:
     table = open_table(scenario.users, "users")
-    points = points_of(table, site).reset_index(drop=True)
+    are_homes = is_sheet_of_homes(table)
+    points = points_of(our_columns(table) if are_homes else table, site).reset_index(drop=True)
     users = marked_indoors(points, site, table.name)
-    users.attrs["homes"] = is_sheet_of_homes(table)
+    users.attrs["homes"] = are_homes
     return users
 
 
@@ -222,6 +224,12 @@ def _footprints(scenario: Scenario, inputs: Inputs) -> GeoDataFrame:
     rows = rows.assign(height_m=rows["height_m"].mask(unknown)).drop(columns="ground_m")
     rows.attrs = {"credit": inputs.site.credit}
     return rows
+
+
+def _surface(_: Scenario, inputs: Inputs) -> tuple[Array, Grid] | None:
+    if (own := inputs.site.surface) is None:
+        return None
+    return own.top_m if own.roof_m is None else np.stack([own.top_m, own.roof_m]), own.grid
 
 
 class Input(NamedTuple):
@@ -274,8 +282,7 @@ INPUTS = (
         "terrain", "terrain.file", "terrain.tif",
         content=lambda _, inputs: (own := inputs.site.ground) and (own.elevation_m, own.grid),
     ),
-    # What a surface shows is worked into the buildings, the terrain and the trees.
-    Input("surface", "surface.file", "", content=lambda *_: None),
+    Input("surface", "surface.file", "surface.tif", content=_surface),
     Input(
         "trees", "trees.file", "trees.gpkg",
         content=lambda _, inputs: _without(inputs.site.trees, "ground_m"),

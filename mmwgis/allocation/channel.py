@@ -71,6 +71,8 @@ def build_channel(radio: Radio, paths: Paths) -> Channel:
     if at_users:
         _fill_user_views(radio.antennas, paths.arrival, channel.look)
     _fill_link_gains(radio.antennas, channel)
+    if paths.usable is not None:
+        channel.link_gain[~paths.usable] = 0
     return channel
 
 

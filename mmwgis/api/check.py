@@ -32,7 +32,7 @@ from mmwgis.readers.footprints import names, tags
 from mmwgis.readers.footprints.collect import Footprints, from_files
 from mmwgis.readers.footprints.rows import id_column
 from mmwgis.readers.formats import osm
-from mmwgis.readers.formats.raster import is_raster, open_raster
+from mmwgis.readers.formats.raster import is_point_cloud, is_raster, open_raster
 from mmwgis.readers.formats.request import Request
 from mmwgis.readers.homes import NEAR_M, dwellings_of
 from mmwgis.readers.paths import paths_of
@@ -152,6 +152,8 @@ def _kind_of(file: Path, scenario: Scenario) -> str:
         for k, said in _WORDS_IN_A_NAME.items()
         if any(re.fullmatch(said, w) for w in words(file.name))
     ]
+    if is_point_cloud(file):
+        return "surface"
     if is_raster(file):
         named = [kind for kind in named if kind in ("surface", "terrain", "trees", "demand")]
         return named[0] if named else _kind_of_raster(file, scenario)
@@ -367,11 +369,21 @@ def _open_site(crs: CRS, area: shapely.Geometry, extent: shapely.Geometry) -> Si
 def _raster(finding: Finding, scenario: Scenario) -> None:
     kind, settings = finding.kind, getattr(scenario, finding.kind)
     request = Request.of(settings, kind, str(finding.file))
-    with open_raster(finding.file, request) as (raster, own_crs):
-        left, bottom, right, top = raster.bounds
-        finding.facts["Pixels"] = f"{raster.width:,} × {raster.height:,} of {raster.dtypes[0]}"
-        finding.facts["No data"] = "none stated" if raster.nodata is None else f"{raster.nodata:g}"
-    _describe_place(finding, own_crs, np.array(raster.bounds), own_crs)
+    if kind == "surface" and is_point_cloud(finding.file):
+        from mmwgis.readers.formats.point_cloud import open_tiles
+
+        with open_tiles(finding.file, request, settings.height_unit) as tiles:
+            count, own_crs = sum(tile.points for tile in tiles), tiles[0].crs
+        finding.facts["Points"] = f"{count:,} in {counted(len(tiles), 'file')}"
+        boxes = [shapely.box(*tile.bounds) for tile in tiles if tile.crs == own_crs]
+        bounds = shapely.total_bounds(boxes)
+    else:
+        with open_raster(finding.file, request) as (raster, own_crs):
+            bounds, nodata = np.array(raster.bounds), raster.nodata
+            finding.facts["Pixels"] = f"{raster.width:,} × {raster.height:,} of {raster.dtypes[0]}"
+            finding.facts["No data"] = "none stated" if nodata is None else f"{nodata:g}"
+    left, bottom, right, top = bounds
+    _describe_place(finding, own_crs, bounds, own_crs)
     if found := finding.footprints:
         on_site = found.rows[found.rows.intersects(found.extent)].reset_index(drop=True)
         found = replace(found, rows=on_site)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mmwgis._report import warn
 from mmwgis._workers import check_cluster
 from mmwgis.errors import SettingError
+from mmwgis.scenario.load import changed
 from mmwgis.scenario.options import File, flag
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
     from mmwgis.inputs import Inputs
     from mmwgis.simulation.outcome import Outcome
+
+_OF_THE_CRITERION = ("min_rate", "min_snr", "min_uplink", "availability", "los_only")
 
 
 class Job:
@@ -42,9 +45,7 @@ class Job:
             settings = flat(options.get("settings") or {}) | {"measurements.file": measurements}
             options = {**options, "settings": settings}
         self.scenario, self.file = open_scenario(source, options, planning=command == "plan")
-        idle = [
-            name for name in ("min_rate", "min_snr", "los_only") if options.get(name) is not None
-        ]
+        idle = [name for name in _OF_THE_CRITERION if options.get(name) is not None]
         if (
             command == "run"
             and idle
@@ -104,6 +105,8 @@ class Job:
         from mmwgis.stored.outputs import OUTPUTS, chosen_outputs
         from mmwgis.stored.saving import check_writable, save, working_in
 
+        if only is not None and "rasters" in chosen_outputs(only):
+            self.scenario = changed(self.scenario, {"site.heatmaps": True})
         only = chosen_outputs(only)
         with working_in(folder):
             check_writable(folder, self.scenario, self.files, force, only, self._command)

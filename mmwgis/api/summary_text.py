@@ -35,7 +35,7 @@ def run_text(outcome: "Outcome") -> str:
     counts = {
         "building": summary["buildings"]["count"],
         "station": summary["stations"],
-        "user": summary["users"],
+        **({"user": summary["users"]} if outcome.reports_users else {}),
     }
     site = ", ".join(counted(count, noun) for noun, count in counts.items())
     if summary["users_indoors"]:
@@ -43,7 +43,7 @@ def run_text(outcome: "Outcome") -> str:
     name = summary["site"]["name"]
     parts = [
         f"{name}: {site}" if name else site,
-        _schemes(summary["macs"]),
+        _schemes(summary["macs"]) if outcome.reports_users else "",
         indoors_caution(summary["users"], summary["users_indoors"]),
         _area(summary["area"]),
         *("\n".join(layer.text) for layer in outcome.layers.values()),
@@ -84,7 +84,8 @@ def plan_text(summary: Mapping[str, Any], stations: "DataFrame") -> str:
     """Return what the plan achieves, how good that is, and the table beside the lattice."""
     plan = summary["plan"]
     lines = [*_achieved(plan), _proof(plan), _capacity(plan["capacity"])]
-    parts = ["\n".join(filter(None, lines)), _comparison(plan, list(summary["macs"]))]
+    macs = [] if plan["share_of"] == "dwellings" else list(summary["macs"])
+    parts = ["\n".join(filter(None, lines)), _comparison(plan, macs)]
     remarks = [_lattice_match(plan, stations), _capacity_hint(plan)]
     return "\n\n".join(filter(None, [*parts, "\n".join(filter(None, remarks))]))
 
@@ -157,7 +158,7 @@ def _comparison(plan: Mapping[str, Any], macs: list[str]) -> str:
         for name, own in plan["comparison"].items()
         if own is not None
     ]
-    return table([titles, units, *rows]) if len(rows) > 1 else ""
+    return table([titles, *[units] * bool(macs), *rows]) if len(rows) > 1 else ""
 
 
 def _lattice_match(plan: Mapping[str, Any], stations: "DataFrame") -> str:

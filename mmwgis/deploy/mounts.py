@@ -13,6 +13,10 @@ _ROOM_M = 0.2
 """An antenna needs this much space between itself and any building."""
 _SMALL_STEP_M = 0.25
 _FROM_THE_EDGE_M = 1.0
+_SURELY_ON_IT_M = 0.8
+"""Nearer to a footprint's edge, a cell of the surface may show the street or a neighbour's wall."""
+_MOST_HIGH_POINTS = 8
+_LOWEST_ROOF_M = 1.5
 _LEAST_ROOF_M2 = 10.0
 _HIGHEST_WITHIN_M = 30.0
 
@@ -21,12 +25,46 @@ def roof_spots(site: Site, rows: Ints, mast_m: float, spacing_m: float) -> DataF
     """Return spots on a mast round the edges of these buildings' roofs.
 
     The middle of a flat roof is not tried: whatever it sees, some spot on the edge sees too.
+    On a surveyed roof the masts stand on the surface, and its highest points are tried as well.
 
     Returns:
         `building` (its row), `x`, `y` and `height_m` above ground.
     """
-    building, x, y = _outlines(site, rows, -STAND_OFF_M, spacing_m)
-    return _free(site, building, x, y, site.building_spans_m[building, 1:] + mast_m)
+    surveyed = rows[site.surveyed[rows]]
+    places = [
+        _outlines(site, rows[~site.surveyed[rows]], -STAND_OFF_M, spacing_m),
+        _outlines(site, surveyed, -_SURELY_ON_IT_M, spacing_m),
+        _high_points(site, surveyed, spacing_m, _MOST_HIGH_POINTS),
+    ]
+    building, x, y = map(np.concatenate, zip(*places, strict=True))
+    return _free(site, building, x, y, _roof_m(site, building, x, y)[:, None] + mast_m)
+
+
+def _roof_m(site: Site, building: Ints, x: Floats, y: Floats) -> Floats:
+    """Return the elevation of spots on these buildings' roofs; NaN where no mast can stand."""
+    roof_m: Floats = site.building_spans_m[building, 1]
+    if (surface := site.surface) is None:
+        return roof_m
+    footing_m = surface.footing_m(surface.grid.cells_at(x, y))
+    footing_m[footing_m < site.ground_m(x, y) + _LOWEST_ROOF_M] = np.nan
+    return np.where(site.surveyed[building], footing_m, roof_m)
+
+
+def _high_points(
+    site: Site, rows: Ints, spacing_m: float, most: int
+) -> tuple[Ints, Floats, Floats]:
+    """Return each surveyed roof's highest cells, one at most in each square of the spacing."""
+    if (surface := site.surface) is None or not len(rows):
+        return np.empty(0, np.int64), np.empty(0), np.empty(0)
+    grid, found = surface.grid, []
+    for roof in _offset(site.buildings.geometry.to_numpy()[rows], -_SURELY_ON_IT_M):
+        cells = surface.cells_in(roof)
+        footing_m = surface.footing_m(cells)
+        cells = cells[np.argsort(-footing_m, kind="stable")[: np.isfinite(footing_m).sum()]]
+        x, y = grid.centres(cells)
+        first = np.unique(x // spacing_m + 1j * (y // spacing_m), return_index=True)[1]
+        found.append(cells[np.sort(first)[:most]])
+    return np.repeat(rows, list(map(len, found))), *grid.centres(np.concatenate(found))
 
 
 def wall_spots(site: Site, rows: Ints, storey_m: float, spacing_m: float) -> DataFrame:
@@ -69,6 +107,11 @@ def _free(site: Site, building: Ints, x: Floats, y: Floats, elevation_m: Floats)
     free = (height_m >= _ROOM_M) & in_area[:, None]
     place, near = site.buildings.sindex.query(shapely.points(x, y), "dwithin", distance=_ROOM_M)
     base_m, roof_m = site.building_spans_m[near].T[:, :, None]
+    if site.surface is not None:
+        over_it = site.surveyed[near] & shapely.contains_xy(
+            site.buildings.geometry.to_numpy()[near], x[place], y[place]
+        )
+        roof_m[over_it, 0] = site.surface.at(x[place], y[place])[over_it]
     pair, level = np.nonzero(
         (elevation_m[place] > base_m - _ROOM_M) & (elevation_m[place] < roof_m + _ROOM_M)
     )
@@ -92,12 +135,13 @@ def roof_candidates(site: Site, mast_m: float, apart_m: float) -> DataFrame:
     ways = shapely.shortest_line(roofs[building], shapely.points(boxes[:, :4].reshape(-1, 2)))
     one, other = shapely.STRtree(footprints).query(footprints[rows], "dwithin", _HIGHEST_WITHIN_M)
     highest = np.delete(rows, one[roof_m[other] > roof_m[rows[one]]])
-    points = np.append(shapely.get_point(ways, 0), shapely.point_on_surface(roofs[highest]))
-    building = np.append(building, highest)
-    x, y = shapely.get_coordinates(points).T
-    spots = _free(site, building, x, y, roof_m[building, None] + mast_m)
-
-    spots = spots.iloc[np.argsort(-roof_m[spots["building"]], kind="stable")]
+    flat = highest[~site.surveyed[highest]]
+    points = np.append(shapely.get_point(ways, 0), shapely.point_on_surface(roofs[flat]))
+    ridge, *tops = _high_points(site, rows[site.surveyed[rows]], 1, most=1)
+    building = np.concatenate([building, flat, ridge])
+    x, y = np.hstack([shapely.get_coordinates(points).T, tops])
+    order = np.argsort(-(footing_m := _roof_m(site, building, x, y)), kind="stable")
+    spots = _free(site, building[order], x[order], y[order], footing_m[order, None] + mast_m)
     points, kept = shapely.points(spots[["x", "y"]].to_numpy()), np.ones(len(spots), bool)
     pairs = shapely.STRtree(points).query(points, "dwithin", apart_m)
     for first, second in pairs[:, pairs[0] < pairs[1]].T.tolist():

@@ -5,7 +5,7 @@ import shapely
 from geopandas import GeoDataFrame
 from shapely import Geometry, Point
 
-from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._report import warn
 from mmwgis._wording import listed
 from mmwgis.deploy.even_spots import even_spots, nearest_free
@@ -121,6 +121,12 @@ def clear_of_buildings(
         name: What to call the stations' source in a message.
         drop_indoors: Leave out those inside a building, unless that is all of them.
     """
+    level = _level_with(stations, site, _TOUCHING_M)
+    if len(low := np.unique(level[0][_over_the_surface(stations, site, *level)])):
+        warn(
+            f"{name}: {listed(stations['id'].iloc[low])} stand over the surveyed roof, but under "
+            "their building's height. They have direct links to homes, but do not light the street."
+        )
     points, station, building = stood_off(stations, site)
     if not len(station):
         return stations
@@ -148,6 +154,8 @@ def stood_off(antennas: GeoDataFrame, site: Site) -> tuple[Array, Ints, Ints]:
     """
     points, footprints = antennas.geometry.to_numpy().copy(), site.buildings.geometry.to_numpy()
     antenna, building = _level_with(antennas, site, _TOUCHING_M)
+    buried = ~_over_the_surface(antennas, site, antenna, building)
+    antenna, building = antenna[buried], building[buried]
     deep = ~shapely.dwithin(shapely.boundary(footprints)[building], points[antenna], _PROBE_M)
     points[antenna[deep]] = None
     on_a_wall = np.setdiff1d(antenna, antenna[deep])
@@ -156,6 +164,18 @@ def stood_off(antennas: GeoDataFrame, site: Site) -> tuple[Array, Ints, Ints]:
         obstacles = shapely.union_all(footprints[near_building[near == index]])
         points[row] = _stand_off(points[row], obstacles)
     return points, antenna, building
+
+
+def _over_the_surface(antennas: GeoDataFrame, site: Site, antenna: Ints, building: Ints) -> Bools:
+    """Tell of pairs whether the antenna is in the building's prism, yet over its real roof."""
+    if site.surface is None:
+        return np.zeros(len(antenna), bool)
+    points, footprints = antennas.geometry.to_numpy()[antenna], site.buildings.geometry.to_numpy()
+    x, y = shapely.get_coordinates(points).T
+    over = site.ground_m(x, y) + antennas["height_m"].to_numpy()[antenna] > site.surface.at(x, y)
+    within = ~shapely.dwithin(shapely.boundary(footprints[building]), points, _PROBE_M)
+    free: Bools = over & within & site.surveyed[building]
+    return free
 
 
 def _level_with(stations: GeoDataFrame, site: Site, within_m: float) -> tuple[Ints, Ints]:

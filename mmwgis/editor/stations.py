@@ -127,7 +127,10 @@ def _roof_m(site: Site, x: float, y: float, height_m: float, mast_m: float = 0) 
     if not len(there):
         return None
     ground_m, found = site.ground_m(np.array([x]), np.array([y]))[0], None
-    for base_m, roof_m in sorted((site.building_spans_m[there] - ground_m).tolist()):
+    spans_m = site.building_spans_m[there]
+    if site.surface is not None and np.isfinite(top_m := site.surface.at(*np.c_[x, y].T)[0]):
+        spans_m[site.surveyed[there], 1] = top_m
+    for base_m, roof_m in sorted((spans_m - ground_m).tolist()):
         if base_m <= height_m + _ON_A_WALL_M and roof_m > (found or 0):
             found, height_m = roof_m, max(height_m, roof_m + mast_m)
     return found

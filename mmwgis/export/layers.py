@@ -15,7 +15,10 @@ from mmwgis.geometry.site import Site
 from mmwgis.simulation.outcome import Layer
 
 _GEOMETRY_TYPES = ("Point", "MultiLineString", "MultiPolygon")
-_DECIMALS = {"lon": 6, "lat": 6, "rate_mbps": 0}
+_DECIMALS = {"lon": 6, "lat": 6, "rate_mbps": 0, "uplink_rate_mbps": 0}
+_GROUND_SAMPLES = 24
+_SURFACE_VALUES, _STRETCHES = 600_000, (40, 200)
+"""How many a page holds in all, and the fewest and most of one profile."""
 
 
 class Part(NamedTuple):
@@ -103,15 +106,19 @@ class Profile(NamedTuple):
         ground: (n, 2).
         buildings: (n, 4) from, to, base and roof of those that the path passes over or under.
         host: The base and roof of the building at the path's end.
+        surface: The highest of it under each of some even stretches; empty without one.
+        crowns: Like `buildings`.
     """
 
     path: Floats
     ground: Floats
     buildings: Floats
     host: Floats
+    surface: Floats
+    crowns: Floats
 
 
-def profiles(features: GeoDataFrame, site: Site, ground_samples: int = 24) -> list[Profile | None]:
+def profiles(features: GeoDataFrame, site: Site) -> list[Profile | None]:
     """Return the profile of each feature's link; None without a link."""
     lines = features["path"].to_numpy()
     points, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
@@ -120,29 +127,49 @@ def profiles(features: GeoDataFrame, site: Site, ground_samples: int = 24) -> li
     steps_m[leg + 1] = np.hypot(*(points[leg + 1] - points[leg])[:, :2].T)
     first = np.searchsorted(line, np.arange(len(lines) + 1))
     along_m = np.cumsum(steps_m) - np.cumsum(steps_m)[first[line]]
-
     legs = shapely.linestrings(np.stack([points[leg, :2], points[leg + 1, :2]], axis=1))
-    crossing, building = site.buildings.sindex.query(legs, predicate="intersects", sort=True)
-    cuts = shapely.intersection(legs[crossing], site.buildings.geometry.to_numpy()[building])
-    cuts, pair = shapely.get_parts(cuts, return_index=True)
-    cuts, pair = cuts[long := shapely.length(cuts) > 0.05], pair[long]
-    start = leg[crossing[pair]]
-    ends = [shapely.get_coordinates(shapely.get_point(cuts, at)) for at in (0, -1)]
-    span_m = np.sort([np.hypot(*(end - points[start, :2]).T) for end in ends], axis=0)
-    levels_m = np.maximum(site.building_spans_m, site.buildings[["ground_m"]].to_numpy(float))
-    blocks = np.column_stack([(span_m + along_m[start]).T, levels_m[building[pair]]])
+
+    def crossed(prisms: GeoDataFrame | None) -> list[Floats]:
+        """Return by line the rows of `Profile.buildings` for some prisms."""
+        if prisms is None:
+            return [np.empty((0, 4))] * len(lines)
+        crossing, prism = prisms.sindex.query(legs, predicate="intersects", sort=True)
+        cuts = shapely.intersection(legs[crossing], prisms.geometry.to_numpy()[prism])
+        cuts, pair = shapely.get_parts(cuts, return_index=True)
+        cuts, pair = cuts[long := shapely.length(cuts) > 0.05], pair[long]
+        start = leg[crossing[pair]]
+        ends = [shapely.get_coordinates(shapely.get_point(cuts, at)) for at in (0, -1)]
+        span_m = np.sort([np.hypot(*(end - points[start, :2]).T) for end in ends], axis=0)
+        blocks = np.column_stack([(span_m + along_m[start]).T, _levels_m(prisms)[prism[pair]]])
+        return np.split(blocks, np.searchsorted(line[start], np.arange(1, len(lines))))
+
+    surface = site.surface
+    buildings = crossed(site.buildings[~site.surveyed])
+    crowns = crossed(site.trees if surface is None else None)
     host = site.buildings.sindex.nearest(features.geometry, return_all=False)[1]
-    first_block = np.searchsorted(line[start], np.arange(len(lines) + 1))
+    hosts_m = _levels_m(site.buildings)[host]
+    hosts_m[site.surveyed[host], 1] = hosts_m[site.surveyed[host], 0]
+    stretches = int(np.clip(_SURFACE_VALUES // max(len(lines), 1), *_STRETCHES))
 
     def profile(row: int) -> Profile:
         own = slice(first[row], first[row + 1])
-        at_m = np.linspace(0, along_m[own][-1], 2 if site.ground is None else ground_samples)
-        x, y = (np.interp(at_m, along_m[own], points[own, axis]) for axis in (0, 1))
-        return Profile(
-            np.column_stack([along_m[own], points[own, 2]]),
-            np.column_stack([at_m, site.ground_m(x, y)]),
-            blocks[first_block[row] : first_block[row + 1]],
-            levels_m[host[row]],
-        )
+
+        def places(at_m: Floats) -> list[Floats]:
+            return [np.interp(at_m, along_m[own], points[own, axis]) for axis in (0, 1)]
+
+        length_m, top_m = along_m[own][-1], np.empty(0)
+        if surface is not None:
+            each = int(2 * length_m / surface.grid.cell_m / stretches) + 1
+            x, y = places(np.linspace(0, length_m, stretches * each))
+            top_m = np.fmax(surface.at(x, y), site.ground_m(x, y)).reshape(-1, each).max(axis=1)
+        at_m = np.linspace(0, length_m, 2 if site.ground is None else _GROUND_SAMPLES)
+        path = np.column_stack([along_m[own], points[own, 2]])
+        ground = np.column_stack([at_m, site.ground_m(*places(at_m))])
+        return Profile(path, ground, buildings[row], hosts_m[row], top_m, crowns[row])
 
     return [None if path is None else profile(row) for row, path in enumerate(lines)]
+
+
+def _levels_m(prisms: GeoDataFrame) -> Floats:
+    levels_m: Floats = prisms[["base_m", "height_m"]].to_numpy(float)
+    return np.asarray(levels_m + prisms[["ground_m"]].to_numpy(float))

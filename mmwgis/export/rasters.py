@@ -52,21 +52,35 @@ def write_cog(
 ) -> None:
     """Write a losslessly compressed raster with exact statistics.
 
-    Overviews take the nearest cell, so they hold no value that the raster does not.
+    `cells` may be a stack of bands. Overviews take the nearest cell, so they hold no value that
+    the raster does not.
     """
-    (height, width), has_values = cells.shape, False
+    bands, has_values = list(cells) if cells.ndim == 3 else [cells], False
+    height, width = grid.shape
     with (
         _one_at_a_time,
         rasterio.Env(COG_TMP_COMPRESSION="NONE"),  # Of the overviews, until they are copied in.
         rasterio.open(
-            "", "w+", "MEM", width, height, 1, crs.to_wkt(), grid.transform, cells.dtype, nodata
+            "",
+            "w+",
+            "MEM",
+            width,
+            height,
+            len(bands),
+            crs.to_wkt(),
+            grid.transform,
+            cells.dtype,
+            nodata,
         ) as raster,
         MemoryFile() as cog,
     ):
-        for rows, strip in strips(cells, _BLOCK_CELLS):
-            raster.write(strip, 1, window=((rows.start, rows.start + len(strip)), (0, width)))
-            has_values = has_values or bool(np.any(~np.isnan(strip) & (strip != nodata)))
-        raster.descriptions, raster.units = [title], [unit]
+        for number, band in enumerate(bands, 1):
+            for rows, strip in strips(band, _BLOCK_CELLS):
+                window = (rows.start, rows.start + len(strip)), (0, width)
+                raster.write(strip, number, window=window)
+                has_values = has_values or bool(np.any(~np.isnan(strip) & (strip != nodata)))
+        raster.set_band_description(1, title)
+        raster.units = [unit] * len(bands)
         raster.update_tags(**(tags or {}), TIFFTAG_SOFTWARE="mmwgis")
         if has_values:
             raster.stats()

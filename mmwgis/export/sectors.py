@@ -28,7 +28,7 @@ def wedges_of(outcome: Outcome) -> GeoDataFrame:
 
 
 def sector_wedges(outcome: Outcome) -> GeoDataFrame:
-    """Return a wedge for each face, with `station`, `azimuth_deg`, `tilt_deg` and `width_deg`.
+    """Return a wedge for each face, with its `station`, `sector`, angles and `width_deg`.
 
     A wedge spans the half-power width of its face. Its length says nothing of the range.
     """
@@ -41,8 +41,8 @@ def sector_wedges(outcome: Outcome) -> GeoDataFrame:
         outcome.radio.antennas.rows["kind"][:-1] == SECTORS, mounts["sectors"], 0
     ).astype(int)
     row = np.repeat(np.arange(len(stations)), faces)
-    turn = (np.arange(len(row)) - (np.cumsum(faces) - faces)[row]) / faces[row]
-    azimuth_deg = (mounts["azimuth_deg"][row] + 360 * turn) % 360
+    number = np.arange(len(row)) - (np.cumsum(faces) - faces)[row]
+    azimuth_deg = (mounts["azimuth_deg"][row] + 360 * (number / faces[row])) % 360
 
     drawn_deg = np.maximum(width_deg[row], _NARROWEST_DEG)
     first_deg = (
@@ -54,6 +54,7 @@ def sector_wedges(outcome: Outcome) -> GeoDataFrame:
     arc = apex + radius_m * np.stack([np.sin(bearing), np.cos(bearing)], axis=2)
     columns = {
         "station": stations["id"].array.take(row),
+        "sector": number + 1,
         "azimuth_deg": azimuth_deg,
         "tilt_deg": mounts["tilt_deg"][row],
         "width_deg": width_deg[row],

@@ -235,4 +235,4 @@ def run_caption(outcome: Outcome) -> str:
     outdoor_users = int((~outcome.users["indoors"].to_numpy(bool)).sum())
     band = f"{outcome.scenario.radio.frequency_ghz:g} GHz"
     counts = counted(len(outcome.stations), "station"), counted(outdoor_users, "user")
-    return " · ".join([band, *counts])
+    return " · ".join([band, *counts[: 1 + outcome.reports_users]])

@@ -34,6 +34,13 @@ class Ground:
         elevation_m: Floats = north + down * (south - north)
         return elevation_m
 
+    def on(self, grid: Grid) -> Floats:
+        """Return the elevation at the centres of another grid's cells."""
+        elevation_m = np.empty(grid.shape)
+        for row, own_m in enumerate(elevation_m):
+            own_m[:] = self.at(*grid.centres(row * grid.columns + np.arange(grid.columns)))
+        return elevation_m
+
     def span(self, bounds: tuple[float, float, float, float]) -> tuple[float, float]:
         """Return elevations that the ground stays between within (west, south, east, north)."""
         grid = self.grid

@@ -1,6 +1,7 @@
 """A site: everything that was read about the place, in the working CRS."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -11,6 +12,9 @@ from mmwgis._arrays import Bools, Floats
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
+from mmwgis.geometry.surface import Surface
+
+_MOSTLY = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Site:
         ground: The terrain; None where it is flat.
         trees: Crowns as polygons with `base_m` and `height_m` above `ground_m`; or None.
         streets: Those that came with footprints from OpenStreetMap; or None.
+        surface: What fixed links must clear, and masts stand on; or None.
     """
 
     crs: CRS
@@ -48,6 +53,7 @@ class Site:
     ground: Ground | None = None
     trees: GeoDataFrame | None = None
     streets: GeoDataFrame | None = None
+    surface: Surface | None = None
 
     @property
     def center(self) -> tuple[float, float]:
@@ -70,6 +76,25 @@ class Site:
         return np.column_stack(
             [np.where(base_m > 0, ground_m + base_m, -np.inf), ground_m + height_m]
         )
+
+    @cached_property
+    def surveyed(self) -> Bools:
+        """By building, whether the surface shows it, and so stands for its prism.
+
+        It does not if it has gaps there, or stays under half of a stated height: it is older then.
+        """
+        shown, surface = np.zeros(len(self.buildings), bool), self.surface
+        if surface is None:
+            return shown
+        is_stated = self.buildings["height_source"].isin(["height", "levels"])
+        half_m = self.buildings["ground_m"] + self.buildings["height_m"].where(is_stated) / 2
+        roof_m = (surface.top_m if surface.roof_m is None else surface.roof_m).ravel()
+        for row, shape in enumerate(self.buildings.geometry):
+            cells = surface.cells_in(shape)
+            known = np.count_nonzero(np.isfinite(surface.top_m.ravel()[cells]))
+            highest_m = np.fmax.reduce(roof_m[cells], initial=-np.inf)
+            shown[row] = known > _MOSTLY * len(cells) and not highest_m < half_m[row]
+        return shown
 
     def ground_m(self, x: Floats, y: Floats) -> Floats:
         """Return the ground's elevation at points of the working CRS."""

@@ -24,7 +24,7 @@ from mmwgis.scenario.limits import MAX_COVERED_PAIRS
 from mmwgis.scenario.settings import PlanSettings, Scenario
 from mmwgis.simulation import aiming
 from mmwgis.simulation.aiming import Angles
-from mmwgis.simulation.criterion import Criterion, build_criterion
+from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets
 from mmwgis.tracing.paths import LOS, Paths, row
@@ -82,7 +82,7 @@ class Coverage:
     @property
     def _direct_first(self) -> bool:
         """Whether reflections are traced only if a direct link needs what they add to it."""
-        return self.home is not None and self.criterion.direct_only
+        return self.home is not None and self.criterion.direct_only and not self.criterion.is_fixed
 
     def _bands(self, station: int, receivers: Receivers, *, whole: bool = False) -> Iterator[Band]:
         scene, launch = self.network.scene, self.network.launches[station]
@@ -127,19 +127,20 @@ class Coverage:
 
     def _covered_and_seen(self, radio: Radio, station: int, paths: Paths) -> tuple[Bools, Bools]:
         """Sum equation 5 only for the receivers that no path settles by itself."""
-        min_snr = self.criterion.min_snr
+        needed = self.criterion.needed_snr(radio, paths)
         good, doubtful, direct = np.zeros((3, paths.receiver_count), bool)
         _cover_by_single_paths(
             radio.antennas,
             station,
             (paths.start, paths.kind, paths.departure, paths.arrival, radio.losses.gain(paths)),
-            _CLEARLY * min_snr * radio.noise_mw / radio.power_mw[station],
+            needed * (_CLEARLY * radio.noise_mw / radio.power_mw[station]),
             (good, doubtful, direct),
         )
         if doubtful.any():
             receivers = np.flatnonzero(doubtful)
             paths = paths.of_receivers(receivers)
-            enough = link_snr(radio, build_channel(radio, paths)) >= min_snr[paths.kind]
+            needed = self.criterion.needed_snr(radio, paths)
+            enough = link_snr(radio, build_channel(radio, paths)) >= needed
             good[receivers[paths.receiver[enough]]] = True
         return good, direct
 
@@ -153,7 +154,7 @@ def build_coverage(
         return Coverage(targets.network(stations), targets.criterion, home)
     with muted():  # The run of the chosen stations warns of their radios.
         network = prepared.network(stations)
-    return Coverage(network, build_criterion(prepared))
+    return Coverage(network, prepared.criterion())
 
 
 @kernel
@@ -171,12 +172,12 @@ def _cover_by_single_paths(
     for receiver in range(len(good)):
         for link in range(start[receiver], start[receiver + 1]):
             direct[receiver] |= kind[link] == LOS
-            if not good[receiver] and least_gain[kind[link]] < np.inf:
+            if not good[receiver] and least_gain[link] < np.inf:
                 along = row(departure, link)
                 steer = best_view(station, along)[1]
                 look = view(user, 0, row(arrival, link))
                 own = gain(station, steer, steer) * gain(user, look, look) * path_gain[link]
-                good[receiver] = own >= least_gain[kind[link]]
+                good[receiver] = own >= least_gain[link]
                 doubtful[receiver] = not good[receiver]
 
 

@@ -11,6 +11,7 @@ from mmwgis.radio import gas_lines
 from mmwgis.radio.link import LIGHT_SPEED_M_S
 
 AIR_RANGE_GHZ = (1.0, 1000.0)
+FADE_RANGE_GHZ = (1.0, 100.0)
 FOLIAGE_RANGE_GHZ = (0.23, 95.0)
 
 _CLUTTER_FROM_M = 10.0
@@ -75,14 +76,70 @@ def rain_db_per_km(
 
     ITU-R P.838-3, equations 1 to 5.
     """
+    k, alpha = _rain_coefficients(frequency_ghz, cos_elevation, vertical)
+    loss_db_km: Floats = k * np.exp(alpha * math.log(rain_mm_h)) if rain_mm_h else 0 * k
+    return loss_db_km
+
+
+class RainFade(NamedTuple):
+    """How deep rain fades a link, and how often: ITU-R P.530-17, clause 2.4.1.
+
+    It holds for 0.001 to 1 % of the year, up to 100 GHz and 60 km.
+
+    Attributes:
+        frequency_ghz: Of the carrier.
+        rain_001_mm_h: The rate that is exceeded for 0.01 % of the year.
+        vertical: Whether the polarization is.
+    """
+
+    frequency_ghz: float
+    rain_001_mm_h: float
+    vertical: bool
+
+    def depth_db(self, length_m: Floats, cos_elevation: Floats, availability: float) -> Floats:
+        """Return the loss that rain stays under for this share of the year: equation 34."""
+        c1, c2, c3 = self._scaling
+        percent = 100 * (1 - availability)
+        share: float = c1 * percent ** -(c2 + c3 * math.log10(percent))
+        return self._reference_db(length_m, cos_elevation) * share
+
+    def availability(self, length_m: Floats, cos_elevation: Floats, margin_db: Floats) -> Floats:
+        """Return the inverse of `depth_db`: at most 0.99999, and extrapolated under 0.99."""
+        c1, c2, c3 = self._scaling
+        relative = np.maximum(margin_db, 1e-9) / (c1 * self._reference_db(length_m, cos_elevation))
+        # Equation 34 is a parabola in the logarithms.
+        root = np.sqrt(np.maximum(c2**2 - 4 * c3 * np.log10(relative), 0))
+        outage: Floats = np.clip(10 ** ((root - c2) / (2 * c3)) / 100, 1e-5, 1)
+        return 1 - outage
+
+    @property
+    def _scaling(self) -> tuple[float, float, float]:
+        c0 = 0.12 + 0.4 * math.log10(max(self.frequency_ghz / 10, 1)) ** 0.8
+        return (
+            0.07**c0 * 0.12 ** (1 - c0),
+            0.855 * c0 + 0.546 * (1 - c0),
+            0.139 * c0 + 0.043 * (1 - c0),
+        )
+
+    def _reference_db(self, length_m: Floats, cos_elevation: Floats) -> Floats:
+        """Equations 32 and 33. Showers are uneven: a path counts for up to 2.5 times its length."""
+        frequency_ghz, rain_mm_h, km = self.frequency_ghz, self.rain_001_mm_h, length_m / 1000
+        k, alpha = _rain_coefficients(frequency_ghz, cos_elevation, self.vertical)
+        divisor = 0.477 * km**0.633 * rain_mm_h ** (0.073 * alpha) * frequency_ghz**0.123
+        divisor -= 10.579 * (1 - np.exp(-0.024 * km))
+        loss_db: Floats = k * rain_mm_h**alpha * km / np.maximum(divisor, 0.4)
+        return loss_db
+
+
+def _rain_coefficients(
+    frequency_ghz: float, cos_elevation: Floats, vertical: bool
+) -> tuple[Floats, Floats]:
     k_h, k_v = (10 ** fit.at(frequency_ghz) for fit in (_LOG_K_HORIZONTAL, _LOG_K_VERTICAL))
     k_alpha_h = k_h * _ALPHA_HORIZONTAL.at(frequency_ghz)
     k_alpha_v = k_v * _ALPHA_VERTICAL.at(frequency_ghz)
     lean = cos_elevation**2 * (-0.5 if vertical else 0.5)
     k = (k_h + k_v) / 2 + (k_h - k_v) * lean
-    alpha = ((k_alpha_h + k_alpha_v) / 2 + (k_alpha_h - k_alpha_v) * lean) / k
-    loss_db_km: Floats = k * np.exp(alpha * math.log(rain_mm_h)) if rain_mm_h else 0 * k
-    return loss_db_km
+    return k, ((k_alpha_h + k_alpha_v) / 2 + (k_alpha_h - k_alpha_v) * lean) / k
 
 
 def foliage_loss_db(frequency_ghz: float, depth_m: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """A network's radios: each station's antenna, mount, power and beam limit, and the losses."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,7 @@ from mmwgis.radio.antennas import (
 )
 from mmwgis.radio.gain import SECTORS, Antennas
 from mmwgis.radio.link import RateModel, from_db, noise_dbm, station_power_dbm, to_db
-from mmwgis.radio.losses import Losses
+from mmwgis.radio.losses import Losses, to_homes
 from mmwgis.radio.rates import NR_OCCUPIED_SHARE
 from mmwgis.scenario.settings import Scenario, StationSettings
 from mmwgis.tracing.paths import CORNER, Paths, directions
@@ -44,9 +46,10 @@ class Radio:
         antennas: A row for each station, then one for the users.
         power_mw: (stations,) by equation 7, before it is divided among beams.
         max_beams: (stations,) int64 N_limit; huge where there is none.
-        noise_mw: At either end of a link.
+        noise_mw: At a user.
+        station_noise_mw: At a station.
         rate: The rate at each SINR.
-        uplink_power_mw: A user's transmit power, if one is set.
+        uplink_power_mw: A user's transmit power.
         losses: What lies between the antennas.
         broadcast_mw: (stations,) the power of one resource element, less what a broadcast beam
             lacks in gain. None without a subcarrier spacing.
@@ -56,8 +59,9 @@ class Radio:
     power_mw: Floats
     max_beams: Ints
     noise_mw: float
+    station_noise_mw: float
     rate: RateModel
-    uplink_power_mw: float | None
+    uplink_power_mw: float
     losses: Losses
     broadcast_mw: Floats | None
 
@@ -65,6 +69,47 @@ class Radio:
     def needs_points(self) -> bool:
         """Whether paths must carry their `points` and `building`."""
         return self.losses.walls is not None
+
+    @property
+    def uplink_ratio(self) -> Floats:
+        """By station, an uplink's SNR over its downlink's, since a path is reciprocal."""
+        return self.uplink_power_mw / self.station_noise_mw * self.noise_mw / self.power_mw
+
+
+class Terminal(NamedTuple):
+    """One end of a link.
+
+    Attributes:
+        antenna: Its name, or that of its pattern file.
+        power_dbm: The most that it sends.
+        eirp_dbm: The limit that may hold it below that.
+        noise_dbm: Of its receiver, over the channel.
+    """
+
+    antenna: str
+    power_dbm: float
+    eirp_dbm: float
+    noise_dbm: float
+
+
+def station_terminal(scenario: Scenario) -> Terminal:
+    """Return that of a station whose table gives it nothing of its own."""
+    own = scenario.stations
+    return Terminal(own.antenna, own.power_dbm, own.eirp_dbm, _noise(scenario, own.noise_figure_db))
+
+
+def user_terminal(scenario: Scenario) -> Terminal:
+    """Return that of the users, who may be homes. With no power set, it sends as a station."""
+    users, homes, station = scenario.users, scenario.homes, station_terminal(scenario)
+    power_dbm = homes.power_dbm if users.fixed and homes.power_dbm is not None else users.power_dbm
+    limits = (station.power_dbm, station.eirp_dbm) if power_dbm is None else (power_dbm, math.inf)
+    noise = _noise(scenario, homes.noise_figure_db if users.fixed else None)
+    return Terminal(users.antenna, *limits, noise)
+
+
+def _noise(scenario: Scenario, figure_db: float | None) -> float:
+    radio = scenario.radio
+    return noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db if figure_db is None else figure_db)
 
 
 def build_radio(
@@ -77,16 +122,18 @@ def build_radio(
 ) -> Radio:
     """Return the radio model of these stations, and warn of settings that do nothing."""
     antennas = _mount_antennas(scenario, site, stations, patterns)
-    uplink_dbm = scenario.users.power_dbm
+    user = user_terminal(scenario)
+    uplink_dbm = min(user.power_dbm, user.eirp_dbm - float(to_db(antennas.rows["peak"][-1])))
     power_mw = _power_mw(scenario.stations, stations, antennas)
     radio = Radio(
         antennas=antennas,
         power_mw=power_mw,
         max_beams=_max_beams(scenario, stations),
-        noise_mw=from_db(noise_dbm(scenario.radio.bandwidth_mhz, scenario.radio.noise_figure_db)),
+        noise_mw=from_db(user.noise_dbm),
+        station_noise_mw=from_db(station_terminal(scenario).noise_dbm),
         rate=rate,
-        uplink_power_mw=None if uplink_dbm is None else from_db(uplink_dbm),
-        losses=losses,
+        uplink_power_mw=from_db(uplink_dbm),
+        losses=to_homes(losses, scenario) if scenario.users.fixed else losses,
         broadcast_mw=_broadcast_mw(scenario, stations, antennas, power_mw),
     )
     _warn_of_cut_corner_paths(scenario, radio)

@@ -1,6 +1,6 @@
 """Every loss on a path, as the scenario sets them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Losses:
         bounce_loss_db: Of a wall without a material.
         walls: None where no wall has one.
         user_loss_db: Within the user's device.
+        margin_db: For fading and, unless the users are homes, for their bodies.
+        fixed_links: Whether direct paths are spared the street's clutter.
     """
 
     radio: RadioSettings
@@ -39,11 +41,13 @@ class Losses:
     bounce_loss_db: float
     walls: Walls | None
     user_loss_db: float
+    margin_db: float
+    fixed_links: bool
 
     @property
     def allowances_db(self) -> dict[str, float]:
         """The losses of every link that are no part of its path, if they are in use."""
-        losses_db = {"margin_loss_db": self.radio.margin_db, "user_loss_db": self.user_loss_db}
+        losses_db = {"margin_loss_db": self.margin_db, "user_loss_db": self.user_loss_db}
         return {name: float(loss_db) for name, loss_db in losses_db.items() if loss_db}
 
     def gain(self, paths: Paths) -> Floats:
@@ -70,6 +74,19 @@ class Losses:
     def path_loss_db(self, paths: Paths) -> Floats:
         """Return each path's loss without the allowances: the path table's `loss_db`."""
         return sum(self._propagation_db(paths).values(), np.zeros(len(paths)))
+
+    @property
+    def rain_fade(self) -> attenuation.RainFade:
+        """The year's rain, which is no part of `gain`."""
+        radio, rain_mm_h = self.radio, self.air.rain_001_mm_h
+        return attenuation.RainFade(
+            radio.frequency_ghz, rain_mm_h, radio.polarization == "vertical"
+        )
+
+    def steady_rain_db(self, paths: Paths) -> Floats:
+        """Return the part of each path's loss that is `air.rain_mm_h`."""
+        loss_db = _rain(self, paths)
+        return np.zeros(len(paths)) if loss_db is None else loss_db
 
     def spread_db(self, kind: Ints) -> Floats:
         """Return the standard deviation of shadowing on paths of these kinds."""
@@ -128,7 +145,8 @@ def _clutter(losses: Losses, paths: Paths) -> Floats | None:
     exponent = losses.streets.clutter_exponent
     if not exponent or paths.lower_end_m is None:
         return None
-    return attenuation.clutter_loss_db(exponent, paths.length_m, paths.lower_end_m)
+    loss_db = attenuation.clutter_loss_db(exponent, paths.length_m, paths.lower_end_m)
+    return loss_db * (paths.kind != LOS) if losses.fixed_links else loss_db
 
 
 def _corners(losses: Losses, paths: Paths) -> Floats | None:
@@ -178,16 +196,24 @@ def build_losses(scenario: Scenario, site: Site) -> Losses:
             vertical = radio.polarization == "vertical"
             walls = Walls(permittivities, from_db(-bounce_loss_db / 2), vertical)
     losses = Losses(
-        radio, scenario.air, scenario.streets, bounce_loss_db, walls, scenario.users.loss_db
-    )
+        radio, scenario.air, scenario.streets, bounce_loss_db, walls, scenario.users.loss_db,
+        radio.margin_db, fixed_links=False,
+    )  # fmt: skip
     _warn_of_idle_losses(scenario, losses)
     return losses
+
+
+def to_homes(losses: Losses, scenario: Scenario) -> Losses:
+    """Return the losses of links to customers' mounted antennas."""
+    margin_db = max(scenario.radio.margin_db - scenario.radio.body_loss_db, 0)
+    return replace(losses, margin_db=margin_db, fixed_links=scenario.homes.fixed_links)
 
 
 def _check_ranges(scenario: Scenario, site: Site) -> None:
     frequency_ghz = scenario.radio.frequency_ghz
     for in_use, model, (low_ghz, high_ghz) in (
         (scenario.air.gases, "The gas loss of ITU-R P.676", attenuation.AIR_RANGE_GHZ),
+        (scenario.plan.availability, "The rain fade of ITU-R P.530", attenuation.FADE_RANGE_GHZ),
         (scenario.air.rain_mm_h, "The rain loss of ITU-R P.838", attenuation.AIR_RANGE_GHZ),
         (site.trees is not None, "Weissberger's foliage loss", attenuation.FOLIAGE_RANGE_GHZ),
     ):
@@ -213,6 +239,14 @@ def caveat(scenario: Scenario) -> str:
         return (
             f"The paper's model is a best case ({', '.join(kind)}). "
             "For real radios, try --preset nr-28ghz or wigig-60ghz."
+        )
+    homes = scenario.homes
+    if homes.mount and homes.fixed_links and homes.min_clearance:
+        known = "the survey" if scenario.surface.file else "flat roofs"
+        trees = "" if scenario.surface.file or scenario.trees.file is not None else " and no trees"
+        return (
+            f"Sight lines rest on {known}{trees}, and levels on ITU-R's models. They are not "
+            "validated against installed links."
         )
     if scenario.streets.clutter_exponent and scenario.tracing.corner_paths:
         band = "" if 24 <= scenario.radio.frequency_ghz <= 32 else ", extrapolated to this band"
@@ -241,8 +275,8 @@ def _warn_of_idle_losses(scenario: Scenario, losses: Losses) -> None:
         idle = [key for key in streets + _changed("tracing", scenario.tracing) if "corner" in key]
         _warn_idle(idle, "set tracing.corner_paths = true.")
     if not scenario.air.gases:
-        _warn_idle([key for key in air if key != "air.rain_mm_h"], "set air.gases = true.")
-    if losses.walls is None and not scenario.air.rain_mm_h:
+        _warn_idle([key for key in air if "rain" not in key], "set air.gases = true.")
+    if losses.walls is None and not (scenario.air.rain_mm_h or scenario.homes.mount):
         _warn_idle(polarization, "only wall materials and rain depend on it.")
 
 

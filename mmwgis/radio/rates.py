@@ -1,20 +1,27 @@
 """The scenario's rate model: equation 8, or the modes of a standard or a vendor."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mmwgis import _report
-from mmwgis._arrays import Floats
+from mmwgis._arrays import Array, Floats
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import SettingError
 from mmwgis.radio.link import RateModel, from_db, noise_dbm, to_db
 from mmwgis.readers.rates import VendorModes
 from mmwgis.scenario.settings import RadioSettings
 
-Modes = tuple[Floats, Floats]
-"""The SINR in dB that each mode needs, and its rate in Mbit/s, in any order."""
+
+class Modes(NamedTuple):
+    """The SINR that each mode needs at full power, its rate and its name, in any order."""
+
+    sinr_db: Floats
+    rate_mbps: Floats
+    names: Sequence[str]
+
 
 # TS 38.214, tables 5.1.3.1-1 and -2: by bits per symbol, the code rates times 1024.
 _NR_64QAM = {
@@ -41,6 +48,13 @@ _WIGIG = {
 }  # fmt: skip
 _WIGIG_MHZ, _WIGIG_NOISE_FIGURE_DB = 2160, 15
 
+# Terragraph's MCS 4 to 12, by its planner's template: usable Mbit/s, and the SNR in dB. By its
+# runbook, the last three take 2, 4 and 6 dB off the power.
+_TERRAGRAPH = {
+    67.5: 4.5, 115: 5, 260: 5.5, 452.5: 7.5, 645: 9, 741.25: 12,
+    1030: 14 + 2, 1415: 16 + 4, 1800: 18 + 6,
+}  # fmt: skip
+
 _ROUNDING_DB = 1e-9  # So that a level of exactly a mode's sensitivity reaches it.
 
 
@@ -49,19 +63,29 @@ def _nr_modes(table: Mapping[int, tuple[float, ...]], settings: RadioSettings) -
     bits = np.array([order * rate / 1024 for order, rates in table.items() for rate in rates])
     bits_per_hz = bits * _NR_SYMBOLS_PER_HZ
     sinr = np.exp2(bits_per_hz / settings.efficiency) - 1
-    return to_db(sinr), bits_per_hz * settings.bandwidth_mhz
+    return _numbered(to_db(sinr), bits_per_hz * settings.bandwidth_mhz, first=0)
 
 
 def _wigig_modes(settings: RadioSettings) -> Modes:
     rate_mbps, sensitivity_dbm = np.array(list(_WIGIG.items())).T
     sinr_db = sensitivity_dbm - noise_dbm(_WIGIG_MHZ, _WIGIG_NOISE_FIGURE_DB)
-    return sinr_db, rate_mbps * settings.bandwidth_mhz / _WIGIG_MHZ
+    return _numbered(sinr_db, rate_mbps * settings.bandwidth_mhz / _WIGIG_MHZ, first=1)
+
+
+def _terragraph_modes(settings: RadioSettings) -> Modes:
+    rate_mbps, sinr_db = np.array(list(_TERRAGRAPH.items())).T
+    return _numbered(sinr_db, rate_mbps * settings.bandwidth_mhz / _WIGIG_MHZ, first=4)
+
+
+def _numbered(sinr_db: Floats, rate_mbps: Floats, first: int) -> Modes:
+    return Modes(sinr_db, rate_mbps, [f"MCS {first + row}" for row in range(len(sinr_db))])
 
 
 STANDARD_TABLES: dict[str, Callable[[RadioSettings], Modes]] = {
     "nr-64qam": lambda settings: _nr_modes(_NR_64QAM, settings),
     "nr-256qam": lambda settings: _nr_modes(_NR_256QAM, settings),
     "802.11ad": _wigig_modes,
+    "terragraph": _terragraph_modes,
 }
 
 
@@ -69,20 +93,41 @@ def rate_model(settings: RadioSettings, vendor: VendorModes | None = None) -> Ra
     """Return the rate model. `vendor` is the table that the settings name, if that is a file."""
     if settings.rate_table is None:
         return _equation_8(settings)
-    name = settings.rate_table.strip().lower()
+    modes = _modes(settings, vendor)
+    if _changed(settings, "efficiency") and not settings.rate_table.strip().lower().startswith(
+        "nr-"
+    ):
+        _report.warn("radio.efficiency has no effect: the rate table gives each mode's SINR.")
+    return _from_modes(settings, modes.sinr_db, modes.rate_mbps)
+
+
+def mode_names(settings: RadioSettings, vendor: VendorModes | None, rate_mbps: Floats) -> Array:
+    """Return the modes that give these downlink rates; None for no rate, and for equation 8."""
+    names = {}
+    if settings.rate_table is not None:
+        modes = _modes(settings, vendor)
+        own_mbps = modes.rate_mbps * settings.downlink_share
+        names = {own_mbps[row]: modes.names[row] for row in np.argsort(-modes.sinr_db)}
+    return np.array([names.get(rate) if rate else None for rate in rate_mbps], object)
+
+
+def uplink_factor(settings: RadioSettings) -> float:
+    """Return an uplink's rate over a downlink's in one mode. Unshared air time goes to either."""
+    return (1 - settings.downlink_share) / settings.downlink_share or 1.0
+
+
+def _modes(settings: RadioSettings, vendor: VendorModes | None) -> Modes:
+    name = str(settings.rate_table).strip().lower()
     if name in STANDARD_TABLES:
-        modes = STANDARD_TABLES[name](settings)
-    elif vendor is not None:
-        modes = vendor.at(noise_dbm(settings.bandwidth_mhz, settings.noise_figure_db))
-    else:
+        return STANDARD_TABLES[name](settings)
+    if vendor is None:
         raise SettingError(
             f"radio.rate_table: there is no table {settings.rate_table}."
             f"{did_you_mean(name, STANDARD_TABLES)} "
             f"Give {', '.join(STANDARD_TABLES)} or a CSV file."
         )
-    if _changed(settings, "efficiency") and name not in ("nr-64qam", "nr-256qam"):
-        _report.warn("radio.efficiency has no effect: the rate table gives each mode's SINR.")
-    return _from_modes(settings, *modes)
+    noise = noise_dbm(settings.bandwidth_mhz, settings.noise_figure_db)
+    return Modes(*vendor.at(noise), vendor.names)
 
 
 def _equation_8(settings: RadioSettings) -> RateModel:

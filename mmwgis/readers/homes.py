@@ -51,6 +51,15 @@ _DWELLINGS = Column(
     whole=True,
 )
 _BUILDING_IDS = keys("building building_id")
+SHEET_COLUMNS = (
+    "id", "lon", "lat", "height_m", "passed", "station", "bounces", "length_m", "snr_db",
+    "rate_mbps", "azimuth_deg", "elevation_deg", "fresnel_clearance", "dwellings", "kind", "sector",
+    "mast_m", "received_power_dbm", "mode", "uplink_rate_mbps", "fade_margin_db", "availability",
+    "rain_001_mm_h", "second_station", "second_azimuth_deg", "second_snr_db", "reason",
+)  # fmt: skip
+"""Those of `homes.csv`. The address file's own follow them."""
+_OF_A_COPY = ["lon", "lat", "building", "dwellings"]
+_TAKEN = {*SHEET_COLUMNS, *_OF_A_COPY, "service", "path", "geometry", "geom", "fid"}
 _SHEET = {"passed", "fresnel_clearance", "dwellings"}
 _MOSTLY = 0.75
 _SMALLEST_LOT_M2 = 25.0
@@ -59,11 +68,14 @@ _SMALLEST_LOT_M2 = 25.0
 def dwellings_of(table: Table, site: Site) -> GeoDataFrame:
     """Return the rows that are on the site as points, with their `building` and `dwellings`.
 
-    Ids may be mere row numbers, so it is the points that hold under other footprints.
+    Ids may be mere row numbers, so it is the points that hold under other footprints. The table's
+    other columns follow as text.
     """
     if not len(table):
         raise InputError(f"{table.name} holds no homes: it has no rows under its header.")
-    settings = table.settings
+    settings, whole = table.settings, table
+    is_ours = is_sheet_of_homes(table) or table.columns[:4] == _OF_A_COPY
+    table = our_columns(table) if is_ours else table
     has_places = (
         table.shapes is not None or settings.x_column or any(map(may_locate, table.columns))
     )
@@ -87,9 +99,31 @@ def dwellings_of(table: Table, site: Site) -> GeoDataFrame:
         origin,
         "one to a row" if column is None else f"counted in {quoted(column)}",
     )
-    return GeoDataFrame(
-        rows[["building", "dwellings", "geometry"]].reset_index(drop=True), crs=site.crs
-    )
+    used = {column, settings.id_column, settings.x_column, settings.y_column}
+    used |= _TAKEN if is_ours else {name for name in whole.columns if may_locate(name)}
+    used |= set() if has_places else {_id_column(table)}
+    own = _own_columns(whole.only(np.isin(whole.order, table.order)), used)
+    rows = rows[["building", "dwellings", "geometry"]].join(own)
+    return GeoDataFrame(rows.reset_index(drop=True), crs=site.crs)
+
+
+def our_columns(table: Table) -> Table:
+    """Return a table that mmwgis wrote, less those of its columns that could be misread."""
+    named = {value for setting, value in table.settings if setting.endswith("_column")}
+    wanted = {"id", "height_m", *_OF_A_COPY, *_SHEET, *named}
+    return replace(table, cells=table.cells[[name for name in table.cells if name in wanted]])
+
+
+def _own_columns(table: Table, used: set[str | None]) -> pd.DataFrame:
+    """Return the other columns that are filled. A name that the sheet has too gets `address_`."""
+    columns, taken = {}, set(_TAKEN)
+    for column in (name for name in table.columns if name not in used and table.has_values(name)):
+        name = column
+        while name.casefold() in taken or not name[:1].isalnum():
+            name = f"address_{name}"
+        columns[name] = table.labels(column)
+        taken.add(name.casefold())
+    return pd.DataFrame(columns, range(len(table)), dtype=object)
 
 
 def _are_totals(counts: Floats, buildings: pd.Series) -> bool:
@@ -171,11 +205,14 @@ def _lots(shapes: Array, site: Site) -> pd.DataFrame:
     return rows.assign(share=seen * rows["share"] / rows.groupby(level=0)["share"].transform("sum"))
 
 
+def _id_column(table: Table) -> str | None:
+    named = [name for name in table.columns if key(name) in _BUILDING_IDS]
+    return named[0] if named and not table.settings.id_column else find_id_column(table)
+
+
 def _by_id(table: Table, site: Site) -> tuple[Table, pd.DataFrame, str]:
     """Return the rows that name a building of the site, and the `_shares` of each."""
-    named = [name for name in table.columns if key(name) in _BUILDING_IDS]
-    column = named[0] if named and not table.settings.id_column else find_id_column(table)
-    if column is None:
+    if (column := _id_column(table)) is None:
         raise InputError(
             f"{table.name} has neither coordinates, such as lon and lat, nor the buildings' ids in "
             f"a column id. Its header reads {listed(table.columns, 30)}. Add one or the other."

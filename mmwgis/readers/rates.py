@@ -40,6 +40,7 @@ _BACKOFF = Column(
     units=_DECIBELS,
     span=(-30, 90),
 )
+_NAME = Column("mode", "", ("(mcs|mode)(index|name)?", "modulation|name"))
 _WIDTH = Column("bandwidth", "", ("(channel)?(bandwidth|width|bw)([mg]hz)?",))
 _STREAMS = Column("number of streams", "", ("(mimo|spatial)?(streams|layers)|mimo|nss",))
 
@@ -50,6 +51,7 @@ class VendorModes(NamedTuple):
     needs_db: Floats
     sensitivities: bool
     rate_mbps: Floats
+    names: list[str]
 
     def at(self, noise_dbm: float) -> tuple[Floats, Floats]:
         """Return each mode's least SINR in dB for a receiver's noise, and its rate."""
@@ -79,4 +81,12 @@ def modes_of(table: Table) -> VendorModes:
         elif backoff_db.any():
             table.doubt(f"the back-off in {quoted(column)} is not used, as rates.as_is says.")
     table.say_read(counted(len(table), "mode"), *origins)
-    return VendorModes(needs_db, needed is _LEVEL, rate_mbps)
+    return VendorModes(needs_db, needed is _LEVEL, rate_mbps, _names(table))
+
+
+def _names(table: Table) -> list[str]:
+    """Return the modes' own names, or else their places in the table."""
+    for column in table.all_of(_NAME)[:1]:
+        word = "MCS" if "mcs" in column.lower() else "Mode"
+        return [f"{word} {own}" if own.isdecimal() else own for own in table.labels(column)]
+    return [f"Mode {place + 1}" for place in range(len(table))]

@@ -20,7 +20,7 @@ from mmwgis.readers.roads import streets_beside
 from mmwgis.scenario.settings import Scenario
 
 if TYPE_CHECKING:
-    from mmwgis.readers.surface import Surface
+    from mmwgis.readers.surface import Scan
 
 
 def load_site(scenario: Scenario) -> Site:
@@ -43,16 +43,17 @@ def load_site(scenario: Scenario) -> Site:
             "Choose a larger area with --size or --area, or a smaller site.cell_m."
         )
     with progress("Reading the ground and the trees"):
-        ground, trees, _ = read_rasters(buildings, found, scenario)
+        ground, trees, scan = read_rasters(buildings, found, scenario)
     north_deg = convergence_deg(crs, area.centroid.x, area.centroid.y)
     credit = buildings.attrs["credit"]
     site = Site(crs, area, extent, grid, outdoors, buildings, north_deg, credit, ground, trees)
-    return replace(site, streets=streets_beside(scenario.buildings.files, found.reply, site))
+    streets = streets_beside(scenario.buildings.files, found.reply, site)
+    return replace(site, streets=streets, surface=scan.surface if scan else None)
 
 
 def read_rasters(
     buildings: GeoDataFrame, found: Footprints, scenario: Scenario
-) -> "tuple[Ground | None, GeoDataFrame | None, Surface | None]":
+) -> "tuple[Ground | None, GeoDataFrame | None, Scan | None]":
     """Return the ground, the trees and the surface, and give the buildings what follows of them."""
     has_feet = "foot_m" in found.rows and found.rows["foot_m"].notna().any()
     has_rasters = scenario.terrain.file or scenario.surface.file
@@ -60,16 +61,24 @@ def read_rasters(
         return None, None, None
     from mmwgis.readers import surface, terrain, trees
     from mmwgis.readers.footprints.ground import ground_under
+    from mmwgis.readers.survey import read_survey
 
     crs, shapes, extent = buildings.crs, buildings.geometry.to_numpy(), found.extent
     west, south, east, north = shapely.total_bounds([extent, *shapes]).tolist()
     bounds, ground, crowns, scan = (west, south, east, north), None, None, None
-    needed = shapely.intersects(found.area, shapes)
+    needed, is_settled = shapely.intersects(found.area, shapes), False
     if scenario.terrain.file is not None:
         ground = terrain.read_ground(scenario.terrain, crs, bounds, shapes, needed)
         needed &= np.asarray(buildings.get("height_source") == "default")
     if scenario.surface.file is not None:
-        scan = surface.read_surface(scenario.surface, crs, bounds, shapes, needed, ground)
+        survey = read_survey(scenario.surface, crs, bounds)
+        # A result's copies of the ground and the footprints hold what its surface gave them.
+        agrees, is_settled = (
+            survey.is_kept and getattr(file, "parent", None) == scenario.surface.file.parent
+            for file in (scenario.terrain.file, next(iter(scenario.buildings.files), None))
+        )
+        needed &= not is_settled
+        scan = surface.read_surface(scenario.surface, survey, shapes, needed, ground, agrees=agrees)
         ground = scan.ground
     if has_feet and not has_rasters:
         ground = ground_under(found.rows, bounds)
@@ -77,7 +86,7 @@ def read_rasters(
         buildings["ground_m"] = terrain.lowest_ground_m(ground, shapes)
         if not (scan and scan.is_above_ground and scenario.terrain.file is None):
             surface.take_roof_elevations(buildings, found.rows["top_m"].to_numpy())
-    if scan is not None and len(shapes):
+    if scan is not None and len(shapes) and not is_settled:
         surface.take_heights(buildings, scan, scenario.surface)
         surface.warn_of_missing_buildings(scan, crs, extent)
     if scenario.trees.file is not None:

@@ -1,6 +1,7 @@
-"""What a surface model, as from LiDAR, gives: the roofs, the ground, and what else stands."""
+"""What a survey, as from LiDAR, gives a site: the roofs, the ground, and what else stands."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,18 +18,19 @@ from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
+from mmwgis.geometry.surface import Surface
 from mmwgis.readers.footprints.heights import TALLEST_M
 from mmwgis.readers.footprints.report import doubt_if_like_feet
-from mmwgis.readers.formats.request import Box, doubt
+from mmwgis.readers.formats.request import doubt
 from mmwgis.readers.numbers import UNIT_M
+from mmwgis.readers.survey import Survey
 from mmwgis.readers.terrain import (
     doubt_if_partial,
     doubt_if_steep,
     filled,
     from_nearest,
-    read_samples,
 )
-from mmwgis.scenario.settings import RasterSettings
+from mmwgis.scenario.settings import SurfaceSettings
 
 ROOF_QUANTILE = 0.7
 """Of a roof's cells: above the eaves, below chimneys and the branches that hang over it."""
@@ -36,7 +38,7 @@ ROOF_QUANTILE = 0.7
 _LOWEST_M = 2.0
 _EAVES_M = 1.5  # Eaves, and footprints that are a little off, reach this far.
 _AROUND_M = 6.0
-_COARSEST_M = 5.0
+_COARSEST_M, _COARSEST_FOR_SIGHT_M = 5.0, 2.05
 _WIDTHS_M = (4, 8, 16, 32, 64)
 _GROUND_NOISE_M = 0.3
 _GROUND_BEND = 0.06  # A rise of more than this share of its own width is no ground.
@@ -46,39 +48,45 @@ _ENOUGH_TO_JUDGE = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
-    """A surface model over a site.
+class Scan:
+    """A survey of a site, held against its footprints and its ground.
 
     Attributes:
         label: The file's name in messages.
         grid: That of the arrays.
         top_m: Elevations in the ground's datum; NaN in the gaps.
+        on_a_roof: As in `Survey`.
         outside_m: Heights above ground; 0 in the gaps, and on and beside the footprints.
-        ground: The terrain, given or estimated.
+        ground: The terrain: given, the survey's own, or estimated.
         is_above_ground: Whether the file holds heights above ground, not elevations.
+        surface: For sight lines, if it is wanted and fine enough.
     """
 
     label: str
     grid: Grid
     top_m: Floats
+    on_a_roof: Bools | None
     outside_m: Floats
     ground: Ground
     is_above_ground: bool
+    surface: Surface | None
 
 
 def read_surface(
-    settings: RasterSettings,
-    crs: CRS,
-    bounds: Box,
+    settings: SurfaceSettings,
+    survey: Survey,
     footprints: Array,
     needed: Bools,
     ground: Ground | None,
-) -> Surface:
-    """Read a surface model over `bounds`, and estimate the ground from it if none is given.
+    *,
+    agrees: bool = False,
+) -> Scan:
+    """Put a survey on the ground that is given, or else on its own or an estimated one.
 
-    It is `needed` at some of the footprints, for their heights or their ground.
+    It is `needed` at some of the footprints, for their heights or their ground. It `agrees` with
+    the given ground if both are one result's copies.
     """
-    found, label = read_samples(settings, "surface", crs, bounds), str(settings.file)
+    found, label = survey.samples, str(settings.file)
     grid, top_m = found.grid, found.values_m
     beside = shapely.buffer(footprints, max(_EAVES_M, found.pixel_m / 2), quad_segs=2)
     unbuilt = np.isfinite(top_m)
@@ -99,48 +107,92 @@ def read_surface(
             "heights come out too low. Give a model of 2 m or finer.",
         )
     # Water is stored as 0 too, so only the land around the buildings tells.
-    at_zero, land = np.abs(top_m) < _GROUND_NOISE_M, unbuilt.copy()
+    land = unbuilt.copy()
     if len(beside):
         around = shapely.buffer(beside, _AROUND_M, quad_segs=1)
         land &= features.geometry_mask(around, grid.shape, grid.transform, invert=True)
     land = land if land.any() else unbuilt
-    is_above_ground = bool(at_zero[land].mean() > 0.25)
-    if estimated := ground is None:
-        ground = _estimate_ground(grid, np.where(unbuilt, top_m, np.nan))
-        note(
-            f"No --terrain given: the ground is estimated from the surface, from "
-            f"{ground.elevation_m.min():.1f} to {ground.elevation_m.max():.1f} m."
-        )
-        if not found.has_unit:
-            doubt_if_steep(ground, settings, "surface")
-    assert ground is not None
-    ground_m = ground.at(*grid.centres(np.arange(top_m.size))).reshape(grid.shape)
-    if not estimated and (raised := land & (np.abs(ground_m) > _LOWEST_M)).any():
+    is_above_ground = bool((np.abs(top_m[land]) < _GROUND_NOISE_M).mean() > 0.25)
+    agrees |= ground is None
+    ground = ground or survey.ground or _estimated(survey, unbuilt, settings)
+    ground_m, shift = ground.on(grid), _Shift()
+    if not agrees:
+        is_above_ground, shift = _shift(settings, top_m, ground_m, unbuilt, land, is_above_ground)
+    top_m, surface = shift.of(top_m, ground_m), None
+    if settings.sight_lines and found.pixel_m > _COARSEST_FOR_SIGHT_M:
+        warn(f"{label} is too coarse for sight lines, so they go by flat roofs. Give 2 m or finer.")
+    elif settings.sight_lines:
+        surface = _shifted(survey.surface(), shift, ground)
+    outside_m = np.where(unbuilt, top_m - ground_m, 0)
+    return Scan(label, grid, top_m, survey.on_a_roof, outside_m, ground, is_above_ground, surface)
+
+
+def _estimated(survey: Survey, unbuilt: Bools, settings: SurfaceSettings) -> Ground:
+    found = survey.samples
+    ground = _estimate_ground(found.grid, np.where(unbuilt, found.values_m, np.nan))
+    note(
+        f"No --terrain given: the ground is estimated from the surface, from "
+        f"{ground.elevation_m.min():.1f} to {ground.elevation_m.max():.1f} m."
+    )
+    if not found.has_unit:
+        doubt_if_steep(ground, settings, "surface")
+    return ground
+
+
+class _Shift(NamedTuple):
+    """What takes a survey's values to the ground's datum."""
+
+    adds_ground: bool = False
+    offset_m: float = 0.0
+
+    def of(self, top_m: Floats, ground_m: Floats) -> Floats:
+        if self.offset_m:
+            return np.where(np.abs(top_m) < _GROUND_NOISE_M, ground_m, top_m - self.offset_m)
+        return top_m + ground_m if self.adds_ground else top_m
+
+
+def _shifted(surface: Surface, shift: _Shift, ground: Ground) -> Surface:
+    if shift == _Shift():
+        return surface
+    ground_m, bands = ground.on(surface.grid), (surface.top_m, surface.roof_m)
+    moved = (shift.of(one, ground_m).astype(np.float32) for one in bands if one is not None)
+    return Surface(surface.grid, *moved)
+
+
+def _shift(
+    settings: SurfaceSettings,
+    top_m: Floats,
+    ground_m: Floats,
+    unbuilt: Bools,
+    land: Bools,
+    is_above_ground: bool,
+) -> tuple[bool, _Shift]:
+    """Return whether a survey holds heights above another file's ground, and its shift."""
+    at_zero, label = np.abs(top_m) < _GROUND_NOISE_M, settings.file
+    if (raised := land & (np.abs(ground_m) > _LOWEST_M)).any():
         on_the_ground = np.abs(top_m - ground_m) < _GROUND_NOISE_M
         is_above_ground &= bool(at_zero[raised].sum() > on_the_ground[raised].sum())
+    if is_above_ground and np.median(np.abs(ground_m)) > _GROUND_NOISE_M:
+        note(f"{label} is 0 on open ground, so it is read as heights above ground.")
+        return True, _Shift(adds_ground=True)
     # At least some of the open ground is bare, and there the two models must agree.
     dry = unbuilt if is_above_ground or at_zero[unbuilt].all() else unbuilt & ~at_zero
-    offset_m = 0.0 if estimated else float(np.percentile((top_m - ground_m)[dry], 15))
-    if is_above_ground and not estimated and np.median(np.abs(ground_m)) > _GROUND_NOISE_M:
-        note(f"{label} is 0 on open ground, so it is read as heights above ground.")
-        top_m = top_m + ground_m
-    elif abs(offset_m) > _LOWEST_M:
-        if settings.height_unit is None and _differ_by_a_foot(top_m[dry], ground_m[dry]):
-            doubt(
-                "surface",
-                settings.as_is,
-                f"On open ground, {label} and the ground differ as feet and metres do. Give the "
-                "unit of the one in feet, as with --set surface.height_unit=ft.",
-            )
-        side = "above" if offset_m > 0 else "below"
-        warn(
-            f"On open ground {label} lies {abs(offset_m):.1f} m {side} "
-            "the terrain. That was taken for another vertical datum and evened out; check that "
-            "both have the right unit."
+    offset_m = float(np.percentile((top_m - ground_m)[dry], 15))
+    if abs(offset_m) <= _LOWEST_M:
+        return is_above_ground, _Shift()
+    if settings.height_unit is None and _differ_by_a_foot(top_m[dry], ground_m[dry]):
+        doubt(
+            "surface",
+            settings.as_is,
+            f"On open ground, {label} and the ground differ as feet and metres do. Give the "
+            "unit of the one in feet, as with --set surface.height_unit=ft.",
         )
-        top_m = np.where(at_zero, ground_m, top_m - offset_m)
-    outside_m = np.where(unbuilt, top_m - ground_m, 0)
-    return Surface(label, grid, top_m, outside_m, ground, is_above_ground)
+    warn(
+        f"On open ground {label} lies {abs(offset_m):.1f} m {'above' if offset_m > 0 else 'below'} "
+        "the terrain. That was taken for another vertical datum and evened out; check that "
+        "both have the right unit."
+    )
+    return is_above_ground, _Shift(offset_m=offset_m)
 
 
 def _differ_by_a_foot(one: Floats, other: Floats) -> bool:
@@ -184,7 +236,7 @@ def take_roof_elevations(buildings: GeoDataFrame, top_m: Floats) -> None:
         )
 
 
-def take_heights(buildings: GeoDataFrame, surface: Surface, settings: RasterSettings) -> None:
+def take_heights(buildings: GeoDataFrame, surface: Scan, settings: SurfaceSettings) -> None:
     """Give buildings without a height that of the surface above their lowest ground."""
     wanted = (buildings["height_source"] == "default").to_numpy()
     stated = (buildings["height_source"] == "height").to_numpy()
@@ -233,7 +285,7 @@ def _set_heights(
         )
 
 
-def _roofs_m(buildings: GeoDataFrame, wanted: Bools, surface: Surface) -> Floats:
+def _roofs_m(buildings: GeoDataFrame, wanted: Bools, surface: Scan) -> Floats:
     """Return the elevation of each footprint's roof; NaN where the surface does not show it."""
     shapes, grid = buildings.geometry.to_numpy(), surface.grid
     # A cell shows the tower, not the podium under it: the known and the small are drawn last.
@@ -243,14 +295,17 @@ def _roofs_m(buildings: GeoDataFrame, wanted: Bools, surface: Surface) -> Floats
     seen = (owner >= 0) & np.isfinite(surface.top_m)
     inner = ndimage.minimum_filter(owner, 3) == ndimage.maximum_filter(owner, 3)
     cells = grid.cells_at(*shapely.get_coordinates(shapely.point_on_surface(shapes)).T)
-    roofs_m = surface.top_m.ravel()[cells]
-    for taken in (seen, seen & inner):  # Cells on a wall count only where there are no others.
+    roofs_m = np.where(cells >= 0, surface.top_m.ravel()[cells], np.nan)
+    # Cells on a wall, or of a crown, count only where there are no others.
+    masks = [seen, seen & inner]
+    masks += [] if surface.on_a_roof is None else [mask & surface.on_a_roof for mask in masks]
+    for taken in masks:
         found = pd.Series(surface.top_m[taken]).groupby(owner[taken]).quantile(ROOF_QUANTILE)
         roofs_m[found.index] = found.to_numpy()
     return roofs_m
 
 
-def warn_of_missing_buildings(surface: Surface, crs: CRS, extent: shapely.Geometry) -> None:
+def warn_of_missing_buildings(surface: Scan, crs: CRS, extent: shapely.Geometry) -> None:
     """Warn of what stands outside the footprints and is made of planes, as crowns are not."""
     grid = surface.grid
     step = max(round(2 / grid.cell_m), 1)

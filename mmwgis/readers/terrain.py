@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ MAX_GROUND_CELLS = 25_000_000
 _SAMPLES_PER_PIXEL = 16  # Each way, so that resampling hardly rounds off a coarse raster's ridges.
 _TIE_M = 25.0  # Between points this near, a change of CRS is linear to a tenth of a millimetre.
 _MAX_TIES = 256
+_MOST_TRIED_A_SIDE = 4
 _BAND_CELLS = 2**20
 _FILL_REACH_PIXELS = 50
 _NOTABLE_GAP = 0.001
@@ -66,6 +68,7 @@ class Samples:
         covers: Tells at which of some points the raster has a value.
         has_palette: Whether the file gives its values colours, as one of classes does.
         has_unit: Whether the file or the settings state the values' unit.
+        highest: Gives a grid of about some cell size, and the highest pixel in each cell.
     """
 
     grid: Grid
@@ -76,6 +79,7 @@ class Samples:
     covers: Callable[[Array], Bools]
     has_palette: bool
     has_unit: bool
+    highest: Callable[[float], tuple[Grid, Floats]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +191,19 @@ def read_samples(settings: RasterSettings, what: str, crs: CRS, bounds: Box) -> 
     def covers(points: Array) -> Bools:
         return patch.covers(*pixels.at(*shapely.get_coordinates(points).T))
 
-    return Samples(grid, values_m, pixel_m, 1 - covered, origin, covers, has_palette, has_unit)
+    def highest(cell_m: float) -> tuple[Grid, Floats]:
+        fine = own_grid if own_grid and pixel_m > 0.99 * cell_m else grid_of(bounds, cell_m)
+        count = min(math.ceil(0.99 * fine.cell_m / pixel_m), _MOST_TRIED_A_SIDE)
+        steps_m = ((np.arange(count) + 0.5) / count - 0.5) * fine.cell_m
+        shifted = (
+            replace(fine, west_m=fine.west_m + east_m, north_m=fine.north_m + north_m)
+            for east_m in steps_m
+            for north_m in steps_m
+        )
+        return fine, reduce(np.fmax, (_resampled(patch.nearest, pixels, one) for one in shifted))
+
+    found = grid, values_m, pixel_m, 1 - covered, origin, covers, has_palette, has_unit
+    return Samples(*found, highest)
 
 
 def doubt_if_steep(ground: Ground, settings: RasterSettings, what: str) -> None:

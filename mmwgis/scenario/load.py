@@ -234,6 +234,11 @@ def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
     for key in overrides:
         if (name := input_named_by(key)) and _is_set(values.get(key)):
             values.pop(f"{name}.as_is", None)  # It vouched for the other file.
+    has_new_users = overrides.keys() & {"users.file", "users.density_per_km2"}
+    if has_new_users and _is_set(base.get("users.file")):
+        values.pop("users.fixed", None)
+    if "surface.file" in overrides and not _is_set(base.get("surface.file")):
+        values.pop("surface.sight_lines", None)  # It was about a surface that no result kept.
     if "stations.file" in overrides:
         values.pop("plan.existing_rows", None)
     if "buildings.files" in overrides and values.get("buildings.files"):

@@ -24,6 +24,14 @@ def migrated(values: Mapping[str, Any], swept: Iterable[str] = ()) -> dict[str, 
         given = [key for key, value in values.items() if _names_data(key, value)]
         inputs = filter(None, map(input_named_by, (*given, *swept)))
         values = {f"{name}.as_is": True for name in inputs} | values | {"format_version": 3}
+        # A surface gave heights alone, and trees were a loss alone.
+        has_trees = "trees.file" in given or values.get("surface.trees") is True
+        earlier = {
+            "surface.sight_lines": "surface.file" in (*given, *swept),
+            "trees.obstacles": has_trees and "homes.mount" in given,
+        }
+        values = {key: False for key, applies in earlier.items() if applies} | values
+        values.setdefault("preset_version", 2)
     return values
 
 
@@ -36,5 +44,5 @@ def note_earlier_preset(preset: str, version: int) -> None:
     if preset_file(preset, version) != preset_file(preset):
         note(
             f"This scenario keeps version {version} of {preset}, and so its stored results. The "
-            f"newest is closer to measurements: add --preset {preset} to move to it."
+            f"newest is closer to real networks: add --preset {preset} to move to it."
         )

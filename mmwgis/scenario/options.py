@@ -111,7 +111,7 @@ class NetworkOptions(ReadOptions, total=False):
     terrain: Annotated[File | None, Option("terrain.file", "FILE", "Elevation raster")]
     surface: Annotated[
         File | None,
-        Option("surface.file", "FILE", "Surface raster, for the heights that are missing"),
+        Option("surface.file", "FILE", "LiDAR or a surface raster: sight lines and heights"),
     ]
     trees: Annotated[
         Data | None,
@@ -183,7 +183,9 @@ class NetworkOptions(ReadOptions, total=False):
     ]
     seed: Annotated[int | None, Option("seed", "N", "Seed of the users' random places (0)")]
 
-    preset: Annotated[str | None, Option("preset", "NAME", "paper, nr-28ghz or wigig-60ghz")]
+    preset: Annotated[
+        str | None, Option("preset", "NAME", "paper, nr-28ghz, wigig-60ghz or mesh-60ghz")
+    ]
     frequency: Annotated[
         float | None, Option("radio.frequency_ghz", "GHZ", "Carrier frequency, in GHz (60)")
     ]
@@ -192,7 +194,7 @@ class NetworkOptions(ReadOptions, total=False):
     ]
     rate_table: Annotated[
         File | None,
-        Option("radio.rate_table", "NAME", "nr-64qam, nr-256qam, 802.11ad or a CSV file"),
+        Option("radio.rate_table", "NAME", "nr-64qam, nr-256qam, 802.11ad, terragraph or a CSV"),
     ]
     mac: Annotated[
         Sequence[str] | str | None,
@@ -234,6 +236,20 @@ class Options(TraceOptions, total=False):
         Option("plan.min_rate_mbps", "MBPS", "Mbit/s that cover a cell or pass a home (1000)"),
     ]
     min_snr: Annotated[float | None, Option("plan.min_snr_db", "DB", "Or the SNR that does, in dB")]
+    min_uplink: Annotated[
+        float | None, Option("plan.min_uplink_mbps", "MBPS", "Mbit/s that the uplink needs too")
+    ]
+    availability: Annotated[
+        float | str | None,
+        Option("plan.availability", "SHARE", "Keep a margin for rain, as 99.99%"),
+    ]
+    min_clearance: Annotated[
+        float | str | None,
+        Option("homes.min_clearance", "SHARE", "Free Fresnel zone, as 60%; 0 allows any path"),
+    ]
+    heatmaps: Annotated[
+        bool | None, Option("site.heatmaps", "", "Compute the rasters, also under mesh-60ghz")
+    ]
     confidence: Annotated[
         float | str | None,
         Option("plan.confidence", "SHARE", "Keep a margin to meet it this surely, as 0.9"),

@@ -36,7 +36,7 @@ class Section(BaseModel):
         """Take empty text as unset, since TOML has no null, and no boolean as a number."""
         annotation = cls.model_fields[str(info.field_name)].annotation
         is_boolean = type(value).__name__ == "bool"  # NumPy's too.
-        if is_boolean and annotation is not bool:
+        if is_boolean and bool not in (annotation, *get_args(annotation)):
             raise ValueError("cannot be true or false")
         if isinstance(value, str) and not value and type(None) in get_args(annotation):
             return None

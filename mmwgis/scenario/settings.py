@@ -48,6 +48,7 @@ class SiteSettings(Section):
     )
     crs: Crs | None = Field(default=None, description="Working CRS; unset, the data's own or UTM")
     cell_m: float = Field(default=1, gt=0, description="Side of a grid cell")
+    heatmaps: bool = Field(default=True, description="Whether a run with homes has rasters too")
     credit: str | None = Field(default=None, description="Data credit shown on every map")
 
 
@@ -125,6 +126,9 @@ class StationSettings(MastTableSettings):
     height_m: float = Field(default=6, gt=0, le=1000, description="Antenna height above ground")
     power_dbm: float = Field(default=30, ge=-50, le=90, description="Highest transmit power")
     eirp_dbm: float = Field(default=40, ge=-50, le=120, description="Highest EIRP")
+    noise_figure_db: float | None = Field(
+        default=None, ge=0, le=50, description="For the uplink; unset, radio.noise_figure_db"
+    )
     antenna: NameOrFile = Field(
         default="ideal-10", description="iso, ideal-10, 8x8, panel-8x8 or an MSI file"
     )
@@ -164,6 +168,10 @@ class UserSettings(MastTableSettings):
         default=None, ge=-50, le=90, description="Set it for an uplink raster"
     )
     loss_db: float = Field(default=0, ge=0, le=100, description="Loss within the user's device")
+    fixed: bool | None = Field(
+        default=None,
+        description="Whether they have homes' radios and links; unset, a homes.csv has",
+    )
 
 
 class HomeSettings(TableSettings):
@@ -182,12 +190,24 @@ class HomeSettings(TableSettings):
     antenna: NameOrFile = Field(
         default="ideal-10", description="The customer's: ideal-10, 8x8 or an MSI file"
     )
+    power_dbm: float | None = Field(
+        default=None, ge=-50, le=90, description="The customer's. Once set, a link needs its uplink"
+    )
+    noise_figure_db: float | None = Field(
+        default=None, ge=0, le=50, description="The customer's; unset, radio.noise_figure_db"
+    )
     mast_m: float = Field(default=2, ge=0.25, le=30, description="Antenna height over the roof")
+    max_mast_m: float = Field(
+        default=6, ge=0, le=30, description="Tallest mast to suggest for a home that is not passed"
+    )
     spacing_m: float = Field(
         default=4, ge=0.5, le=1000, description="Most distance between spots along a wall or edge"
     )
     min_clearance: Annotated[float, BeforeValidator(values.share)] = Field(
         default=0, ge=0, le=1, description="Ask for a direct link with this Fresnel clearance: 0.6"
+    )
+    fixed_links: bool = Field(
+        default=False, description="Direct links have no street clutter, and clear ones no echoes"
     )
 
 
@@ -243,7 +263,8 @@ class RadioSettings(Section):
         default=0.6, gt=0, le=1, description="Share of the Shannon rate reached"
     )
     rate_table: NameOrFile | None = Field(
-        default=None, description="nr-64qam, nr-256qam, 802.11ad or a CSV file; unset, Shannon"
+        default=None,
+        description="nr-64qam, nr-256qam, 802.11ad, terragraph or a CSV; unset, Shannon",
     )
     downlink_share: Annotated[float, BeforeValidator(values.share)] = Field(
         default=1, gt=0, le=1, description="Share of the air time that carries the downlink"
@@ -253,6 +274,9 @@ class RadioSettings(Section):
     )
     margin_db: float = Field(
         default=0, ge=0, le=100, description="Allowance for body and fading loss"
+    )
+    body_loss_db: float = Field(
+        default=0, ge=0, le=100, description="The part of margin_db that homes are spared"
     )
     offset_db: float = Field(
         default=0, ge=-100, le=100, description="Added to every path's loss; calibrate fits it"
@@ -297,7 +321,10 @@ class AirSettings(Section):
     temperature_c: float = Field(default=15, ge=-60, le=60, description="Air temperature")
     pressure_hpa: float = Field(default=1013.25, ge=300, le=1100, description="Dry air pressure")
     water_vapour_g_m3: float = Field(default=7.5, ge=0, le=60, description="Water vapour density")
-    rain_mm_h: float = Field(default=0, ge=0, le=300, description="Rain rate (ITU-R P.838)")
+    rain_mm_h: float = Field(default=0, ge=0, le=300, description="Steady rain on every path")
+    rain_001_mm_h: float = Field(
+        default=42, gt=0, le=300, description="Rain exceeded 0.01 % of the year, for availability"
+    )
 
 
 class TreeSettings(MastTableSettings):
@@ -315,6 +342,7 @@ class TreeSettings(MastTableSettings):
     classes: Annotated[tuple[int, ...], BeforeValidator(values.words)] | None = Field(
         default=None, description="The classes of a land cover raster that are trees: 41,42,43"
     )
+    obstacles: bool = Field(default=True, description="Whether crowns count in a Fresnel clearance")
 
 
 class RasterSettings(Section):
@@ -332,8 +360,14 @@ class RasterSettings(Section):
 
 
 class SurfaceSettings(RasterSettings):
-    """A surface model with roofs and treetops, as from LiDAR, for the heights that are missing."""
+    """Roofs and treetops, as from LiDAR: for sight lines, masts and missing heights."""
 
+    file: Path | None = Field(
+        default=None, description="Point cloud or raster, or a folder of them"
+    )
+    sight_lines: bool = Field(
+        default=True, description="Whether masts stand on it, and fixed links must clear it"
+    )
     trees: bool = Field(
         default=False, description="Take what stands outside the footprints as trees"
     )
@@ -384,6 +418,13 @@ class PlanSettings(Section):
     )
     min_snr_db: float | None = Field(
         default=None, ge=-60, le=200, description="Or this, in place of the rate"
+    )
+    min_uplink_mbps: float = Field(default=0, ge=0, description="And this in the uplink")
+    availability: Annotated[float, BeforeValidator(values.share)] | None = Field(
+        default=None,
+        ge=0.99,
+        le=0.99999,
+        description="Keep a margin for rain to meet it for this share of the year",
     )
     confidence: Annotated[float, BeforeValidator(values.share)] | None = Field(
         default=None,
@@ -537,9 +578,14 @@ class Scenario(Section):
     format_version: int = Field(
         default=FORMAT_VERSION, ge=1, description="Version of the file format"
     )
-    preset: str = Field(default=DEFAULT_PRESET, description="paper, nr-28ghz or wigig-60ghz")
+    preset: str = Field(
+        default=DEFAULT_PRESET, description="paper, nr-28ghz, wigig-60ghz or mesh-60ghz"
+    )
     preset_version: int = Field(
-        default=PRESET_VERSION, ge=1, le=PRESET_VERSION, description="1 keeps a preset of format 1"
+        default=PRESET_VERSION,
+        ge=1,
+        le=PRESET_VERSION,
+        description="A lower one keeps an earlier preset",
     )
     seed: int = Field(default=0, ge=0, le=2**63 - 1, description="Seed of the users' random places")
     site: SiteSettings = Field(default_factory=SiteSettings)

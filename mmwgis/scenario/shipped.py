@@ -13,7 +13,7 @@ from mmwgis.scenario.section import BadSettingError
 from mmwgis.scenario.toml_file import is_file, read_toml
 
 DEFAULT_PRESET = "paper"
-PRESET_VERSION = 2
+PRESET_VERSION = 3
 """Raised whenever a preset changes. Its earlier file stays, in `presets/<version>/`."""
 
 Meaning = Literal["file", "site", "folder", "toml"]

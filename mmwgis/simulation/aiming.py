@@ -172,7 +172,7 @@ def facing_every_link(radio: Radio, stations: Bools) -> Radio:
 
 def useful_links(facing: Radio, criterion: Criterion, paths: Paths, owner: Ints) -> list[Array]:
     """Return the station, target, departure and margin of links that are or come near to good."""
-    margin = link_snr(facing, build_channel(facing, paths)) / criterion.min_snr[paths.kind]
+    margin = link_snr(facing, build_channel(facing, paths)) / criterion.needed_snr(facing, paths)
     kept = np.flatnonzero(margin >= _HOPELESS)
     kept = kept[criterion.are_clear(paths, kept)]
     return [paths.station[kept], owner[paths.receiver[kept]], paths.departure[kept], margin[kept]]

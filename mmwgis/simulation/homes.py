@@ -1,6 +1,7 @@
 """Homes passed: each building's best spot for a customer's antenna, and its link from there."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,43 +10,33 @@ import shapely
 from geopandas import GeoDataFrame
 from pandas import DataFrame
 
-from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._arrays import Floats, Ints
 from mmwgis._report import note, progress, warn
 from mmwgis._threads import thread_map
-from mmwgis._wording import counted, listed, percent, source_name
-from mmwgis.allocation.channel import build_channel, link_snr
+from mmwgis._wording import listed, source_name
+from mmwgis.allocation.channel import build_channel
 from mmwgis.deploy.mounts import roof_spots, wall_spots
 from mmwgis.deploy.stations import pinned
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import Inputs
+from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import link_rates_mbps, to_db
+from mmwgis.radio.rates import mode_names, uplink_factor
+from mmwgis.readers.homes import SHEET_COLUMNS
 from mmwgis.scenario.limits import MAX_USERS
 from mmwgis.scenario.load import preset_scenario
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.criterion import criterion_text
-from mmwgis.simulation.outcome import Layer, Look
+from mmwgis.simulation.criterion import ONLY_WHEN_DRY, PASSES
+from mmwgis.simulation.home_reasons import Reasons
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.tables import angle_columns, kind_names
 from mmwgis.simulation.targets import Targets
-from mmwgis.tracing.paths import CORNER, KINDS, LOS, Paths
+from mmwgis.tracing.draping import draped
+from mmwgis.tracing.paths import CORNER, Paths
+from mmwgis.tracing.tracer import Trace
 
-HOME_COLUMNS = (
-    "id", "lon", "lat", "height_m", "passed", "station", "bounces", "length_m", "snr_db",
-    "rate_mbps", "azimuth_deg", "elevation_deg", "fresnel_clearance", "dwellings", "kind",
-)  # fmt: skip
-USUAL_CLEARANCE = 0.6
-SERVICES = {
-    "direct": Look("Passed, direct link", "#0072b2"),
-    "indirect": Look("Passed, indirect link", "#8fd0f5"),
-    "weak": Look("Link not good enough", "#f2b84b", served=False),
-    "none": Look("No link", "#474d57", served=False),
-}
-_ADVICE = {
-    "reflected": "The antenna points at the wall that reflects. The profile follows the path, "
-    "unfolded.",
-    "corner": "The antenna points at a corner. The level is an estimate, so survey this one first.",
-}
+_MOST_LETTERS = 2000
 
 
 class HomeSurvey:
@@ -53,7 +44,8 @@ class HomeSurvey:
 
     Attributes:
         homes: The buildings with `id` and `dwellings`, as points on them.
-        spots: `home` (its row), `lon`, `lat`, `x`, `y` and `height_m`, by receiver.
+        spots: By receiver, the rows of its `home` and `building`, `lon`, `lat`, `x`, `y` and
+            `height_m`.
         targets: The spots as receivers. They keep each station's trace.
     """
 
@@ -73,11 +65,13 @@ class HomeSurvey:
         self.targets = Targets(prepared, receivers, dwellings, home)
 
     def table(self, stations: GeoDataFrame) -> GeoDataFrame:
-        """Return each home's best spot as a point, with `HOME_COLUMNS` and its link's `path`."""
-        network = self.targets.network(stations)
+        """Return each home's best spot as a point, with the sheet's columns and a `path`."""
+        network, settings = self.targets.network(stations), self._prepared.scenario.homes
         with progress("Finding each home's best spot"):
-            found = pd.concat(self._best_links(network), ignore_index=True)
-        found = found.sort_values(["passed", "snr_db"], ascending=False, kind="stable")
+            traced = self.targets.trace(network)
+            found = pd.concat(self._best_links(network, traced), ignore_index=True)
+            found = found.sort_values(["verdict", "snr_db"], ascending=False, kind="stable")
+            found = self._with_seconds(network, traced, found.drop_duplicates("home"))
         # A home that nothing reaches keeps its highest spot, and one with no spot its middle.
         highest = self.spots.sort_values("height_m", ascending=False, kind="stable")
         middles = pinned(self.homes).assign(
@@ -85,55 +79,103 @@ class HomeSurvey:
         )
         fallbacks = [own.drop_duplicates("home") for own in (highest, DataFrame(middles))]
         rows = pd.concat([found, *fallbacks]).drop_duplicates("home").set_index("home").sort_index()
+        passed = rows["verdict"] == PASSES
+        with progress("Finding why homes are not passed"):
+            failed = self.spots[~passed.to_numpy()[self.spots["home"]]]
+            why = Reasons(self._prepared, network, self.targets.criterion).of(failed)
+        why = why.reindex(rows.index).fillna({"reason": f"no free {settings.mount}"})
+        reason = rows["rain"].where(rows["verdict"] == ONLY_WHEN_DRY, why["reason"])
+        lines = rows["path"].astype(object).where(rows["path"].notna(), None)
         rows = rows.assign(
             id=self.homes["id"],
             dwellings=self.homes["dwellings"],
-            passed=rows["passed"].eq(True),
-            bounces=rows["bounces"].astype("Int64"),
-            rate_mbps=rows["rate_mbps"].fillna(0),
-            path=rows["path"].astype(object).where(rows["path"].notna(), None),
+            passed=passed,
+            mast_m=why["mast_m"].mask(passed & (settings.mount == "roof"), settings.mast_m),
+            reason=(reason + ("; " + why["remedy"].astype(object)).fillna("")).mask(passed),
+            path=lines,
+            **rows[["bounces", "sector"]].astype("Int64"),
+            **rows[["rate_mbps", "uplink_rate_mbps"]].fillna(0),
         ).reset_index(drop=True)
-        points = shapely.points(rows["x"], rows["y"])
-        return GeoDataFrame(rows[[*HOME_COLUMNS, "path"]], geometry=points, crs=self.homes.crs)
+        sheet = rows[list(SHEET_COLUMNS)].astype(dict.fromkeys(("mode", "reason"), "string"))
+        sheet = sheet.join(self._addresses, on="id").assign(path=rows["path"])
+        return GeoDataFrame(
+            sheet, geometry=shapely.points(rows["x"], rows["y"]), crs=self.homes.crs
+        )
 
-    def _best_links(self, network: Network) -> Iterator[DataFrame]:
+    @cached_property
+    def _addresses(self) -> DataFrame:
+        """By building, what its rows of `homes.file` say in their own columns."""
+
+        def joined(cells: pd.Series) -> str | None:
+            text = "; ".join(filter(None, dict.fromkeys(cells)))
+            return text[:_MOST_LETTERS] + " …" * (len(text) > _MOST_LETTERS) or None
+
+        if (rows := self._prepared.inputs.homes) is None:
+            return DataFrame(index=self.homes["id"])
+        own = DataFrame(rows.drop(columns=["dwellings", "geometry"])).set_index("building")
+        columns = {name: cells.groupby(level=0).agg(joined) for name, cells in own.items()}
+        return DataFrame(columns, own.index.unique()).astype("string")
+
+    def _best_links(self, network: Network, traced: Trace) -> Iterator[DataFrame]:
         """Yield for each band of spots the best link of each home in it, passing or else not."""
-        traced, criterion = self.targets.trace(network), self.targets.criterion
 
         def in_band(band: range) -> DataFrame:
             paths = traced.paths(band, points=True)
-            snr = link_snr(network.radio, build_channel(network.radio, paths))
             spot = traced.receivers_in(band).start + paths.receiver
-            home = self.targets.owner[spot]
-            passed = snr >= criterion.min_snr[paths.kind]
-            if criterion.min_clearance:
-                good = np.flatnonzero(passed)
-                good = good[np.lexsort((-snr[good], home[good]))]
-                passed[good] = criterion.are_clear(paths, good, home[good])
-            score = np.where(passed, snr, -1 / np.maximum(snr, 1e-300))
-            best = np.full(len(self.homes), -np.inf)
-            np.maximum.at(best, home, score)
-            links = np.flatnonzero((score == best[home]) & (snr >= network.radio.rate.sinr_min))
-            columns = self._describe(network, paths.rows(links), snr[links])
-            return self.spots.iloc[spot[links]].assign(passed=passed[links], **columns)
+            best = self.targets.criterion.best_links(network.radio, paths, self.targets.owner[spot])
+            columns = self._describe(network, paths.rows(best.link), best.snr)
+            rows = self.spots.iloc[spot[best.link]]
+            return rows.assign(spot=rows.index, verdict=best.verdict, **columns)
 
         return thread_map(in_band, traced.bands(), self._prepared.scenario.compute.threads)
 
+    def _with_seconds(self, network: Network, traced: Trace, rows: DataFrame) -> DataFrame:
+        """Add the best other station that would pass each home from the same spot."""
+        paths, ids = traced.paths_to(rows["spot"].to_numpy(), points=True), network.stations["id"]
+        first = pd.Index(ids).get_indexer(rows["station"])
+        paths = paths.only(paths.station != first[paths.receiver])
+        best = self.targets.criterion.best_links(network.radio, paths, paths.receiver)
+        links, snr = (own[best.verdict == PASSES] for own in (best.link, best.snr))
+        columns = {
+            "second_station": ids.array.take(paths.station[links]),
+            "second_azimuth_deg": angle_columns(self._prepared.site, paths)["aoa_az_deg"][links],
+            "second_snr_db": to_db(snr),
+        }
+        return rows.join(DataFrame(columns, rows.index[paths.receiver[links]]))
+
     def _describe(self, network: Network, paths: Paths, snr: Floats) -> dict[str, Any]:
-        angles, direct = angle_columns(self._prepared.site, paths), paths.kind == LOS
-        clearance = np.full(len(paths), np.nan)
-        clearance[direct] = self.targets.criterion.clearances(paths, np.flatnonzero(direct))
+        prepared, radio, criterion = self._prepared, network.radio, self.targets.criterion
+        scenario, rates = prepared.scenario, prepared.inputs.rates
+        ids, rate_mbps = network.stations["id"].array, link_rates_mbps(radio.rate, snr)
+        uplink_mbps = link_rates_mbps(radio.rate, snr * radio.uplink_ratio[paths.station])
+        has_sectors = radio.antennas.rows["kind"][paths.station] == SECTORS
+        spare_db = to_db(snr / criterion.dry_snr(radio, paths))
+        spare_db[np.isinf(spare_db)] = np.nan  # No such path can meet the criterion.
+        dry_db = np.where(spare_db < 0, 0, spare_db + radio.losses.steady_rain_db(paths))
+        needed_db = criterion.rain_db(radio.losses, paths) if criterion.availability else spare_db
         return {
-            "station": network.stations["id"].array.take(paths.station),
+            "station": ids.take(paths.station),
+            "sector": np.where(has_sectors, build_channel(radio, paths).sector + 1, np.nan),
             "bounces": paths.bounces,
-            "length_m": paths.length_m,
             "snr_db": to_db(snr),
-            "rate_mbps": link_rates_mbps(network.radio.rate, snr),
-            "azimuth_deg": angles["aoa_az_deg"],
-            "elevation_deg": angles["aoa_el_deg"],
-            "fresnel_clearance": clearance,
+            "received_power_dbm": to_db(snr * radio.noise_mw),
+            "rate_mbps": rate_mbps,
+            "mode": mode_names(scenario.radio, rates and rates.modes, rate_mbps),
+            "uplink_rate_mbps": uplink_mbps * uplink_factor(scenario.radio),
+            "fade_margin_db": spare_db,
+            "availability": radio.losses.rain_fade.availability(
+                paths.length_m, paths.departure[:, 3], dry_db
+            ),
+            "rain_001_mm_h": float(scenario.air.rain_001_mm_h),
+            "rain": [
+                f"rain: the link to {station} can fade by {own_db:.1f} dB, and needs {more_db:.1f}"
+                for station, own_db, more_db in zip(
+                    ids[paths.station], spare_db, needed_db, strict=True
+                )
+            ],
+            "fresnel_clearance": criterion.clearances(paths),
             "kind": kind_names(paths.kind),
-            "path": _lines(paths),
+            **_as_drawn(prepared.site, paths),
         }
 
 
@@ -141,7 +183,9 @@ def survey_of(prepared: PreparedSite) -> HomeSurvey | None:
     """Return the site's homes if its scenario asks for them, and else warn of idle settings."""
     settings, usual = prepared.scenario.homes, preset_scenario(prepared.scenario).homes
     mount = settings.mount
-    idle = ["mast_m"] if mount else ["antenna", "mast_m", "spacing_m", "min_clearance"]
+    idle = ["mast_m", "max_mast_m"]
+    if not (mount or prepared.scenario.users.fixed):
+        idle += ["antenna", "power_dbm", "noise_figure_db", "spacing_m", "min_clearance"]
     if mount != "roof" and (
         keys := [key for key in idle if getattr(settings, key) != getattr(usual, key)]
     ):
@@ -151,13 +195,25 @@ def survey_of(prepared: PreparedSite) -> HomeSurvey | None:
     return HomeSurvey(prepared) if mount else None
 
 
-def _lines(paths: Paths) -> Array:
-    """Return lines with elevations, from the station to the home."""
+def _as_drawn(site: Site, paths: Paths) -> dict[str, Any]:
+    """Return each link's line with elevations, from the station on, and its length and angles."""
     points = paths.polylines()
     kept = np.ones(points.shape[:2], bool)
     kept[:, 1:-1] = (points[:, 1:-1] != points[:, -1:]).any(axis=2)
-    lines: Array = shapely.linestrings(points[kept], indices=np.nonzero(kept)[0])
-    return lines
+    lines = shapely.linestrings(points[kept], indices=np.nonzero(kept)[0])
+    angles, length_m = angle_columns(site, paths), paths.length_m.copy()
+    rows = np.flatnonzero(paths.kind == CORNER)
+    lines[rows] = draped(lines[rows], site)
+    for row in rows:
+        legs = np.diff(shapely.get_coordinates(lines[row], include_z=True), axis=0)
+        length_m[row] = np.linalg.norm(legs, axis=1).sum()
+        angles["aoa_el_deg"][row] = np.degrees(np.arctan2(-legs[-1, 2], np.hypot(*legs[-1, :2])))
+    return {
+        "path": lines,
+        "length_m": length_m,
+        "azimuth_deg": angles["aoa_az_deg"],
+        "elevation_deg": angles["aoa_el_deg"],
+    }
 
 
 def find_homes(scenario: Scenario, inputs: Inputs) -> GeoDataFrame:
@@ -201,35 +257,14 @@ def _spots(scenario: Scenario, site: Site, homes: GeoDataFrame) -> DataFrame:
     place = spots.groupby(["x", "y"], sort=False).ngroup().to_numpy()
     columns = {"x": moved.geometry.x, "y": moved.geometry.y, **moved[["lon", "lat"]]}
     spots = spots.assign(**{name: own.to_numpy()[place] for name, own in columns.items()})
-    spots["home"] = home[spots.pop("building")]
+    spots["home"] = home[spots["building"]]
     if (bare := ~homes.index.isin(spots["home"])).any():
         warn(
             f"{bare.sum():,} of {len(homes):,} homes have no free {settings.mount} in the area, "
-            f"and count as not passed: {listed(homes['id'][bare])}. Other buildings enclose or "
-            "overlap them, or the area cuts their edges off. `mmwgis check` shows the footprints."
+            f"and count as not passed: {listed(homes['id'][bare])}. Other buildings or trees "
+            "cover them, or the area cuts their edges off. `mmwgis check` shows the footprints."
         )
     return spots
-
-
-def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
-    """Return the summary's `homes`. Shares are of all dwellings."""
-    dwellings, passed = homes["dwellings"].to_numpy(), homes["passed"].to_numpy(bool)
-
-    def share(rows: Any) -> float:
-        return float(dwellings[passed & np.asarray(rows, bool)].sum() / dwellings.sum())
-
-    return {
-        "mount": scenario.homes.mount,
-        "criterion": criterion_text(scenario),
-        "buildings": len(homes),
-        "buildings_passed": int(passed.sum()),
-        "dwellings": int(dwellings.sum()),
-        "dwellings_passed": int(dwellings[passed].sum()),
-        "passed_share": share(passed),
-        "los_share": share(homes["kind"].isin([KINDS[LOS]])),
-        "clear_share": share(homes["fresnel_clearance"] >= USUAL_CLEARANCE),
-        "corner_share": share(homes["kind"].isin([KINDS[CORNER]])),
-    }
 
 
 def find_homes_passed(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
@@ -237,62 +272,3 @@ def find_homes_passed(prepared: PreparedSite, stations: GeoDataFrame) -> GeoData
     survey = prepared.part(survey_of)
     assert survey is not None
     return survey.table(stations)
-
-
-def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
-    """Return the layer of a `HomeSurvey.table`."""
-    figures, passed, kind = _figures(scenario, homes), homes["passed"].to_numpy(bool), homes["kind"]
-    cases = [passed & kind.isin([KINDS[LOS]]), passed, homes["station"].notna()]
-    share, direct, clear, corners = (
-        percent(figures[f"{name}_share"]) for name in ("passed", "los", "clear", "corner")
-    )
-    dwellings, mount = counted(figures["dwellings"], "dwelling"), figures["mount"]
-    rule = f"A home is passed if a spot on its {mount} gets {figures['criterion']}."
-    estimates = f"{corners} are passed round a corner, where levels are estimates."
-    clearance = homes["fresnel_clearance"].dropna()
-    return Layer(
-        title="Homes passed",
-        caption=f"{rule} {estimates}" if figures["corner_share"] else rule,
-        frame=homes,
-        looks=SERVICES,
-        look=pd.Series(np.select(cases, list(SERVICES)[:-1], "none"), homes.index, name="service"),
-        card={
-            "": {
-                "Rate, alone": homes["rate_mbps"].where(kind.notna()),
-                "Dwellings": homes["dwellings"],
-                "SNR": homes["snr_db"],
-                "Length": homes["length_m"],
-                "Fresnel clearance": clearance.map(
-                    lambda free: "Whole zone" if free >= 1 else f"{int(100 * free)} %"
-                ),
-            },
-            "Mounting": {
-                "Latitude": homes["lat"],
-                "Longitude": homes["lon"],
-                "Above ground": homes["height_m"],
-                "Azimuth, true": homes["azimuth_deg"],
-                "Elevation": homes["elevation_deg"],
-                "": kind.fillna("none").map(
-                    _ADVICE | {"none": f"No station reaches any spot on its {mount}."}
-                ),
-            },
-        },
-        noun="building",
-        weight="dwellings",
-        spots="Mounting spots",
-        figures=figures,
-        headlines=[
-            (share, f"of {dwellings} passed"),
-            (direct, "of all dwellings passed in line of sight"),
-            (clear, "of all passed with 60 % Fresnel clearance"),
-        ],
-        text=[
-            f"Homes passed, on the {mount}: {figures['dwellings_passed']:,} of {dwellings} "
-            f"({share}), in {passed.sum():,} of {counted(len(homes), 'building')}.",
-            f"They get {figures['criterion']}.",
-            f"Of all dwellings, {direct} are passed in line of sight, and {clear} with 60 % "
-            "Fresnel clearance.",
-            *([f"{estimates} --los-only leaves those out."] if figures["corner_share"] else []),
-        ],
-        by_station={"dwellings_passed": homes[passed].groupby("station")["dwellings"].sum()},
-    )

@@ -11,6 +11,7 @@ from mmwgis._arrays import Array
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import Inputs
 from mmwgis.radio.equipment import Radio
+from mmwgis.scenario.load import preset_scenario
 from mmwgis.scenario.settings import Scenario
 
 LINK_COLUMNS = (
@@ -39,7 +40,7 @@ class Layer:
         looks: By class.
         look: Each feature's class. The series' name is that of its column in a GIS.
         card: What a click shows: by heading and by label, a column. Its name gives the unit.
-            Text without a label is a footnote.
+            Text without a label is a remark.
         noun: What one feature is called.
         weight: A column that legends add up, named in the plural, in place of counting features.
         spots: If the ids are those of buildings, which then take the colours: the points' title.
@@ -123,3 +124,10 @@ class Outcome:
     def leading_layers(self) -> list[Layer]:
         """Those that the run is about, which heatmaps of the street would be mistaken for."""
         return [layer for layer in self.layers.values() if layer.headlines]
+
+    @property
+    def reports_users(self) -> bool:
+        """Whether summaries speak of the users. Beside homes, those must have been asked for."""
+        users, usual = self.scenario.users, preset_scenario(self.scenario).users
+        is_asked = users.file is not None or users.density_per_km2 not in (0, usual.density_per_km2)
+        return is_asked or not self.leading_layers

@@ -5,7 +5,7 @@ It holds all that does not depend on where the stations stand. Give it stations 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -24,7 +24,9 @@ from mmwgis.radio.losses import build_losses
 from mmwgis.radio.rates import rate_model
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.criterion import Criterion, build_criterion
 from mmwgis.simulation.imported import import_paths
+from mmwgis.tracing.obstacles import Obstacles, build_obstacles
 from mmwgis.tracing.paths import Paths
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import KeptTraces, Rules, Scene, build_scene
@@ -42,12 +44,16 @@ class Network:
         stations: As in `Outcome`.
         launches: One for each station.
         radio: Their radio model.
+        users_scene: The same, unless the users are fixed and have a surface to clear.
+        pointing: What fixed users choose their one link by, if they do.
     """
 
     scene: Scene
     stations: GeoDataFrame
     launches: list[Launch]
     radio: Radio
+    users_scene: Scene
+    pointing: Criterion | None
 
     def trace_cells(self, cells: Ints, threads: int | None = None) -> tuple[Paths, Array]:
         """Return the paths, ready to be drawn, to outdoor cells in any order; cell -1 gets none.
@@ -55,17 +61,21 @@ class Network:
         Also return `Trace.lit`: where on the whole grid each station may reach.
         """
         receivers, order = _cell_receivers(self.scene, cells)
-        return self.trace(KeptTraces(self.scene, receivers, threads), order)
+        return self._trace(KeptTraces(self.scene, receivers, threads), order)
 
     def trace_users(
         self, site: Site, users: GeoDataFrame, threads: int | None = None
     ) -> tuple[Paths, Array]:
         """Return what `trace_cells` does, for a table of users."""
         receivers, order = user_receivers(self.scene, site, users)
-        return self.trace(KeptTraces(self.scene, receivers, threads), order)
+        return self.trace(KeptTraces(self.users_scene, receivers, threads), order)
 
     def trace(self, traces: KeptTraces, order: Ints) -> tuple[Paths, Array]:
-        """Return what `trace_cells` does, for the receivers of some traces in this order."""
+        """Return what `trace_cells` does, for the users of some traces in this order."""
+        paths, lit = self._trace(traces, order)
+        return self.pointing.pointed(self.radio, paths) if self.pointing else paths, lit
+
+    def _trace(self, traces: KeptTraces, order: Ints) -> tuple[Paths, Array]:
         with progress("Tracing paths to the users", len(self.launches)) as advance:
             traced = traces.trace(self.launches, advance)
         return traced.paths_to(order, points=self.radio.needs_points), traced.lit
@@ -109,6 +119,38 @@ class PreparedSite:
         return build_scene(self.site, rules, scenario.compute.threads)
 
     @cached_property
+    def obstacles(self) -> Obstacles:
+        """What fixed links must clear."""
+        return build_obstacles(self.site, crowns=self.scenario.trees.obstacles)
+
+    @cached_property
+    def mounted_scene(self) -> Scene:
+        """The scene of mounted antennas, whose direct paths go by the surface if there is one."""
+        has_surface = self.site.surface is not None
+        return replace(self.scene, surveyed=self.obstacles) if has_surface else self.scene
+
+    @property
+    def users_scene(self) -> Scene:
+        """That of the users."""
+        return self.mounted_scene if self.scenario.users.fixed else self.scene
+
+    def criterion(self, *, homes: bool = False) -> Criterion:
+        """Return what a link to a cell or to a home must have."""
+        obstacles = self.obstacles if homes else None
+        return build_criterion(self.scenario, self.rate, self.losses, obstacles)
+
+    @cached_property
+    def _pointing(self) -> Criterion | None:
+        users, homes, plan = self.scenario.users, self.scenario.homes, self.scenario.plan
+        if not (users.fixed and homes.fixed_links and homes.min_clearance):
+            return None
+        # Users are served at any rate, so one that no link has is no reason to refuse them.
+        asked = {"plan.min_rate_mbps": min(plan.min_rate_mbps, self.rate.max_rate_mbps)}
+        return build_criterion(
+            changed(self.scenario, asked), self.rate, self.losses, self.obstacles
+        )
+
+    @cached_property
     def users(self) -> GeoDataFrame:
         """The table's users, or else random ones."""
         return self.drop(self.scenario.seed)
@@ -121,21 +163,24 @@ class PreparedSite:
 
     @cached_property
     def for_homes(self) -> Scenario:
-        """The scenario with the customers' antenna in place of the users'."""
+        """The scenario with the customers' radios in place of the users'."""
         receiver_design(self.scenario, "homes", self.inputs.patterns)  # Refused under its own name.
-        return changed(self.scenario, {"users.antenna": self.scenario.homes.antenna})
+        own = {"users.antenna": self.scenario.homes.antenna, "users.fixed": True}
+        return changed(self.scenario, own)
 
     def radio(self, stations: GeoDataFrame, scenario: Scenario | None = None) -> Radio:
         """Return the radio model of a table of stations; with `for_homes`, as homes hear them."""
         parts = self.losses, self.rate, self.inputs.patterns
         return build_radio(scenario or self.scenario, self.site, stations, *parts)
 
-    def network(self, stations: GeoDataFrame, radio: Radio | None = None) -> Network:
-        """Place a table of stations in the scene. `radio` is theirs, if it is at hand."""
-        radio = radio or self.radio(stations)
+    def network(
+        self, stations: GeoDataFrame, radio: Radio | None = None, scene: Scene | None = None
+    ) -> Network:
+        """Place stations in the site's scene or another. `radio` is theirs, if it is at hand."""
+        radio, scene = radio or self.radio(stations), scene or self.scene
         x, y = shapely.get_coordinates(stations.geometry.to_numpy()).T
-        launches = self.scene.launches(x, y, stations["height_m"].to_numpy(float))
-        return Network(self.scene, stations, launches, radio)
+        launches = scene.launches(x, y, stations["height_m"].to_numpy(float))
+        return Network(scene, stations, launches, radio, self.users_scene, self._pointing)
 
     def user_paths(self, network: Network) -> tuple[Paths, Array | None]:
         """Return what `Network.trace_cells` does for `users`. Imported paths come with no `lit`."""
@@ -154,7 +199,7 @@ class PreparedSite:
 def _to_users(prepared: PreparedSite) -> tuple[KeptTraces, Ints]:
     receivers, order = user_receivers(prepared.scene, prepared.site, prepared.users)
     compute = prepared.scenario.compute
-    return KeptTraces(prepared.scene, receivers, compute.threads, compute.scheduler), order
+    return KeptTraces(prepared.users_scene, receivers, compute.threads, compute.scheduler), order
 
 
 def user_receivers(scene: Scene, site: Site, users: GeoDataFrame) -> tuple[Receivers, Ints]:

@@ -199,8 +199,7 @@ def _decibels(ratio: Floats) -> Floats:
 
 def _uplink_snr_db(cells: Cells) -> Floats:
     radio = cells.radio
-    assert radio.uplink_power_mw is not None
-    power = np.full(len(radio.power_mw), radio.uplink_power_mw / radio.noise_mw)
+    power = np.full(len(radio.power_mw), radio.uplink_power_mw / radio.station_noise_mw)
     return _decibels(strongest(cells.channel, power)[0])
 
 
@@ -414,7 +413,7 @@ AREA_SHARES = {
 
 def rasters_of(scenario: Scenario) -> list[Raster]:
     """Return the rasters that a run of this scenario has. Imported paths give none."""
-    if scenario.tracing.paths is not None:
+    if scenario.tracing.paths is not None or (scenario.homes.mount and not scenario.site.heatmaps):
         return []
     macs = (None, *scenario.allocation.macs)
     return [raster for raster in RASTERS if raster.mac in macs and raster.wanted(scenario)]

@@ -16,10 +16,11 @@ from mmwgis.deploy.stations import SAME_PLACE_M, lattice, station_count
 from mmwgis.inputs import ANGLES, Inputs, angles_by_id
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.aiming import aim
-from mmwgis.simulation.homes import find_homes_passed, homes_layer, survey_of
+from mmwgis.simulation.homes import find_homes_passed, survey_of
+from mmwgis.simulation.homes_layer import homes_layer
 from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.prepared import Network, PreparedSite
-from mmwgis.simulation.rasters import BY_NAME
+from mmwgis.simulation.rasters import BY_NAME, rasters_of
 from mmwgis.simulation.size_check import check_size
 from mmwgis.simulation.summary import summarise
 from mmwgis.simulation.tables import link_table
@@ -110,7 +111,7 @@ def simulate_stations(
     shares: dict[str, float] = {}
     if lit is None:
         warn("Imported paths reach the users only, so the rasters and area shares are left out.")
-    else:
+    elif rasters_of(scenario):
         cells, shares = compute(prepared, tile_job(prepared, network, lit, allocations, rasters))
     layers = {
         name: kind.describe(scenario, kind.find(prepared, stations))

@@ -1,5 +1,6 @@
 """What stations are aimed at and chosen for: cells of the grid, or homes with many spots each."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import muted
-from mmwgis.simulation.criterion import build_criterion
+from mmwgis.simulation.criterion import reach_m
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import KeptTraces, Trace
@@ -32,17 +33,26 @@ class Targets:
         home: Ints | None = None,
     ) -> None:
         self.receivers, self.weight, self.are_homes = receivers, weight, home is not None
-        self.criterion = build_criterion(prepared, homes=self.are_homes)
+        self.criterion = prepared.criterion(homes=self.are_homes)
         self.owner = np.arange(len(weight)) if home is None else home
         self._prepared = prepared
-        self._traces = KeptTraces(prepared.scene, receivers, prepared.scenario.compute.threads)
+        scene = prepared.mounted_scene if self.are_homes else prepared.scene
+        self._scene = scene.direct_only() if self.criterion.is_fixed else scene
+        self._traces = KeptTraces(self._scene, receivers, prepared.scenario.compute.threads)
 
     def network(self, stations: GeoDataFrame) -> Network:
         """Return stations as these receivers hear them. Their own run warns of their radios."""
         prepared = self._prepared
         scenario = prepared.for_homes if self.are_homes else None
         with muted():
-            return prepared.network(stations, prepared.radio(stations, scenario))
+            network = prepared.network(stations, prepared.radio(stations, scenario), self._scene)
+        if not self.criterion.is_fixed:
+            return network
+        launches = [
+            launch._replace(max_length_m=min(launch.max_length_m, own_m))
+            for launch, own_m in zip(network.launches, reach_m(network.radio).tolist(), strict=True)
+        ]
+        return replace(network, launches=launches)
 
     def trace(self, network: Network) -> Trace:
         """Trace those stations that the last call did not have."""

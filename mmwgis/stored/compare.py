@@ -184,7 +184,7 @@ def _rasters(a: Outcome, b: Outcome) -> tuple[dict[str, Array], dict[str, float]
         counts += np.bincount(classes.ravel(), minlength=NODATA + 1) * site.grid.cell_m**2
     _check_overlap(a, b, counts[: BOTH + 1].sum())
     if not has_rasters:
-        warn("A run on imported paths has no rasters, so the ground is not compared.")
+        warn("One run has no rasters, so the ground is not compared.")
         return {}, {}
     ground = {
         "compared_m2": counts[: BOTH + 1].sum(),

@@ -35,7 +35,17 @@ from mmwgis.stored.opening import Opener
 from mmwgis.stored.outputs import raster_file, sheet_file
 from mmwgis.tracing.paths import KINDS, LOS, REFLECTED
 
-_TEXT_COLUMNS = ("id", "mac", "user", "status", "station", "kind")
+_TEXT_COLUMNS = (
+    "id",
+    "mac",
+    "user",
+    "status",
+    "station",
+    "kind",
+    "mode",
+    "second_station",
+    "reason",
+)
 _PLAN_SHARES = ("added_share", "covered_share", "los_share")
 
 
@@ -131,7 +141,8 @@ def raster_values(folder: ResultFolder, x: float, y: float) -> dict[str, float |
 
 def _unguarded(file: Path, types: Mapping[str, str]) -> pd.DataFrame:
     table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values=[""])
-    for name in table.filter(("id", "user", "station")):  # `write_csv` guards against formulas.
+    for name in [name for name in table if name in types and types[name] == "str"]:
+        # `write_csv` guards against formulas.
         table[name] = table[name].str.replace(r"^'(?='*(\s*[=+\-@]|[\t\r]))", "", regex=True)
     return table
 
@@ -144,7 +155,10 @@ def _placed(table: pd.DataFrame, site: Site) -> GeoDataFrame:
 def _points(folder: ResultFolder, name: str, site: Site) -> GeoDataFrame | None:
     """Return a layer's frame from its sheet; None if that does not hold its shapes."""
     with reading(file := folder / sheet_file(name)):
-        table = _unguarded(file, dict.fromkeys(_TEXT_COLUMNS, "str") | {"bounces": "Int64"})
+        types = dict.fromkeys(_TEXT_COLUMNS, "str") | dict.fromkeys(("bounces", "sector"), "Int64")
+        header = list(pd.read_csv(file, nrows=0))
+        own = header[header.index("reason") + 1 :] if "reason" in header else []  # The user's.
+        table = _unguarded(file, types | dict.fromkeys(own, "str"))
         if "lon" not in table:
             return None
         if "kind" in table and "station" in table:

@@ -62,7 +62,7 @@ class Opener:
             purposes = {self._purpose, "homes" * bool(scenario.homes.mount)}
             found = self._reader.fields(scenario, purposes, keep=self._keep, **given)
             inputs = Inputs(site, **found, files=files | {*found["patterns"].files})
-            scenario = _with_users_antenna(scenario, inputs)
+            scenario = _with_homes_as_users(scenario, inputs)
         return scenario, replace(inputs, warnings=tuple(warnings))
 
 
@@ -149,11 +149,13 @@ def _homes_by_place(folder: ResultFolder, scenario: Scenario, site: Site) -> Geo
     return read(changed(scenario, {"homes.file": points}), site)
 
 
-def _with_users_antenna(scenario: Scenario, inputs: Inputs) -> Scenario:
-    """Give users who are the homes of an earlier run their antenna, unless another was chosen."""
+def _with_homes_as_users(scenario: Scenario, inputs: Inputs) -> Scenario:
+    """Give users who are homes the customers' radios, and their antenna unless they have one."""
+    users = scenario.users
+    if users.fixed is None and inputs.users is not None and inputs.users.attrs["homes"]:
+        scenario = changed(scenario, {"users.fixed": True})
     antenna = scenario.homes.antenna
-    are_homes = inputs.users is not None and inputs.users.attrs["homes"]
-    if are_homes and antenna != scenario.users.antenna == preset_scenario(scenario).users.antenna:
+    if scenario.users.fixed and antenna != users.antenna == preset_scenario(scenario).users.antenna:
         note(f"The users are homes, so they and the heatmaps get homes.antenna: {antenna}.")
         return changed(scenario, {"users.antenna": antenna})
     return scenario

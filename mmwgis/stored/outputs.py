@@ -227,7 +227,7 @@ def _write_record(
                 outcome.site.crs,
                 file,
                 title=file.stem.title(),
-                unit="m" * (file.stem == "terrain"),
+                unit="m" * (file.stem != "demand"),
             )
         elif file.suffix == ".gpkg":
             write_in_order(content, file, file.stem)

@@ -158,8 +158,9 @@ def _would_lose(
     area = COPIES + BY_NAME["area"].copy
     if {*differences} & {*_OF_THE_SITE} or coming[area] != earlier.get(area):
         return True
-    if outcome.scenario.surface.file is not None:  # It changes the copies that were read.
-        return True
+    surface = outcome.scenario.surface.file
+    if surface and not folder.is_at(ResultFolder.holding(surface)):
+        return True  # It changes the copies that were read.
     values = flat(folder.as_run)
     named = [file.resolve() for one in INPUTS for file in one.sources(values)]
     copied = {f: COPIES + f.name for f in named if f.parent == (folder / COPIES).resolve()}

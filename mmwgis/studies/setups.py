@@ -45,7 +45,7 @@ _RADIO = _keys(
     "radio", "air", "streets", "allocation", "walls.loss_db", "walls.material", "users.antenna",
     "users.power_dbm", "stations.antenna", "stations.power_dbm", "stations.eirp_dbm",
     "stations.steering", "stations.sectors", "stations.azimuth_deg", "stations.tilt_deg",
-    "stations.facing", "stations.broadcast_loss_db", "users.loss_db",
+    "stations.facing", "stations.broadcast_loss_db", "users.loss_db", "stations.noise_figure_db",
 )  # fmt: skip
 _PLACING = _keys("stations")
 _NOT_OF_RADIO = _NO_EFFECT | _ALLOCATING | _DROPPING
@@ -124,13 +124,16 @@ class SetupCache:
             return once("prepared", _NO_EFFECT, lambda: PreparedSite(scenario, inputs))
 
         def deploy() -> Deployment:
-            traced = once("scene", _NOT_OF_LAYOUT | _PLACING, own)
+            traced = (
+                own() if scenario.users.fixed else once("scene", _NOT_OF_LAYOUT | _PLACING, own)
+            )
             stations = own_stations(own()) if aimed else placed_stations(own())
             site_key = once("site", _NOT_OF_LAYOUT | _PLACING, lambda: digest(inputs.site))
             return Deployment(traced, stations, digest(site_key, stations))
 
         aimed = scenario.stations.aim  # Then the radio decides the angles, and so the layout.
-        deployment = once("stations", _NOT_OF_RADIO if aimed else _NOT_OF_LAYOUT, deploy)
+        by_radio = aimed or scenario.users.fixed  # And it decides where homes point.
+        deployment = once("stations", _NOT_OF_RADIO if by_radio else _NOT_OF_LAYOUT, deploy)
         stations = deployment.stations
         radio = once("radio", _NOT_OF_RADIO, lambda: own().radio(stations))
         drops = once("drops", _NOT_OF_DROPS, lambda: self._drop(own()))

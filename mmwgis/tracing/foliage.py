@@ -67,7 +67,7 @@ class _Leg(NamedTuple):
 
 def build_foliage(site: Site) -> Foliage:
     """Index the crowns of `site.trees`."""
-    pieces, is_circle, spans_m = _pieces(site)
+    pieces, is_circle, spans_m = crown_pieces(site)
     bounds = shapely.bounds(pieces).reshape(-1, 4)
     centres, halves = (bounds[:, :2] + bounds[:, 2:]) / 2, (bounds[:, 2:] - bounds[:, :2]) / 2
     radius_m = np.hypot(*halves.T) + 1e-6
@@ -111,7 +111,7 @@ def foliage_depth_m(foliage: Foliage, points: Floats, legs: Ints) -> Floats:
     return depth_m
 
 
-def _pieces(site: Site) -> tuple[Array, Bools, Floats]:
+def crown_pieces(site: Site) -> tuple[Array, Bools, Floats]:
     """Return small polygons that make up the crowns, which are circles, and their elevations."""
     trees = site.trees
     if trees is None or trees.empty:

@@ -105,7 +105,7 @@ def find_crests(hills: Hills, points: Floats, length_m: Floats, crest: Floats) -
                 (x - hills.first_x) / hills.spacing_m,
                 (hills.first_y - y) / hills.spacing_m,
             )
-            above_m = _ground(hills, across, down)[0] - z
+            above_m = bilinear(hills.elevation_m, across, down)[0] - z
             spread = math.sqrt(2 / along_m + 2 / (length_m[path] - along_m))
             crest[path] = max(crest[path], above_m * spread)
 
@@ -130,7 +130,9 @@ def _leg_is_clear(hills: Hills, points: Floats, path: int, leg: int) -> bool:
     longest_skip = hills.block / max(abs(step_across), abs(step_down), 1e-9)
     step = 1
     while step <= steps:
-        ground_m, row, column = _ground(hills, across + step * step_across, down + step * step_down)
+        ground_m, row, column = bilinear(
+            hills.elevation_m, across + step * step_across, down + step * step_down
+        )
         clearance_m = start_m + step * step_rise_m - ground_m
         if clearance_m < 0:
             return False
@@ -145,9 +147,8 @@ def _leg_is_clear(hills: Hills, points: Floats, path: int, leg: int) -> bool:
 
 
 @inline
-def _ground(hills: Hills, across: float, down: float) -> tuple[float, int, int]:
+def bilinear(samples: Floats, across: float, down: float) -> tuple[float, int, int]:
     """Return the bilinear elevation, and the row and column of the sample to its north-west."""
-    samples = hills.elevation_m
     rows, columns = samples.shape
     across, down = min(max(across, 0.0), columns - 1.0), min(max(down, 0.0), rows - 1.0)
     column, row = min(int(across), columns - 2), min(int(down), rows - 2)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmwgis._arrays import Array, Floats, Ints
+from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import inline, kernel
 from mmwgis._lanes import at
 from mmwgis.tracing.vectors import norm
@@ -45,6 +45,7 @@ class Paths:
             ground is h above it, d₁ and d₂ from its ends. -inf for other paths.
         route: (n,) row in `routes` of a corner path, and negative for other paths.
         routes: Of `corners.ROUTE`, with places in the working CRS; not one for each path.
+        usable: (n,) whether a link may follow it, or it only interferes. None if all may.
         unfold: Gives `points` and `building` of some rows, where those of all would take too much
             memory. `rows` and `polylines` call it.
     """
@@ -65,6 +66,7 @@ class Paths:
     crest: Floats | None = None
     route: Ints | None = None
     routes: Array | None = None
+    usable: Bools | None = None
     unfold: Callable[[Ints], tuple[Floats, Ints]] | None = None
 
     def __len__(self) -> int:
@@ -109,6 +111,23 @@ class Paths:
         if self.unfold is not None:
             columns["points"], columns["building"] = self.unfold(rows)
         return Paths(np.arange(len(rows) + 1) if start is None else start, **columns)
+
+    def only(self, kept: Bools) -> "Paths":
+        """Return some of the paths, to the same receivers."""
+        return self.rows(np.flatnonzero(kept), np.append(0, np.cumsum(kept))[self.start])
+
+
+def direct_paths(station: Ints, ends: Floats, lower_end_m: Floats) -> Paths:
+    """Return a path to a receiver of its own for each of (n, 2, 3) ends, whatever lies between."""
+    east, north, up = (ends[:, 1] - ends[:, 0]).T
+    flat_m = np.maximum(np.hypot(east, north), 1e-9)
+    length_m, count = np.hypot(flat_m, up), len(ends)
+    departure = np.column_stack([east / flat_m, north / flat_m, up / length_m, flat_m / length_m])
+    return Paths(
+        np.arange(count + 1), station.astype(np.int32), np.full(count, LOS, np.int8),
+        np.zeros(count, np.int32), length_m, departure, departure * (-1, -1, -1, 1),
+        points=ends, building=np.empty((count, 0), np.int32), lower_end_m=lower_end_m,
+    )  # fmt: skip
 
 
 def rows_of_receivers(start: Ints, receivers: Ints) -> tuple[Ints, Ints]:

@@ -18,10 +18,12 @@ from mmwgis.geometry.site import Site
 from mmwgis.tracing import gather
 from mmwgis.tracing.corners import ROUTE, Blocks, build_blocks, trace_corners
 from mmwgis.tracing.foliage import Foliage, build_foliage, foliage_depth_m
+from mmwgis.tracing.fresnel import sight
 from mmwgis.tracing.heap import ENTRY
 from mmwgis.tracing.hills import Hills, build_hills, find_crests
 from mmwgis.tracing.mesh import Mesh, build_mesh, in_mesh_plane, locate
-from mmwgis.tracing.paths import CORNER, Paths, rows_of_receivers
+from mmwgis.tracing.obstacles import Obstacles
+from mmwgis.tracing.paths import CORNER, LOS, Paths, rows_of_receivers
 from mmwgis.tracing.receivers import (
     LIT,
     SPAN,
@@ -33,6 +35,7 @@ from mmwgis.tracing.receivers import (
     unlit,
 )
 from mmwgis.tracing.wedges import (
+    ENDLESS,
     PATCH,
     WEDGE,
     WEDGES_A_LAYER,
@@ -75,7 +78,10 @@ class Rules(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """All that tracing needs of a site and its settings. It holds no stations, and pickles."""
+    """All that tracing needs of a site and its settings. It holds no stations, and pickles.
+
+    With `surveyed`, direct paths are those that clear it, whatever the prisms say.
+    """
 
     mesh: Mesh
     grid: Grid
@@ -84,6 +90,11 @@ class Scene:
     foliage: Foliage | None
     streets: tuple[Mesh, Blocks] | None
     rules: Rules
+    surveyed: Obstacles | None = None
+
+    def direct_only(self) -> "Scene":
+        """Return the scene with no reflections and no corner paths."""
+        return replace(self, streets=None, rules=self.rules._replace(max_bounces=0))
 
     def launches(self, x: Floats, y: Floats, height_m: Floats) -> list[Launch]:
         """Place stations, given in the working CRS and above ground. They are numbered in order."""
@@ -261,6 +272,7 @@ class Trace:
         if scene.foliage is not None:
             assert paths.points is not None
             legs = np.where(paths.kind == CORNER, 0, paths.bounces + 1)
+            legs *= (paths.kind != LOS) | (scene.surveyed is None)  # The survey shows the trees.
             foliage_m = foliage_depth_m(scene.foliage, paths.points, legs)
             legs = (
                 self.found.routes["corners"][corner_paths.route] + 1 if len(turning) else legs[:0]
@@ -323,6 +335,8 @@ def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> Station
     """Trace one station."""
     mesh = scene.mesh
     wedges, spans, _, lit = _patches(mesh, receivers, launch)
+    if scene.surveyed is not None:
+        wedges, spans = _over_the_surface(scene, receivers, launch, wedges, spans)
     # No tiling changes the order of walls, so sums over a cell's paths round alike in any tile.
     order = np.lexsort((*wedges["walls"].T[: launch.max_bounces], wedges["bounces"]))
     routes = np.empty(0, ROUTE)
@@ -331,6 +345,34 @@ def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> Station
         routes, ends = trace_corners(mesh, scene.streets, receivers, launch, reach_m, lit)
         spans = _joined([spans, ends], SPAN)
     return StationTrace(spans, wedges, routes, order, lit)
+
+
+def _over_the_surface(
+    scene: Scene, receivers: Receivers, launch: Launch, wedges: Array, spans: Array
+) -> tuple[Array, Array]:
+    """Replace the direct patches by one for each quarter of the compass in which any is seen."""
+    assert scene.surveyed is not None
+    near = np.flatnonzero(abs(receivers.place - launch.place) <= launch.max_length_m)
+    places = scene.mesh.origin + np.column_stack(
+        [[launch.place] * len(near), receivers.place[near]]
+    )
+    heights_m = np.column_stack([[launch.elevation_m] * len(near), receivers.elevation_m[near]])
+    ends = np.stack([places.real, places.imag, heights_m], axis=2)
+    seen = near[sight(scene.surveyed, ends, wavelength_m=1, enough=0).clearance >= 0]
+    way = receivers.place[seen] - launch.place
+    outward = np.copysign(1, way.real) + 1j * np.copysign(1, way.imag)
+    quarters, quarter = np.unique(outward, return_inverse=True)
+    direct = np.zeros(len(quarters), PATCH)
+    direct["apex"], direct["turn"] = launch.place, 1
+    direct["floor"], direct["ceiling"] = -ENDLESS * quarters, ENDLESS * quarters
+    direct["bottom_m"], direct["top_m"] = -np.inf, np.inf
+
+    reflects, order = wedges["bounces"] > 0, np.argsort(quarter, kind="stable")
+    spans, new, seen = spans[reflects[spans["patch"]]], np.empty(len(seen), SPAN), seen[order]
+    spans["patch"] = (np.cumsum(reflects) - 1)[spans["patch"]]
+    new["row"], new["first"], new["end"] = receivers.cell[seen] // receivers.columns, seen, seen + 1
+    new["patch"] = reflects.sum() + quarter[order]
+    return _joined([wedges[reflects], direct], PATCH), _joined([spans, new], SPAN)
 
 
 def _patches(mesh: Mesh, receivers: Receivers, launch: Launch) -> Patches:

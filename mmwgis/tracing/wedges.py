@@ -61,7 +61,7 @@ WEDGE = np.dtype(
 )
 Wedge = Any
 
-_ENDLESS = 1e30
+ENDLESS = 1e30
 _SAME_HEIGHT_M = 1e-8
 WEDGES_A_LAYER = 4  # A floor and a ceiling may each split a wedge in two.
 
@@ -101,13 +101,13 @@ def first_wedges(mesh: Mesh, launch: Launch, pending: Pending) -> None:
     level = layer_at(mesh, launch.triangle, np.nextafter(launch.elevation_m, np.inf))
     for edge in range(3 * launch.triangle, 3 * launch.triangle + 3):
         right, left = mesh.start[edge] - launch.place, mesh.start[next_edge(edge)] - launch.place
-        wedge, outward = pending.stack[edge % 3], -1j * (left - right) * _ENDLESS
+        wedge, outward = pending.stack[edge % 3], -1j * (left - right) * ENDLESS
         wedge.apex, wedge.turn, wedge.right, wedge.left = launch.place, 1, right, left
         wedge.bottom_m, wedge.top_m = mesh.level_m[level], mesh.level_m[level + 1]
         wedge.near, wedge.floor, wedge.ceiling = outward, -outward, outward
         # Entering by the edge before, it has the far vertex on its left and leaves by its own.
         wedge.edge = previous_edge(edge)
-    pending.used[0] = 3
+    pending.used[0] = 3 * (mesh.building[level] < 0)  # Over a surface, it may be in a prism.
 
 
 @kernel
@@ -229,7 +229,7 @@ def _meet_wall(
     corner = mesh.start[edge] - wedge.apex
     wall = mesh.start[next_edge(edge)] - mesh.start[edge]
     far = scaled(complex(wall.imag, -wall.real), 1 / cross(corner, wall))
-    if not (0 < dot(far, wedge.right) < _ENDLESS and 0 < dot(far, wedge.left) < _ENDLESS):
+    if not (0 < dot(far, wedge.right) < ENDLESS and 0 < dot(far, wedge.left) < ENDLESS):
         return top  # It runs along the wall and has no width.
     station_m = launch.elevation_m
     scan_patch(wedge, far, receivers, launch, found)

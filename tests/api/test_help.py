@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import mmwgis
-from mmwgis.scenario.options import declared_options, options_of
+from mmwgis.scenario.options import Options, TraceOptions, declared_options, options_of
 from mmwgis.scenario.section import flat
 
 ROOT = Path(__file__).parents[2]
@@ -67,7 +67,7 @@ def test_the_signature_shows_every_option(name):
     parameters = inspect.signature(getattr(mmwgis, name)).parameters
     options = {*declared_options(planning=name == "plan"), "settings"}
     if name in ("trace", "study"):
-        options -= {"homes", "aim", "min_rate", "min_snr", "confidence", "los_only"}
+        options -= {"aim", *(Options.__annotations__.keys() - TraceOptions.__annotations__.keys())}
     assert options <= parameters.keys()
     assert parameters["bs_density"].annotation == "float | None"
     assert parameters["users"].annotation == "str | PathLike[str] | DataFrame | None"

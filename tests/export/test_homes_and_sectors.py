@@ -13,7 +13,7 @@ import mmwgis
 from mmwgis.export import styles
 from mmwgis.export.layers import profiles
 from mmwgis.export.sectors import sector_wedges
-from mmwgis.simulation.homes import SERVICES
+from mmwgis.simulation.homes_layer import SERVICES
 from tests.support import small_town
 from tests.support.browser import MapPage, chromium
 from tests.support.pictures import near
@@ -25,7 +25,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
 ODD = "=<img src=x onerror=alert(1)>"
 COLUMNS = (
     "id lon lat height_m passed station bounces length_m snr_db rate_mbps azimuth_deg "
-    "elevation_deg fresnel_clearance dwellings kind"
+    "elevation_deg fresnel_clearance dwellings kind sector mast_m received_power_dbm mode "
+    "uplink_rate_mbps fade_margin_db availability rain_001_mm_h second_station "
+    "second_azimuth_deg second_snr_db reason address_id height"
 )
 
 

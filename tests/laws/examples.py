@@ -52,8 +52,8 @@ WORDS = {
 FIELDS = fields(mmwgis.Scenario)
 OWN = ("format_version", "stations.angles", "plan.existing_rows", "calibration.")
 """Those that mmwgis sets in what it stores. The chains of commands meet them."""
-NEEDS_MORE = ("compute.scheduler", "surface.trees")
-"""A cluster, and a surface: each has a test of its own."""
+NEEDS_MORE = ("compute.scheduler", "surface.trees", "site.heatmaps")
+"""A cluster, a surface, and a walk without a heatmap: each has a test of its own."""
 
 
 def other_value(key, value):

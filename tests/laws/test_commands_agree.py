@@ -86,7 +86,7 @@ def test_every_command_gives_the_same_answer(case, data, tmp_path):
         if key not in ("demand.elsewhere", "walls.material_column")
     ]
     assert {key: stored[key] for key in kept} == {key: flat(run.scenario)[key] for key in kept}
-    assert case not in SOURCES or case == "surface.file" or stored[case]
+    assert case not in SOURCES or stored[case]
     if case != "tracing.paths":
         crs = {"measurements.input_crs": run.crs.to_string()}
         fitted = mmwgis.calibrate(folder, walk_of(run), settings=crs)

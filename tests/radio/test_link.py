@@ -106,8 +106,8 @@ def test_no_stations_are_no_error():
     assert len(make_radio(table={"power_dbm": [], "antenna": []}).power_mw) == 0
 
 
-def test_uplink_power_is_optional():
-    assert make_radio().uplink_power_mw is None
+def test_a_user_with_no_power_of_its_own_sends_as_a_station():
+    assert make_radio().uplink_power_mw == pytest.approx(make_radio().power_mw[0])
     assert make_radio(users={"power_dbm": 0}).uplink_power_mw == 1
 
 

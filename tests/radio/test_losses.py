@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mmwgis.errors import MmwgisWarning, SettingError
-from mmwgis.radio.attenuation import foliage_loss_db, gas_db_per_km, rain_db_per_km
+from mmwgis.radio.attenuation import RainFade, foliage_loss_db, gas_db_per_km, rain_db_per_km
 from mmwgis.radio.link import to_db
 from mmwgis.radio.walls import material_named, permittivity
 from tests.support.radio import make_radio, make_site, paths_through
@@ -204,3 +204,16 @@ def test_imported_paths_gain_only_the_margin():
     assert radio.losses.gain(paths) * 1e10 == pytest.approx(1)
     assert radio.losses.path_loss_db(paths) == 96
     assert sum(radio.losses.parts_db(paths).values()) == 100
+
+
+@pytest.mark.parametrize(
+    ("length_m", "depths_db"),
+    [(200, [0.662, 2.625, 7.007, 12.586]), (500, [1.327, 5.266, 14.058, 25.249])],
+)
+def test_rain_fades_as_itur_has_it_and_availability_is_its_inverse(length_m, depths_db):
+    """The figures are those of ITU-Rpy 0.4.0."""
+    fade, ends = RainFade(60.48, 42, vertical=True), (np.array([length_m]), np.ones(1))
+    for share, depth_db in zip((0.99, 0.999, 0.9999, 0.99999), depths_db, strict=True):
+        assert fade.depth_db(*ends, share) == pytest.approx(depth_db, abs=2e-3)
+        assert 1 - fade.availability(*ends, depth_db) == pytest.approx(1 - share, rel=5e-3)
+    assert fade.availability(*ends, np.array([0, 80])).tolist() == [0, 0.99999]

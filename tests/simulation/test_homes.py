@@ -27,7 +27,7 @@ def quick(settings=(), **options):
 @pytest.mark.parametrize(("mount", "preset"), [("roof", "paper"), ("wall", "nr-28ghz")])
 def test_each_home_has_the_best_of_its_spots_as_users_get_them(mount, preset, tmp_path):
     options = quick(
-        {"radio.margin_db": 25 if mount == "roof" else 50},
+        {"radio.margin_db": 25 if mount == "roof" else 60, "homes.min_clearance": 0},
         preset=preset,
         ue_density=None,
         **terrain_and_trees(tmp_path),
@@ -35,7 +35,8 @@ def test_each_home_has_the_best_of_its_spots_as_users_get_them(mount, preset, tm
     result = mmwgis.run(**options, homes=mount, min_snr=15)
     homes, survey = result.homes, HomeSurvey(prepare(result.scenario))
     spots = survey.spots[["lon", "lat", "height_m"]]
-    links = mmwgis.run(**options, users=spots, ue_antenna=result.scenario.homes.antenna).links
+    fixed = options | {"settings": options["settings"] | {"users.fixed": True}}
+    links = mmwgis.run(**fixed, users=spots).links
     assert not (links["status"] == "indoors").any()
     best_db = links["snr_db"].groupby(survey.spots["home"].to_numpy()).max()
     np.testing.assert_allclose(homes["snr_db"], best_db, atol=1e-9)

@@ -57,7 +57,7 @@ def settings(section, prefix=""):
         if isinstance(value, BaseModel):
             yield from settings(value, f"{name}.")
         else:
-            default = "" if name == "format_version" else f" = {value}"
+            default = "" if name.endswith("_version") else f" = {value}"
             yield f"setting {prefix}{name}{default}"
 
 

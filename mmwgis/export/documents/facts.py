@@ -20,7 +20,7 @@ from mmwgis.geometry.crs import with_degrees
 from mmwgis.radio.equipment import antenna_names, station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import to_db
-from mmwgis.radio.losses import caveat
+from mmwgis.radio.losses import caveat, to_homes
 from mmwgis.simulation.outcome import Outcome
 
 _STRIP_ROWS = 256
@@ -96,7 +96,7 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
         (number(users["median_rate_mbps"], 0, "Mbit/s"), f"for the median user {under}"),
     ]
     if leading := [figure for layer in outcome.layers.values() for figure in layer.headlines]:
-        figures = [*leading[:3], figures[0]]
+        figures = [*leading, *figures[: outcome.reports_users]][:4]
     return [figure for figure in figures if figure[0] != number(None)]
 
 
@@ -124,12 +124,12 @@ def remarks(outcome: Outcome) -> list[str]:
     summary = outcome.summary
     area, found = summary["area"], [_plan_words(summary["plan"])] if "plan" in summary else []
     found += [layer.caption for layer in outcome.leading_layers]
-    if corners := area.get("corner_only_share"):
+    if outcome.reports_users and (corners := area.get("corner_only_share")):
         found.append(
             f"{percent(corners)} of the outdoor area is covered only round a corner, where "
             "levels are estimates."
         )
-    if courtyards := area["courtyard_share"]:
+    if outcome.reports_users and (courtyards := area["courtyard_share"]):
         found.append(f"{percent(courtyards)} of the outdoor area lies in closed courtyards.")
     found += [indoors_caution(summary["users"], summary["users_indoors"])]
     return [*filter(None, found), caveat(outcome.scenario).replace("`", "")]
@@ -176,11 +176,18 @@ def assumptions(outcome: Outcome) -> Table:
         "Paths": paths,
         "Walls": f"By building, else {material}" if walls.material_column else material,
         "Street clutter": f"{10 * streets.clutter_exponent:g} dB for each tenfold of distance",
-        "Air": f"{'With' if air.gases else 'Without'} oxygen loss; {air.rain_mm_h:g} mm/h of rain",
+        "Air": f"{'With' if air.gases else 'Without'} oxygen loss; "
+        f"{air.rain_mm_h:g} mm/h of steady rain",
         "Ground": f"{'Flat' if outcome.site.ground is None else 'With hills'}, "
         f"{'without' if outcome.site.trees is None else 'with'} trees",
         "Buildings": f"{buildings['count']:,}, each with its height",
     }
+    if (surface := outcome.site.surface) is not None:
+        rows["Ground"] = f"Surveyed, with roofs and trees, at {surface.grid.cell_m:g} m"
+    if scenario.homes.mount:
+        rows |= _of_homes(outcome)
+    if not outcome.reports_users:
+        del rows["Users"]
     walk = outcome.inputs.measurements
     if walk and walk.band_doubt and scenario.calibration.frequency_ghz:
         rows["Calibration"] += (
@@ -195,7 +202,23 @@ def assumptions(outcome: Outcome) -> Table:
     if tracing.paths is not None:
         rows["Paths"] = "Imported, with their own losses"
         del rows["Walls"], rows["Street clutter"], rows["Air"]
+    elif not outcome.reports_users and scenario.homes.fixed_links and scenario.homes.min_clearance:
+        rows["Paths"] = "Direct ones alone"
+        del rows["Walls"], rows["Street clutter"]
     return Table(("Subject", "Assumed"), list(rows.items()), 2)
+
+
+def _of_homes(outcome: Outcome) -> dict[str, str]:
+    scenario, homes = outcome.scenario, outcome.scenario.homes
+    radio, margin_db = scenario.radio, to_homes(outcome.radio.losses, scenario).margin_db
+    figure_db = radio.noise_figure_db if homes.noise_figure_db is None else homes.noise_figure_db
+    mount = f"on masts of {homes.mast_m:g} m" if homes.mount == "roof" else "on the walls"
+    power = "" if homes.power_dbm is None else f", sending {homes.power_dbm:g} dBm"
+    return {
+        "Homes": f"{file_name(homes.antenna)} antennas {mount}{power}, with a noise figure of "
+        f"{figure_db:g} dB and a margin of {margin_db:g} dB",
+        "Rain climate": f"{scenario.air.rain_001_mm_h:g} mm/h for 0.01 % of the year (ITU-R P.530)",
+    }
 
 
 def run_warnings(outcome: Outcome) -> list[str]:
@@ -221,6 +244,6 @@ def summary_html(outcome: Outcome) -> str:
         title=site_title(outcome),
         caption=run_caption(outcome),
         headlines=headlines(outcome),
-        table=scheme_table(outcome),
+        table=scheme_table(outcome) if outcome.reports_users else None,
         remarks=remarks(outcome),
     )

@@ -31,6 +31,8 @@ from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.site import Site
 from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import ALLOCATED, Raster
+from mmwgis.tracing.draping import draped
+from mmwgis.tracing.paths import CORNER, KINDS
 
 _MOST_PIXELS = 2048
 """Along an overlay's side: what every graphics card takes."""
@@ -189,15 +191,14 @@ def _layer(site: Site, name: str, layer: Layer) -> Iterator[Folder]:
             rows |= {"Station": own["station"], "Path": styles.LINK_STYLES[own["kind"]].label}
         for _, label, values, unit, decimals in card:
             if not pd.isna(value := values[row]):
-                rows[label] = value if decimals is None else number(value, decimals, unit)
+                rows[label or "Note"] = value if decimals is None else number(value, decimals, unit)
         for part in shapely.get_parts(own["geometry"]):
             outline = shapely.orient_polygons(part).exterior if shape == "face" else part
             height_m = np.nan_to_num(own.get("height_m", 0))
             at = _coordinates(site, shapely.get_coordinates(outline), height_m)
             features.append(Placemark(own["id"], f"{name}-{look}", shape, at, rows))
         if path is not None:
-            x, y, elevation_m = shapely.get_coordinates(path, include_z=True).T
-            at = _coordinates(site, np.column_stack([x, y]), elevation_m - site.ground_m(x, y))
+            at = _above_ground(site, shapely.get_coordinates(path, include_z=True))
             links.append(
                 Placemark(f"{own['station']} to {own['id']}", own["kind"], "line", at, rows)
             )
@@ -208,21 +209,38 @@ def _layer(site: Site, name: str, layer: Layer) -> Iterator[Folder]:
 def _links(outcome: Outcome, mac: str) -> Iterator[Placemark]:
     station_heights_m = outcome.stations.set_index("id")["height_m"]
     links = outcome.links[mac].assign(height_m=facts.user_heights_m(outcome))
-    for link in links[links.geometry.notna()].itertuples():
-        ends_m = station_heights_m[link.station], link.height_m
-        line = _sloping(outcome.site, link.geometry, *ends_m)
-        yield Placemark(f"{link.station} to {link.user}", link.kind, "line", line, _budget(link))
+    links = links[links.geometry.notna()]
+    first_m = station_heights_m[links["station"]].to_numpy(float)
+    lines = _sloping(outcome.site, links.geometry.to_numpy(), first_m, links["height_m"].to_numpy())
+    corners = (links["kind"] == KINDS[CORNER]).to_numpy(bool)
+    lines[corners] = draped(lines[corners], outcome.site)
+    for link, line in zip(links.itertuples(), lines, strict=True):
+        points = shapely.get_coordinates(line, include_z=True)
+        at = _above_ground(outcome.site, points)
+        rows = _budget(link)
+        if link.kind == KINDS[CORNER]:
+            rows["Length"] = number(np.linalg.norm(np.diff(points, axis=0), axis=1).sum(), 0, "m")
+        yield Placemark(f"{link.station} to {link.user}", link.kind, "line", at, rows)
 
 
-def _sloping(site: Site, line: shapely.LineString, first_m: float, last_m: float) -> str:
-    """Return a path's coordinates. Walls are upright, so it keeps one slope from end to end."""
-    places = shapely.get_coordinates(line)
+def _sloping(site: Site, lines: Array, first_m: Floats, last_m: Floats) -> Array:
+    """Give lines their elevations. Walls are upright, so a path keeps one slope from end to end."""
+    if not len(lines):
+        return lines
+    places, line = shapely.get_coordinates(lines, return_index=True)
     along_m = np.append(0, np.hypot(*np.diff(places, axis=0).T).cumsum())
+    first, last = np.searchsorted(line, line), np.searchsorted(line, line, "right") - 1
+    share = (along_m - along_m[first]) / np.maximum(along_m[last] - along_m[first], 1e-9)
+    share[last] = 1  # Also where one end is right above the other.
     ground_m = site.ground_m(*places.T)
-    ends_m = ground_m[0] + first_m, ground_m[-1] + last_m
-    heights_m = np.interp(along_m, along_m[[0, -1]], ends_m) - ground_m
-    heights_m[0] = first_m  # Also where one end is right above the other.
-    return _coordinates(site, places, heights_m)
+    ends_m = ground_m[first] + first_m[line], ground_m[last] + last_m[line]
+    elevation_m = ends_m[0] + share * (ends_m[1] - ends_m[0])
+    found: Array = shapely.linestrings(*places.T, elevation_m, indices=line)
+    return found
+
+
+def _above_ground(site: Site, points: Floats) -> str:
+    return _coordinates(site, points[:, :2], points[:, 2] - site.ground_m(*points[:, :2].T))
 
 
 def _users(outcome: Outcome, mac: str) -> Iterator[Placemark]:

@@ -43,6 +43,12 @@ _LIMITS = (
     "Throughput assumes that every user wants data all the time, that beams are perfectly "
     "aligned, and that backhaul is no limit.",
 )
+_LIMITS_OF_HOMES = (
+    "This is a prediction. Look along a link before you pay for it: trees grow, buildings rise, "
+    "and not every roof can take a mast.",
+    "Rates are those of one customer alone, with perfectly aligned beams. Availability counts "
+    "rain alone, and not power cuts, snow, or a mast that sways.",
+)
 
 
 def write(outcome: Outcome, file: Path, *, force: bool) -> None:
@@ -51,7 +57,9 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     footing = " · ".join(filter(None, [outcome.site.credit, "mmwgis"]))
     with print_style():
         parts, base_map = [text(title, 18, bold=True)], BaseMap(outcome)
-        for chapter in _overview, _layers, _maps, _users, _stations, _holes, _trust:
+        street = (_maps, _users) if outcome.reports_users else ()
+        holes = (_holes,) if outcome.reports_users else ()
+        for chapter in _overview, _layers, *street, _stations, *holes, _trust:
             parts += chapter(outcome, base_map)
         pdf = pages.pdf_bytes(parts, title, footing)
     with writing_file(file, force=force) as staged:
@@ -145,11 +153,10 @@ def _users(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
 
 def _stations(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     mac, stations = leading_scheme(outcome.links), facts.station_table(outcome)
-    has_map = "best_server" in outcome.rasters
+    has_map = "best_server" in outcome.rasters and outcome.reports_users
     servers = _raster_map(base_map, BY_NAME["best_server"], 4.4) if has_map else []
     words = f"Users and their load are under {scheme_label(mac)}."
     about = text(f"{words} A station's area is where it has the strongest link.", 8, MUTED)
-    yield section("Stations", *servers, about)
     users, load_mbps = stations[f"{mac}_users"], stations[f"{mac}_rate_mbps"]
     columns = {
         "Station": stations["id"],
@@ -168,9 +175,13 @@ def _stations(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
         },
         "Area served (m²)": map(number, stations.get("area_served_m2", ())),
     }
-    cells = {title: list(column) for title, column in columns.items()}
+    of_users = () if outcome.reports_users else ("Users", "Load", "Per user", "Area")
+    cells = {title: list(own) for title, own in columns.items() if not title.startswith(of_users)}
     cells = {title: column for title, column in cells.items() if set(column) - {number(None)}}
-    yield table(Table(list(cells), list(zip(*cells.values(), strict=True))))
+    rows = table(Table(list(cells), list(zip(*cells.values(), strict=True))))
+    yield from (
+        (section("Stations", *servers, about), rows) if servers else [section("Stations", rows)]
+    )
 
 
 def _holes(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
@@ -211,5 +222,6 @@ def _holes(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
 
 def _trust(outcome: Outcome, _: BaseMap) -> Iterator[Part]:
     yield section("Assumptions", table(facts.assumptions(outcome)))
-    yield section("How far to trust it", *map(text, (facts.remarks(outcome)[-1], *_LIMITS)))
+    limits = _LIMITS if outcome.reports_users else _LIMITS_OF_HOMES
+    yield section("How far to trust it", *map(text, (facts.remarks(outcome)[-1], *limits)))
     yield from (text(f"Warning: {words}") for words in facts.run_warnings(outcome))

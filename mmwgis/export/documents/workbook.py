@@ -35,7 +35,7 @@ _WORDS = {
     "intra": "intra-cell interference", "inter": "inter-cell interference", "mbps": "Mbit/s",
     "gbps": "Gbit/s", "center": "centre (latitude, longitude)",
 }  # fmt: skip
-_SHARE = re.compile(r"share|coverage$|air_time|clearance|gap$")
+_SHARE = re.compile(r"share|coverage$|air_time|clearance|gap$|^availability$")
 # ECMA-376 spells a character as _xHHHH_, so text that looks like that is escaped too.
 _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -56,7 +56,8 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
             book, "Summary", ["Figure", "Value", "Unit"], _summary_rows(outcome), [52, 24, 9]
         )
         _add_table(book, "Stations", stations)
-        _add_table(book, "Links", links)
+        if outcome.reports_users:
+            _add_table(book, "Links", links)
         for name, layer in outcome.layers.items():
             _add_table(book, heading(name)[0], layers.sheet(layer))
         header, rows, _ = facts.assumptions(outcome)
@@ -84,6 +85,8 @@ def heading(name: str) -> tuple[str, str]:
     parts = re.split(r"[_.]", name)
     if _SHARE.search(name):
         unit = "%"
+    elif name.endswith("rain_001_mm_h"):
+        return "Rain for 0.01 % of the year", "mm/h"
     elif name in ("lon", "lat"):
         unit = "°"
     else:
@@ -98,7 +101,7 @@ def _summary_rows(outcome: Outcome) -> Iterator[tuple[str, Any, str]]:
         for key, value in section.items():
             if isinstance(value, Mapping):
                 yield from leaves(value, f"{prefix}{key}.")
-            elif key != "warnings":
+            elif key != "warnings" and (outcome.reports_users or not prefix.startswith("macs.")):
                 yield prefix + key, ", ".join(map(str, value)) if np.ndim(value) else value
 
     for name, value in leaves(portable_summary(outcome), ""):
@@ -113,7 +116,9 @@ def _add_table(book: Workbook, title: str, table: pd.DataFrame) -> None:
     table = rounded(pd.DataFrame(table.select_dtypes(exclude="geometry")))
     headings = []
     for name in table:
+        is_text = not pd.api.types.is_numeric_dtype(table[name])  # A user's own has no unit.
         words, unit = heading(name)
+        words, unit = (name, "") if is_text and unit else (words, unit)
         headings.append(f"{words} ({unit})" if unit else words)
         if unit == "%":
             table[name] = (100 * table[name]).round(3)
@@ -130,7 +135,7 @@ def _add_sheet(
     sheet.freeze_panes = "A2"
     for column, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(column)].width = width
-    headings = [WriteOnlyCell(sheet, words) for words in header]
+    headings = [_cell(sheet, words) for words in header]
     for cell in headings:
         cell.font, cell.alignment = Font(bold=True), Alignment(wrap_text=True, vertical="top")
     sheet.append(headings)

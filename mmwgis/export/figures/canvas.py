@@ -26,6 +26,7 @@ from mmwgis._arrays import Array
 
 DPI = 150
 MARGIN_IN, HEADING_IN, FOOTING_IN = 0.25, 0.78, 0.42
+LINE_IN = 0.145
 SCALE_BAR_IN, NORTH_ARROW_IN = 1.6, 0.42
 
 INK, MUTED = "#1b2330", "#5d6675"
@@ -53,7 +54,9 @@ class Box(NamedTuple):
         return self.top + self.height
 
 
-def titled_figure(size_in: tuple[float, float], title: str, subtitle: str, credit: str) -> Figure:
+def titled_figure(
+    size_in: tuple[float, float], title: str, subtitle: str, credit: str, more_lines: int = 0
+) -> Figure:
     """Return a figure with its top `HEADING_IN` and bottom `FOOTING_IN` filled in.
 
     The right end of the footing is left free for a scale bar and a north arrow.
@@ -62,8 +65,15 @@ def titled_figure(size_in: tuple[float, float], title: str, subtitle: str, credi
     figure.set_layout_engine("none")
     space_in = size_in[0] - 2 * MARGIN_IN
     write(figure, (MARGIN_IN, 0.3), wrapped(title, 14, space_in), 13, weight="bold")
-    subtitle = wrapped(subtitle, 8, space_in, lines=2)
-    write(figure, (MARGIN_IN, 0.58), subtitle, 8.5, color=MUTED, va="center")
+    subtitle = wrapped(subtitle, 8, space_in, lines=2 + more_lines)
+    write(
+        figure,
+        (MARGIN_IN, 0.58 + more_lines * LINE_IN / 2),
+        subtitle,
+        8.5,
+        color=MUTED,
+        va="center",
+    )
     footing = " · ".join(filter(None, [credit, "mmwgis"]))
     footing = wrapped(footing, 6.2, space_in - SCALE_BAR_IN - NORTH_ARROW_IN - 0.5, lines=3)
     write(figure, (MARGIN_IN, size_in[1] - 0.22), footing, 7, color=MUTED, va="center")

@@ -12,10 +12,12 @@ from mmwgis.export.figures.canvas import (
     DPI,
     FOOTING_IN,
     HEADING_IN,
+    LINE_IN,
     MARGIN_IN,
     MUTED,
     Box,
     titled_figure,
+    wrapped,
     write,
 )
 from mmwgis.export.figures.curves import coverage_curve, distributions_figure
@@ -45,7 +47,8 @@ _BUILDING_KEY = "Building", patch_style(styles.BUILDING)
 def run_figures(outcome: Outcome) -> Iterator[tuple[str, Callable[[], Figure]]]:
     """Yield the name of each figure that the run has the data for, and what makes it."""
     base_map, rasters = BaseMap(outcome), run_rasters(outcome)
-    yield "schemes", partial(schemes_figure, base_map)
+    if rasters or outcome.reports_users:
+        yield "schemes", partial(schemes_figure, base_map)
     if any(raster.group == ONE_MORE_USER for raster in rasters):
         yield "one_more_user", partial(schemes_figure, base_map, ONE_MORE_USER)
     for raster in rasters:
@@ -84,7 +87,9 @@ def layer_figure(base_map: BaseMap, layer: Layer) -> Figure:
     """Return a map of a layer."""
     outcome = base_map.outcome
     subtitle = "".join(f"{value} {words}. " for value, words in layer.headlines[:1]) + layer.caption
-    figure, panel, below = single_map(base_map, f"{layer.title}: {site_title(outcome)}", subtitle)
+    more_lines = max(wrapped(subtitle, 8, _MAP_IN, lines=6).count("\n") - 1, 0)
+    title = f"{layer.title}: {site_title(outcome)}"
+    figure, panel, below = single_map(base_map, title, subtitle, more_lines)
     panel.city()
     panel.layer(layer)
     panel.stations(outcome.stations)
@@ -148,13 +153,16 @@ def base_map_keys(base_map: BaseMap, *, as_servers: bool = False) -> list[Key]:
     return keys + ([] if base_map.trees is None else [("Tree", crown)])
 
 
-def single_map(base_map: BaseMap, title: str, subtitle: str) -> tuple[Figure, Panel, Box]:
+def single_map(
+    base_map: BaseMap, title: str, subtitle: str, more_lines: int = 0
+) -> tuple[Figure, Panel, Box]:
     """Return a figure, its one panel and the place for a legend under that."""
     width_in, height_in = base_map.size_in(_MAP_IN)
-    below = Box(MARGIN_IN, HEADING_IN + height_in + 0.15, _MAP_IN, 0.27)
+    top_in = HEADING_IN + more_lines * LINE_IN
+    below = Box(MARGIN_IN, top_in + height_in + 0.15, _MAP_IN, 0.27)
     size_in = _MAP_IN + 2 * MARGIN_IN, below.bottom + FOOTING_IN
-    figure = titled_figure(size_in, title, subtitle, base_map.outcome.site.credit)
-    box = Box(MARGIN_IN + (_MAP_IN - width_in) / 2, HEADING_IN, width_in, height_in)
+    figure = titled_figure(size_in, title, subtitle, base_map.outcome.site.credit, more_lines)
+    box = Box(MARGIN_IN + (_MAP_IN - width_in) / 2, top_in, width_in, height_in)
     return figure, Panel(figure, box, base_map), below
 
 

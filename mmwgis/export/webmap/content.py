@@ -19,7 +19,8 @@ from mmwgis.export.sectors import wedges_of
 from mmwgis.export.styles import LOS_KIND, USERS, link_kinds, run_caption, site_title
 from mmwgis.export.webmap import shapes
 from mmwgis.export.webmap.heatmaps import pack_heatmaps
-from mmwgis.radio.link import LIGHT_SPEED_M_S, noise_dbm
+from mmwgis.radio.equipment import user_terminal
+from mmwgis.radio.link import LIGHT_SPEED_M_S
 from mmwgis.radio.losses import caveat
 from mmwgis.scenario.values import HIDDEN
 from mmwgis.simulation.outcome import Layer, Outcome
@@ -65,7 +66,7 @@ def without_heatmaps(outcome: Outcome) -> dict[str, Any]:
         "credit": outcome.site.credit,
         "tiles": None if HIDDEN in str(tiles := outcome.scenario.map.tiles) else tiles,
         "caveat": caveat(outcome.scenario),
-        "noise_dbm": float(noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)),
+        "noise_dbm": user_terminal(outcome.scenario).noise_dbm,
         "wavelength_m": LIGHT_SPEED_M_S / (radio.frequency_ghz * 1e9),
         "opening": {"mac": mac, "raster": opening and opening.name, "box": _view_box(outcome)},
         "shares": area_shares(outcome),

@@ -30,6 +30,7 @@ _COMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+POINT_CLOUDS = (".las", ".laz")
 _PACKED = {".zip", ".kmz", ".gz", ".bz2", ".xz"}
 _MOST_NESTING = 3
 _CHUNK_BYTES = 1 << 20
@@ -52,13 +53,21 @@ def unpacked(path: Path, request: Request) -> Iterator[tuple[list[Path], Path]]:
         ) from error
 
 
+def is_las(file: Path) -> bool:
+    """Tell whether a file begins as LAS, LAZ and COPC do."""
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return stream.read(4) == b"LASF"
+
+
 def refuse_point_cloud(path: Path, request: Request) -> None:
     """Refuse a LAS or LAZ file as what it is."""
-    with path.open("rb") as stream:
-        if stream.read(4) == b"LASF":
-            raise InputError(
-                f"{request.label} is a point cloud. Make a GeoTIFF of its surface first."
-            )
+    if is_las(path):
+        raise InputError(
+            f"{request.label} is a point cloud. Give it as --surface, which takes the ground, the "
+            "roofs and the trees from it."
+        )
 
 
 def check_swelling(size: int, packed_size: int, label: str) -> None:

@@ -21,7 +21,7 @@ from rasterio.transform import array_bounds
 
 from mmwgis.errors import InputError
 from mmwgis.geometry.crs import WGS84, is_on_earth
-from mmwgis.readers.formats.files import refuse_point_cloud, unpacked
+from mmwgis.readers.formats.files import POINT_CLOUDS, is_las, refuse_point_cloud, unpacked
 from mmwgis.readers.formats.request import Box, Request
 
 SUFFIXES = (".tif", ".tiff", ".vrt", ".asc", ".img", ".hgt", ".dem", ".bil", ".flt", ".nc", ".jp2")
@@ -33,22 +33,36 @@ _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 def is_raster(source: object) -> bool:
     """Tell whether a file, an archive or a folder holds rasters and no layer."""
+    names = _names_in(source)
+    has_layer = any(name.endswith((".shp", ".gpkg", ".geojson", ".kml")) for name in names)
+    return any(name.endswith((*SUFFIXES, ".xyz")) for name in names) and not has_layer
+
+
+def is_point_cloud(source: object) -> bool:
+    """Tell whether a file, an archive or a folder holds LAS or LAZ, and no raster."""
+    names = _names_in(source)
+    has_raster = any(name.endswith(SUFFIXES) for name in names)
+    return any(name.endswith(POINT_CLOUDS) for name in names) and not has_raster
+
+
+def _names_in(source: object) -> list[str]:
+    """Return the plain names of a source's files. A lone file goes by how it begins."""
     if not isinstance(source, Path) or not source.exists():
-        return False
+        return []
     if source.is_dir():
         names = [file.name for file in source.rglob("*")]
+    elif is_las(source):
+        names = [".las"]
     elif zipfile.is_zipfile(source):
         try:
             with zipfile.ZipFile(source) as archive:
                 names = archive.namelist()
         except zipfile.BadZipFile:
-            return False
+            return []
     else:
         with source.open("rb") as stream:
             names = [".tif" if stream.read(4) in _TIFF_MARKS else source.name]
-    plain = [re.sub(r"\.(gz|bz2|xz|zip)$", "", name.lower()) for name in names]
-    has_layer = any(name.endswith((".shp", ".gpkg", ".geojson", ".kml")) for name in plain)
-    return any(name.endswith((*SUFFIXES, ".xyz")) for name in plain) and not has_layer
+    return [re.sub(r"\.(gz|bz2|xz|zip)$", "", name.lower()) for name in names]
 
 
 @contextmanager
@@ -71,7 +85,7 @@ def open_raster(path: Path, request: Request) -> Iterator[tuple[Any, CRS]]:
                 _check(raster, request)
                 yield raster, _crs_of(raster, request)
         except RasterioError as error:
-            for file in filter(Path.is_file, every[:1]):
+            for file in every[:1]:
                 refuse_point_cloud(file, request)
             raise InputError(
                 f"{path} is not a raster that GDAL can read, or is damaged or cut short. "

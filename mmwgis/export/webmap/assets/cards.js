@@ -88,14 +88,17 @@ function stationCard(mac, station) {
     .slice(0, MOST_LISTED);
   // Rates of users who are each alone on the air do not add up.
   const sum = scheme.shared ? rate(total) : null;
+  const load = [
+    ["Users served", number(users), "mmw-main"],
+    ["Total throughput", sum, "mmw-main"],
+    ["Mean per user", users ? rate(total / users) : null],
+    ["LOS / NLOS links", `${number(direct)} / ${number(users - direct)}`],
+  ];
   return [
-    cardHeading("station", `Station ${value("id")}`, `Load · ${scheme.label}`),
+    cardHeading("station", `Station ${value("id")}`, hasStreet ? `Load · ${scheme.label}` : ""),
     table(null, [
       ...Object.values(run.layers).flatMap((layer) => Object.entries(layer.by_station).map(([name, values]) => [name, number(values[station]), "mmw-main"])),
-      ["Users served", number(users), "mmw-main"],
-      ["Total throughput", sum, "mmw-main"],
-      ["Mean per user", users ? rate(total / users) : null],
-      ["LOS / NLOS links", `${number(direct)} / ${number(users - direct)}`],
+      ...(hasStreet ? load : []),
       ["Height", measure(value("height_m"), "m")],
       ["Antenna", value("antenna")],
       ["Highest power", measure(value("power_dbm"), "dBm")],

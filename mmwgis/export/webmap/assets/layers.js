@@ -3,6 +3,7 @@
 const PROFILE = { width: 248, height: 128, left: 30, right: 20, top: 8, bottom: 18 };
 const layerNames = Object.keys(run.layers);
 const layersLead = layerNames.some((name) => run.layers[name].headline);
+const hasStreet = run.users.id.length > 0 || Object.keys(run.heatmaps.layers).length > 0 || !layersLead;
 const layerPanels = {};
 
 function shownLayers(state) {
@@ -79,7 +80,7 @@ function buildLayerPanels() {
     layerPanels[name] = [element("p"), element("p", { className: "mmw-muted" }), element("div", { className: "mmw-looks" })];
     parts.schemes.before(element("section", { className: `mmw-layer mmw-${name}` }, ...layerPanels[name], choices));
   }
-  if (layerNames.length) parts.schemes.previousElementSibling.append(element("h2", {}, "Users and heatmaps"));
+  if (layerNames.length && hasStreet) parts.schemes.previousElementSibling.append(element("h2", {}, "Users and heatmaps"));
 }
 
 function showLayerPanels() {
@@ -103,28 +104,30 @@ function featureCard({ name, row }) {
   const title = element("h2", {}, chip([colour], null), element("span", {}, called));
   const shown = ({ values, words, unit, decimals }) => (words ? words[values[row]] : measure(values[row], unit, decimals)?.replace(" °", "°"));
   const rows = (heading) => layer.card.filter((one) => one.heading === heading && one.label).map((one) => [one.label, shown(one)]);
+  const remarks = layer.card.filter((one) => !one.heading && !one.label && shown(one)).map((one) => element("p", { className: "mmw-reason" }, shown(one)));
   const [station, kind, profile] = [layer.station?.[row], layer.kind?.[row], layer.profile?.[row]];
   const link = kind ? [["Station", jump(run.stations.id[station], { station })], ["Path", run.kinds[kind].label]] : [];
   return [
     element("header", {}, title, element("p", { className: "mmw-muted" }, label)),
+    ...remarks,
     table(null, [...rows(""), ...link]),
     profile && profileChart(profile, kind, layer.noun),
     ...[...new Set(layer.card.map(({ heading }) => heading))].filter(Boolean).map((heading) => table(heading, rows(heading))),
-    ...layer.card.filter((one) => !one.label && shown(one)).map((one) => element("p", { className: "mmw-muted mmw-footnote" }, shown(one))),
+    ...layer.card.filter((one) => one.heading && !one.label && shown(one)).map((one) => element("p", { className: "mmw-muted mmw-footnote" }, shown(one))),
   ];
 }
 
 // The link from the side, with the station on the left, and the first Fresnel zone of a direct one.
-function profileChart({ path, ground, buildings, host }, kind, noun) {
+function profileChart({ path, ground, buildings, host, surface, crowns }, kind, noun) {
   const { width, height, left, right, top, bottom } = PROFILE;
   const length = Math.max(path.at(-1)[0], 1);
-  const levels = [...path, ...ground].map(([, z]) => z).concat(buildings.map(([, , , roof]) => roof));
+  const levels = [...path, ...ground].map(([, z]) => z).concat(surface, [...buildings, ...crowns].map(([, , , top]) => top));
   const [low, highest] = [Math.min(...levels), Math.max(...levels)];
   const high = highest + 0.08 * (highest - low);
   const pixel = ([x, z]) => [left + ((width - left - right) * x) / length, top + ((height - top - bottom) * (high - z)) / (high - low)];
   const canvas = element("canvas", { width: 3 * width, height: 3 * height, className: "mmw-profile" });
   canvas.setAttribute("role", "img");
-  canvas.setAttribute("aria-label", `Height profile of the path, past ${counted(buildings.length, "building")}`);
+  canvas.setAttribute("aria-label", `Height profile of the path, ${surface.length ? "over the surveyed surface" : `past ${counted(buildings.length, "building")}`}`);
   const pen = canvas.getContext("2d");
   pen.scale(3, 3);
   const draw = (points, fill, stroke) => {
@@ -136,7 +139,10 @@ function profileChart({ path, ground, buildings, host }, kind, noun) {
   };
   const beyond = length * (1 + right / (width - left - right));
   const own = [path.at(-1)[1] < host[1] ? length + 0.5 : length, beyond, Math.max(host[0], low), Math.min(host[1], high)];
-  for (const [from, to, base, roof] of [...buildings, own]) {
+  const steps = surface.flatMap((z, at) => [at, at + 1].map((edge) => [(length * edge) / surface.length, z]));
+  if (steps.length) draw([[0, low], ...steps, [length, low]], run.colours.building, run.colours.building_edge);
+  for (const [from, to, base, top] of crowns) draw([[from, base], [from, top], [to, top], [to, base]], run.colours.tree);
+  for (const [from, to, base, roof] of own[3] > own[2] ? [...buildings, own] : buildings) {
     draw([[from, base], [from, roof], [to, roof], [to, base]], run.colours.building, run.colours.building_edge);
   }
   draw([[0, low], ...ground, [length, low]], "#d9d2c3", "#8a8170");

@@ -26,7 +26,8 @@ function buildPanel(basemaps) {
   form.basemap.selectedIndex = run.tiles ? 1 : 0;
   parts.basemap.hidden = !Object.keys(basemaps).length;
   buildLayerPanels();
-  if (layerNames.length) form.find.placeholder = `Find a station, user or ${run.layers[layerNames[0]].noun}`;
+  parts.schemes.hidden = parts.figures.hidden = !hasStreet;
+  if (layerNames.length) form.find.placeholder = `Find a station${hasStreet ? ", user" : ""} or ${run.layers[layerNames[0]].noun}`;
   parts.notes.textContent = run.notes.join(" ");
   showRun();
 }
@@ -60,12 +61,12 @@ function buildSwitches(present) {
     const box = element("input", { type: "checkbox", name: kind, checked: !layersLead || kind === "station" });
     counts[kind] = element("small");
     const words = element("span", {}, name ?? run.statuses[kind]);
-    const absent = (kind === "indoors" && !present.indoors) || (kind === "nlos" && KINDS.length === 1);
+    const absent = (kind === "indoors" && !present.indoors) || (kind === "nlos" && KINDS.length === 1) || (kind !== "station" && !hasStreet);
     const label = element("label", { hidden: absent }, box, absent ? null : swatch(kind), words, counts[kind]);
     parts.switches.append(label);
   }
   const nlos = KINDS.filter((kind) => kind !== "los");
-  for (const kind of nlos.length > 1 ? nlos : []) {
+  for (const kind of nlos.length > 1 && hasStreet ? nlos : []) {
     counts[kind] = element("small");
     const words = element("span", {}, run.kinds[kind].label);
     parts.switches.append(element("div", { className: "mmw-kind" }, swatch(kind), words, counts[kind]));
