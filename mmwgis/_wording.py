@@ -1,6 +1,6 @@
 """Pieces of messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -69,3 +69,16 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 def scheme_label(mac: str) -> str:
     """Return a scheme's name for people: an acronym in capitals, a word as a word."""
     return mac.upper() if mac in ("su", "tdma", "sdma") else mac.capitalize()
+
+
+def cost_text(figures: Mapping[str, Any] | None) -> str:
+    """Return a sentence on the summary's `costs`; nothing if nothing has a price."""
+    if not figures or figures["total"] is None:
+        return ""
+    words = f"Cost: {figures['total']:,.0f} in all"
+    words += (
+        f", or {figures['per_home_passed']:,.0f} for each dwelling passed"
+        if figures["per_home_passed"]
+        else ""
+    )
+    return f"{words}." + f" Not priced: {figures['unpriced']}." * bool(figures["unpriced"])

@@ -25,6 +25,7 @@ from mmwgis.geometry.patterns import Pattern
 from mmwgis.geometry.site import Site
 from mmwgis.readers.antennas import read_pattern
 from mmwgis.readers.demand import read_demand
+from mmwgis.readers.fibre import fibre_of
 from mmwgis.readers.formats.request import Request
 from mmwgis.readers.homes import dwellings_of, is_sheet_of_homes, our_columns
 from mmwgis.readers.measurements import Walk, walk_of
@@ -96,7 +97,8 @@ class Inputs:
         angles: Points with the `id` and those `ANGLES` that an earlier aiming chose.
         users: As in `Outcome`. `attrs["homes"]` says whether they are a run's `homes.csv`.
         homes: Points with the id of their `building`, their `dwellings` and any other columns.
-        candidates: Like stations, with any `cost`.
+        fibre: Points or lines, with any `capacity_mbps`.
+        candidates: Like stations. Their table's other columns follow, after `OWN`.
         roads: Lines or polygons.
         keep_out: Polygons.
         demand: The weight of each cell.
@@ -113,6 +115,7 @@ class Inputs:
     angles: GeoDataFrame | None = None
     users: GeoDataFrame | None = None
     homes: GeoDataFrame | None = None
+    fibre: GeoDataFrame | None = None
     candidates: GeoDataFrame | None = None
     roads: GeoDataFrame | None = None
     keep_out: GeoDataFrame | None = None
@@ -153,7 +156,19 @@ def joined_stations(on: GeoDataFrame, off: GeoDataFrame, planned: Any = False) -
     """Return `Inputs.stations` of these. One that is off gives way to a namesake that is on."""
     on, off = on.assign(on=True, planned=planned), off[~off["id"].isin(on["id"])]
     parts = [on, off.assign(on=False, planned=False)] if len(off) else [on]
-    return pd.concat(parts, ignore_index=True)
+    return joined_rows(parts)
+
+
+def joined_rows(tables: list[GeoDataFrame]) -> GeoDataFrame:
+    """Return tables of stations as one, in which `fibre` and `new` stay truth values."""
+    rows = pd.concat(tables, ignore_index=True)
+    usual = {name: value for name, value in (("fibre", False), ("new", True)) if name in rows}
+    return rows.assign(
+        **{
+            name: rows[name].where(rows[name].notna(), own).astype(bool)
+            for name, own in usual.items()
+        }
+    )
 
 
 def read_stations(
@@ -310,6 +325,10 @@ INPUTS = (
         "homes", "homes.file", "homes.csv",
         lambda scenario, site: dwellings_of(open_table(scenario.homes, "homes"), site),
         purpose="homes",
+    ),
+    Input(
+        "fibre", "fibre.file", "fibre.gpkg",
+        lambda scenario, site: fibre_of(open_table(scenario.fibre, "fibre"), site),
     ),
     Input(
         "candidates", "candidates.file", "candidates.gpkg", _read_candidates,

@@ -100,6 +100,21 @@ def aligned_gains(radio: Radio, channel: Channel) -> Floats:
     return gains
 
 
+def beam_gains(antennas: Antennas, station: Ints, direction: Floats) -> Floats:
+    """Return (2, n) faces and gains of stations' beams along these directions."""
+    found = np.empty((2, len(station)))
+    _fill_beams(antennas, station.astype(np.int64), np.ascontiguousarray(direction), found)
+    return found
+
+
+@kernel
+def _fill_beams(antennas: Antennas, station: Ints, direction: Floats, found: Floats) -> None:
+    for beam in range(len(station)):
+        antenna = pick(antennas, station[beam])
+        face, steer = best_view(antenna, row(direction, beam))
+        found[0, beam], found[1, beam] = face, own_gain(antenna, steer)
+
+
 @inline
 def users_antenna(antennas: Antennas) -> Antenna:
     """Return the antenna that all users have."""

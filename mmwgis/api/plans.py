@@ -9,6 +9,7 @@ from pandas import DataFrame
 from mmwgis.api.jobs import Job
 from mmwgis.api.runs import Result
 from mmwgis.api.summary_text import plan_text
+from mmwgis.export.layers import station_sheet
 from mmwgis.export.summary import comparison_table
 from mmwgis.scenario.options import File, PlanOptions, listing_options
 from mmwgis.scenario.settings import Scenario
@@ -33,8 +34,7 @@ class PlanResult(Result):
     @cached_property
     def stations(self) -> GeoDataFrame:
         """The rows of `stations.csv` as points: existing stations, then new ones in build order."""
-        assert self._outcome.plan is not None
-        return self._outcome.plan.copy()
+        return station_sheet(self._outcome)
 
     @cached_property
     def comparison(self) -> DataFrame:

@@ -20,6 +20,7 @@ from mmwgis._report import muted
 from mmwgis.api.jobs import Job
 from mmwgis.api.summary_text import run_text
 from mmwgis.errors import SettingError
+from mmwgis.export.layers import station_sheet
 from mmwgis.scenario.options import File, Options, TraceOptions, listing_options
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.values import position
@@ -87,8 +88,8 @@ class Result:
 
     @cached_property
     def stations(self) -> GeoDataFrame:
-        """Points with `id` and `height_m`."""
-        return self._outcome.stations.copy()
+        """Points with `id` and `height_m`, and the other columns of `stations.csv`."""
+        return station_sheet(self._outcome)
 
     @cached_property
     def users(self) -> GeoDataFrame:
@@ -104,6 +105,21 @@ class Result:
     def layers(self) -> dict[str, GeoDataFrame]:
         """The features that the run has beside stations and users, by name, such as `homes`."""
         return {name: layer.frame.copy() for name, layer in self._outcome.layers.items()}
+
+    @cached_property
+    def backhaul(self) -> GeoDataFrame | None:
+        """With `backhaul=`, the rows of `backhaul.csv` as lines, and with elevations as `path`."""
+        return self.layers.get("backhaul")
+
+    @cached_property
+    def sectors(self) -> pd.DataFrame | None:
+        """The rows of `sectors.csv`, if stations are fed or loaded."""
+        return deepcopy(self._outcome.sheets.get("sectors"))
+
+    @cached_property
+    def costs(self) -> pd.DataFrame | None:
+        """The rows of `costs.csv`, if there is a bill of materials."""
+        return deepcopy(self._outcome.sheets.get("costs"))
 
     @cached_property
     def links(self) -> GeoDataFrame:

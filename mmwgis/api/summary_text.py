@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mmwgis._wording import counted, indoors_caution, percent, scheme_label
+from mmwgis._wording import cost_text, counted, indoors_caution, percent, scheme_label
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -41,12 +41,15 @@ def run_text(outcome: "Outcome") -> str:
     if summary["users_indoors"]:
         site += f" (and {summary['users_indoors']:,} indoors, not counted)"
     name = summary["site"]["name"]
+    network = [line for one in outcome.layers.values() if not one.headlines for line in one.text]
+    network.append(cost_text(summary.get("costs")))
     parts = [
         f"{name}: {site}" if name else site,
         _schemes(summary["macs"]) if outcome.reports_users else "",
         indoors_caution(summary["users"], summary["users_indoors"]),
         _area(summary["area"]),
-        *("\n".join(layer.text) for layer in outcome.layers.values()),
+        *("\n".join(layer.text) for layer in outcome.leading_layers),
+        "\n".join(filter(None, network)),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -86,7 +89,7 @@ def plan_text(summary: Mapping[str, Any], stations: "DataFrame") -> str:
     lines = [*_achieved(plan), _proof(plan), _capacity(plan["capacity"])]
     macs = [] if plan["share_of"] == "dwellings" else list(summary["macs"])
     parts = ["\n".join(filter(None, lines)), _comparison(plan, macs)]
-    remarks = [_lattice_match(plan, stations), _capacity_hint(plan)]
+    remarks = [_lattice_match(summary, stations), _capacity_hint(plan)]
     return "\n\n".join(filter(None, [*parts, "\n".join(filter(None, remarks))]))
 
 
@@ -161,10 +164,12 @@ def _comparison(plan: Mapping[str, Any], macs: list[str]) -> str:
     return table([titles, *[units] * bool(macs), *rows]) if len(rows) > 1 else ""
 
 
-def _lattice_match(plan: Mapping[str, Any], stations: "DataFrame") -> str:
-    lattice = plan["comparison"]["lattice"]
+def _lattice_match(summary: Mapping[str, Any], stations: "DataFrame") -> str:
+    lattice = summary["plan"]["comparison"]["lattice"]
     if lattice is None:
-        return "The area has too few street corners for a lattice to compare with."
+        return "The area has too few street corners for a lattice to compare with." * (
+            "feeds" not in summary
+        )
     first = 1 + int((stations["covered_share"] < lattice["covered_share"]).sum())
     if first >= len(stations) or not lattice["covered_share"]:
         return ""

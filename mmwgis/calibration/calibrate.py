@@ -26,6 +26,7 @@ from mmwgis.readers.measurements import Walk
 from mmwgis.scenario.load import calibration_record, changed
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.backhaul.operation import on_air
 from mmwgis.simulation.outcome import Fit, Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.rasters import BY_NAME
@@ -152,7 +153,7 @@ def _servers(
 def _compare(prepared: PreparedSite, stations: GeoDataFrame, walk: Walk) -> Fit:
     scenario, site = prepared.scenario, prepared.site
     with muted():  # The run that follows warns of the radio.
-        network = prepared.network(stations)
+        network = on_air(prepared, stations)
     cells, sign = np.unique(walk.cell), -1 if walk.quantity == "path_loss_db" else 1
     traced = network.trace_cells(cells, scenario.compute.threads)[0]
     # A site's further sectors are `a#2` and so on, and its id in a log stands for them all.

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 from pandas import DataFrame
 
 from mmwgis._arrays import Array, Floats, Ints
@@ -17,6 +18,7 @@ _SURELY_ON_IT_M = 0.8
 """Nearer to a footprint's edge, a cell of the surface may show the street or a neighbour's wall."""
 _MOST_HIGH_POINTS = 8
 _LOWEST_ROOF_M = 1.5
+_AT_A_WALL_M = 1.0
 _LEAST_ROOF_M2 = 10.0
 _HIGHEST_WITHIN_M = 30.0
 
@@ -147,3 +149,20 @@ def roof_candidates(site: Site, mast_m: float, apart_m: float) -> DataFrame:
     for first, second in pairs[:, pairs[0] < pairs[1]].T.tolist():
         kept[second] &= not kept[first]
     return spots[kept].sort_values(["x", "y"], ignore_index=True)
+
+
+def mounts_of(stations: GeoDataFrame, site: Site) -> DataFrame:
+    """Return the `building` whose roof or wall has each station, and its `mast_m` on a roof."""
+    points, (x, y) = stations.geometry.to_numpy(), stations.get_coordinates().to_numpy().T
+    station, building = site.buildings.sindex.query(points, "dwithin", distance=_AT_A_WALL_M)
+    is_over = shapely.intersects(site.buildings.geometry.to_numpy()[building], points[station])
+    roof_m = site.building_spans_m[building, 1]
+    if site.surface is not None:
+        roof_m = np.where(site.surveyed[building], site.surface.at(x, y)[station], roof_m)
+    mast_m = (site.ground_m(x, y) + stations["height_m"].to_numpy(float))[station] - roof_m
+    columns = {
+        "building": site.buildings["id"].to_numpy(object)[building],
+        "mast_m": np.where(is_over & (mast_m > 0), mast_m.round(2), np.nan),
+    }
+    found = DataFrame(columns, stations.index[station]).sort_values("mast_m", kind="stable")
+    return found[~found.index.duplicated()].reindex(stations.index)

@@ -15,13 +15,17 @@ from mmwgis.deploy.streets import STAND_OFF_M
 from mmwgis.editor.session import Session
 from mmwgis.editor.stations import Station, from_table, to_table
 from mmwgis.errors import MmwgisError, SettingError
-from mmwgis.inputs import ANGLES
+from mmwgis.inputs import ANGLES, joined_rows
 from mmwgis.planning.candidates import find_places
 from mmwgis.planning.coverage import build_coverage
+from mmwgis.planning.network import setting_of
 from mmwgis.planning.planner import cell_weights
+from mmwgis.planning.routes import RouteSearch
 from mmwgis.radio.equipment import station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.simulation.aiming import Angles, aimed_together, targets_to_aim_at
+from mmwgis.simulation.backhaul.operation import by_place, operate
+from mmwgis.simulation.backhaul.plant import Supplier, is_a_network
 from mmwgis.simulation.criterion import criterion_text
 from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.targets import Targets, cell_targets, search_cells
@@ -85,18 +89,54 @@ class Adviser:
         Candidates are ranked on a sample of the cells. The best are then counted on every cell.
         """
         on = to_table([one for one in self._session.stations if one.on], self._prepared.site)
+        if is_a_network(self._prepared.scenario):
+            return self._suggest_fed(on, count)
         gain = self._gain(on, self._sample)
         ranked = np.array([gain[covered].sum() for covered in self._covered_by_candidates])
-        ranked[self._table.dwithin(on.union_all(), STAND_OFF_M).to_numpy()] = 0
-        best: list[int] = []
-        while len(best) < 2 * count and ranked.max() > 0:
-            best.append(int(ranked.argmax()))
-            ranked[np.hypot(*(self.places - self.places[best[-1]]).T) < _APART_M] = 0
-        if not best:
+        if not (best := self._best_apart(ranked, on, 2 * count)):
             return []
         gain, covered = self._gain(on, self._all), self._covered(self._table.iloc[best], self._all)
         found = map(Suggestion, best, (float(gain[targets].sum()) for targets in covered))
         return sorted(found, key=lambda one: -one.added_share)[:count]
+
+    def _best_apart(self, ranked: Floats, on: GeoDataFrame, count: int) -> list[int]:
+        ranked[self._table.dwithin(on.union_all(), STAND_OFF_M).to_numpy()] = 0
+        best: list[int] = []
+        while len(best) < count and ranked.max() > 0:
+            best.append(int(ranked.argmax()))
+            ranked[np.hypot(*(self.places - self.places[best[-1]]).T) < _APART_M] = 0
+        return best
+
+    def _suggest_fed(self, on: GeoDataFrame, count: int) -> list[Suggestion]:
+        """Rank by a plan's routing the candidates that need no relay, and run the best in full."""
+        prepared, targets, supplier = self._prepared, self._sample, self._prepared.part(Supplier)
+        table = joined_rows([on.assign(new=False), self._table.assign(new=True)])
+        order, covered = by_place(table), None
+        if not self._survey:
+            covered = [*self._covered(on, targets), *self._covered_by_candidates]
+            covered = [covered[row] for row in order]
+        with muted():
+            search = RouteSearch(
+                setting_of(prepared, targets, table.iloc[order].reset_index(drop=True), covered)
+            )
+        now, ranked = search.judge([]), np.zeros(len(self.places))
+        for row in search.feedable(now).tolist():
+            ranked[order[row] - len(on)] = search.judge([row]).value - now.value
+
+        def served(*more: int) -> float:
+            """Return the weight with these rows of the table, or none if any is not fed."""
+            rows = np.flatnonzero(np.isin(order, [*range(len(on)), *more]))
+            with muted():
+                flow = operate(supplier, table.iloc[order[rows]]).flow
+            fed = rows[flow.hops >= 0]
+            return search.value_of(flow, fed) if np.isin(more, order[fed]).all() else 0
+
+        before, best = served(), self._best_apart(ranked, on, count)
+        shares = [(served(len(on) + one) - before) / targets.weight.sum() for one in best]
+        found = (
+            Suggestion(one, float(own)) for one, own in zip(best, shares, strict=True) if own > 0
+        )
+        return sorted(found, key=lambda one: -one.added_share)
 
     def aim(self, name: str | None) -> list[str]:
         """Aim one station, or all that are on, as one edit. Return those that were turned."""

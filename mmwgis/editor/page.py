@@ -13,11 +13,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from mmwgis._arrays import Array
+from mmwgis._report import muted
 from mmwgis._wording import counted
 from mmwgis.editor.advice import Adviser
 from mmwgis.editor.drafts import Drafts
 from mmwgis.editor.session import Session
-from mmwgis.editor.station_cache import BITS, COVERED
+from mmwgis.editor.station_cache import BITS, COVERED, Reach
 from mmwgis.editor.stations import SETTINGS, Station, to_table
 from mmwgis.editor.target import Target
 from mmwgis.errors import SettingError
@@ -29,6 +30,10 @@ from mmwgis.radio.equipment import station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.values import names_a_file
+from mmwgis.simulation.backhaul.costs import Prices
+from mmwgis.simulation.backhaul.layers import LOADS, load_looks
+from mmwgis.simulation.backhaul.operation import on_air, operate
+from mmwgis.simulation.backhaul.plant import Supplier, is_costed
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.probe import budget_table
 from mmwgis.simulation.raster_store import LazyRasters
@@ -120,11 +125,11 @@ class Page:
     def html(self) -> bytes:
         """Return the page, with the stations as they stand."""
         outcome, first = self._outcome, self._session.first
-        rasters = [*styles.run_rasters(outcome), _SELECTED]
+        rasters = [*styles.run_rasters(outcome), _SELECTED] if outcome.rasters else []
         layers = {raster.name: heatmaps.name_layer(outcome, raster) for raster in rasters}
         grid, notes = heatmaps.with_grid(layers, self._cells)
         whole, settings = content.without_heatmaps(outcome), flat(self._scenario)
-        whole["opening"]["raster"] = _SNR.name
+        whole["opening"]["raster"] = _SNR.name if rasters else None
         whole |= {"heatmaps": grid, "notes": notes + whole["notes"]}
         whole["editor"] = self._state() | {
             "start": _figures(first),
@@ -227,20 +232,47 @@ class Page:
         That is the int32 numbers of the cells that it reaches, then their float32 dB.
         """
         session, station = self._session, self._changed(question)
+        about: dict[str, Any] = {
+            "spot": self._on_page(station.x, station.y),
+            "height_m": station.height_m,
+        }
+        is_fed = True
+        if is_costed(self._scenario):
+            is_fed, about["network"] = self._network_with(station)
+        if not self._outcome.rasters:
+            return json.dumps(about), b""
         cells, outdoor = session.prepared.cells, len(session.prepared.cells.place)
         cells = self._one_in_four if question.moving else cells
         reach = session.prepared.reach(to_table([station], self._site), cells)
+        reach = reach if is_fed else Reach._make(own[:0] for own in reach)
         others, counts = self._without(station.id)
         gained = reach.shares & ~others[reach.cell]
         shares = {
             name: count / outdoor + int(np.count_nonzero(gained & BITS[name])) / len(cells.place)
             for name, count in counts.items()
         }
-        spot = self._on_page(station.x, station.y)
-        about = {"spot": spot, "height_m": station.height_m, "shares": shares}
-        return json.dumps(about), reach.cell.astype("<i4").tobytes() + reach.snr_db.astype(
-            "<f4"
-        ).tobytes()
+        own = reach.cell.astype("<i4").tobytes() + reach.snr_db.astype("<f4").tobytes()
+        return json.dumps(about | {"shares": shares}), own
+
+    def _network_with(self, station: Station) -> tuple[bool, dict[str, Any]]:
+        """Return whether a changed station is fed, and the figures before interference."""
+        on = [station if one.id == station.id else one for one in self._session.stations]
+        table = to_table([one for one in on if one.on or one is station], self._site)
+        with muted():
+            found = operate(self._session.prepared.part(Supplier), table, listening=False)
+        plant, customers = found.plant, found.supplier.customers
+        loads = found.carried_mbps[found.edges["child"]] / found.edge_mbps()
+        spots = [self._on_page(*point.coords[0]) for point in plant.stations.geometry]
+        ends = zip(found.edges["parent"], found.edges["child"], load_looks(loads), strict=True)
+        cost = Prices(found.supplier, plant).total(np.arange(len(table)), found.flow)
+        served = customers.weight[found.offers["customer"]].sum() / (customers.weight.sum() or 1)
+        network = {
+            "feeds": [[spots[one], spots[other], LOADS[look].colour] for one, other, look in ends],
+            "homes": {"passed_share": served},
+            "costs": {"total": cost},
+            "sectors": {"most_load": found.load.max()},
+        }
+        return bool(found.is_fed(table[table["id"] == station.id])[0]), network
 
     def _without(self, name: str | None) -> tuple[Array, dict[str, int]]:
         """Return each cell's `BITS` from all other stations, and how many cells have each."""
@@ -278,7 +310,7 @@ class Page:
         cell = site.grid.cells_at(np.array([x]), np.array([y]))
         if cell[0] < 0 or not site.outdoors.flat[cell[0]]:
             raise SettingError("No path is traced indoors or outside the area. Choose open ground.")
-        network = self._session.prepared.network(self._outcome.stations)
+        network = on_air(self._session.prepared, self._outcome.stations)
         paths, _ = network.trace_cells(cell, self._scenario.compute.threads)
         table = budget_table(site, network, paths, end=np.array([x, y]))
         lines = shapes.lines(table.pop("line").to_numpy(), site.grid)
@@ -343,7 +375,7 @@ class Page:
 def _figures(outcome: Outcome) -> dict[str, Any]:
     summary = outcome.summary
     sections = {"area": summary["area"], **summary["macs"]}
-    sections |= {name: layer.figures for name, layer in outcome.layers.items()}
+    sections |= {name: summary.get(name, {}) for name in (*outcome.layers, *outcome.sheets)}
     return {name: content.figures(section) for name, section in sections.items()}
 
 

@@ -13,7 +13,15 @@ from mmwgis._report import collecting_warnings, muted, progress
 from mmwgis._threads import thread_map
 from mmwgis._wording import did_you_mean, quoted
 from mmwgis.editor.station_cache import KeptSite, Reach
-from mmwgis.editor.stations import Station, check_outdoors, from_table, moved, to_table, with_radio
+from mmwgis.editor.stations import (
+    OF_THE_SITE,
+    Station,
+    check_outdoors,
+    from_table,
+    moved,
+    to_table,
+    with_radio,
+)
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import Inputs, joined_stations
@@ -21,7 +29,9 @@ from mmwgis.scenario.limits import MAX_EDITED_CELLS
 from mmwgis.scenario.load import describes_a_file
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.raster_store import LazyRasters
 from mmwgis.simulation.simulate import own_stations, simulate_stations
+from mmwgis.simulation.tiles import TileJob
 
 Stations = tuple[Station, ...]
 
@@ -50,6 +60,7 @@ class Session:
         self._undone: list[Stations] = []
         self._earlier: list[Stations] = []
         self._reaches: dict[Station, Reach] = {}
+        self._unfed: set[str] = set()
         self._latest: tuple[Stations, Outcome] | None = None
         self.first = self.outcome()
 
@@ -101,9 +112,8 @@ class Session:
         scenario = self.prepared.scenario
         if scenario.candidates.file is None and candidate.height_m == scenario.stations.height_m:
             return self.at(station, candidate.x, candidate.y)
-        return station._replace(
-            x=candidate.x, y=candidate.y, height_m=candidate.height_m, street_m=None
-        )
+        own = {name: getattr(candidate, name) for name in ("x", "y", "height_m", *OF_THE_SITE)}
+        return station._replace(**own, street_m=None)
 
     def add(self, station: Station) -> None:
         """Add a station, as the last."""
@@ -166,8 +176,9 @@ class Session:
         return reach
 
     def reaches(self, without: str | None = None) -> list[Reach]:
-        """Return the reach of each station that is on, or of all but one."""
-        return [self.reach(one) for one in self.stations if one.on and one.id != without]
+        """Return the reach of each station that is on and fed, or of all but one."""
+        silent = {without, *self._unfed}
+        return [self.reach(one) for one in self.stations if one.on and one.id not in silent]
 
     def outcome(self) -> Outcome:
         """Return the run of the stations that are on. Its rasters are computed when asked for."""
@@ -184,17 +195,20 @@ class Session:
 
     def _simulate(self, stations: Stations) -> Outcome:
         prepared, threads = self.prepared, self.prepared.scenario.compute.threads
-        new = [station for station in stations if station not in self._reaches]
-        with progress("Tracing the stations", len(new)) as advance:
-            for _ in thread_map(self.reach, new, threads) if len(new) > 1 else ():
-                advance()
-        reaches = [self.reach(station) for station in stations]
-        self._reaches = dict(zip(stations, reaches, strict=True))
         table = to_table(stations, prepared.site)
+
+        def rasters(_: object, job: TileJob) -> tuple[LazyRasters, dict[str, float]]:
+            new = [station for station in stations if station not in self._reaches]
+            with progress("Tracing the stations", len(new)) as advance:
+                for _ in thread_map(self.reach, new, threads) if len(new) > 1 else ():
+                    advance()
+            self._reaches = {station: self.reach(station) for station in stations}
+            self._unfed = set(table["id"][~job.network.on_air])
+            fed = [self._reaches[one] for one in stations if one.id not in self._unfed]
+            return prepared.rasters(fed, job)
+
         with collecting_warnings(self._site_warnings) as warnings:
-            return simulate_stations(
-                prepared, table, warnings, compute=lambda _, job: prepared.rasters(reaches, job)
-            )
+            return simulate_stations(prepared, table, warnings, compute=rasters)
 
 
 def _check_size(site: Site) -> None:

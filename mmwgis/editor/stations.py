@@ -1,5 +1,6 @@
 """One station as the editor holds it: its place, its radio, and how it is mounted when it moves."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -11,14 +12,18 @@ from geopandas import GeoDataFrame, points_from_xy
 from mmwgis._wording import did_you_mean, quoted
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
+from mmwgis.inputs import joined_rows
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.backhaul.plant import ONE_MAST_M
 
 ROOF_MAST_M = 2.0
 RADIO = ("height_m", "power_dbm", "antenna", "azimuth_deg", "tilt_deg", "sectors", "max_beams")
 SETTINGS = {name: f"stations.{name}" for name in RADIO} | {"max_beams": "allocation.max_beams"}
 """By a station's own value, the setting that it overrides."""
+OF_THE_SITE = ("cost", "fibre", "new")
+"""What a station leaves behind when it moves to another site."""
 
 _ON_A_WALL_M = 0.005
 
@@ -27,6 +32,9 @@ class Station(NamedTuple):
     """A row of a table of stations, in the working CRS. None stands for the scenario's value.
 
     Attributes:
+        cost: Of its site, if it has its own.
+        fibre: True if it is wired at no cost.
+        new: False if it is paid for.
         on: Whether it is part of the network.
         street_m: If a move took it onto a roof, its height in the street.
     """
@@ -41,16 +49,25 @@ class Station(NamedTuple):
     tilt_deg: float | None = None
     sectors: float | None = None
     max_beams: float | None = None
+    cost: float | None = None
+    fibre: bool | None = None
+    new: bool | None = None
     on: bool = True
     street_m: float | None = None
 
 
 def from_table(table: GeoDataFrame) -> tuple[Station, ...]:
     """Return the rows of a table like that of `Outcome`."""
-    columns = [name for name in RADIO if name in table]
+    columns = [name for name in (*RADIO, *OF_THE_SITE) if name in table]
+    usual = {"fibre": False, "new": True}
     rows = zip(table["id"], table.geometry, table[columns].to_dict("records"), strict=True)
     return tuple(
-        Station(name, point.x, point.y, **{k: v for k, v in radio.items() if not pd.isna(v)})
+        Station(
+            name,
+            point.x,
+            point.y,
+            **{k: v for k, v in radio.items() if not pd.isna(v) and v is not usual.get(k)},
+        )
         for name, point, radio in rows
     )
 
@@ -59,12 +76,14 @@ def to_table(stations: Collection[Station], site: Site) -> GeoDataFrame:
     """Return a table like that of `Outcome`, with the columns that some station has a value in."""
     values = {name: [getattr(one, name) for one in stations] for name in Station._fields}
     columns: dict[str, Any] = {
-        name: np.array(values[name], object if name == "antenna" else float)
-        for name in RADIO
+        name: np.array(
+            values[name], float if name in (*RADIO, "cost") and name != "antenna" else object
+        )
+        for name in (*RADIO, *OF_THE_SITE)
         if name == "height_m" or any(value is not None for value in values[name])
     }
     columns["geometry"] = points_from_xy(values["x"], values["y"], crs=site.crs)
-    return GeoDataFrame({"id": values["id"], **columns}, geometry="geometry")
+    return joined_rows([GeoDataFrame({"id": values["id"], **columns}, geometry="geometry")])
 
 
 def with_radio(station: Station, radio: Mapping[str, Any], scenario: Scenario) -> Station:
@@ -89,6 +108,8 @@ def with_radio(station: Station, radio: Mapping[str, Any], scenario: Scenario) -
 
 def moved(station: Station, x: float, y: float, site: Site, default_m: float) -> Station:
     """Return a station at a new spot: on the roof if a building is there, else in the street."""
+    if math.hypot(x - station.x, y - station.y) >= ONE_MAST_M:
+        station = station._replace(cost=None, fibre=None, new=None)
     street_m, mast_m = station.street_m or station.height_m, ROOF_MAST_M
     left_m = _roof_m(site, station.x, station.y, station.height_m)
     on_its_own_roof = left_m is not None and station.street_m is None

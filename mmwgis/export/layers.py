@@ -9,12 +9,15 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Floats
+from mmwgis.deploy.mounts import mounts_of
+from mmwgis.deploy.stations import SAME_PLACE_M
 from mmwgis.export.tables import rounded, unit_of
 from mmwgis.geometry.crs import with_degrees
 from mmwgis.geometry.site import Site
-from mmwgis.simulation.outcome import Layer
+from mmwgis.readers.points import OWN, REPORTED
+from mmwgis.simulation.outcome import Layer, Outcome
 
-_GEOMETRY_TYPES = ("Point", "MultiLineString", "MultiPolygon")
+GEOMETRY_TYPES = ("Point", "MultiLineString", "MultiPolygon")
 _DECIMALS = {"lon": 6, "lat": 6, "rate_mbps": 0, "uplink_rate_mbps": 0}
 _GROUND_SAMPLES = 24
 _SURFACE_VALUES, _STRETCHES = 600_000, (40, 200)
@@ -30,17 +33,45 @@ class Part(NamedTuple):
     are_links: bool = False
 
 
-def dimension(shapes: GeoDataFrame) -> int:
+def dimension(shapes: Layer | GeoDataFrame) -> int:
     """Return 0 for points, 1 for lines and 2 for polygons."""
+    if isinstance(shapes, Layer):  # Links are lines, also where there is none.
+        return 1 if "path" in shapes.frame and not has_links(shapes) else dimension(shapes.frame)
     return int(shapely.get_dimensions(shapes.geometry.to_numpy()).max(initial=0))
+
+
+def has_links(layer: Layer) -> bool:
+    """Tell whether each feature may have a link from a station."""
+    return "path" in layer.frame and "station" in layer.frame
 
 
 def sheet(layer: Layer) -> pd.DataFrame:
     """Return the rows of the layer's CSV file. Points have `lon` and `lat`."""
-    frame = (
-        layer.frame if dimension(layer.frame) or "lon" in layer.frame else with_degrees(layer.frame)
-    )
+    frame = layer.frame if dimension(layer) or "lon" in layer.frame else with_degrees(layer.frame)
     return rounded(pd.DataFrame(frame.drop(columns=["geometry", "path"], errors="ignore")))
+
+
+def station_sheet(outcome: Outcome) -> GeoDataFrame:
+    """Return the rows of `stations.csv`, with the feeds, the mounts and the user's columns."""
+    stations = (outcome.stations if outcome.plan is None else outcome.plan).copy()
+    if feeds := outcome.layers.get("feeds"):
+        stations = stations.join(rounded(pd.DataFrame(feeds.frame).filter(REPORTED)))
+    if "costs" in outcome.sheets:
+        stations = stations.join(mounts_of(stations, outcome.site))
+    if (offered := outcome.inputs.candidates) is not None and outcome.plan is not None:
+        own = (
+            pd.DataFrame(offered)
+            .filter(regex=f"^{OWN}")
+            .rename(columns=lambda name: name[len(OWN) :])
+        )
+        station, row = offered.sindex.query(stations.geometry, "dwithin", distance=SAME_PLACE_M)
+        names = stations["id"].str.replace(r"#\d+$", "", regex=True).to_numpy(object)[station]
+        same = offered["id"].str.replace(r"#\d+$", "", regex=True).to_numpy(object)[row] == names
+        exact = offered["id"].to_numpy(object)[row] == stations["id"].to_numpy(object)[station]
+        order = np.flatnonzero(same)[np.argsort(~exact[same], kind="stable")]
+        own = own.iloc[row[order]].set_axis(station[order])
+        stations = stations.join(own[~own.index.duplicated()].replace("", None))
+    return stations
 
 
 def links_name(name: str) -> str:
@@ -52,9 +83,9 @@ def parts(name: str, layer: Layer, site: Site) -> dict[str, Part]:
     """Return by name the features, any links to them and any buildings that take their colours."""
     rows, frame = sheet(layer).assign(**{str(layer.look.name): layer.look}), layer.frame
     features = GeoDataFrame(rows, geometry=frame.geometry)
-    found = {name: Part(layer.spots or layer.title, features, _GEOMETRY_TYPES[dimension(frame)])}
+    found = {name: Part(layer.spots or layer.title, features, GEOMETRY_TYPES[dimension(layer)])}
     rows = rows.drop(columns=["lon", "lat"], errors="ignore")
-    if "path" in frame:
+    if has_links(layer):
         lines = GeoDataFrame(rows, geometry=frame["path"].to_numpy(), crs=site.crs)
         linked = lines[frame["path"].notna()]
         found[links_name(name)] = Part(f"Links to {name}", linked, "LineString Z", are_links=True)
@@ -146,9 +177,15 @@ def profiles(features: GeoDataFrame, site: Site) -> list[Profile | None]:
     surface = site.surface
     buildings = crossed(site.buildings[~site.surveyed])
     crowns = crossed(site.trees if surface is None else None)
-    host = site.buildings.sindex.nearest(features.geometry, return_all=False)[1]
+    ends = (
+        shapely.get_point(features.geometry.to_numpy(), -1)
+        if dimension(features)
+        else features.geometry
+    )
+    host = site.buildings.sindex.nearest(ends, return_all=False)[1]
     hosts_m = _levels_m(site.buildings)[host]
-    hosts_m[site.surveyed[host], 1] = hosts_m[site.surveyed[host], 0]
+    is_drawn = site.surveyed[host] | bool(dimension(features))
+    hosts_m[is_drawn, 1] = hosts_m[is_drawn, 0]
     stretches = int(np.clip(_SURFACE_VALUES // max(len(lines), 1), *_STRETCHES))
 
     def profile(row: int) -> Profile:

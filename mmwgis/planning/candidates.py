@@ -16,9 +16,11 @@ from mmwgis.deploy.stations import pinned, street_corners
 from mmwgis.deploy.streets import STAND_OFF_M, facing_a_road, find_corners, widely_approached
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
-from mmwgis.inputs import Inputs
+from mmwgis.inputs import Inputs, joined_rows
 from mmwgis.planning.goal import cost_option
+from mmwgis.readers.points import OWN
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.backhaul.plant import column_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Places:
 
     Attributes:
         table: Existing stations, then usable candidates, as in `Outcome`, with `lon`, `lat` and
-            perhaps `cost`. Corners and roofs have no `id` yet.
+            perhaps `cost`. Corners and roofs have no `id` yet. A part of the table keeps its index.
         existing: How many rows are existing stations.
         reserved: The ids of the stations that are switched off.
     """
@@ -75,12 +77,16 @@ def find_places(scenario: Scenario, inputs: Inputs) -> Places:
         if "roofs" in scenario.candidates.on:
             found.append(_on_roofs(scenario, site))
         offered = pd.concat(found, ignore_index=True)
-    candidates = pinned(offered)
+    candidates = pinned(offered[[name for name in offered if not name.startswith(OWN)]])
     candidates = candidates[_usable(scenario, candidates, existing, inputs.keep_out)]
     _check_costs(scenario, candidates)
-    parts = [pinned(existing), candidates] if len(existing) else [candidates]
+    parts = (
+        [pinned(existing.drop(columns="new", errors="ignore")), candidates]
+        if len(existing)
+        else [candidates]
+    )
     off = tuple(inputs.stations_where(on=False)["id"])
-    return Places(pd.concat(parts, ignore_index=True), len(existing), off)
+    return Places(joined_rows(parts), len(existing), off)
 
 
 def _on_corners(scenario: Scenario, site: Site, roads: GeoDataFrame | None) -> GeoDataFrame:
@@ -150,13 +156,18 @@ def _usable(
 
 def _check_costs(scenario: Scenario, candidates: GeoDataFrame) -> None:
     option, budget = cost_option(scenario.plan), scenario.plan.budget
+    if scenario.costs.site is not None:
+        own = column_of(candidates, "cost", float(scenario.costs.site))
+        candidates = candidates.assign(cost=own) if option else candidates
     if option is None:
         if "cost" in candidates and scenario.plan.target is not None:
             note("Seeking the fewest stations; --minimize cost seeks the cheapest.")
         return
     name = source_name(scenario.candidates.file, "candidates")
     if "cost" not in candidates:
-        raise InputError(f"{name} has no column `cost`, which {option} needs. Add one.")
+        raise InputError(
+            f"{name} has no column `cost`, which {option} needs. Add one, or set costs.site."
+        )
     if (unpriced := candidates["cost"].isna()).any():
         raise InputError(
             f"{name}: {listed(candidates['id'][unpriced])} have no cost, which {option} needs. "

@@ -1,6 +1,6 @@
 """Move stations for throughput: a seeded local search, judged on fixed drops of users."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,13 @@ def draw_users(prepared: PreparedSite, cells: Cells, *, checking: bool) -> list[
 
 
 def moved_for_capacity(
-    problem: Problem, chosen: Ints, limits: Limits, least_weight: float, drops: Drops, moves: int
+    problem: Problem,
+    chosen: Ints,
+    limits: Limits,
+    least_weight: float,
+    drops: Drops,
+    moves: int,
+    holds: Callable[[Ints], bool] = lambda _: True,
 ) -> Ints:
     """Move each station in turn to a random candidate, and keep the moves that raise the mean."""
     if not len(chosen):
@@ -107,7 +113,8 @@ def moved_for_capacity(
             rates_mbps = None
             if target is not None:
                 tried.add((station, target))
-                rates_mbps = _if_better(drops, np.array([*before[1:], target]), best_mbps)
+                moved = np.array([*before[1:], target])
+                rates_mbps = _if_better(drops, moved, best_mbps) if holds(moved) else None
             if target is None or rates_mbps is None:
                 selection.add(station)
             else:

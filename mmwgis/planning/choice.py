@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmwgis._arrays import Array, Ints
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import muted, note, progress, warn
 from mmwgis.deploy.streets import courtyard_share
 from mmwgis.errors import SettingError
@@ -23,11 +23,13 @@ from mmwgis.planning.coverage import (
     find_covered,
     pose_problem,
 )
+from mmwgis.planning.goal import cost_option
 from mmwgis.planning.problem import Limits, Problem
 from mmwgis.planning.solve import Answer, solve, with_bound
 from mmwgis.scenario.settings import PlanSettings, Scenario
 from mmwgis.simulation import aiming
 from mmwgis.simulation.aiming import Angles
+from mmwgis.simulation.backhaul.plant import column_of
 from mmwgis.simulation.criterion import criterion_text
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.targets import Cells, Targets, cell_targets, search_cells
@@ -103,20 +105,22 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
     """Seek the best candidates for the scenario's goal."""
     prepared, targets = demand.prepared, demand.targets
     scenario, site, plan = prepared.scenario, prepared.site, prepared.scenario.plan
-    _check_enough_stations(plan, places)
+    check_enough_stations(plan, places)
     limits = Limits(plan.count or np.inf, np.inf if plan.budget is None else plan.budget)
     coverage = build_coverage(prepared, places.table, targets)
     angles = aiming.free_angles(prepared, coverage.network) if scenario.stations.aim else None
     covered, angles = find_covered(coverage, targets, scenario, angles)
     aimed = None
     if angles is not None and angles.free.any():
-        places, aimed = _aimed_together(demand, places, covered, angles, limits)
+        places, aimed = _aimed_together(
+            demand, places, covered, angles, limits, _costs(scenario, places, coverage)
+        )
         coverage = build_coverage(prepared, places.table, targets)
     problem, whole = (
-        pose_problem(covered, targets.weight, places, plan),
+        pose_problem(covered, targets.weight, places, plan, _costs(scenario, places, coverage)),
         float(targets.weight.sum()),
     )
-    wanted = _wanted(demand, problem)
+    wanted = wanted_weight(demand, problem)
     answer, target, timed_out = solve(problem, limits, wanted, plan.time_limit_s, aimed)
     if not places.existing + len(answer.chosen):
         raise SettingError(
@@ -132,7 +136,7 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
         if plan.minimize == "cost":
             limits = Limits(budget=float(problem.cost[chosen].sum()))
         floor = 0 if wanted is None else min(wanted, problem.value(chosen))
-        drops = _drops(demand, places, coverage, checking=False)
+        drops = drops_of(demand, places, coverage, checking=False)
         chosen = moved_for_capacity(problem, chosen, limits, floor, drops, plan.moves)
     chosen = search.build_order(problem, chosen)
     shares = counted(chosen)
@@ -140,7 +144,7 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
         chosen, shares = _topped_up(problem, chosen, shares, target / whole, whole, counted)
     if plan.objective == "capacity":
         with progress("Checking the throughput on new users"):
-            drops = _drops(demand, places, coverage, checking=True)
+            drops = drops_of(demand, places, coverage, checking=True)
             capacity = capacity_figures(scenario, drops, answer.chosen, chosen)
 
     figures = {
@@ -158,7 +162,16 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
     return Choice(places, chosen, shares, figures)
 
 
-def _wanted(demand: Demand, problem: Problem) -> float | None:
+def _costs(scenario: Scenario, places: Places, coverage: Coverage) -> Floats:
+    """Return what each candidate counts for: 1, or its site with a radio for each face."""
+    if not cost_option(scenario.plan):
+        return np.ones(len(places.candidates))
+    faces = coverage.network.radio.antennas.rows["sector_count"][places.existing : -1]
+    sites = column_of(places.candidates, "cost", float(scenario.costs.site or 0))
+    return np.asarray(sites + faces * (scenario.costs.sector or 0))
+
+
+def wanted_weight(demand: Demand, problem: Problem) -> float | None:
     """Return the weight that the target asks for. Refuse a problem in which none is reachable."""
     scenario = demand.prepared.scenario
     if not problem.reachable:
@@ -174,15 +187,20 @@ def _wanted(demand: Demand, problem: Problem) -> float | None:
 
 
 def _aimed_together(
-    demand: Demand, places: Places, covered: list[Ints], angles: Angles, limits: Limits
+    demand: Demand,
+    places: Places,
+    covered: list[Ints],
+    angles: Angles,
+    limits: Limits,
+    costs: Floats,
 ) -> tuple[Places, Ints]:
     """Choose among candidates that were each aimed alone, and aim the chosen for one another.
 
     Return the places with all their angles, and the chosen. `covered` is brought up to date.
     """
     prepared, targets, scenario = demand.prepared, demand.targets, demand.prepared.scenario
-    problem = pose_problem(covered.copy(), targets.weight, places, scenario.plan)
-    chosen = solve(problem, limits, _wanted(demand, problem), time_limit_s=0).answer.chosen
+    problem = pose_problem(covered.copy(), targets.weight, places, scenario.plan, costs)
+    chosen = solve(problem, limits, wanted_weight(demand, problem), time_limit_s=0).answer.chosen
     degrees = angles.degrees.copy()
     if len(rows := places.rows(chosen)):
         stations, aimed_at = (
@@ -209,7 +227,8 @@ def _criterion(scenario: Scenario) -> str:
     return criterion_text(scenario, scenario.plan.stations_per_cell)
 
 
-def _check_enough_stations(plan: PlanSettings, places: Places) -> None:
+def check_enough_stations(plan: PlanSettings, places: Places) -> None:
+    """Refuse a plan that cannot have as many stations as each cell needs."""
     most = places.existing + min(plan.count or np.inf, len(places.candidates))
     if most < plan.stations_per_cell:
         raise SettingError(
@@ -218,7 +237,7 @@ def _check_enough_stations(plan: PlanSettings, places: Places) -> None:
         )
 
 
-def _drops(demand: Demand, places: Places, coverage: Coverage, *, checking: bool) -> Drops:
+def drops_of(demand: Demand, places: Places, coverage: Coverage, *, checking: bool) -> Drops:
     """Return users to check on, with the run's allocator, or to search on, with the quick one."""
     assert demand.cells is not None
     scenario, site = demand.prepared.scenario, demand.prepared.site

@@ -16,7 +16,6 @@ from mmwgis._workers import map_jobs
 from mmwgis.allocation.channel import build_channel, link_snr, users_antenna
 from mmwgis.errors import SettingError
 from mmwgis.planning.candidates import Places
-from mmwgis.planning.goal import cost_option
 from mmwgis.planning.problem import Lists, Problem, merge_cells
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas, best_view, gain, pick, view
@@ -216,7 +215,7 @@ def find_covered(
 
 
 def pose_problem(
-    covered: list[Ints], weight: Floats, places: Places, plan: PlanSettings
+    covered: list[Ints], weight: Floats, places: Places, plan: PlanSettings, costs: Floats
 ) -> Problem:
     """Return what the existing stations leave to do, emptying `covered` to save memory."""
     existing = places.existing
@@ -229,7 +228,7 @@ def pose_problem(
         covers=covers,
         weight=weight * (covers.spread(np.ones(len(candidates)), len(weight)) >= lacking),
         lacking=lacking,
-        cost=candidates["cost"].to_numpy(float) if cost_option(plan) else np.ones(len(candidates)),
+        cost=costs,
         place=shapely.get_coordinates(candidates.geometry.to_numpy()) @ np.array([1, 1j]),
         spacing_m=plan.spacing_m,
     )

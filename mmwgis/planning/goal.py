@@ -23,9 +23,14 @@ def check_goal(scenario: Scenario) -> None:
     if plan.target is None and (plan.target_of != "outdoors" or plan.minimize != "count"):
         option = "--target-of" if plan.target_of != "outdoors" else "--minimize"
         raise SettingError(f"{option} needs a --target. Give one, or leave {option} out.")
-    if (costly := cost_option(plan)) and scenario.candidates.file is None:
+    if (
+        (costly := cost_option(plan))
+        and scenario.candidates.file is None
+        and scenario.costs.site is None
+    ):
         raise SettingError(
-            f"{costly} needs --candidates with a column `cost`: roofs and corners have no cost."
+            f"{costly} needs prices. Add --set costs.site=PRICE, or give --candidates with a "
+            "column `cost`."
         )
     if scenario.tracing.paths is not None:
         raise SettingError("plan traces its candidates itself. Leave out --paths (tracing.paths).")

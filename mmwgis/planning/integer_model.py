@@ -33,6 +33,7 @@ class Model:
     Attributes:
         unit: The weight that is 1 in the model.
         cost_unit: Likewise.
+        width: How many variables there are.
     """
 
     def __init__(self, problem: Problem, limits: Limits, target: float | None = None) -> None:
@@ -45,16 +46,16 @@ class Model:
         self._weight = problem.weight / self.unit
         self._pool_weight = np.bincount(self._pool, self._weight)
         self._coverers = problem.coverers.matrix(len(problem))
-        self._width = len(problem) + len(self._pool_weight)
-        self._cuts, self._cut_limits = sparse.csr_array((0, self._width)), np.empty(0)
-        self._bans, self._ban_limits = sparse.csr_array((0, self._width)), np.empty(0)
+        self.width = len(problem) + len(self._pool_weight)
+        self._cuts, self._cut_limits = sparse.csr_array((0, self.width)), np.empty(0)
+        self._bans, self._ban_limits = sparse.csr_array((0, self.width)), np.empty(0)
         if _pair_count(problem) <= _MOST_PAIRS:
             self._keep_apart(np.arange(len(problem)))
 
     def arguments(self, *, whole: bool) -> dict[str, Any]:
         """Return the arguments of `milp`, with whole candidates or with shares of them."""
         problem, limits = self._problem, self._limits
-        is_candidate = np.arange(self._width) < len(problem)
+        is_candidate = np.arange(self.width) < len(problem)
         cost = np.append(problem.cost / self.cost_unit, np.zeros(len(self._pool_weight)))
         covered = -1.0 * ~is_candidate
         totals = np.array([is_candidate, cost, covered])
@@ -112,7 +113,7 @@ class Model:
     def _keep_apart(self, candidates: Ints) -> bool:
         pairs = self._problem.too_near(candidates)
         ones, start = np.ones(pairs.size), 2 * np.arange(len(pairs) + 1)
-        self._add_bans(sparse.csr_array((ones, pairs.ravel(), start), (len(pairs), self._width)), 1)
+        self._add_bans(sparse.csr_array((ones, pairs.ravel(), start), (len(pairs), self.width)), 1)
         return bool(len(pairs))
 
     def _add_bans(self, rows: sparse.csr_array, most: float) -> None:

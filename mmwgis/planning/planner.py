@@ -10,13 +10,16 @@ from mmwgis._arrays import Array
 from mmwgis._report import collecting_warnings, muted, progress
 from mmwgis.deploy.stations import lattice
 from mmwgis.deploy.streets import find_corners
-from mmwgis.inputs import Inputs, joined_stations
+from mmwgis.inputs import ANGLES, Inputs, joined_stations
 from mmwgis.planning.candidates import Places, find_places
 from mmwgis.planning.choice import Choice, Demand, choose_stations
 from mmwgis.planning.coverage import Shares, build_coverage
+from mmwgis.planning.network import choose_network, is_for_a_network
 from mmwgis.planning.problem import whole_weights
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.aiming import aim
+from mmwgis.simulation.backhaul.operation import check_fibre
+from mmwgis.simulation.backhaul.plant import is_a_network, is_costed
 from mmwgis.simulation.criterion import criterion_text
 from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.outcome import Outcome
@@ -30,14 +33,19 @@ def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
     """Choose the stations for a goal that `check_goal` has passed, and simulate their network."""
     with collecting_warnings(inputs.warnings) as warnings:
         prepared, places = PreparedSite(scenario, inputs), find_places(scenario, inputs)
+        check_fibre(prepared)
         if survey := prepared.part(survey_of):
             demand = Demand(prepared, survey.targets)
         else:
             demand = Demand.of_cells(prepared, cell_weights(inputs))
-        choice = choose_stations(demand, places)
+        choice = (choose_network if is_for_a_network(scenario) else choose_stations)(demand, places)
         stations = choice.places.stations(choice.chosen)
         stations = stations[list(dict.fromkeys(["id", "lon", "lat", *stations]))]
-        radios = stations.drop(columns=["lon", "lat", "cost"], errors="ignore")
+        radios = stations.drop(columns=["lon", "lat"])
+        if places.existing and is_costed(scenario):
+            radios["new"] = np.arange(len(radios)) >= places.existing
+        if "fibre" in radios and not radios["fibre"].any():
+            del radios["fibre"]
         outcome = simulate_stations(prepared, radios, warnings, rasters)
     stations = stations.assign(
         new=np.arange(len(stations)) >= places.existing,
@@ -45,14 +53,15 @@ def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         covered_share=choice.shares.covered,
         los_share=choice.shares.los,
     )
-    summary = _summary(scenario, places, choice) | {
+    summary = _summary(outcome, places, choice) | {
         "comparison": {
             "plan": figures(choice.shares, outcome.summary["macs"]),
             "lattice": lattice_figures(demand, outcome),
         }
     }
-    unaimed = places.table.iloc[places.rows(choice.chosen)].reset_index(drop=True)
-    given = unaimed.filter(list(radios)).assign(id=stations["id"])
+    unaimed = places.table.loc[choice.places.table.index[choice.places.rows(choice.chosen)]]
+    given = radios.drop(columns=list(ANGLES), errors="ignore")
+    given = given.join(unaimed.filter(ANGLES).reset_index(drop=True))
     table = joined_stations(given, inputs.stations_where(on=False), stations["new"])
     return replace(
         outcome,
@@ -67,8 +76,10 @@ def cell_weights(inputs: Inputs) -> Array:
     return inputs.site.outdoors if inputs.demand is None else whole_weights(inputs.demand)
 
 
-def _summary(scenario: Scenario, places: Places, choice: Choice) -> dict[str, Any]:
-    costs = places.candidates["cost"].iloc[choice.chosen] if "cost" in places.table else None
+def _summary(outcome: Outcome, places: Places, choice: Choice) -> dict[str, Any]:
+    scenario, candidates = outcome.scenario, choice.places.candidates
+    costs = candidates["cost"].iloc[choice.chosen] if "cost" in candidates else None
+    cost = None if costs is None or costs.isna().any() else float(costs.sum())
     of_cells = "outdoors" if scenario.demand.file is None else "demand"
     return {
         "criterion": criterion_text(scenario, scenario.plan.stations_per_cell),
@@ -76,7 +87,7 @@ def _summary(scenario: Scenario, places: Places, choice: Choice) -> dict[str, An
         "candidates": len(places.candidates),
         "existing_stations": places.existing,
         "new_stations": len(choice.chosen),
-        "cost": None if costs is None or costs.isna().any() else float(costs.sum()),
+        "cost": outcome.summary["costs"]["total"] if "costs" in outcome.summary else cost,
         "covered_share": float(choice.shares.covered[-1]),
         "los_share": float(choice.shares.los[-1]),
         **choice.figures,
@@ -84,10 +95,10 @@ def _summary(scenario: Scenario, places: Places, choice: Choice) -> dict[str, An
 
 
 def lattice_figures(demand: Demand, outcome: Outcome) -> dict[str, Any] | None:
-    """Return what the lattice achieves; None if the area has too few corners for one."""
+    """Return what the lattice achieves; None if it would need feeds, or too many corners."""
     prepared = demand.prepared
     scenario, site, count = outcome.scenario, outcome.site, len(outcome.stations)
-    if len(find_corners(site, scenario.stations.height_m)) < count:
+    if is_a_network(scenario) or len(find_corners(site, scenario.stations.height_m)) < count:
         return None
     with progress("Comparing with the lattice"), muted():
         stations = lattice(site, count, scenario.stations.height_m)

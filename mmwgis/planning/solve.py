@@ -1,7 +1,7 @@
 """From a covering problem and a goal to the best plan that can be found, with its bound."""
 
 import math
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,8 +25,8 @@ _WHOLE_ROUNDS_FOR_FEW = 20
 TOLERANCE = 1e-8
 """Of the reachable weight or of the cost: a smaller gap is beneath what HiGHS resolves."""
 
-_MOST_RELAXED_ROUNDS = 20
-_RELAXED_EXCESS = 3e-4
+MOST_RELAXED_ROUNDS = 20
+RELAXED_EXCESS = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +79,22 @@ def solve(
     a `known` choice within the limits.
     """
     with killable_process() as pool:
-        highs = Highs(pool, time_limit_s or _USUAL_LIMIT_S)
-        effort = Effort(highs.solve) if time_limit_s else None
-        if time_limit_s is None and len(problem) <= _MANY_CANDIDATES:
-            effort = Effort(highs.solve, _WHOLE_ROUNDS_FOR_FEW * (len(problem) <= _FEW_CANDIDATES))
+        highs, effort = effort_for(pool, problem, time_limit_s)
         if wanted is None:
             return Solution(best_within(problem, limits, effort, known), None, highs.timed_out)
         target = min(wanted, problem.reachable)
         answer, met = cheapest_for(problem, target, effort, known)
         return Solution(answer, target if met else None, highs.timed_out)
+
+
+def effort_for(
+    pool: Executor, problem: Problem, time_limit_s: float | None
+) -> tuple[Highs, Effort | None]:
+    """Return a solver, and how far it is used for a problem of this size; None if not at all."""
+    highs = Highs(pool, time_limit_s or _USUAL_LIMIT_S)
+    if time_limit_s is None and len(problem) <= _MANY_CANDIDATES:
+        return highs, Effort(highs.solve, _WHOLE_ROUNDS_FOR_FEW * (len(problem) <= _FEW_CANDIDATES))
+    return highs, Effort(highs.solve) if time_limit_s else None
 
 
 def best_within(
@@ -174,8 +181,8 @@ def prove(
             relaxed_rounds += 1
             answer = _with_plan(problem, limits, target, answer, _rounded(problem, limits, shares))
             model.drop_slack_cuts(result.x)
-            settled = model.cut(shares, claimed) <= _RELAXED_EXCESS * problem.reachable
-            whole = settled or relaxed_rounds >= _MOST_RELAXED_ROUNDS
+            settled = model.cut(shares, claimed) <= RELAXED_EXCESS * problem.reachable
+            whole = settled or relaxed_rounds >= MOST_RELAXED_ROUNDS
             continue
         whole_rounds += 1
         chosen = np.flatnonzero(shares > 0.5)

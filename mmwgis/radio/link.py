@@ -49,6 +49,27 @@ class RateModel(NamedTuple):
     mode_mbps: Floats
 
 
+class Levels(NamedTuple):
+    """By link, what the end nearer fibre and the farther one receive, and of what else."""
+
+    signal_mw: Floats
+    interference_mw: Floats
+    noise_mw: Floats
+
+    def sinr(self, fade: Floats | float = 1.0) -> Floats:
+        """Return (n, 2) ratios. Rain that fades a link by some ratio fades the interference too."""
+        noise_mw = self.noise_mw * np.reshape(fade, (-1, 1))
+        sinr: Floats = self.signal_mw / (self.interference_mw + noise_mw)
+        return sinr
+
+    def fade_margin(self, needed: Floats) -> Floats:
+        """Return the fade, as a ratio, at which either end falls to its (n, 2) needed SINR."""
+        with np.errstate(divide="ignore"):
+            room_mw = self.signal_mw / needed - self.interference_mw
+        margin: Floats = (room_mw / self.noise_mw).min(axis=1).clip(1e-9)
+        return margin
+
+
 @inline
 def link_rate_mbps(model: RateModel, sinr: float) -> float:
     """Return the rate at full air time, for an SINR given as a ratio."""

@@ -1,4 +1,4 @@
-"""What a table says of each station's own radio, and of a candidate's cost."""
+"""What a table says of each station's own radio, of its cost and of its fibre."""
 
 import re
 from pathlib import Path
@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from mmwgis._arrays import Array, Floats
+from mmwgis._report import warn
+from mmwgis._wording import quoted
 from mmwgis.readers.columns import Column, any_of, has_in_name, keys
-from mmwgis.readers.numbers import blanks
+from mmwgis.readers.numbers import blanks, truths
 from mmwgis.readers.tables import Table
 from mmwgis.scenario.settings import StationSettings
 
@@ -105,6 +107,7 @@ _COLUMNS = (
         span=(0, 1e15),
     ),
 )
+_FIBRE = Column("fibre", "", ("(has|is|on|at)?(fibre|fiber|glasfaser|fibra)(pop|available)?",))
 
 
 def may_be_equipment(column: str) -> bool:
@@ -118,7 +121,7 @@ def may_be_equipment(column: str) -> bool:
 def read_equipment(table: Table) -> dict[str, tuple[str, Array]]:
     """Return, by our name for it, each column that the table has: its own name and its values.
 
-    An empty cell stays missing. `cost` is read for candidates only.
+    An empty cell stays missing. Of stations, only a column `cost` of plain numbers is their cost.
     """
     found: dict[str, tuple[str, Array]] = {}
     for wanted in _COLUMNS:
@@ -132,6 +135,19 @@ def read_equipment(table: Table) -> dict[str, tuple[str, Array]]:
                 lists = np.array([bool(re.search(r",\d\d", cell)) for cell in table.text(column)])
                 table.refuse_any(lists, column, "may be several angles. Give each sector a row.")
             found[wanted.name] = column, table.numbers(column, wanted, optional=True)
+    if table.what == "stations" and "cost" in table.columns:
+        cost = table.values("cost", _COLUMNS[-1])
+        found |= {"cost": ("cost", np.where(cost >= 0, cost, np.nan))} if (cost >= 0).any() else {}
+    for column in table.all_of(_FIBRE)[:1]:
+        said = truths(cell or "no" for cell in table.text(column))
+        if (said == 1).any():
+            found["fibre"] = column, said == 1
+        if (said == 1).any() and np.isnan(said).any():
+            odd = table.text(column)[np.isnan(said).argmax()]
+            warn(
+                f"{table.name}: {quoted(odd)} in {quoted(column)} counts as no fibre. "
+                "Write yes or no."
+            )
     return found
 
 

@@ -59,7 +59,9 @@ SHEET_COLUMNS = (
 )  # fmt: skip
 """Those of `homes.csv`. The address file's own follow them."""
 _OF_A_COPY = ["lon", "lat", "building", "dwellings"]
-_TAKEN = {*SHEET_COLUMNS, *_OF_A_COPY, "service", "path", "geometry", "geom", "fid"}
+NETWORK_COLUMNS = ("sinr_db", "busy_hour_mbps", "end_to_end_availability")
+"""They stand before `reason` where stations are fed or loaded."""
+_TAKEN = {*SHEET_COLUMNS, *NETWORK_COLUMNS, *_OF_A_COPY, "service", "path"}
 _SHEET = {"passed", "fresnel_clearance", "dwellings"}
 _MOSTLY = 0.75
 _SMALLEST_LOT_M2 = 25.0
@@ -102,7 +104,7 @@ def dwellings_of(table: Table, site: Site) -> GeoDataFrame:
     used = {column, settings.id_column, settings.x_column, settings.y_column}
     used |= _TAKEN if is_ours else {name for name in whole.columns if may_locate(name)}
     used |= set() if has_places else {_id_column(table)}
-    own = _own_columns(whole.only(np.isin(whole.order, table.order)), used)
+    own = whole.only(np.isin(whole.order, table.order)).carried(used, _TAKEN, "address_")
     rows = rows[["building", "dwellings", "geometry"]].join(own)
     return GeoDataFrame(rows.reset_index(drop=True), crs=site.crs)
 
@@ -112,18 +114,6 @@ def our_columns(table: Table) -> Table:
     named = {value for setting, value in table.settings if setting.endswith("_column")}
     wanted = {"id", "height_m", *_OF_A_COPY, *_SHEET, *named}
     return replace(table, cells=table.cells[[name for name in table.cells if name in wanted]])
-
-
-def _own_columns(table: Table, used: set[str | None]) -> pd.DataFrame:
-    """Return the other columns that are filled. A name that the sheet has too gets `address_`."""
-    columns, taken = {}, set(_TAKEN)
-    for column in (name for name in table.columns if name not in used and table.has_values(name)):
-        name = column
-        while name.casefold() in taken or not name[:1].isalnum():
-            name = f"address_{name}"
-        columns[name] = table.labels(column)
-        taken.add(name.casefold())
-    return pd.DataFrame(columns, range(len(table)), dtype=object)
 
 
 def _are_totals(counts: Floats, buildings: pd.Series) -> bool:

@@ -83,6 +83,16 @@ _ANTENNA_HEIGHT = Column(
     setting="height_column",
     units=None,
 )
+OWN = "own:"
+REPORTED = (
+    "hops", "fed_by", "fibre_m", "building", "mast_m", "availability", "rain_001_mm_h",
+    "dwellings_lost", "users_lost", "added_share", "covered_share", "los_share",
+)  # fmt: skip
+"""What `stations.csv` tells of a result, and is not read back."""
+STATION_COLUMNS = (
+    "id", "lon", "lat", "height_m", "power_dbm", "antenna", "azimuth_deg", "tilt_deg", "sectors",
+    "max_beams", "cost", "fibre", "new", "on", "number", *REPORTED,
+)  # fmt: skip
 _HIGHEST_M = 1000
 _UNUSUAL_MEDIAN_M = 90
 _ONE_MAST_M = 2.0
@@ -100,7 +110,9 @@ def points_of(whole: Table, site: Site, frequency_ghz: float | None = None) -> G
         whole: Of `users`, `stations` or `candidates`. All get `id`. If users have heights, they
             get `height_m`, missing where its cell is empty, and `row`, as messages call it.
             The others get `height_m` and whichever of `power_dbm`, `antenna`, `azimuth_deg`,
-            `tilt_deg`, `sectors`, `max_beams`, a candidate's `cost` and a station's `on` it gives.
+            `tilt_deg`, `sectors`, `max_beams`, `cost`, `fibre` and a station's `on` and `new`
+            it gives.
+            A candidate's other columns follow as text, with `OWN` before their names.
         site: Rows outside it are counted and left out; for users, rows outside its area.
         frequency_ghz: The band of the stations that belong.
     """
@@ -111,6 +123,8 @@ def points_of(whole: Table, site: Site, frequency_ghz: float | None = None) -> G
         return GeoDataFrame({"id": np.array([], dtype=str)}, geometry=[], crs=site.crs)
     if not len(whole):
         raise InputError(f"{whole.name} holds no {what}: it has no rows under its header.")
+    kept = whole.cells[[name for name in whole.columns if name.startswith(OWN)]]
+    whole = replace(whole, cells=whole.cells.drop(columns=list(kept)))
     whole, positions = _with_sites_repeated(whole, site)
     region = Region.of_area(site) if what == "users" else Region.of_extent(site.extent, site.crs)
     xy, inside = locate(whole, positions, region)
@@ -135,13 +149,25 @@ def points_of(whole: Table, site: Site, frequency_ghz: float | None = None) -> G
     rows = GeoDataFrame({"height_m": heights_m}, table.order, geometry=table.geometry, crs=site.crs)
     if what != "users":
         rows["height_m"] = np.nan_to_num(heights_m, nan=_default_height_m(table))
-        for name, (column, values) in read_equipment(table).items():
+        equipment = read_equipment(table)
+        for name, (column, values) in equipment.items():
             rows[name] = values
             origins.append(name if column == name else f"{name} from {quoted(column)}")
         table, rows = _one_to_an_antenna(table, rows)
         if count := _mark_sectors(table, rows, id_column):
             origins.append(f"{count:,} are sectors, with one face each")
-        if what == "stations" and (on := _switches(table)) is not None:
+        if what == "candidates":
+            used = {id_column, *positions.columns, *(column for column, _ in equipment.values())}
+            used |= {
+                name for name in table.columns if may_locate(name) or quoted(name) in height_origin
+            }
+            own = table.carried(used, STATION_COLUMNS, "candidate_").add_prefix(OWN)
+            rows = rows.join(own.set_axis(rows.index)).join(
+                kept.loc[table.cells.index].set_axis(rows.index)
+            )
+        if what == "stations" and (new := _switches(table, "new")) is not None and not new.all():
+            rows["new"] = new
+        if what == "stations" and (on := _switches(table, "on")) is not None:
             rows["on"] = on
             origins.append(f"{np.count_nonzero(~on):,} switched off")
     elif np.isnan(heights_m).all():
@@ -216,9 +242,9 @@ def _mark_sectors(table: Table, rows: GeoDataFrame, id_column: str | None) -> in
     return 0 if table.settings.as_is else int(shares.sum())
 
 
-def _switches(table: Table) -> Bools | None:
-    """Return the column `on`, if there is one of truth values. An empty cell means on."""
-    column = next((name for name in table.cells if key(name) == "on"), None)
+def _switches(table: Table, wanted: str) -> Bools | None:
+    """Return a column, if there is one of truth values by that name. An empty cell means yes."""
+    column = next((name for name in table.cells if key(name) == wanted), None)
     said = truths(cell or "yes" for cell in table.text(column)) if column else np.nan
     return None if np.isnan(said).any() else np.asarray(said == 1)
 
@@ -261,7 +287,10 @@ def _heights_m(table: Table, positions: Positions, id_column: str | None) -> tup
     taken = [
         name
         for name in table.columns
-        if may_be_equipment(name) or may_name(name) or has_in_name(name, of_the_ground)
+        if name in REPORTED
+ or may_be_equipment(name)
+ or may_name(name)
+ or has_in_name(name, of_the_ground)
         or (may_locate(name) and not has_in_name(name, HEIGHT_HINT))
     ]  # fmt: skip
     # Users' tables count all manner of things, so only their names tell.

@@ -162,6 +162,7 @@ RULES = {
     "candidates": (_GONE,),
     "users": (_GONE, _WITHDRAWN),
     "homes": (_GONE, _TO_COME, _WITHDRAWN),
+    "fibre": (_GONE,),
     "roads": (_NO_STREET, _GONE, _TO_COME),
     "measurements": (_NEIGHBOUR, _UNCONNECTED),
 }

@@ -119,6 +119,19 @@ class Table:
         names = [unicodedata.normalize("NFC", cell) for cell in self.text(column)]
         return [_GUARDED_FORMULA.sub("", n) for n in names] if self.row_word == "line" else names
 
+    def carried(
+        self, used: Collection[str | None], taken: Collection[str], prefix: str
+    ) -> pd.DataFrame:
+        """Return as text the filled columns that are not `used`. A `taken` name gets the prefix."""
+        columns, taken = {}, {*taken, "geometry", "geom", "fid"}
+        for column in (name for name in self.columns if name not in used and self.has_values(name)):
+            name = column
+            while name.casefold() in taken or not name[:1].isalnum():
+                name = prefix + name
+            columns[name] = self.labels(column)
+            taken.add(name.casefold())
+        return pd.DataFrame(columns, range(len(self)), dtype=object)
+
     def has_values(self, column: str) -> bool:
         """Tell whether any cell of a column is filled."""
         return not all(blanks([cell_text(cell)])[0] for cell in self.cells[column])

@@ -38,6 +38,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 GROUPS = {
     "Plan": ("plan", "candidates", "keep_out", "demand", "roads"),
     "Homes": ("homes",),
+    "Backhaul": ("backhaul", "fibre"),
     "Site": ("site", "terrain", "surface", "trees"),
     "Buildings": ("buildings",),
     "Stations": ("stations",),
@@ -230,6 +231,12 @@ class Options(TraceOptions, total=False):
     homes: Annotated[
         str | None,
         Option("homes.mount", "roof|wall", "Find each building's best spot for an antenna"),
+    ]
+    backhaul: Annotated[
+        str | None, Option("backhaul.radio", "RADIO", "Feed stations by this preset, or ideal")
+    ]
+    fibre: Annotated[
+        Data | None, Option("fibre.file", "FILE", "Points or lines that stations are wired to")
     ]
     min_rate: Annotated[
         float | None,

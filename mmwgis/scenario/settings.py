@@ -15,7 +15,7 @@ from pydantic import (
 from mmwgis.scenario import condition, values
 from mmwgis.scenario.checks import raising_our_errors, validated
 from mmwgis.scenario.section import Section
-from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION
+from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION, backhaul_radio
 
 FORMAT_VERSION = 3
 
@@ -211,6 +211,69 @@ class HomeSettings(TableSettings):
     )
 
 
+class FibreSettings(TableSettings):
+    """Where the network meets fibre."""
+
+    file: Source | None = Field(default=None, description="Points or lines")
+    capacity_column: str | None = Field(default=None, description="Column of capacities")
+
+
+class BackhaulSettings(Section):
+    """How stations are fed, and what a sector can take."""
+
+    radio: Annotated[str, AfterValidator(backhaul_radio)] | None = Field(
+        default=None, description="A preset's name, or ideal; unset, only fibre feeds"
+    )
+    fibre_reach_m: float = Field(
+        default=50, ge=0, le=10_000, description="A station this near to fibre is wired"
+    )
+    fibre_capacity_mbps: float = Field(
+        default=10_000, gt=0, le=1e9, description="Of a fibre point that states none"
+    )
+    max_length_m: float = Field(
+        default=1500, gt=0, le=20_000, description="Longest link between stations"
+    )
+    max_hops: int = Field(default=10, ge=0, le=50, description="Most links from fibre to a station")
+    max_load: Annotated[float, BeforeValidator(values.share)] = Field(
+        default=0.7, gt=0, le=1, description="Most of a sector's air time in the busy hour"
+    )
+    max_links: int = Field(
+        default=15, ge=1, le=100_000, description="Most links of a sector, to homes and stations"
+    )
+    max_node_links: int = Field(default=2, ge=1, le=100, description="Of those, most to stations")
+    channels: int = Field(
+        default=1, ge=1, le=16, description="How many the sectors may choose from"
+    )
+    min_angle_deg: float = Field(
+        default=25, ge=0, le=180, description="Between two sectors' backhaul links on one channel"
+    )
+    min_unequal_angle_deg: float = Field(
+        default=45, ge=0, le=180, description="Likewise, if one is over 3 times as long"
+    )
+
+
+class TrafficSettings(Section):
+    """The demand of each dwelling or user. Setting either loads a network that has no fibre too."""
+
+    take_up: Annotated[float, BeforeValidator(values.share)] | None = Field(
+        default=None, gt=0, le=1, description="Share that subscribes; unset, 0.3"
+    )
+    busy_hour_mbps: float | None = Field(
+        default=None, ge=0, le=1e6, description="A subscriber's mean in the busy hour; unset, 10"
+    )
+
+
+class CostSettings(Section):
+    """Prices, in any one currency."""
+
+    site: float | None = Field(
+        default=None, ge=0, le=1e15, description="A site, unless its table gives its own cost"
+    )
+    sector: float | None = Field(default=None, ge=0, le=1e15, description="A sector's radio")
+    customer: float | None = Field(default=None, ge=0, le=1e15, description="A customer's radio")
+    fibre_per_m: float | None = Field(default=None, ge=0, le=1e15, description="A metre of fibre")
+
+
 class TracingSettings(Section):
     """Which paths count."""
 
@@ -403,7 +466,9 @@ class PlanSettings(Section):
     """What `plan` seeks. `--homes` and `--aim` take from it when a link is good enough."""
 
     count: int | None = Field(default=None, ge=1, le=100_000, description="New stations to choose")
-    budget: float | None = Field(default=None, ge=0, description="Most that new stations may cost")
+    budget: float | None = Field(
+        default=None, ge=0, description="Most that all that is new may cost"
+    )
     target: Annotated[float, BeforeValidator(values.share)] | None = Field(
         default=None, gt=0, le=1, description="Share to cover, in place of a count or budget"
     )
@@ -594,6 +659,10 @@ class Scenario(Section):
     stations: StationSettings = Field(default_factory=StationSettings)
     users: UserSettings = Field(default_factory=UserSettings)
     homes: HomeSettings = Field(default_factory=HomeSettings)
+    fibre: FibreSettings = Field(default_factory=FibreSettings)
+    backhaul: BackhaulSettings = Field(default_factory=BackhaulSettings)
+    traffic: TrafficSettings = Field(default_factory=TrafficSettings)
+    costs: CostSettings = Field(default_factory=CostSettings)
     tracing: TracingSettings = Field(default_factory=TracingSettings)
     paths: SheetSettings = Field(default_factory=SheetSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)

@@ -85,6 +85,13 @@ def preset_names() -> list[str]:
     return sorted({DEFAULT_PRESET, *(file.stem for file in _PRESETS.glob("*.toml"))})
 
 
+def backhaul_radio(name: str) -> str:
+    """Return a valid name of what feeds the stations."""
+    if (name := name.strip().lower()) not in (names := [*preset_names(), "ideal"]):
+        raise ValueError(f"must be one of {', '.join(names)}")
+    return name
+
+
 def preset_file(name: str, version: int = PRESET_VERSION) -> Path | None:
     """Return a preset's file as it was in a version. The default preset needs none."""
     files = {file.stem: file for file in sorted(_PRESETS.glob("*.toml"))}

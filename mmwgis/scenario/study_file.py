@@ -44,7 +44,7 @@ _NOT_SWEPT = (
     "fetch.",
     "map.",
 )
-_OF_PLANS = ("plan.", "candidates.", "keep_out.", "demand.", "roads.", "homes.")
+_OF_PLANS = ("plan.", "candidates.", "keep_out.", "demand.", "roads.", "homes.", "costs.")
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,11 @@ class Criterion:
             least, self.min_uplink_snr[paths.kind] / radio.uplink_ratio[paths.station]
         )
 
+    def both_ways(self, paths: Paths) -> Floats:
+        """Return the (n, 2) least SINR of the uplink and the downlink."""
+        uplink = np.full(len(KINDS), 1e-30) if self.min_uplink_snr is None else self.min_uplink_snr
+        return np.column_stack([uplink[paths.kind], self.min_snr[paths.kind]])
+
     def needed_snr(self, radio: Radio, paths: Paths) -> Floats:
         """Return that with the margin for rain."""
         least = self.dry_snr(radio, paths)
@@ -135,14 +140,19 @@ def _ends(paths: Paths, links: Ints) -> Floats:
     return ends
 
 
-def reach_m(radio: Radio) -> Floats:
+def reach_m(radio: Radio, *, between_stations: bool = False) -> Floats:
     """Return for each station a length beyond which no direct link of its reaches the floor."""
     ends = np.zeros((len(_LENGTHS_M), 2, 3))
     ends[:, 1, 0] = _LENGTHS_M
     paths = direct_paths(np.zeros(len(ends), int), ends, np.full(len(ends), np.inf))
     loss = 1 / replace(radio.losses, walls=None).gain(paths)
     peak = radio.antennas.rows["peak"]
-    most = radio.power_mw * peak[:-1] * peak[-1] / radio.noise_mw / radio.rate.sinr_min
+    heard = (
+        peak[:-1].max(initial=0) / radio.station_noise_mw
+        if between_stations
+        else peak[-1] / radio.noise_mw
+    )
+    most = radio.power_mw * peak[:-1] * heard / radio.rate.sinr_min
     lengths_m: Floats = _LENGTHS_M[np.searchsorted(loss, 1.1 * most).clip(max=len(loss) - 1)]
     return lengths_m
 

@@ -37,6 +37,7 @@ class Reasons:
     def __init__(self, prepared: PreparedSite, network: Network, criterion: Criterion) -> None:
         self._site, self._scenario = prepared.site, prepared.scenario
         self._network, self._criterion = network, criterion
+        self._on_air = np.flatnonzero(network.on_air)
         self._ids, self._stations = network.stations["id"].to_numpy(object), network.stations
         self._antennas = self._points(*network.stations.get_coordinates().T.to_numpy())
         self._antennas[:, 2] += network.stations["height_m"].to_numpy(float)
@@ -48,7 +49,11 @@ class Reasons:
         batches = [
             rows for _, rows in spots.groupby(pd.factorize(spots["home"])[0] // _HOMES_AT_ONCE)
         ]
-        found = thread_map(self._of_some, batches, self._scenario.compute.threads)
+        found = thread_map(
+            self._of_some if len(self._on_air) else _none_is_fed,
+            batches,
+            self._scenario.compute.threads,
+        )
         none = [DataFrame(columns=["reason", "mast_m", "remedy"])]
         return pd.concat(list(found) or none).astype({"mast_m": float})
 
@@ -57,7 +62,8 @@ class Reasons:
         away_m = np.hypot(
             *(first[[axis]].to_numpy() - self._antennas[:, at] for at, axis in enumerate("xy"))
         )
-        nearest = np.argsort(away_m, axis=1, kind="stable")[:, :NEAREST_STATIONS]
+        nearest = np.argsort(away_m[:, self._on_air], axis=1, kind="stable")
+        nearest = self._on_air[nearest[:, :NEAREST_STATIONS]]
         pairs = spots.iloc[np.arange(len(spots)).repeat(nearest.shape[1])].reset_index(drop=True)
         pairs["station"] = nearest[pd.factorize(spots["home"])[0]].ravel()
         paths = self._paths(pairs)
@@ -176,3 +182,8 @@ class Reasons:
         margin = self._snr(paths) / criterion.needed_snr(self._network.radio, paths)
         margin *= clear & (paths.length_m <= self._scenario.tracing.max_length_m)
         return pairs.iloc[np.argsort(-margin, kind="stable")[: np.count_nonzero(margin >= 1)]]
+
+
+def _none_is_fed(spots: DataFrame) -> DataFrame:
+    columns = {"reason": "not fed: no station is", "mast_m": np.nan, "remedy": None}
+    return DataFrame(columns, spots["home"].unique())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 from pandas import DataFrame
 
-from mmwgis._arrays import Floats, Ints
+from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._report import note, progress, warn
 from mmwgis._threads import thread_map
 from mmwgis._wording import listed, source_name
@@ -21,13 +21,13 @@ from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import Inputs
 from mmwgis.radio.gain import SECTORS
-from mmwgis.radio.link import link_rates_mbps, to_db
+from mmwgis.radio.link import Levels, link_rates_mbps, to_db
 from mmwgis.radio.rates import mode_names, uplink_factor
-from mmwgis.readers.homes import SHEET_COLUMNS
+from mmwgis.readers.homes import NETWORK_COLUMNS, SHEET_COLUMNS
 from mmwgis.scenario.limits import MAX_USERS
 from mmwgis.scenario.load import preset_scenario
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.criterion import ONLY_WHEN_DRY, PASSES
+from mmwgis.simulation.criterion import FAILS, ONLY_WHEN_DRY, PASSES
 from mmwgis.simulation.home_reasons import Reasons
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.tables import angle_columns, kind_names
@@ -37,6 +37,20 @@ from mmwgis.tracing.paths import CORNER, Paths
 from mmwgis.tracing.tracer import Trace
 
 _MOST_LETTERS = 2000
+
+
+class Service(NamedTuple):
+    """Who is served where stations are fed and loaded.
+
+    Attributes:
+        fed: By station.
+        rows: Of the homes that are, as `HomeSurvey.described` gives them.
+        refusals: By home, why one goes without that some station would pass alone.
+    """
+
+    fed: Bools
+    rows: DataFrame
+    refusals: pd.Series
 
 
 class HomeSurvey:
@@ -64,13 +78,17 @@ class HomeSurvey:
         home, dwellings = self.spots["home"].to_numpy(), self.homes["dwellings"].to_numpy(float)
         self.targets = Targets(prepared, receivers, dwellings, home)
 
-    def table(self, stations: GeoDataFrame) -> GeoDataFrame:
+    def table(self, stations: GeoDataFrame, service: Service | None = None) -> GeoDataFrame:
         """Return each home's best spot as a point, with the sheet's columns and a `path`."""
         network, settings = self.targets.network(stations), self._prepared.scenario.homes
+        network = network if service is None else network.only(service.fed)
         with progress("Finding each home's best spot"):
             traced = self.targets.trace(network)
             found = pd.concat(self._best_links(network, traced), ignore_index=True)
             found = found.sort_values(["verdict", "snr_db"], ascending=False, kind="stable")
+            if service is not None:
+                alone = found.assign(verdict=found["verdict"].replace(PASSES, FAILS))
+                found = pd.concat([service.rows, alone], ignore_index=True)
             found = self._with_seconds(network, traced, found.drop_duplicates("home"))
         # A home that nothing reaches keeps its highest spot, and one with no spot its middle.
         highest = self.spots.sort_values("height_m", ascending=False, kind="stable")
@@ -81,10 +99,13 @@ class HomeSurvey:
         rows = pd.concat([found, *fallbacks]).drop_duplicates("home").set_index("home").sort_index()
         passed = rows["verdict"] == PASSES
         with progress("Finding why homes are not passed"):
-            failed = self.spots[~passed.to_numpy()[self.spots["home"]]]
+            refusals = pd.Series(dtype=object) if service is None else service.refusals
+            is_settled = passed.to_numpy() | rows.index.isin(refusals.index)
+            failed = self.spots[~is_settled[self.spots["home"]]]
             why = Reasons(self._prepared, network, self.targets.criterion).of(failed)
         why = why.reindex(rows.index).fillna({"reason": f"no free {settings.mount}"})
         reason = rows["rain"].where(rows["verdict"] == ONLY_WHEN_DRY, why["reason"])
+        reason = refusals.reindex(rows.index).fillna(reason) if len(refusals) else reason
         lines = rows["path"].astype(object).where(rows["path"].notna(), None)
         rows = rows.assign(
             id=self.homes["id"],
@@ -96,8 +117,10 @@ class HomeSurvey:
             **rows[["bounces", "sector"]].astype("Int64"),
             **rows[["rate_mbps", "uplink_rate_mbps"]].fillna(0),
         ).reset_index(drop=True)
-        sheet = rows[list(SHEET_COLUMNS)].astype(dict.fromkeys(("mode", "reason"), "string"))
-        sheet = sheet.join(self._addresses, on="id").assign(path=rows["path"])
+        columns = [*SHEET_COLUMNS[:-1], *NETWORK_COLUMNS * (service is not None), "reason"]
+        sheet = rows[columns].astype(dict.fromkeys(("mode", "reason"), "string"))
+        sheet = sheet.join(self._addresses.reindex(sheet["id"]).set_axis(sheet.index))
+        sheet["path"] = rows["path"]
         return GeoDataFrame(
             sheet, geometry=shapely.points(rows["x"], rows["y"]), crs=self.homes.crs
         )
@@ -123,9 +146,8 @@ class HomeSurvey:
             paths = traced.paths(band, points=True)
             spot = traced.receivers_in(band).start + paths.receiver
             best = self.targets.criterion.best_links(network.radio, paths, self.targets.owner[spot])
-            columns = self._describe(network, paths.rows(best.link), best.snr)
-            rows = self.spots.iloc[spot[best.link]]
-            return rows.assign(spot=rows.index, verdict=best.verdict, **columns)
+            rows = self.described(network, paths.rows(best.link), best.snr, spot[best.link])
+            return rows.assign(verdict=best.verdict)
 
         return thread_map(in_band, traced.bands(), self._prepared.scenario.compute.threads)
 
@@ -143,17 +165,33 @@ class HomeSurvey:
         }
         return rows.join(DataFrame(columns, rows.index[paths.receiver[links]]))
 
-    def _describe(self, network: Network, paths: Paths, snr: Floats) -> dict[str, Any]:
+    def described(
+        self,
+        network: Network,
+        paths: Paths,
+        snr: Floats,
+        spots: Ints,
+        interference: Floats | None = None,
+    ) -> DataFrame:
+        """Return the rows of links to some spots, as if they passed.
+
+        `interference` is (n, 2) over the noise, at the station and at the home.
+        """
         prepared, radio, criterion = self._prepared, network.radio, self.targets.criterion
-        scenario, rates = prepared.scenario, prepared.inputs.rates
-        ids, rate_mbps = network.stations["id"].array, link_rates_mbps(radio.rate, snr)
-        uplink_mbps = link_rates_mbps(radio.rate, snr * radio.uplink_ratio[paths.station])
+        scenario, rates, ids = (
+            prepared.scenario,
+            prepared.inputs.rates,
+            network.stations["id"].array,
+        )
+        both = np.column_stack([snr * radio.uplink_ratio[paths.station], snr])
+        levels = Levels(both, 0 * both if interference is None else interference, np.ones(2))
+        uplink_mbps, rate_mbps = link_rates_mbps(radio.rate, levels.sinr()).T
         has_sectors = radio.antennas.rows["kind"][paths.station] == SECTORS
-        spare_db = to_db(snr / criterion.dry_snr(radio, paths))
-        spare_db[np.isinf(spare_db)] = np.nan  # No such path can meet the criterion.
+        spare_db = to_db(levels.fade_margin(criterion.both_ways(paths)))
+        spare_db[np.isinf(criterion.min_snr[paths.kind])] = np.nan  # Such a path never meets it.
         dry_db = np.where(spare_db < 0, 0, spare_db + radio.losses.steady_rain_db(paths))
         needed_db = criterion.rain_db(radio.losses, paths) if criterion.availability else spare_db
-        return {
+        columns = {
             "station": ids.take(paths.station),
             "sector": np.where(has_sectors, build_channel(radio, paths).sector + 1, np.nan),
             "bounces": paths.bounces,
@@ -177,6 +215,7 @@ class HomeSurvey:
             "kind": kind_names(paths.kind),
             **_as_drawn(prepared.site, paths),
         }
+        return self.spots.iloc[spots].assign(spot=spots, verdict=PASSES, **columns)
 
 
 def survey_of(prepared: PreparedSite) -> HomeSurvey | None:
@@ -265,10 +304,3 @@ def _spots(scenario: Scenario, site: Site, homes: GeoDataFrame) -> DataFrame:
             "cover them, or the area cuts their edges off. `mmwgis check` shows the footprints."
         )
     return spots
-
-
-def find_homes_passed(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
-    """Return `HomeSurvey.table`. Only stations that the site's survey has not met are traced."""
-    survey = prepared.part(survey_of)
-    assert survey is not None
-    return survey.table(stations)

@@ -8,15 +8,23 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from mmwgis._wording import counted, percent
-from mmwgis.readers.homes import SHEET_COLUMNS
+from mmwgis.readers.homes import NETWORK_COLUMNS, SHEET_COLUMNS
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.criterion import criterion_text, rain_text
 from mmwgis.simulation.outcome import Layer, Look
 from mmwgis.tracing.paths import CORNER, KINDS, LOS
 
 USUAL_CLEARANCE = 0.6
-REASONS = ("blocked", "too far", "rain", "no free")
-"""How each `reason` begins."""
+REASONS = {
+    "blocked": ("blocked", "blocked"),
+    "too far": ("too_far", "too far"),
+    "rain": ("rain", "lost to rain"),
+    "no free": ("no_spot", "with no place for an antenna"),
+    "not fed": ("not_fed", "reached only by stations that are not fed"),
+    "full": ("full", "with no room in the network"),
+    "interference": ("interference", "lost to interference"),
+}
+"""By how a `reason` begins, its key in the summary and its words."""
 SERVICES = {
     "direct": Look("Passed, direct link", "#0072b2"),
     "indirect": Look("Passed, indirect link", "#8fd0f5"),
@@ -34,6 +42,8 @@ def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
     """Return the summary's `homes`. Shares are of all dwellings."""
     dwellings, passed = homes["dwellings"].to_numpy(), homes["passed"].to_numpy(bool)
 
+    busy_mbps = homes["busy_hour_mbps"].dropna()
+
     def share(rows: Any) -> float:
         return float(dwellings[passed & np.asarray(rows, bool)].sum() / dwellings.sum())
 
@@ -49,13 +59,19 @@ def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
         "clear_share": share(homes["fresnel_clearance"] >= USUAL_CLEARANCE),
         "corner_share": share(homes["kind"].isin([KINDS[CORNER]])),
         "rain_001_mm_h": float(scenario.air.rain_001_mm_h),
+        "median_busy_hour_mbps": None if busy_mbps.empty else float(busy_mbps.median()),
         "not_passed": {
-            reason.replace("no free", "no spot").replace(" ", "_"): int(dwellings[rows].sum())
-            for reason in REASONS
+            key: int(dwellings[rows].sum())
+            for reason, (key, _) in REASONS.items()
             for rows in [homes["reason"].astype(object).fillna("").str.startswith(reason)]
         },
         "dwellings_with_taller_mast": int(dwellings[~passed & homes["mast_m"].notna()].sum()),
     }
+
+
+def clearance_text(clearance: float) -> str:
+    """Return how much of the Fresnel zone is free."""
+    return "Whole zone" if clearance >= 1 else f"{int(100 * clearance)} %"
 
 
 def availability_text(share: float) -> str:
@@ -63,8 +79,8 @@ def availability_text(share: float) -> str:
     return "Under 99 %" if share < 0.99 else f"{math.floor(1e5 * share + 1e-6) / 1e3:g} %"
 
 
-def _shortfall(figures: dict[str, Any], mount: str, max_mast_m: float) -> list[str]:
-    words = "blocked", "too far", "lost to rain", f"with no free {mount}"
+def _shortfall(figures: dict[str, Any], max_mast_m: float) -> list[str]:
+    words = [own for _, own in REASONS.values()]
     counts = zip(figures["not_passed"].values(), words, strict=True)
     if not (parts := [f"{count:,} {word}" for count, word in counts if count]):
         return []
@@ -76,7 +92,7 @@ def _shortfall(figures: dict[str, Any], mount: str, max_mast_m: float) -> list[s
 
 def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
     """Return the layer of a `HomeSurvey.table`, or of an earlier format's with fewer columns."""
-    frame, homes = homes, homes.reindex(columns=list(SHEET_COLUMNS))
+    frame, homes = homes, homes.reindex(columns=[*SHEET_COLUMNS, *NETWORK_COLUMNS])
     figures, passed, kind = _figures(scenario, homes), homes["passed"].to_numpy(bool), homes["kind"]
     cases = [passed & kind.isin([KINDS[LOS]]), passed, homes["station"].notna()]
     share, direct, clear, corners = (
@@ -87,16 +103,22 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
     estimates = f"{corners} are passed round a corner, where levels are estimates."
     clearance = homes["fresnel_clearance"].dropna()
     all_clear = scenario.homes.min_clearance >= USUAL_CLEARANCE
-    shortfall = _shortfall(figures, mount, scenario.homes.max_mast_m)
+    shortfall = _shortfall(figures, scenario.homes.max_mast_m)
     headlines = [
         (direct, "of all dwellings passed in line of sight"),
         (clear, "of all passed with 60 % Fresnel clearance"),
     ]
-    if all_clear and (shares := homes["availability"][passed].dropna()).any():
+    availability = homes["end_to_end_availability"].fillna(homes["availability"])
+    if (all_clear or "busy_hour_mbps" in frame) and (shares := availability[passed].dropna()).any():
+        rate_mbps, when = figures["median_busy_hour_mbps"], " in the busy hour"
+        if rate_mbps is None:
+            rate_mbps, when = homes["rate_mbps"][passed].median(), ", alone"
+        way = " over all hops from fibre" * bool(scenario.backhaul.radio)
         headlines = [
-            (f"{homes['rate_mbps'][passed].median():,.0f} Mbit/s", "for the median home, alone"),
-            (availability_text(shares.min()), f"least availability, {rain_text(scenario)}"),
+            (f"{rate_mbps:,.0f} Mbit/s", f"for the median home{when}"),
+            (availability_text(shares.min()), f"least availability{way}, {rain_text(scenario)}"),
         ]
+    service = "; ".join(f"{value} {words}" for value, words in headlines)
     return Layer(
         title="Homes passed",
         caption=" ".join([rule, *[estimates] * bool(figures["corner_share"]), *shortfall]),
@@ -108,18 +130,16 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
                 "": homes["reason"].dropna().map(lambda text: text[0].upper() + text[1:]),
                 "Downlink, alone": homes["rate_mbps"].where(kind.notna()),
                 "Uplink, alone": homes["uplink_rate_mbps"].where(kind.notna()),
+                "In the busy hour": homes["busy_hour_mbps"],
                 "Mode": homes["mode"],
                 "Dwellings": homes["dwellings"],
                 "Received": homes["received_power_dbm"],
                 "SNR": homes["snr_db"],
+                "SINR": homes["sinr_db"],
                 "Fade margin": homes["fade_margin_db"],
-                f"Availability {rain_text(scenario)}": homes["availability"]
-                .dropna()
-                .map(availability_text),
+                f"Availability {rain_text(scenario)}": availability.dropna().map(availability_text),
                 "Length": homes["length_m"],
-                "Fresnel clearance": clearance.map(
-                    lambda free: "Whole zone" if free >= 1 else f"{int(100 * free)} %"
-                ),
+                "Fresnel clearance": clearance.map(clearance_text),
             },
             "Mounting": {
                 "Latitude": homes["lat"],
@@ -149,6 +169,7 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
             ]
             * (not all_clear),
             *([f"{estimates} --los-only leaves those out."] if figures["corner_share"] else []),
+            *[f"{service}."] * (all_clear and bool(passed.any())),
             *shortfall,
         ],
         by_station={"dwellings_passed": homes[passed].groupby("station")["dwellings"].sum()},

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from geopandas import GeoDataFrame
-from pandas import Series
+from pandas import DataFrame, Series
 
 from mmwgis._arrays import Array
 from mmwgis.geometry.site import Site
@@ -37,6 +37,7 @@ class Layer:
         caption: A sentence on what it shows.
         frame: Points, lines or polygons with `id`, on a range index. A feature that has a link
             has its `station`, its `kind` and its `path`: a line with elevations from the station.
+            A line that is a link itself has only its `path`.
         looks: By class.
         look: Each feature's class. The series' name is that of its column in a GIS.
         card: What a click shows: by heading and by label, a column. Its name gives the unit.
@@ -48,6 +49,8 @@ class Layer:
         headlines: Figures and what they are. A layer that has some leads every map and report.
         text: Lines for the terminal.
         by_station: Columns for the tables of stations, by their ids.
+        of_stations: Whether its points are the stations, which then wear its colours as rings.
+        wavelength_m: Of its links, if that is not the scenario's.
     """
 
     title: str
@@ -63,6 +66,8 @@ class Layer:
     headlines: Sequence[tuple[str, str]] = ()
     text: Sequence[str] = ()
     by_station: Mapping[str, Series] = field(default_factory=dict)
+    of_stations: bool = False
+    wavelength_m: float | None = None
 
     def __post_init__(self) -> None:
         assert "id" in self.frame, f"{self.title}: the frame needs a column `id`"
@@ -85,7 +90,8 @@ class Outcome:
         inputs: What it was computed from.
         radio: Of the stations.
         stations: Those that are on: points with `id`, `height_m` and whichever of `power_dbm`,
-            `antenna`, `azimuth_deg`, `tilt_deg`, `sectors` and `max_beams` a table or aiming gave.
+            `antenna`, `azimuth_deg`, `tilt_deg`, `sectors`, `max_beams`, `cost`, `fibre` and `new`
+            a             table or aiming gave.
         users: Points with `id`, `indoors` and, if their table gave any, `height_m`. That is
             missing for those who are traced to their cell.
         links: By scheme, a row for each user in the order of `users`: `LINK_COLUMNS`, then the
@@ -98,6 +104,7 @@ class Outcome:
             on disk, so read them by windows. Empty for imported paths.
         summary: The content of `summary.json`, less its format version.
         layers: By their names in `LAYERS`.
+        sheets: Tables without a place, by their names in `SHEETS`.
         plan: If the stations were chosen: they, with `lon`, `lat`, perhaps `cost`, and `new`,
             `added_share`, `covered_share` and `los_share`. The summary then has a key `plan`.
         fit: If the scenario was fitted to a walk test.
@@ -112,6 +119,7 @@ class Outcome:
     rasters: Mapping[str, Array]
     summary: Mapping[str, Any]
     layers: Mapping[str, Layer] = field(default_factory=dict)
+    sheets: Mapping[str, DataFrame] = field(default_factory=dict)
     plan: GeoDataFrame | None = None
     fit: Fit | None = None
 

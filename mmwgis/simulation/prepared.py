@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Ints
+from mmwgis._arrays import Array, Bools, Ints
 from mmwgis._report import progress
 from mmwgis._wording import source_name
 from mmwgis.deploy.users import has_own_height, scattered_users, user_cells
@@ -33,6 +33,8 @@ from mmwgis.tracing.tracer import KeptTraces, Rules, Scene, build_scene
 from mmwgis.tracing.wedges import Launch
 
 Part = TypeVar("Part")
+
+_OFF_AIR_M = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,19 @@ class Network:
     radio: Radio
     users_scene: Scene
     pointing: Criterion | None
+
+    def only(self, on_air: Bools) -> "Network":
+        """Return the network in which the other stations reach nobody."""
+        launches = [
+            launch if own else launch._replace(max_length_m=_OFF_AIR_M)
+            for launch, own in zip(self.launches, on_air, strict=True)
+        ]
+        return replace(self, launches=launches)
+
+    @property
+    def on_air(self) -> Bools:
+        """By station, whether `only` has left it on."""
+        return np.array([launch.max_length_m > _OFF_AIR_M for launch in self.launches], bool)
 
     def trace_cells(self, cells: Ints, threads: int | None = None) -> tuple[Paths, Array]:
         """Return the paths, ready to be drawn, to outdoor cells in any order; cell -1 gets none.

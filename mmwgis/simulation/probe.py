@@ -16,6 +16,7 @@ from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import CENTRE_NUDGE_M
 from mmwgis.geometry.site import Site
 from mmwgis.radio.link import link_rates_mbps, to_db
+from mmwgis.simulation.backhaul.operation import on_air
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.tables import angle_columns, budget_columns, kind_columns, path_lines
 from mmwgis.tracing.paths import Paths
@@ -38,7 +39,7 @@ def explain_spot(prepared: PreparedSite, stations: GeoDataFrame, lat: float, lon
     building = None if site.outdoors.ravel()[cell] else _building_at(site, cell)
     if building is None and not site.outdoors.ravel()[cell]:
         raise _outside(site, lat, lon)
-    network = prepared.network(stations)
+    network = on_air(prepared, stations)
     paths = _paths_to(prepared, network, cell if building is None else -1)
     return Spot(x, y, budget_table(site, network, paths), building)
 

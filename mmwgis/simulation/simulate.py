@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from geopandas import GeoDataFrame
+from pandas import DataFrame
 
 from mmwgis._arrays import Array, return_freed_memory
 from mmwgis._report import collecting_warnings, note, progress, warn
@@ -13,10 +14,20 @@ from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import Allocation, allocate
 from mmwgis.deploy.stations import SAME_PLACE_M, lattice, station_count
+from mmwgis.geometry.site import Site
 from mmwgis.inputs import ANGLES, Inputs, angles_by_id
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.aiming import aim
-from mmwgis.simulation.homes import find_homes_passed, survey_of
+from mmwgis.simulation.backhaul import sheets
+from mmwgis.simulation.backhaul.layers import (
+    backhaul_layer,
+    cost_figures,
+    feeds_layer,
+    sector_figures,
+)
+from mmwgis.simulation.backhaul.operation import check_fibre, on_air, warn_of_unfed
+from mmwgis.simulation.backhaul.plant import is_a_network, is_costed
+from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.homes_layer import homes_layer
 from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.prepared import Network, PreparedSite
@@ -37,17 +48,40 @@ class LayerKind(NamedTuple):
         wanted: Tells whether a scenario has it.
         find: Gives its frame for these stations.
         describe: Gives the layer of such a frame, also of one that is read back from a folder.
+        placed: Gives the frame of its sheet and the stations, if that sheet has no coordinates.
     """
 
     wanted: Callable[[Scenario], bool]
     find: Callable[[PreparedSite, GeoDataFrame], GeoDataFrame]
     describe: Callable[[Scenario, GeoDataFrame], Layer]
+    placed: Callable[[DataFrame, GeoDataFrame, Site], GeoDataFrame] | None = None
+
+
+class SheetKind(NamedTuple):
+    """Likewise of a table without a place. Its `figures` may use the rest of the summary."""
+
+    wanted: Callable[[Scenario], bool]
+    find: Callable[[PreparedSite, GeoDataFrame], DataFrame]
+    figures: Callable[[DataFrame, Mapping[str, Any]], dict[str, Any]]
 
 
 LAYERS = {
-    "homes": LayerKind(lambda scenario: bool(scenario.homes.mount), find_homes_passed, homes_layer),
+    "homes": LayerKind(
+        lambda scenario: bool(scenario.homes.mount), sheets.find_homes_passed, homes_layer
+    ),
+    "backhaul": LayerKind(
+        lambda scenario: bool(scenario.backhaul.radio),
+        sheets.find_backhaul,
+        backhaul_layer,
+        sheets.with_lines,
+    ),
+    "feeds": LayerKind(is_a_network, sheets.find_feeds, feeds_layer),
 }
 """By the name of each one's sheet, GIS layer, figure and section of the summary."""
+SHEETS = {
+    "sectors": SheetKind(is_a_network, sheets.find_sectors, sector_figures),
+    "costs": SheetKind(is_costed, sheets.find_costs, cost_figures),
+}
 
 
 def simulate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_NAME) -> Outcome:
@@ -59,6 +93,7 @@ def simulate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_NA
 
 def own_stations(prepared: PreparedSite) -> GeoDataFrame:
     """Return the scenario's stations, placed and aimed. Every command takes them from here."""
+    check_fibre(prepared)
     both: list[Callable[[], Any]] = [lambda: placed_stations(prepared), lambda: prepared.scene]
     with progress("Placing the stations and meshing the site"):  # Each keeps only one core busy.
         stations, _ = thread_map(operator.call, both, prepared.scenario.compute.threads)
@@ -101,7 +136,8 @@ def simulate_stations(
         rasters: The names of those that are wanted.
         compute: Gives them, and the area's shares.
     """
-    scenario, users, network = prepared.scenario, prepared.users, prepared.network(stations)
+    scenario, users, network = prepared.scenario, prepared.users, on_air(prepared, stations)
+    warn_of_unfed(prepared, stations)
     if scenario.tracing.paths is None:
         check_size(prepared, network, len(users))
     paths, lit = prepared.user_paths(network)
@@ -120,8 +156,14 @@ def simulate_stations(
     }
     summary = summarise(scenario, prepared.site, stations, users, links, shares)
     summary |= {name: dict(layer.figures) for name, layer in layers.items() if layer.figures}
+    tables = {
+        name: kind.find(prepared, stations)
+        for name, kind in SHEETS.items()
+        if kind.wanted(scenario)
+    }
+    summary |= {name: SHEETS[name].figures(table, summary) for name, table in tables.items()}
     summary["warnings"] = list(warnings)
-    found = stations, users, links, cells, summary, layers
+    found = stations, users, links, cells, summary, layers, tables
     return Outcome(scenario, prepared.inputs, network.radio, *found)
 
 

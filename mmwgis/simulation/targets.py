@@ -8,10 +8,10 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import muted
-from mmwgis.simulation.criterion import reach_m
+from mmwgis.simulation.criterion import Criterion, reach_m
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.tracing.receivers import Receivers
-from mmwgis.tracing.tracer import KeptTraces, Trace
+from mmwgis.tracing.tracer import KeptTraces, Scene, Trace
 
 
 class Targets:
@@ -31,12 +31,15 @@ class Targets:
         receivers: Receivers,
         weight: Floats,
         home: Ints | None = None,
+        *,
+        criterion: Criterion | None = None,
+        scene: Scene | None = None,
     ) -> None:
         self.receivers, self.weight, self.are_homes = receivers, weight, home is not None
-        self.criterion = prepared.criterion(homes=self.are_homes)
+        self.criterion = criterion or prepared.criterion(homes=self.are_homes)
         self.owner = np.arange(len(weight)) if home is None else home
         self._prepared = prepared
-        scene = prepared.mounted_scene if self.are_homes else prepared.scene
+        scene = scene or (prepared.mounted_scene if self.are_homes else prepared.scene)
         self._scene = scene.direct_only() if self.criterion.is_fixed else scene
         self._traces = KeptTraces(self._scene, receivers, prepared.scenario.compute.threads)
 

@@ -24,7 +24,7 @@ from mmwgis.scenario.values import several
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.raster_store import empty_raster
 from mmwgis.simulation.rasters import BY_NAME, SERVER_NONE, Scale
-from mmwgis.simulation.simulate import LAYERS
+from mmwgis.simulation.simulate import LAYERS, SHEETS
 from mmwgis.stored.edits import changed_values
 from mmwgis.stored.folder import COPIES
 
@@ -50,7 +50,9 @@ def compare(a: Outcome, b: Outcome) -> Comparison:
 
 def _figures(a: Outcome, b: Outcome) -> pd.DataFrame:
     def numbers(summary: Mapping[str, Any]) -> dict[str, Any]:
-        parts = {name: summary.get(name, {}) for name in ("stations", "users", "area", *LAYERS)}
+        parts = {
+            name: summary.get(name, {}) for name in ("stations", "users", "area", *LAYERS, *SHEETS)
+        }
         values = flat(parts | summary["macs"])
         return {name: value for name, value in values.items() if not isinstance(value, str)}
 
@@ -184,7 +186,7 @@ def _rasters(a: Outcome, b: Outcome) -> tuple[dict[str, Array], dict[str, float]
         counts += np.bincount(classes.ravel(), minlength=NODATA + 1) * site.grid.cell_m**2
     _check_overlap(a, b, counts[: BOTH + 1].sum())
     if not has_rasters:
-        warn("One run has no rasters, so the ground is not compared.")
+        warn("The ground is not compared, since that takes the rasters of both runs.")
         return {}, {}
     ground = {
         "compared_m2": counts[: BOTH + 1].sum(),

@@ -28,7 +28,7 @@ from mmwgis.simulation.outcome import Fit, Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.raster_store import LazyRasters, empty_raster
 from mmwgis.simulation.rasters import BY_NAME, RASTERS, rasters_of
-from mmwgis.simulation.simulate import LAYERS, simulate_stations
+from mmwgis.simulation.simulate import LAYERS, SHEETS, simulate_stations
 from mmwgis.stored.edits import stations_that_ran
 from mmwgis.stored.folder import FIT, GEOPACKAGE, LINKS, RESIDUALS, STATIONS, ResultFolder, reading
 from mmwgis.stored.opening import Opener
@@ -36,16 +36,10 @@ from mmwgis.stored.outputs import raster_file, sheet_file
 from mmwgis.tracing.paths import KINDS, LOS, REFLECTED
 
 _TEXT_COLUMNS = (
-    "id",
-    "mac",
-    "user",
-    "status",
-    "station",
-    "kind",
-    "mode",
-    "second_station",
-    "reason",
-)
+    "id", "mac", "user", "status", "station", "kind", "mode", "second_station", "reason", "from",
+    "to", "fed_by",
+)  # fmt: skip
+_WHOLE_COLUMNS = ("bounces", "sector", "hops", "channel")
 _PLAN_SHARES = ("added_share", "covered_share", "los_share")
 
 
@@ -75,9 +69,16 @@ def read_outcome(folder: ResultFolder) -> Outcome:
         return folder.wrote(table) and (GEOPACKAGE in folder.manifest or not folder.manifest)
 
     def frame_of(name: str) -> GeoDataFrame:
-        stored = _points(folder, name, site) if is_stored(sheet_file(name)) else None
+        stored = _frame(folder, name, site, stations) if is_stored(sheet_file(name)) else None
         with muted():
             return LAYERS[name].find(prepared, stations) if stored is None else stored
+
+    def sheet_of(name: str) -> pd.DataFrame:
+        if not folder.wrote(sheet_file(name)):
+            with muted():
+                return SHEETS[name].find(prepared, stations)
+        with reading(file := folder / sheet_file(name)):
+            return _unguarded(file, dict.fromkeys(_TEXT_COLUMNS, "str"))
 
     with muted():
         radio = prepared.radio(stations)
@@ -91,7 +92,8 @@ def read_outcome(folder: ResultFolder) -> Outcome:
         for name, kind in LAYERS.items()
         if kind.wanted(scenario)
     }
-    found = stations, prepared.users, links, rasters, summary, layers
+    sheets = {name: sheet_of(name) for name in SHEETS if name in summary}
+    found = stations, prepared.users, links, rasters, summary, layers, sheets
     return _with_findings(Outcome(scenario, prepared.inputs, radio, *found), folder)
 
 
@@ -152,15 +154,17 @@ def _placed(table: pd.DataFrame, site: Site) -> GeoDataFrame:
     return GeoDataFrame(table, geometry=points, crs=site.crs)
 
 
-def _points(folder: ResultFolder, name: str, site: Site) -> GeoDataFrame | None:
+def _frame(
+    folder: ResultFolder, name: str, site: Site, stations: GeoDataFrame
+) -> GeoDataFrame | None:
     """Return a layer's frame from its sheet; None if that does not hold its shapes."""
     with reading(file := folder / sheet_file(name)):
-        types = dict.fromkeys(_TEXT_COLUMNS, "str") | dict.fromkeys(("bounces", "sector"), "Int64")
+        types = dict.fromkeys(_TEXT_COLUMNS, "str") | dict.fromkeys(_WHOLE_COLUMNS, "Int64")
         header = list(pd.read_csv(file, nrows=0))
         own = header[header.index("reason") + 1 :] if "reason" in header else []  # The user's.
         table = _unguarded(file, types | dict.fromkeys(own, "str"))
         if "lon" not in table:
-            return None
+            return placed(table, stations, site) if (placed := LAYERS[name].placed) else None
         if "kind" in table and "station" in table:
             table["path"] = _lines(folder, links_name(name), table["id"])
         return _placed(table, site)

@@ -17,7 +17,7 @@ from mmwgis._threads import core_count
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import SettingError
 from mmwgis.export.folder import among
-from mmwgis.export.layers import sheet
+from mmwgis.export.layers import sheet, station_sheet
 from mmwgis.export.qgis.project import Sources, write_project
 from mmwgis.export.qgis.symbology import heatmap_style
 from mmwgis.export.rasters import write_cog, write_heatmap
@@ -30,7 +30,7 @@ from mmwgis.scenario.text import scenario_toml
 from mmwgis.scenario.values import words
 from mmwgis.simulation.outcome import LINK_COLUMNS, Outcome
 from mmwgis.simulation.rasters import BY_NAME, Raster, rasters_of
-from mmwgis.simulation.simulate import LAYERS
+from mmwgis.simulation.simulate import LAYERS, SHEETS
 from mmwgis.stored import folder as names
 from mmwgis.stored.folder import COPIES, FIGURES, RASTERS, ResultFolder
 
@@ -70,6 +70,13 @@ def _layer_names(scenario: Scenario) -> list[str]:
     return [name for name, kind in LAYERS.items() if kind.wanted(scenario)]
 
 
+def _sheet_names(scenario: Scenario) -> list[str]:
+    return [
+        *_layer_names(scenario),
+        *(name for name, one in SHEETS.items() if one.wanted(scenario)),
+    ]
+
+
 def _stations(outcome: Outcome, stations: GeoDataFrame | None = None) -> GeoDataFrame:
     return outcome.inputs.patterns.renamed(
         outcome.stations if stations is None else stations, COPIES
@@ -97,8 +104,10 @@ def _write_tables(outcome: Outcome, folder: Path, _: Collection[str]) -> list[Jo
         write_csv(table.astype({"bounces": "Int64"}), folder / names.LINKS)
         for name, layer in outcome.layers.items():
             write_csv(sheet(layer), folder / sheet_file(name))
+        for name, own in outcome.sheets.items():
+            write_csv(own, folder / sheet_file(name))
         if outcome.plan is None:  # A plan's is among its findings.
-            write_points(_stations(outcome), folder / names.STATIONS)
+            write_points(_stations(outcome, station_sheet(outcome)), folder / names.STATIONS)
 
     return [write]
 
@@ -135,7 +144,7 @@ def _draw_figures(outcome: Outcome) -> Drawings:
 
 OUTPUTS = {
     "tables": Output(
-        lambda scenario: [names.LINKS, names.STATIONS, *map(sheet_file, _layer_names(scenario))],
+        lambda scenario: [names.LINKS, names.STATIONS, *map(sheet_file, _sheet_names(scenario))],
         rasters=(),
         write=_write_tables,
     ),
@@ -152,7 +161,7 @@ OUTPUTS = {
         lambda scenario: [
             FIGURES,
             *(f"{FIGURES}{one.name}.png" for one in rasters_of(scenario) if one.figure),
-            *(f"{FIGURES}{name}.png" for name in _layer_names(scenario)),
+            *(f"{FIGURES}{name}.png" for name in _layer_names(scenario) if name != "feeds"),
         ],
         rasters=BY_NAME,
         draw=_draw_figures,
@@ -240,7 +249,11 @@ def _write_record(
         write_points(_stations(outcome, off), folder / names.SWITCHED_OFF)
     if (plan := outcome.plan) is not None:
         shares = dict.fromkeys(plan.filter(like="_share"), _SHARE_DECIMALS)
-        write_csv(_stations(outcome, plan).round(shares), folder / names.STATIONS, exact=True)
+        write_csv(
+            _stations(outcome, station_sheet(outcome)).round(shares),
+            folder / names.STATIONS,
+            exact=True,
+        )
         comparison = rounded(comparison_table(outcome)).round(_SHARE_DECIMALS)
         write_csv(comparison, folder / names.COMPARISON)
     if outcome.fit is not None:

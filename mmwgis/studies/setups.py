@@ -20,6 +20,7 @@ from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.section import fields
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study import Case, plain_settings
+from mmwgis.simulation.backhaul.plant import has_feeds
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import own_stations, placed_stations
 from mmwgis.tracing.paths import Paths
@@ -124,16 +125,15 @@ class SetupCache:
             return once("prepared", _NO_EFFECT, lambda: PreparedSite(scenario, inputs))
 
         def deploy() -> Deployment:
-            traced = (
-                own() if scenario.users.fixed else once("scene", _NOT_OF_LAYOUT | _PLACING, own)
-            )
+            traced = own() if is_own else once("scene", _NOT_OF_LAYOUT | _PLACING, own)
             stations = own_stations(own()) if aimed else placed_stations(own())
             site_key = once("site", _NOT_OF_LAYOUT | _PLACING, lambda: digest(inputs.site))
             return Deployment(traced, stations, digest(site_key, stations))
 
         aimed = scenario.stations.aim  # Then the radio decides the angles, and so the layout.
-        by_radio = aimed or scenario.users.fixed  # And it decides where homes point.
-        deployment = once("stations", _NOT_OF_RADIO if by_radio else _NOT_OF_LAYOUT, deploy)
+        # So it does where homes point, and which stations are fed.
+        is_own = scenario.users.fixed or has_feeds(scenario)
+        deployment = once("stations", _NOT_OF_RADIO if aimed or is_own else _NOT_OF_LAYOUT, deploy)
         stations = deployment.stations
         radio = once("radio", _NOT_OF_RADIO, lambda: own().radio(stations))
         drops = once("drops", _NOT_OF_DROPS, lambda: self._drop(own()))

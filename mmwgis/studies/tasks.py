@@ -14,6 +14,7 @@ from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate
 from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.settings import AllocationSettings
+from mmwgis.simulation.backhaul.operation import on_air
 from mmwgis.simulation.tables import link_table
 from mmwgis.studies.setups import Deployment, Drop, Setup, code_key, digest
 from mmwgis.tracing.paths import Paths
@@ -104,7 +105,7 @@ def _paths_by_drop(deployment: Deployment, tasks: Sequence[Task]) -> dict[Drop, 
     prepared = deployment.prepared
     drops = list(dict.fromkeys(task.drop for task in tasks))
     radios = [setup.radio for task in tasks for setup in task.setups]
-    network = prepared.network(deployment.stations, max(radios, key=lambda one: one.needs_points))
+    network = on_air(prepared, deployment.stations, max(radios, key=lambda one: one.needs_points))
     users = pd.concat([drop.users for drop in drops])
     paths, _ = network.trace_users(prepared.site, users, prepared.scenario.compute.threads)
     if not network.radio.needs_points:

@@ -3,29 +3,37 @@
 // Each figure's key, and the factor, unit and decimals of its change.
 const POINTS = [100, "points", 1];
 const OF_SCHEME = [["coverage", ...POINTS], ["mean_rate_mbps", 1, "Mbit/s", 0], ["median_sinr_db", 1, "dB", 1]];
-const OF_GROUND = [["Area covered", "area", "covered_share"], ["In line of sight", "area", "los_share"]];
-OF_GROUND.push(
-  editor.start.homes ? ["Homes passed", "homes", "passed_share"] : ["At 1 Gbit/s", "area", "share_1_gbps"],
-);
+const SHARE = [(share) => number(100 * share, 1), "%", POINTS];
+const COST = [(cost) => number(cost), "", [1, "", 0], true];
+// Each figure's name, section and key, how it is written, and whether less of it is better.
+const OF_GROUND = [
+  ["Area covered", "area", "covered_share", ...SHARE],
+  ["In line of sight", "area", "los_share", ...SHARE],
+  editor.start.homes ? ["Homes passed", "homes", "passed_share", ...SHARE] : ["At 1 Gbit/s", "area", "share_1_gbps", ...SHARE],
+  ["Busiest sector", "sectors", "most_load", ...SHARE, true],
+  ["Cost", "costs", "total", ...COST],
+].filter(([, section, key]) => editor.start[section]?.[key] != null);
 
-function change(now, start, factor, unit, decimals) {
+function change(now, start, factor, unit, decimals, lessIsBetter = false) {
   const by = now == null || start == null ? null : +(factor * (now - start)).toFixed(decimals);
   const words = by === null ? "" : by ? `${by > 0 ? "+" : ""}${measure(by, unit, decimals)}` : "±0";
-  return element("span", { className: `mmw-change ${by > 0 ? "mmw-better" : by < 0 ? "mmw-worse" : ""}` }, words);
+  return element("span", { className: `mmw-change ${!by ? "" : by > 0 !== lessIsBetter ? "mmw-better" : "mmw-worse"}` }, words);
 }
 
 function showChanges() {
   const [now, start] = [editor.figures[state.mac], editor.start[state.mac]];
+  ui.changes.hidden = !hasStreet;
   ui.changes.replaceChildren(...OF_SCHEME.map(([key, ...format]) => change(now[key], start[key], ...format)));
   showGround();
 }
 
+// `previewed` has those sections that a drag knows.
 function showGround(previewed = {}) {
-  const figures = OF_GROUND.map(([name, section, key]) => {
-    const share = (section === "area" ? previewed[key] : null) ?? editor.figures[section][key];
-    const value = element("dd", {}, number(100 * share, 1), element("small", {}, " %"));
-    value.append(change(share, editor.start[section][key], ...POINTS));
-    return element("div", { className: `mmw-of-${section}` }, element("dt", {}, name), value);
+  const figures = OF_GROUND.map(([name, section, key, written, unit, format, lessIsBetter]) => {
+    const now = previewed[section]?.[key] ?? editor.figures[section][key];
+    const value = element("dd", {}, written(now), element("small", {}, ` ${unit}`));
+    value.append(change(now, editor.start[section][key], ...format, lessIsBetter));
+    return element("div", { className: previewed[section] ? "" : `mmw-of-${section}` }, element("dt", {}, name), value);
   });
   ui.ground.replaceChildren(...figures);
 }

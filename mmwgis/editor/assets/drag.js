@@ -25,7 +25,7 @@ function placing(spot) {
 }
 
 function othersOf(id) {
-  if (nearby.id !== id) nearby = { id, heatmap: Heatmap.load("others").catch(() => null) };
+  if (nearby.id !== id) nearby = { id, heatmap: LAYERS.selected ? Heatmap.load("others").catch(() => null) : null };
   return nearby.heatmap;
 }
 
@@ -52,31 +52,40 @@ function letGo() {
 function endPreview() {
   if (held) return;
   live.hidden = true;
+  showFeeds(null);
   snapRing.remove();
   container.classList.remove("mmw-dragging");
   map.off("mousemove", readOut).on("mousemove", readOut);
   marks.redraw();
 }
 
+// While a station is in the hand, the feeds that it would leave stand in for the backhaul.
+function showFeeds(feeds) {
+  if (!feeds && !state.liveFeeds) return;
+  state.liveFeeds = feeds ?? null;
+  networkLayer.redraw();
+}
+
 const preview = latestOnly(async ({ id, others, question, spot, moving }) => {
   try {
     const answer = await ask("preview", { ...question, moving });
     const [cells, heatmap] = [await answer?.arrayBuffer(), await others];
-    if (held?.id !== id || !cells || !heatmap) return;
-    if (state.heatmap !== heatmap) {
+    if (held?.id !== id || !cells || (LAYERS.selected && !heatmap)) return;
+    if (heatmap && state.heatmap !== heatmap) {
       state.heatmap = heatmap;
       showLegend(heatmap);
       cityLayer.redraw();
       marks.redraw();
     }
     const station = JSON.parse(answer.headers.get("x-station"));
-    paintOwn(heatmap, new Int32Array(cells, 0, cells.byteLength / 8), new Float32Array(cells, cells.byteLength / 2), moving ? 2 : 1);
+    showFeeds(station.network?.feeds);
+    if (heatmap) paintOwn(heatmap, new Int32Array(cells, 0, cells.byteLength / 8), new Float32Array(cells, cells.byteLength / 2), moving ? 2 : 1);
     refusal.remove();
     if (question.snap_m && Math.hypot(station.spot[0] - spot[0], station.spot[1] - spot[1]) > 0.01) {
       snapRing.setLatLng(latLngAt(...station.spot)).addTo(map);
     } else snapRing.remove();
     say(`${id}: ${question.radio ? `azimuth ${number(question.radio.azimuth_deg)}°` : `${measure(station.height_m, "m")} high`}`);
-    showGround(station.shares);
+    showGround({ area: station.shares, ...station.network });
   } catch (error) {
     if (held?.id !== id) return;
     live.hidden = true;

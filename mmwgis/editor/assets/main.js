@@ -75,14 +75,14 @@ function showButtons() {
 }
 
 function leaveSelectedHeatmap() {
-  if (chosenHeatmap !== null && form.heatmap.value === LAYERS.selected.label) form.heatmap.value = chosenHeatmap;
+  if (chosenHeatmap !== null && form.heatmap.value === LAYERS.selected?.label) form.heatmap.value = chosenHeatmap;
   chosenHeatmap = null;
 }
 
 function select(id) {
   [selected, card] = [id, null];
   chosenHeatmap ??= form.heatmap.value;
-  form.heatmap.value = LAYERS.selected.label;
+  form.heatmap.value = LAYERS.selected?.label ?? "";
   showAreas(null);
   choose({ station: rowOf(id) });
   refreshHeatmap();
@@ -94,7 +94,7 @@ function deselect() {
   leaveSelectedHeatmap();
   refusal.remove();
   showCard();
-  if (shown === LAYERS.selected.label) refreshHeatmap();
+  if (shown === LAYERS.selected?.label) refreshHeatmap();
 }
 
 // Runs whenever the web map has filled its card, and adds or puts in the editor's.

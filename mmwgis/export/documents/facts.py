@@ -12,15 +12,18 @@ from geopandas import GeoDataFrame
 from mmwgis._wording import counted, indoors_caution, scheme_label
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.deploy.streets import blocks_of
+from mmwgis.export.layers import station_sheet
 from mmwgis.export.markup import render
 from mmwgis.export.run_layers import coverage_holes, loaded_stations
 from mmwgis.export.styles import run_caption, site_title
 from mmwgis.export.summary import portable_summary
 from mmwgis.geometry.crs import with_degrees
+from mmwgis.geometry.site import Site
 from mmwgis.radio.equipment import antenna_names, station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import to_db
 from mmwgis.radio.losses import caveat, to_homes
+from mmwgis.simulation.backhaul.plant import demand_of, has_limits
 from mmwgis.simulation.outcome import Outcome
 
 _STRIP_ROWS = 256
@@ -59,7 +62,7 @@ def station_table(outcome: Outcome) -> GeoDataFrame:
     settings, stations, radio = outcome.scenario.stations, outcome.stations, outcome.radio
     mounted = radio.antennas.rows["kind"][:-1] == SECTORS
     mounts = station_mounts(settings, outcome.site, stations)
-    table = loaded_stations(outcome, stations if outcome.plan is None else outcome.plan).assign(
+    table = loaded_stations(outcome, station_sheet(outcome)).assign(
         antenna=antenna_names(settings, stations).map(file_name),
         power_dbm=to_db(radio.power_mw),
         **{name: np.where(mounted, values, np.nan) for name, values in mounts.items()},
@@ -96,7 +99,11 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
         (number(users["median_rate_mbps"], 0, "Mbit/s"), f"for the median user {under}"),
     ]
     if leading := [figure for layer in outcome.layers.values() for figure in layer.headlines]:
-        figures = [*leading, *figures[: outcome.reports_users]][:4]
+        figures = [*leading[:3], *figures[: outcome.reports_users]]
+    if (costs := outcome.summary.get("costs")) and costs["total"] is not None:
+        each = costs["per_home_passed"]
+        meaning = "in all" + f", or {number(each)} for each dwelling passed" * bool(each)
+        figures = [figures[0], (number(costs["total"]), f"is the cost {meaning}"), *figures[1:3]]
     return [figure for figure in figures if figure[0] != number(None)]
 
 
@@ -124,6 +131,16 @@ def remarks(outcome: Outcome) -> list[str]:
     summary = outcome.summary
     area, found = summary["area"], [_plan_words(summary["plan"])] if "plan" in summary else []
     found += [layer.caption for layer in outcome.leading_layers]
+    found += [
+        " ".join(line for one in outcome.layers.values() if not one.headlines for line in one.text)
+    ]
+    if (
+        "costs" in summary
+        and summary["costs"]["total"] is not None
+        and summary["costs"]["unpriced"]
+    ):
+        found.append(f"The cost leaves out what has no price: {summary['costs']['unpriced']}.")
+    found += [_ground_words(outcome.site)] * bool(outcome.leading_layers or "feeds" in summary)
     if outcome.reports_users and (corners := area.get("corner_only_share")):
         found.append(
             f"{percent(corners)} of the outdoor area is covered only round a corner, where "
@@ -133,6 +150,22 @@ def remarks(outcome: Outcome) -> list[str]:
         found.append(f"{percent(courtyards)} of the outdoor area lies in closed courtyards.")
     found += [indoors_caution(summary["users"], summary["users_indoors"])]
     return [*filter(None, found), caveat(outcome.scenario).replace("`", "")]
+
+
+def _ground_words(site: Site) -> str:
+    if site.surface is not None:
+        return "Terrain, roofs and trees were known from a survey."
+    terrain = (
+        "Terrain was known"
+        if site.ground is not None
+        else "Terrain was not known, and is taken as flat"
+    )
+    trees = (
+        "Trees were known."
+        if site.trees is not None
+        else "Trees were not known, and any may block a link."
+    )
+    return f"{terrain}. {trees}"
 
 
 def _plan_words(plan: Mapping[str, Any]) -> str:
@@ -186,6 +219,17 @@ def assumptions(outcome: Outcome) -> Table:
         rows["Ground"] = f"Surveyed, with roofs and trees, at {surface.grid.cell_m:g} m"
     if scenario.homes.mount:
         rows |= _of_homes(outcome)
+    if backhaul := scenario.backhaul.radio:
+        rows["Backhaul"] = (
+            f"{backhaul}, within {counted(scenario.backhaul.max_hops, 'hop')} of fibre"
+        )
+    if has_limits(scenario):
+        (take_up, mbps), limits = demand_of(scenario), scenario.backhaul
+        rows["Busy hour"] = (
+            f"{100 * take_up:g} % subscribe and take {mbps:g} Mbit/s. A sector has up to "
+            f"{limits.max_links} links and {100 * limits.max_load:g} % load, on "
+            f"{counted(limits.channels, 'channel')}"
+        )
     if not outcome.reports_users:
         del rows["Users"]
     walk = outcome.inputs.measurements

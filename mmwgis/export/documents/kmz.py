@@ -1,6 +1,7 @@
 """A run for Google Earth: heatmaps on the ground, and the network at its heights above it."""
 
 import zipfile
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
@@ -23,7 +24,7 @@ from mmwgis.export.figures.canvas import MUTED, Box, png_bytes, wrapped
 from mmwgis.export.figures.legends import draw_raster_legend
 from mmwgis.export.figures.panels import BaseMap
 from mmwgis.export.folder import writing_file
-from mmwgis.export.layers import card_rows, dimension, links_name
+from mmwgis.export.layers import card_rows, dimension, has_links, links_name
 from mmwgis.export.markup import render
 from mmwgis.export.sectors import wedges_of
 from mmwgis.geometry.crs import WGS84, project_xy
@@ -168,6 +169,7 @@ def _stations(outcome: Outcome, stations: pd.DataFrame, mac: str) -> Iterator[Pl
             "Throughput": number(row[f"{mac}_rate_mbps"], 0, "Mbit/s"),
             "Area served": number(row.get("area_served_m2"), 0, "m²"),
         }
+        rows = rows if outcome.reports_users else dict(list(rows.items())[:3])
         at = _coordinates(outcome.site, row["geometry"].coords, row["height_m"])
         data = [(name, facts.file_name(own)) for name, own in radio.items() if not pd.isna(own)]
         yield Placemark(row["id"], "station", "point", at, rows, data)
@@ -183,19 +185,23 @@ def _sectors(outcome: Outcome) -> Iterator[Placemark]:
 
 
 def _layer(site: Site, name: str, layer: Layer) -> Iterator[Folder]:
-    card, shape = list(card_rows(layer)), ("point", "line", "face")[dimension(layer.frame)]
-    features, links = [], []
+    card, shape = list(card_rows(layer)), ("point", "line", "face")[dimension(layer)]
+    features, links, labels = [], [], Counter(row.label for row in card)
     for (row, own), look in zip(layer.frame.iterrows(), layer.look, strict=True):
         rows = {str(layer.look.name).capitalize(): layer.looks[look].label}
-        if (path := own.get("path")) is not None:
+        path = own["path"] if has_links(layer) else None
+        if path is not None:
             rows |= {"Station": own["station"], "Path": styles.LINK_STYLES[own["kind"]].label}
-        for _, label, values, unit, decimals in card:
+        for heading, label, values, unit, decimals in card:
             if not pd.isna(value := values[row]):
-                rows[label or "Note"] = value if decimals is None else number(value, decimals, unit)
+                title = f"{heading}: {label}" if labels[label] > 1 and label else label or "Note"
+                rows[title] = value if decimals is None else number(value, decimals, unit)
         for part in shapely.get_parts(own["geometry"]):
             outline = shapely.orient_polygons(part).exterior if shape == "face" else part
             height_m = np.nan_to_num(own.get("height_m", 0))
             at = _coordinates(site, shapely.get_coordinates(outline), height_m)
+            if shape == "line" and "path" in own:
+                at = _above_ground(site, shapely.get_coordinates(own["path"], include_z=True))
             features.append(Placemark(own["id"], f"{name}-{look}", shape, at, rows))
         if path is not None:
             at = _above_ground(site, shapely.get_coordinates(path, include_z=True))

@@ -1,6 +1,6 @@
 """A PDF report for a decision: figures, maps, stations, holes, and what they all rest on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import shapely
@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from mmwgis._wording import counted, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
-from mmwgis.export.documents import facts, pages
+from mmwgis.export.documents import facts, network_facts, pages
 from mmwgis.export.documents.facts import Table, number, percent
 from mmwgis.export.documents.pages import WIDTH_IN, Part, picture, section, table, text
 from mmwgis.export.figures.canvas import MUTED, Box
+from mmwgis.export.figures.curves import SPENDING, draw_spending, has_spending
 from mmwgis.export.figures.legends import (
     draw_keys,
     draw_raster_legend,
@@ -26,7 +27,7 @@ from mmwgis.export.folder import writing_file
 from mmwgis.export.layers import tally
 from mmwgis.export.study.print_layout import print_style
 from mmwgis.geometry.crs import WGS84
-from mmwgis.simulation.outcome import Outcome
+from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import BY_NAME, Raster
 
 _MOST_HOLES = 10
@@ -41,12 +42,12 @@ _LIMITS = (
     "Buildings are flat-roofed blocks, and nothing passes through them, so there is no indoor "
     "coverage here. Single vehicles, people and signs can block a link that the maps show.",
     "Throughput assumes that every user wants data all the time, that beams are perfectly "
-    "aligned, and that backhaul is no limit.",
+    "aligned, and that backhaul is no limit to those rates.",
 )
 _LIMITS_OF_HOMES = (
     "This is a prediction. Look along a link before you pay for it: trees grow, buildings rise, "
     "and not every roof can take a mast.",
-    "Rates are those of one customer alone, with perfectly aligned beams. Availability counts "
+    "Beams are taken to be perfectly aligned, and traffic to be at its mean. Availability counts "
     "rain alone, and not power cuts, snow, or a mast that sways.",
 )
 
@@ -59,7 +60,7 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
         parts, base_map = [text(title, 18, bold=True)], BaseMap(outcome)
         street = (_maps, _users) if outcome.reports_users else ()
         holes = (_holes,) if outcome.reports_users else ()
-        for chapter in _overview, _layers, *street, _stations, *holes, _trust:
+        for chapter in _overview, _layers, _money, _weakest, *street, _stations, *holes, _trust:
             parts += chapter(outcome, base_map)
         pdf = pages.pdf_bytes(parts, title, footing)
     with writing_file(file, force=force) as staged:
@@ -81,7 +82,9 @@ def _overview(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
 
 
 def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
-    for layer in outcome.layers.values():
+    """The layers that the run is about get a map each, and those of the network share one."""
+    network = [outcome.layers[name] for name in ("backhaul", "feeds") if name in outcome.layers]
+    for layer in (one for one in outcome.layers.values() if not any(one is own for own in network)):
         sums, counts = tally(layer), f"{layer.noun}s"
         columns = {
             str(layer.look.name): [look.label for look in layer.looks.values()],
@@ -91,15 +94,39 @@ def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
                 percent, sums["weight"] / sums["weight"].sum()
             ),
         }
-        rows = list(zip(*columns.values(), strict=True))
+        rows = [row for row in zip(*columns.values(), strict=True) if row[1] != "0"]
         totals = table(Table([title.capitalize() for title in columns], rows))
-        figure, panel, beside = _side_map(base_map, 4.7)
-        panel.city()
-        panel.layer(layer)
-        panel.stations(outcome.stations)
-        draw_keys(figure, beside, [*layer_keys(layer), ("Station", marker_style("station"))])
         caption = [] if layer.headlines else [text(layer.caption)]  # Else the overview has it.
-        yield section(layer.title, *caption, totals, picture(figure))
+        if network and layer.headlines:
+            yield section("The network", _layer_map(base_map, [layer, *network]), totals)
+            network = []
+        else:
+            yield section(layer.title, *caption, totals, _layer_map(base_map, [layer]))
+    if network:
+        yield section("The network", _layer_map(base_map, network))
+
+
+def _layer_map(base_map: BaseMap, layers: Sequence[Layer]) -> Part:
+    figure, panel, beside = _side_map(base_map, 4.7)
+    panel.city()
+    panel.layers(layers, base_map.outcome.stations)
+    keys = [key for layer in layers for key in layer_keys(layer)]
+    draw_keys(figure, beside, [*keys, ("Station", marker_style("station"))])
+    return picture(figure)
+
+
+def _money(outcome: Outcome, _: BaseMap) -> Iterator[Part]:
+    if has_spending(outcome):
+        figure = pages.blank(WIDTH_IN, 2.9)
+        draw_spending(figure.add_axes((0.1, 0.17, 0.87, 0.78)), outcome)
+        yield section("Homes passed against money spent", text(SPENDING, 8, MUTED), picture(figure))
+    if "costs" in outcome.sheets:
+        yield section("Bill of materials", table(network_facts.bill(outcome)))
+
+
+def _weakest(outcome: Outcome, _: BaseMap) -> Iterator[Part]:
+    if "feeds" in outcome.layers:
+        yield section("The weakest points", table(network_facts.weakest_points(outcome)))
 
 
 def _maps(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
@@ -164,6 +191,8 @@ def _stations(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
         "Longitude": [f"{lon:.6f}" for lon in stations["lon"]],
         "Height (m)": [number(height_m, 1) for height_m in stations["height_m"]],
         "Azimuth (°)": map(number, stations["azimuth_deg"]),
+        "Hops": map(number, stations.get("hops", ())),
+        "Fed by": stations["fed_by"].fillna("–") if "fed_by" in stations else (),
         "Users": map(number, users),
         # Rates of users who are each alone on the air do not add up.
         "Load (Mbit/s)": map(number, load_mbps if SCHEMES[mac].shared else ()),

@@ -35,7 +35,7 @@ _WORDS = {
     "intra": "intra-cell interference", "inter": "inter-cell interference", "mbps": "Mbit/s",
     "gbps": "Gbit/s", "center": "centre (latitude, longitude)",
 }  # fmt: skip
-_SHARE = re.compile(r"share|coverage$|air_time|clearance|gap$|^availability$")
+_SHARE = re.compile(r"share|coverage$|air_time|clearance|gap$|availability$|(^|most_)load$")
 # ECMA-376 spells a character as _xHHHH_, so text that looks like that is escaped too.
 _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -49,7 +49,9 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     )
     # Rates of users who are each alone on the air do not add up.
     no_load = [f"{mac}_rate_mbps" for mac in outcome.links if not SCHEMES[mac].shared]
-    stations = facts.station_table(outcome).drop(columns=["number", *no_load])
+    of_users = [f"{mac}_{name}" for mac in outcome.links for name in ("users", "rate_mbps")]
+    idle = no_load if outcome.reports_users else of_users
+    stations = facts.station_table(outcome).drop(columns=["number", *idle])
     with writing_file(file, force=force) as staged, _workbook() as book:
         book.properties.creator = "mmwgis"
         _add_sheet(
@@ -60,6 +62,8 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
             _add_table(book, "Links", links)
         for name, layer in outcome.layers.items():
             _add_table(book, heading(name)[0], layers.sheet(layer))
+        for name, table in outcome.sheets.items():
+            _add_table(book, heading(name)[0], table)
         header, rows, _ = facts.assumptions(outcome)
         notes = [("Note", words) for words in facts.remarks(outcome)]
         notes += [("Warning", words) for words in facts.run_warnings(outcome)]

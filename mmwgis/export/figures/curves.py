@@ -33,6 +33,10 @@ _LABELS = {"sinr_db": "SINR (dB)", "rate_mbps": "Throughput (Mbit/s)"}
 _MOST_STEPS = 2000
 _WIDTH_IN, _HEIGHT_IN, _LEFT_IN = 8.0, 5.2, 0.85
 _MOST_MARKERS = 60
+SPENDING = (
+    "Each point adds a station, with the radios of the homes that it serves in the finished "
+    "network. A plan for a smaller budget may do better than these first stations."
+)
 _CURVES = (
     ("covered_share", "covered", styles.SERVERS[0], "-"),
     ("los_share", "line of sight", styles.SERVERS[1], (0, (5, 1.5))),
@@ -155,3 +159,28 @@ def coverage_curve(outcome: Outcome, stations: DataFrame) -> Figure:
     style_axes(axes, "Stations", f"{whole} (%)")
     draw_keys(figure, Box(_LEFT_IN, HEADING_IN + 0.04, width_in, 0.4), keys)
     return figure
+
+
+def has_spending(outcome: Outcome) -> bool:
+    """Tell whether a run has homes, feeds and prices, which `draw_spending` needs."""
+    return {"homes", "feeds"} <= outcome.layers.keys() and bool(outcome.summary["costs"]["total"])
+
+
+def spending_figure(outcome: Outcome) -> Figure:
+    """Return the homes passed against the money spent."""
+    title = f"Homes passed against money spent: {site_title(outcome)}"
+    figure = titled_figure((_WIDTH_IN, _HEIGHT_IN), title, SPENDING, outcome.site.credit)
+    draw_spending(figure.add_axes((0.11, 0.19, 0.85, 0.63)), outcome)
+    return figure
+
+
+def draw_spending(axes: Axes, outcome: Outcome) -> None:
+    """Draw the dwellings passed after each station, in the order in which to build them."""
+    feeds = outcome.layers["feeds"].frame.sort_values("build_order")
+    spent, passed = (np.append(0, feeds[name].cumsum()) for name in ("spent", "dwellings"))
+    share = 100 * passed / outcome.summary["homes"]["dwellings"]
+    dots = "o" if len(feeds) <= _MOST_MARKERS else "none"
+    axes.plot(spent, share, color=styles.SERVERS[0], marker=dots, markersize=3.5, clip_on=False)
+    axes.set(xlim=(0, 1.02 * spent[-1]), ylim=(0, 100), yticks=range(0, 101, 20))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    style_axes(axes, "Money spent", "Dwellings passed (%)")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mmwgis.export import styles
-from mmwgis.export.figures.canvas import Box, Picture, inches, opaque, pixels, write
+from mmwgis.export.figures.canvas import INK, Box, Picture, inches, opaque, pixels, write
 from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import Raster, Scale
 
@@ -46,8 +46,10 @@ def patch_style(colour: str) -> Style:
 
 
 def layer_keys(layer: Layer) -> list[Key]:
-    """Return the keys of a layer's classes."""
-    return [(look.label, patch_style(look.colour)) for look in layer.looks.values()]
+    """Return the keys of those of a layer's classes that it has."""
+    looks = [look for name, look in layer.looks.items() if (layer.look == name).any()]
+    edge = {"marker": "o", "markeredgecolor": INK} if layer.of_stations else {}
+    return [(look.label, patch_style(look.colour) | edge) for look in looks]
 
 
 def draw_keys(figure: Figure, box: Box, keys: Sequence[Key]) -> None:

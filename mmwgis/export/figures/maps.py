@@ -20,7 +20,12 @@ from mmwgis.export.figures.canvas import (
     wrapped,
     write,
 )
-from mmwgis.export.figures.curves import coverage_curve, distributions_figure
+from mmwgis.export.figures.curves import (
+    coverage_curve,
+    distributions_figure,
+    has_spending,
+    spending_figure,
+)
 from mmwgis.export.figures.legends import (
     Key,
     class_keys,
@@ -55,7 +60,10 @@ def run_figures(outcome: Outcome) -> Iterator[tuple[str, Callable[[], Figure]]]:
         if raster.figure:
             yield raster.name, partial(raster_figure, base_map, raster)
     for name, layer in outcome.layers.items():
-        yield name, partial(layer_figure, base_map, layer)
+        if not layer.of_stations:
+            yield name, partial(layer_figure, base_map, layer)
+    if has_spending(outcome):
+        yield "spending", partial(spending_figure, outcome)
     if outcome.plan is not None:
         yield "coverage_curve", partial(coverage_curve, outcome, outcome.plan)
     if not outcome.users["indoors"].all():
@@ -91,10 +99,14 @@ def layer_figure(base_map: BaseMap, layer: Layer) -> Figure:
     title = f"{layer.title}: {site_title(outcome)}"
     figure, panel, below = single_map(base_map, title, subtitle, more_lines)
     panel.city()
-    panel.layer(layer)
-    panel.stations(outcome.stations)
+    layers = [layer]
+    if "feeds" in outcome.layers:  # The mesh is read with what it serves.
+        names = [name for name in ("backhaul", "feeds") if name in outcome.layers]
+        layers += [outcome.layers[name] for name in names if outcome.layers[name] is not layer]
+    panel.layers(layers, outcome.stations)
     panel.scale_bar()
-    draw_keys(figure, below, [*layer_keys(layer), _STATION_KEY, *base_map_keys(base_map)])
+    keys = [key for one in layers for key in layer_keys(one)]
+    draw_keys(figure, below, [*keys, _STATION_KEY, *base_map_keys(base_map)])
     return figure
 
 

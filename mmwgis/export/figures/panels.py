@@ -1,6 +1,7 @@
 """One map on a figure: heatmap, footprints, links, users, stations, scale bar and north."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -129,19 +130,40 @@ class Panel:
         frame = shapely.box(*self._base_map.view.extents)
         self._patch(_outline(polygons, frame), facecolor=colour)
 
+    def layers(self, layers: Sequence[Layer], stations: GeoDataFrame) -> None:
+        """Draw layers and stations, with the sectors under the lines."""
+        for layer in (one for one in layers if one.spots or dimension(one) == 2):
+            self.layer(layer)
+        self.stations(stations)
+        for layer in (one for one in layers if not one.spots and dimension(one) < 2):
+            self.layer(layer)
+        self.line(
+            shapely.get_coordinates(stations.geometry.to_numpy()),
+            **marker_style("station", self._symbol_size),
+        )
+
     def layer(self, layer: Layer) -> None:
         """Draw a layer's points, lines or polygons in the colours of their classes."""
         shapes, size = coloured(layer, self._base_map.outcome.site), self._symbol_size
-        frame, kind = shapely.box(*self._base_map.view.extents), dimension(shapes)
-        for name, (_, colour, _) in layer.looks.items():
+        frame, kind = shapely.box(*self._base_map.view.extents), dimension(layer)
+        for name, (_, colour, served) in reversed(list(layer.looks.items())):
             own = shapes.geometry[shapes["look"] == name].to_numpy()
             if kind == 2:
                 self._patch(_outline(own, frame), facecolor=colour, ec="white", lw=0.3 * size)
             elif kind == 1:
-                self.line(_broken(shapely.get_parts(own)), color=colour, linewidth=1.5 * size)
+                lines, width = (
+                    _broken(shapely.get_parts(own)),
+                    max(size, 0.6) * (2.4 if served else 1.1),
+                )
+                if served:
+                    self.line(lines, color=INK, linewidth=width + 1)
+                self.line(
+                    lines, color=colour, linewidth=width, linestyle="-" if served else (0, (3, 2))
+                )
             else:
-                dot = marker_style("served", 1.5 * size) | {"markerfacecolor": colour}
-                self.line(shapely.get_coordinates(own), **dot)
+                dot = marker_style("served", (4.5 if layer.of_stations else 1.5) * size)
+                ring = {"markeredgecolor": INK, "markeredgewidth": 0.6} if layer.of_stations else {}
+                self.line(shapely.get_coordinates(own), **dot | ring | {"markerfacecolor": colour})
 
     def users(self, users: GeoDataFrame, statuses: Array) -> None:
         """Draw users in the symbols of their statuses."""

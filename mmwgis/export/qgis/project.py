@@ -111,7 +111,7 @@ def _tree(outcome: Outcome, sources: Sources) -> list[_Group | _Layer]:
     ]
     if styles.overhead(outcome).any():  # Heatmaps cover the buildings, and would hide these.
         above.append(table("buildings", layer_style(outcome, "raised"), key="raised"))
-    for title, layer in outcome.layers.items():
+    for title, layer in reversed(list(outcome.layers.items())):
         own = [
             table(name, part_style(outcome, layer, part), shown=not part.are_links)
             for name, part in parts(title, layer, outcome.site).items()

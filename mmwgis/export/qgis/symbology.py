@@ -7,7 +7,7 @@ from pandas import DataFrame
 
 from mmwgis._wording import scheme_label
 from mmwgis.export import styles
-from mmwgis.export.layers import Part, dimension
+from mmwgis.export.layers import GEOMETRY_TYPES, Part
 from mmwgis.export.markup import render, rgba
 from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import Raster
@@ -88,7 +88,8 @@ def part_style(outcome: Outcome, layer: Layer, part: Part) -> Style:
         kinds=styles.LINK_STYLES,
         looks=layer.looks,
         column=layer.look.name,
-        dimension=dimension(part.features),
+        dimension=GEOMETRY_TYPES.index(part.geometry_type) if not part.are_links else 1,
+        of_stations=layer.of_stations,
     )
     return Style(part.title, layer.caption, outcome.site.credit, symbology)
 

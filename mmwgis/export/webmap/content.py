@@ -14,7 +14,7 @@ from mmwgis._arrays import Ints
 from mmwgis._wording import indoors_caution, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
-from mmwgis.export.layers import CardRow, card_rows, dimension, profiles, tally
+from mmwgis.export.layers import CardRow, card_rows, dimension, has_links, profiles, tally
 from mmwgis.export.sectors import wedges_of
 from mmwgis.export.styles import LOS_KIND, USERS, link_kinds, run_caption, site_title
 from mmwgis.export.webmap import shapes
@@ -144,6 +144,8 @@ def pack_network(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
         "schemes": {mac: _scheme(outcome, mac, rows) for mac in outcome.links},
     }
     notes = []
+    if outcome.scenario.tracing.paths is not None:
+        notes += ["Imported paths reach only the users, so there are no heatmaps."]
     if len(rows) < count:
         notes += [f"{len(rows):,} of {count:,} users are drawn. Figures and loads count them all."]
     notes += [
@@ -200,13 +202,15 @@ def _station_rows(outcome: Outcome, ids: pd.Series) -> Ints:
 
 
 def _layer(outcome: Outcome, layer: Layer) -> dict[str, Any]:
-    frame, grid, kind = layer.frame, outcome.site.grid, dimension(layer.frame)
+    frame, grid, kind = layer.frame, outcome.site.grid, dimension(layer)
     looks = zip(layer.looks.values(), numbers(tally(layer)["weight"]), strict=True)
     packed = {
         **_points(frame.set_geometry(frame.representative_point()), outcome),
         "title": layer.title,
         "caption": layer.caption,
         "noun": layer.noun,
+        "of_stations": layer.of_stations,
+        "wavelength_m": layer.wavelength_m,
         "headline": next(iter(layer.headlines), None),
         "looks": [{**look._asdict(), "weight": weight} for look, weight in looks],
         "look": pd.Index(list(layer.looks)).get_indexer(layer.look).tolist(),
@@ -224,15 +228,16 @@ def _layer(outcome: Outcome, layer: Layer) -> dict[str, Any]:
         lines, owners = shapely.get_parts(frame.geometry.to_numpy(), return_index=True)
         packed["strokes"] = {"lines": shapes.lines(lines, grid), "owners": owners.tolist()}
     if "path" in frame:
-        found = profiles(frame, outcome.site) if len(frame) <= MOST_PROFILES else []
+        found = profiles(frame, outcome.site) if 0 < len(frame) <= MOST_PROFILES else []
+        packed["profile"] = [
+            one and {name: part.round(1).tolist() for name, part in one._asdict().items()}
+            for one in found
+        ]
+    if has_links(layer):
         packed |= {
             "station": _station_rows(outcome, frame["station"]).tolist(),
             "kind": frame["kind"].fillna("").tolist(),
             "lines": shapes.lines(frame["path"].to_numpy(), grid),
-            "profile": [
-                one and {name: part.round(1).tolist() for name, part in one._asdict().items()}
-                for one in found
-            ],
         }
     return packed
 

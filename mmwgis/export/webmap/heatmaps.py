@@ -47,7 +47,7 @@ def with_grid(layers: dict[str, Any], cells: Sample) -> tuple[dict[str, Any], li
     rows, columns, cell_m = cells.grid.rows, cells.grid.columns, cells.grid.cell_m
     packed = {"rows": rows, "columns": columns, "cell": cell_m, "layers": layers}
     if not layers:
-        return packed, ["Imported paths reach only the users, so there are no heatmaps."]
+        return packed, []
     note = f"Heatmaps show one cell in every {cell_m:g} × {cell_m:g} m. The GeoTIFFs have them all."
     return packed, [note] if cells.stride > 1 else []
 

@@ -99,8 +99,8 @@
     {% for look in looks.values() %}
     {% call symbol(loop.index0, ("marker", "line", "fill")[dimension]) %}
     {{ (
-      marker("circle", 1.3, look.colour, "#ffffff", 0.3),
-      line(look.colour, 0.5),
+      marker("circle", 5, look.colour, "#1a1a1a", 0.2) if of_stations else marker("circle", 1.3, look.colour, "#ffffff", 0.3),
+      line(look.colour, 0.9 if look.served else 0.4),
       fill(look.colour, "#ffffff", 0.12),
     )[dimension] }}
     {% endcall %}

@@ -41,6 +41,7 @@ from .layers import load_on_completion, save_features
 from .program import INSTALLATION, call
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 _MOUNTS = ["roof", "wall"]
 _COMMON_HELP = (
@@ -126,15 +127,21 @@ class _Algorithm(QgsProcessingAlgorithm):
 
     def _results(self, folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
         layer = f"{folder / 'plan.gpkg'}|layername="
-        return {
+        results = {
             "OUTPUT": str(folder),
             "OUTPUT_STATIONS": f"{layer}stations",
             "OUTPUT_USERS": f"{layer}users",
-            "OUTPUT_HOLES": f"{layer}coverage_holes",
-            "OUTPUT_SNR": str(folder / "rasters" / "snr_db.tif"),
             "OUTPUT_MAP": str(folder / "map.html"),
             "COVERED_SHARE": summary["area"]["covered_share"],
         }
+        if results["COVERED_SHARE"] is not None:
+            results["OUTPUT_HOLES"] = f"{layer}coverage_holes"
+            results["OUTPUT_SNR"] = str(folder / "rasters" / "snr_db.tif")
+        if "backhaul" in summary:
+            results["OUTPUT_BACKHAUL"] = f"{layer}backhaul"
+        if "costs" in summary:
+            results["COST"] = summary["costs"]["total"]
+        return results
 
     def _given(
         self,
@@ -191,6 +198,13 @@ class _Algorithm(QgsProcessingAlgorithm):
         optional = default is None
         self._add(QgsProcessingParameterEnum(name, about, options, False, default, optional), flag)
 
+    def _backhaul(self) -> None:
+        self._layer("FIBRE", "Fibre", "--fibre=", POINTS, LINES)
+        radios = [*INSTALLATION["presets"], "ideal"]
+        self._choice("BACKHAUL", "Feed the other stations by", "--backhaul=", radios, None)
+        self.addOutput(QgsProcessingOutputVectorLayer("OUTPUT_BACKHAUL", "Backhaul", LINES))
+        self.addOutput(QgsProcessingOutputNumber("COST", "Cost in all"))
+
     def _criterion(self) -> None:
         self._number("MIN_RATE", "Least rate for a lone user (Mbit/s; else 1000)", "--min-rate=")
         self._add(
@@ -211,11 +225,16 @@ class PlanStations(_Algorithm):
     def _own_parameters(self) -> None:
         self._number("COUNT", "Number of new stations", "--count=", whole=True)
         self._number("TARGET_PERCENT", "Or the share to cover (%)", "--target=")
+        self._number("BUDGET", "Or the budget", "--budget=")
         self._criterion()
         self._choice("MOUNT", "Cover homes instead of streets, on their", "--homes=", _MOUNTS, None)
         self._layer("STATIONS", "Existing stations, which stay", "--stations=", POINTS)
         self._layer("CANDIDATES", "Candidates (else, street corners)", "--candidates=", POINTS)
         self._layer("KEEP_OUT", "No new station in", "--keep-out=", POLYGONS)
+        self._add(
+            QgsProcessingParameterBoolean("ROOFS", "Or on roofs", False), "--candidates=roofs"
+        )
+        self._backhaul()
 
 
 class HomesPassed(_Algorithm):
@@ -227,6 +246,7 @@ class HomesPassed(_Algorithm):
         self._choice("MOUNT", "The customer's antenna goes on the", "--homes=", _MOUNTS, 0)
         self._criterion()
         self._layer("HOMES", "Addresses or dwellings", "--set=homes.file=", POINTS, POLYGONS)
+        self._backhaul()
         self.addOutput(QgsProcessingOutputVectorLayer("OUTPUT_HOMES", "Homes", POINTS))
         self.addOutput(QgsProcessingOutputNumber("PASSED_SHARE", "Share of the dwellings passed"))
 

@@ -98,6 +98,7 @@ function stationCard(mac, station) {
     cardHeading("station", `Station ${value("id")}`, hasStreet ? `Load · ${scheme.label}` : ""),
     table(null, [
       ...Object.values(run.layers).flatMap((layer) => Object.entries(layer.by_station).map(([name, values]) => [name, number(values[station]), "mmw-main"])),
+      ...stationRows(station),
       ...(hasStreet ? load : []),
       ["Height", measure(value("height_m"), "m")],
       ["Antenna", value("antenna")],

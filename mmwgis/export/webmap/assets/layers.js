@@ -25,7 +25,7 @@ function facesOf(name) {
 function strokesOf(name) {
   const layer = run.layers[name];
   if (layer.strokes) return linesOf(layer.strokes).map(({ points }, at) => ({ points, row: layer.strokes.owners[at] }));
-  return facesOf(name).length ? [] : layer.id.map((_, row) => ({ points: [[layer.x[row], layer.y[row]]], row }));
+  return facesOf(name).length || layer.of_stations ? [] : layer.id.map((_, row) => ({ points: [[layer.x[row], layer.y[row]]], row }));
 }
 
 function featureAt(spot, reach, state) {
@@ -49,15 +49,31 @@ function paintFaces(pen, view, state) {
   }
 }
 
+function drawStroke(pen, points, colour, width, dashed) {
+  pen.setLineDash(dashed ? [5, 4] : []);
+  for (const [strokeStyle, lineWidth] of [[INK, width + 1.4], [colour, width]]) {
+    Object.assign(pen, { strokeStyle, lineWidth }).beginPath();
+    trace(pen, points);
+    pen.stroke();
+  }
+  pen.setLineDash([]);
+}
+
 // Points, lines and links. With `lit`, only the links of the chosen feature or station.
 function paintFeatures(pen, view, state, pixel, lit) {
   const size = symbolSize(view.scale);
   for (const [name, layer] of Object.entries(run.layers)) {
-    for (const { points, row } of state.shown[name] && !lit ? strokesOf(name) : []) {
-      const { colour } = lookOf(layer, row);
+    const strokes = strokesOf(name).map(({ points, row }) => ({ points, row, ...lookOf(layer, row) }));
+    const live = name === "backhaul" && state.liveFeeds?.map(([from, to, colour]) => ({ points: [from, to], colour, served: true }));
+    const isLit = ({ row }) => name === state.feature?.name && row === state.feature.row;
+    for (const { points, colour, served } of state.shown[name] ? live || strokes.filter((one) => !lit || isLit(one)) : []) {
       if (points.length === 1) drawSymbol(pen, "served", pixel(points[0]), 1.4 * size, colour);
-      Object.assign(pen, { strokeStyle: colour, lineWidth: 2.5 * size }).beginPath();
-      trace(pen, points.map(pixel));
+      else drawStroke(pen, points.map(pixel), colour, Math.max(size, 0.6) * (served ? 3.2 : 1.6), !served);
+    }
+    for (const row of layer.of_stations && state.shown[name] ? layer.id.keys() : []) {
+      Object.assign(pen, { fillStyle: lookOf(layer, row).colour, strokeStyle: INK, lineWidth: 1 }).beginPath();
+      pen.arc(...pixel([layer.x[row], layer.y[row]]), 3 + 9 * Math.max(size, 0.45), 0, 2 * Math.PI);
+      pen.fill();
       pen.stroke();
     }
     if (!layer.lines || !state.shown[lit ? name : `${name}Links`]) continue;
@@ -98,11 +114,21 @@ function showLayerPanels() {
   }
 }
 
+function cardValue({ values, words, unit, decimals }, row) {
+  return words ? words[values[row]] : measure(values[row], unit, decimals)?.replace(" °", "°");
+}
+
+// What the layers that are of the stations add to one's card.
+function stationRows(station) {
+  const layers = Object.values(run.layers).filter((layer) => layer.of_stations);
+  return layers.flatMap((layer) => [[layer.title, lookOf(layer, station).label], ...layer.card.map((one) => [one.label, cardValue(one, station)])]);
+}
+
 function featureCard({ name, row }) {
   const [layer, { colour, label }] = [run.layers[name], lookOf(run.layers[name], row)];
   const called = `${layer.noun[0].toUpperCase()}${layer.noun.slice(1)} ${layer.id[row]}`;
   const title = element("h2", {}, chip([colour], null), element("span", {}, called));
-  const shown = ({ values, words, unit, decimals }) => (words ? words[values[row]] : measure(values[row], unit, decimals)?.replace(" °", "°"));
+  const shown = (one) => cardValue(one, row);
   const rows = (heading) => layer.card.filter((one) => one.heading === heading && one.label).map((one) => [one.label, shown(one)]);
   const remarks = layer.card.filter((one) => !one.heading && !one.label && shown(one)).map((one) => element("p", { className: "mmw-reason" }, shown(one)));
   const [station, kind, profile] = [layer.station?.[row], layer.kind?.[row], layer.profile?.[row]];
@@ -111,14 +137,14 @@ function featureCard({ name, row }) {
     element("header", {}, title, element("p", { className: "mmw-muted" }, label)),
     ...remarks,
     table(null, [...rows(""), ...link]),
-    profile && profileChart(profile, kind, layer.noun),
+    profile && profileChart(profile, kind || "los", layer),
     ...[...new Set(layer.card.map(({ heading }) => heading))].filter(Boolean).map((heading) => table(heading, rows(heading))),
     ...layer.card.filter((one) => one.heading && !one.label && shown(one)).map((one) => element("p", { className: "mmw-muted mmw-footnote" }, shown(one))),
   ];
 }
 
 // The link from the side, with the station on the left, and the first Fresnel zone of a direct one.
-function profileChart({ path, ground, buildings, host, surface, crowns }, kind, noun) {
+function profileChart({ path, ground, buildings, host, surface, crowns }, kind, { noun, strokes, wavelength_m }) {
   const { width, height, left, right, top, bottom } = PROFILE;
   const length = Math.max(path.at(-1)[0], 1);
   const levels = [...path, ...ground].map(([, z]) => z).concat(surface, [...buildings, ...crowns].map(([, , , top]) => top));
@@ -151,19 +177,20 @@ function profileChart({ path, ground, buildings, host, surface, crowns }, kind, 
     const shares = Array.from({ length: 33 }, (_, step) => (1 - Math.cos((Math.PI * step) / 32)) / 2);
     const edge = (side) => shares.map((share) => [
       share * ends[1][0],
-      ends[0][1] + share * (ends[1][1] - ends[0][1]) + side * Math.sqrt(run.wavelength_m * length * share * (1 - share)),
+      ends[0][1] + share * (ends[1][1] - ends[0][1]) + side * Math.sqrt((wavelength_m ?? run.wavelength_m) * length * share * (1 - share)),
     ]);
     draw([...edge(1), ...edge(-1).reverse()], "#56b4e980");
   }
   drawLinks(pen, [path.map(pixel)], kind, 1, false);
   for (const turn of path.slice(1, -1)) drawSymbol(pen, "dropped", pixel(turn), 0.6, run.kinds[kind].colour);
   drawSymbol(pen, "station", pixel(ends[0]), 0.6);
-  drawSymbol(pen, "served", pixel(ends[1]), 1.1, INK);
+  if (strokes) drawSymbol(pen, "station", pixel(ends[1]), 0.6);
+  else drawSymbol(pen, "served", pixel(ends[1]), 1.1, INK);
 
   Object.assign(pen, { font: "10px Arial, sans-serif", fillStyle: "#5d6675", textBaseline: "middle", textAlign: "right" });
   for (const z of [low, highest]) pen.fillText(number(z), left - 8, pixel([0, z])[1]);
   pen.fillText("m", left - 8, pixel([0, (low + highest) / 2])[1]);
-  pen.fillText(`${measure(path.at(-1)[0], "m", 0)} to the ${noun}`, width, height - 6);
+  pen.fillText(`${measure(path.at(-1)[0], "m", 0)} to the ${strokes ? "next" : noun}`, width, height - 6);
   pen.textAlign = "left";
   pen.fillText("Station", left - 4, height - 6);
   return canvas;

@@ -124,14 +124,14 @@ function paintNetwork(pen, view, state) {
   const chosen = state.user !== null || state.station !== null || state.feature !== null;
   const lit = everyone.filter((user) => isLit(scheme, user, state));
   paintUsers(everyone, false);
-  paintFeatures(pen, view, state, pixel, false);
   if (state.shown.station) drawSectors(pen, view, pixel, () => true);
+  paintFeatures(pen, view, state, pixel, false);
   if (chosen) {
     fade(pen);
     const forLayers = layersLead && shownLayers(state).length && state.user === null && !state.shown.served;
     paintUsers(forLayers ? [] : lit, true);
-    paintFeatures(pen, view, state, pixel, true);
     drawSectors(pen, view, pixel, (station) => station === state.station);
+    paintFeatures(pen, view, state, pixel, true);
   }
   const byServer = state.heatmap?.byStation;
   const stations = [...run.stations.id.keys()].filter(

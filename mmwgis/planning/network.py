@@ -1,0 +1,439 @@
+"""Choose stations, relays and feeds together, and mend the choice until it holds in a run."""
+
+import math
+from concurrent.futures import BrokenExecutor
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from mmwgis._arrays import Ints
+from mmwgis._processes import killable_process
+from mmwgis._report import note, progress, warn
+from mmwgis.errors import SettingError
+from mmwgis.planning import solve
+from mmwgis.planning.bounds import cost_bound, coverage_bound, rounded_up
+from mmwgis.planning.candidates import Places
+from mmwgis.planning.capacity import capacity_figures, moved_for_capacity
+from mmwgis.planning.choice import Choice, Demand, check_enough_stations, drops_of, wanted_weight
+from mmwgis.planning.coverage import Shares, build_coverage, find_covered, pose_problem
+from mmwgis.planning.goal import cost_option
+from mmwgis.planning.highs import OPTIMAL, STOPPED
+from mmwgis.planning.network_bound import NetworkModel, least_radio_cost, most_weight, within_reach
+from mmwgis.planning.problem import Limits, Lists
+from mmwgis.planning.routes import RouteSearch, Setting, Trial
+from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation import aiming
+from mmwgis.simulation.backhaul.costs import Prices
+from mmwgis.simulation.backhaul.operation import Operation, by_place, operate
+from mmwgis.simulation.backhaul.plant import Supplier, has_limits, is_a_network
+from mmwgis.simulation.backhaul.sheets import build_order
+from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.targets import Targets
+from mmwgis.tracing.paths import LOS
+
+_MOST_MENDS, _MOST_MENDS_WITHIN_LIMITS = 12, 3
+_MORE_THAN_SHORT = 1.3
+"""What a mend adds suffers interference too."""
+
+
+class _Goal(NamedTuple):
+    """Most weight within the limits or, given a target, that for the least price or count."""
+
+    limits: Limits
+    target: float | None
+    by_price: bool
+
+    def spent(self, trial: Trial) -> float:
+        return trial.cost if self.by_price else len(trial.chosen)
+
+    def rank(self, trial: Trial) -> tuple[float, ...]:
+        """Greater is better."""
+        if self.target is None:
+            return trial.value, -trial.cost * self.by_price
+        return min(trial.value, self.target), -self.spent(trial), trial.value
+
+
+def is_for_a_network(scenario: Scenario) -> bool:
+    """Tell whether what a plan gives or costs is more than a sum over its stations."""
+    has_radios = scenario.homes.mount and (scenario.costs.sector or scenario.costs.customer)
+    return is_a_network(scenario) or bool(has_radios and cost_option(scenario.plan))
+
+
+def choose_network(demand: Demand, places: Places) -> Choice:
+    """Seek the best network for the scenario's goal."""
+    prepared, scenario, plan = (
+        demand.prepared,
+        demand.prepared.scenario,
+        demand.prepared.scenario.plan,
+    )
+    check_enough_stations(plan, places)
+    offered, (places, setting) = len(places.candidates), _pose(demand, places)
+    search, problem, whole = (
+        RouteSearch(setting),
+        setting.problem,
+        float(demand.targets.weight.sum()),
+    )
+    wanted, at_most = wanted_weight(demand, problem), most_weight(setting)[1]
+    limits = Limits(plan.count or math.inf, math.inf if plan.budget is None else plan.budget)
+    goal = _Goal(limits, wanted and min(wanted, problem.reachable), bool(cost_option(plan)))
+    if not search.allows(bare := search.judge([]), limits):
+        raise SettingError(
+            f"--budget {limits.budget:,.15g} does not cover the radios of the existing stations' "
+            f"customers, at {bare.cost:,.15g}. Raise it."
+        )
+    with progress("Choosing stations and their feeds"):
+        goal, trial, bound = _quick_answer(search, goal)
+    trial, bound, timed_out = _proven(search, goal, trial, bound, plan.time_limit_s)
+    if goal.target is None and wanted is None and not goal.by_price:
+        trial = search.padded(trial, limits)
+    capacity = None
+    if plan.objective == "capacity":
+        trial, capacity = _for_capacity(demand, places, search, goal, trial)
+    trial, found = _Mender(prepared.part(Supplier), search, goal).mended(trial)
+    if not trial.value:
+        raise SettingError(
+            "No plan that was found within the limits serves anybody. Raise --count or --budget, "
+            "or check backhaul.max_hops and the traffic."
+        )
+    chosen, shares = _built(demand, places, setting, trial, found)
+    while (
+        demand.sampled and goal.target and (short := goal.target / whole - shares.covered[-1]) > 0
+    ):
+        more = goal._replace(target=trial.value + short * whole)  # A plan flatters its sample.
+        longer = search.filled(trial, Limits(), trial.value + short * whole, by_price=goal.by_price)
+        longer, operation = _Mender(prepared.part(Supplier), search, more).mended(longer)
+        if longer.value <= trial.value:
+            break
+        trial, (chosen, shares) = longer, _built(demand, places, setting, longer, operation)
+
+    if goal.target is not None and trial.value < goal.target:
+        goal, bound = _Goal(Limits(), None, goal.by_price), at_most
+    own, unit = (trial.value, whole) if goal.target is None else (goal.spent(trial), 1)
+    gap = abs(bound - own) / (max(bound, own) or 1)
+    figures = {
+        "candidates": offered,
+        "reachable_share": problem.reachable / whole,
+        "target_share": None if wanted is None else wanted / whole,
+        "target_met": None if wanted is None else bool(shares.covered[-1] >= wanted / whole),
+        "sampled_cells": len(demand.targets.weight) if demand.sampled else None,
+        "bound_on": "covered_share"
+        if goal.target is None
+        else "cost"
+        if goal.by_price
+        else "new_stations",
+        "bound": float(bound / unit),
+        "gap": float(gap),
+        "optimal": bool(gap <= solve.TOLERANCE and not demand.sampled and capacity is None),
+        "timed_out": timed_out,
+        "capacity": capacity,
+    }
+    _warn_of_shortfalls(scenario, figures, len(chosen), shares)
+    return Choice(places, chosen, shares, figures)
+
+
+def setting_of(
+    prepared: PreparedSite, targets: Targets, table: GeoDataFrame, covered: list[Ints] | None
+) -> Setting:
+    """Return the setting of a search among a table's stations that are `new`, in `by_place` order.
+
+    `covered` are the cells that each covers; None for homes.
+    """
+    scenario, supplier = prepared.scenario, prepared.part(Supplier)
+    plant = supplier.plant(table, offers=targets.are_homes or has_limits(scenario))
+    graph, prices = plant.graph, Prices(supplier, plant)
+    if covered is None:
+        covered = np.split(np.ascontiguousarray(graph.offers["customer"]), graph.first_offer[1:-1])
+    costs = prices.least if cost_option(scenario.plan) else np.ones(len(table))
+    cover = pose_problem(covered, targets.weight, Places(table, 0), scenario.plan, costs)
+    new, stands = np.flatnonzero(plant.is_new), ~plant.is_new
+    problem = replace(
+        cover,
+        covers=Lists.joining([cover.covers.of(row) for row in new.tolist()])
+        if stands.any()
+        else cover.covers,
+        lacking=cover.lacking - cover.depth(stands.astype(float)).astype(int),
+        cost=cover.cost[new],
+        place=cover.place[new],
+    )
+    candidate = np.where(stands, -1, plant.is_new.cumsum() - 1)
+    weight, needed = supplier.customers.weight, scenario.plan.stations_per_cell
+    return Setting(plant, prices, cover, problem, candidate, weight, targets.are_homes, needed)
+
+
+def _pose(demand: Demand, places: Places) -> tuple[Places, Setting]:
+    """Return the places that could be fed, with any angles chosen, and the setting of a search."""
+    prepared, scenario, targets = demand.prepared, demand.prepared.scenario, demand.targets
+    existing, table = places.existing, places.table
+    table, covered = table.assign(new=np.arange(len(table)) >= existing), None
+    if scenario.stations.aim or not targets.are_homes:
+        coverage = build_coverage(prepared, table, targets)
+        angles = aiming.free_angles(prepared, coverage.network) if scenario.stations.aim else None
+        covered, angles = find_covered(coverage, targets, scenario, angles)
+        table = table if angles is None else angles.written(table)
+    plant = prepared.part(Supplier).plant(table, offers=False)
+    if not len(reached := within_reach(plant.graph, plant.rules.max_hops)):
+        raise SettingError(
+            f"No candidate is within {scenario.backhaul.fibre_reach_m:g} m of fibre. Raise "
+            "backhaul.fibre_reach_m, check the fibre's place, or add a candidate there."
+        )
+    kept = np.union1d(reached, np.arange(existing)).astype(int)
+    if len(kept) < len(table):
+        note(f"{len(table) - len(kept):,} of {len(table) - existing:,} candidates cannot be fed.")
+    kept = kept[by_place(table.iloc[kept])]
+    if targets.are_homes or covered is None:
+        cells = None
+    else:
+        cells = [covered[row][: len(covered[row]) * (row in reached)] for row in kept]
+    setting = setting_of(prepared, targets, table.iloc[kept].reset_index(drop=True), cells)
+    table = table.iloc[[*range(existing), *kept[kept >= existing]]]
+    return replace(places, table=table if existing else table.drop(columns="new")), setting
+
+
+def _quick_answer(search: RouteSearch, goal: _Goal) -> tuple[_Goal, Trial, float]:
+    """Return a plan and a bound. If the target is out of reach, the goal becomes to cover most."""
+    setting, bare, (limits, target, by_price) = search.setting, search.judge([]), goal
+    problem, most = setting.problem, most_weight(setting)[1]
+    start = search.filled(bare, limits, target or math.inf, by_price=by_price)
+    if target is None or start.value < target:
+        if target is None:
+            most = min(most, coverage_bound(problem, limits, setting.candidate[list(start.chosen)]))
+        start = search.most_within(limits, start, min(most, target or most))
+    if target is None or start.value < target:
+        start = search.pruned(start, start.value)
+        if by_price and start.value >= most:  # All is served, so seek the cheapest way to that.
+            start = search.least_for(start.value, start, 0, by_price=True)
+        return goal._replace(target=None), start, most
+    bound = cost_bound(problem, target, setting.candidate[list(start.chosen)])
+    bound += by_price * least_radio_cost(setting) * target
+    return goal, search.least_for(target, start, bound, by_price=by_price), bound
+
+
+def _proven(
+    search: RouteSearch, goal: _Goal, trial: Trial, bound: float, time_limit_s: float | None
+) -> tuple[Trial, float, bool]:
+    """Tighten the bound with HiGHS, take any better plan that it finds, and say if time ran out."""
+    setting, problem = search.setting, search.setting.problem
+    rows, model = (
+        np.flatnonzero(setting.candidate >= 0),
+        NetworkModel(setting, goal.limits, goal.target),
+    )
+    model.cut(problem.indicator(setting.candidate[list(trial.chosen)]))
+    whole, rounds, seen = False, 0, set[bytes]()
+
+    def is_open() -> bool:
+        gap = bound - trial.value if goal.target is None else goal.spent(trial) - bound
+        return gap > solve.TOLERANCE * abs(bound)
+
+    with killable_process() as pool, progress("Improving and bounding with HiGHS"):
+        highs, effort = solve.effort_for(pool, problem, time_limit_s)
+        while effort and len(rows) and is_open() and not (whole and rounds >= effort.whole_rounds):
+            try:
+                result = effort.solver(model.arguments(whole=whole))
+            except (BrokenExecutor, MemoryError):
+                warn("HiGHS failed, perhaps for lack of memory, so this is the quick answer.")
+                break
+            if result is None or result.status not in (OPTIMAL, STOPPED) or result.x is None:
+                break
+            least = result.mip_dual_bound if whole else result.fun if result.success else math.inf
+            if math.isfinite(least) and goal.target is None:
+                bound = min(
+                    bound, math.floor(-least * model.unit + solve.TOLERANCE * problem.reachable)
+                )
+            elif math.isfinite(least) and goal.target is not None:
+                radios = goal.by_price * least_radio_cost(setting) * goal.target
+                bound = max(bound, rounded_up(problem, least * model.cost_unit) + radios)
+            own, rounds = result.x[: model.width], rounds + 1
+            shares, claimed = own[: len(problem)], own[len(problem) :]
+            if not whole:
+                model.drop_slack_cuts(own)
+                is_settled = model.cut(shares, claimed) <= solve.RELAXED_EXCESS * problem.reachable
+                if is_settled or rounds >= solve.MOST_RELAXED_ROUNDS:
+                    whole, rounds = True, 0
+                continue
+            chosen = np.flatnonzero(shares > 0.5)
+            if search.allows(other := search.judge(rows[chosen].tolist()), goal.limits):
+                trial = max(trial, other, key=goal.rank)
+            model.cut(problem.indicator(chosen), claimed)
+            if len(problem.too_near(chosen)):
+                model.ban(chosen)
+            elif chosen.tobytes() in seen:  # What the model does not know keeps it from holding.
+                break
+            seen.add(chosen.tobytes())
+    return trial, bound, highs.timed_out
+
+
+def _for_capacity(
+    demand: Demand, places: Places, search: RouteSearch, goal: _Goal, trial: Trial
+) -> tuple[Trial, dict[str, Any]]:
+    """Move stations for throughput, as long as all stay fed."""
+    setting, scenario = search.setting, demand.prepared.scenario
+    rows, before = np.flatnonzero(setting.candidate >= 0), setting.candidate[list(trial.chosen)]
+    limits = Limits(budget=trial.cost) if goal.target and goal.by_price else goal.limits
+
+    def holds(chosen: Ints) -> bool:
+        moved = search.judge(rows[chosen].tolist())
+        is_enough = moved.value >= min(goal.target or 0, trial.value)
+        return len(moved.chosen) == len(chosen) and is_enough and search.allows(moved, limits)
+
+    coverage = build_coverage(demand.prepared, places.table.reset_index(drop=True), demand.targets)
+    drops = drops_of(demand, places, coverage, checking=False)
+    after = moved_for_capacity(
+        setting.problem, before, Limits(), 0, drops, scenario.plan.moves, holds
+    )
+    with progress("Checking the throughput on new users"):
+        drops = drops_of(demand, places, coverage, checking=True)
+        return search.judge(rows[after].tolist()), capacity_figures(scenario, drops, before, after)
+
+
+class _Mender:
+    """Holds trials against interference, which the search does not know, and makes up the loss."""
+
+    def __init__(self, supplier: Supplier, search: RouteSearch, goal: _Goal) -> None:
+        self._supplier, self._search, self._goal = supplier, search, goal
+        self._stands = np.flatnonzero(search.setting.candidate < 0)
+        self._known: dict[tuple[int, ...], tuple[Trial, Operation | None]] = {}
+
+    def mended(self, trial: Trial) -> tuple[Trial, Operation | None]:
+        """Return the best that holds in a run, of a trial and those that follow from it."""
+        search, goal = self._search, self._goal
+        best = latest = self._within_limits(trial)
+        if latest[0].value >= trial.value:
+            return best
+        for _ in range(_MOST_MENDS if goal.target else _MOST_MENDS_WITHIN_LIMITS):
+            if goal.target is not None and best[0].value >= goal.target:
+                return self._pruned(best)
+            self._teach(*latest)
+            trial = search.judge(latest[0].chosen)
+            if goal.target is None:
+                trial = search.filled(trial, goal.limits, by_price=goal.by_price)
+                trial = search.most_within(goal.limits, trial, math.inf, effort=0.25)
+                trial = (
+                    search.pruned(trial, trial.value)
+                    if goal.by_price
+                    else search.padded(trial, goal.limits)
+                )
+            else:
+                more = trial.value + _MORE_THAN_SHORT * (goal.target - latest[0].value)
+                trial = search.filled(trial, goal.limits, more, by_price=goal.by_price)
+            if trial.chosen in self._known:
+                break
+            latest = self._within_limits(trial)
+            best = max(best, latest, key=lambda one: goal.rank(one[0]))
+        return best
+
+    def _within_limits(self, trial: Trial) -> tuple[Trial, Operation | None]:
+        found = self._real(trial.chosen)
+        while found[0].chosen and not self._search.allows(found[0], self._goal.limits):
+            found = self._real(self._weakest_gone(found[0])[0].chosen)
+        return found
+
+    def _pruned(self, best: tuple[Trial, Operation | None]) -> tuple[Trial, Operation | None]:
+        for _ in range(_MOST_MENDS_WITHIN_LIMITS):
+            fewer = [self._real(one.chosen) for one in self._weakest_gone(best[0])[:2]]
+            before, best = best, max(best, *fewer, key=lambda one: self._goal.rank(one[0]))
+            if best is before:
+                break
+        return best
+
+    def _weakest_gone(self, trial: Trial) -> list[Trial]:
+        """Return the trial without each of its stations in turn, the best first."""
+        rests = ([row for row in trial.chosen if row != one] for one in trial.chosen)
+        return sorted(map(self._search.judge, rests), key=lambda one: -one.value) or [trial]
+
+    def _real(self, chosen: tuple[int, ...]) -> tuple[Trial, Operation | None]:
+        if chosen not in self._known:
+            rows = np.union1d(self._stands, chosen).astype(np.int64)
+            self._known[chosen] = Trial((), 0, 0), None
+            if len(rows):
+                found = operate(self._supplier, self._search.setting.plant.stations.iloc[rows])
+                fed, cost = rows[found.flow.hops >= 0], Prices(self._supplier, found.plant).total
+                trial = Trial(
+                    chosen,
+                    self._search.value_of(found.flow, fed),
+                    cost(np.arange(len(rows)), found.flow),
+                )
+                own = tuple(np.intersect1d(chosen, fed).astype(int).tolist())
+                self._known[chosen] = (trial, found) if own == chosen else self._real(own)
+        return self._known[chosen]
+
+    def _teach(self, trial: Trial, found: Operation | None) -> None:
+        """Give the search the rates that interference has left of a trial's links."""
+        if found is None:
+            return
+        rows, graph = (
+            np.union1d(self._stands, trial.chosen).astype(np.int64),
+            self._search.setting.plant.graph,
+        )
+        edges, offers, size = (
+            found.plant.graph.edges,
+            found.plant.graph.offers,
+            len(graph.tap) + len(graph.turn),
+        )
+        offers = offers[offers["rate_mbps"] >= 0]
+        keys = graph.offers["station"].astype(np.int64) * size + graph.offers["customer"]
+        if len(keys):
+            at = np.searchsorted(keys, rows[offers["station"]] * size + offers["customer"])
+            graph.offers["rate_mbps"][at] = offers["rate_mbps"]
+        keys = graph.edges["parent"].astype(np.int64) * size + graph.edges["child"]
+        at = np.searchsorted(keys, rows[edges["parent"]] * size + rows[edges["child"]])
+        for name in "rate_mbps", "wet_mbps":
+            graph.edges[name][at] = edges[name]
+        self._search.forget()
+
+
+def _built(
+    demand: Demand, places: Places, setting: Setting, trial: Trial, found: Operation | None
+) -> tuple[Ints, Shares]:
+    """Return the candidates in build order, and the shares after each station."""
+    assert found is not None
+    rows = np.union1d(np.flatnonzero(setting.candidate < 0), trial.chosen).astype(np.int64)
+    fed, stands, offers = found.flow.hops >= 0, setting.candidate[rows] < 0, found.offers
+    if setting.are_homes:
+        weight = setting.weight * (found.flow.choices >= setting.needed)
+        weight, is_direct = weight[offers["customer"]], found.offer_paths.kind == LOS
+        worth, seen = (
+            np.bincount(offers["station"], own, len(rows)).astype(float)
+            for own in (weight, weight * is_direct)
+        )
+    else:
+        cover = setting.cover
+        depth = cover.depth(cover.indicator(rows[fed])).clip(1)
+        worth = seen = cover.coverers.spread(cover.weight / depth, len(cover))[rows]
+    cost = Prices(found.supplier, found.plant).by_station(found.flow)
+    order = build_order(found.parent, worth, cost, stands)[places.existing :]
+    chosen = setting.candidate[rows[order]]
+    existing = np.flatnonzero(stands)[np.argsort(by_place(places.table[: places.existing]))]
+    order = np.append(existing, order)
+    if setting.are_homes:
+        return chosen, Shares(
+            *np.cumsum([worth[order], seen[order]], axis=1) / setting.weight.sum()
+        )
+    coverage = build_coverage(demand.prepared, places.stations(chosen), demand.targets)
+    coverage = replace(coverage, network=coverage.network.only(fed[order]))
+    return chosen, demand.shares(coverage, np.arange(len(order)))
+
+
+def _warn_of_shortfalls(
+    scenario: Scenario, figures: dict[str, Any], count: int, shares: Shares
+) -> None:
+    plan, covered = scenario.plan, 100 * shares.covered[-1]
+    if plan.count is not None and plan.budget is None and count < plan.count:
+        warn(
+            f"The plan has {count:,} new stations, not {plan.count:,}: no more can be fed and help."
+        )
+    if figures["target_met"] is not False:
+        return
+    if figures["target_share"] > figures["reachable_share"]:
+        warn(
+            "The target is out of reach: all candidates that can be fed cover "
+            f"{100 * figures['reachable_share']:.2f} % together, and this plan {covered:.2f} %. "
+            "Try --target-of reachable, more candidates or fibre, or a higher backhaul.max_hops."
+        )
+    else:
+        warn(
+            f"No plan that meets the target was found; this one covers {covered:.2f} %. Load, "
+            "interference or spacing keep the rest out. Try more fibre or backhaul.channels, or a "
+            "lower target."
+        )
