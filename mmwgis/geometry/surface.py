@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis.geometry.grid import Grid
 
 _OVERHANG_M = 1.0
 _SPIKE_M = 1.0
+_BEND_M = 0.5
+_FINE_M = 0.6
+"""In coarser cells a small roof shows no plane."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +48,18 @@ class Surface:
     def footing_m(self, cells: Ints) -> Floats:
         """Return where a mast would stand in these cells; NaN under a crown, or on a lone spike."""
         row, column = np.divmod(cells, self.grid.columns)
-        around = [
-            self.top_m[
-                (row + down).clip(0, self.grid.rows - 1),
-                (column + across).clip(0, self.grid.columns - 1),
-            ]
-            for down in (-1, 0, 1)
-            for across in (-1, 0, 1)
+        steps = np.arange(-2, 3)
+        around = self.top_m[
+            (row[:, None, None] + steps[:, None]).clip(0, self.grid.rows - 1),
+            (column[:, None, None] + steps).clip(0, self.grid.columns - 1),
         ]
-        top_m = self.top_m.ravel()[cells]
-        firm = (cells >= 0) & ((np.abs(around - top_m) < _SPIKE_M).sum(axis=0) >= 4)
+        top_m = around[:, 2, 2]
+        level = np.abs(around[:, 1:4, 1:4] - top_m[:, None, None]) < _SPIKE_M
+        firm = (cells >= 0) & (level.sum(axis=(1, 2)) >= 4)
         if self.roof_m is not None:
             firm &= top_m - self.roof_m.ravel()[cells] < _OVERHANG_M
+        elif self.grid.cell_m <= _FINE_M:  # A roof's cell is on some plane, and a crown's is not.
+            patches = sliding_window_view(around, (3, 3), axis=(1, 2))
+            bend_m = [np.abs(np.diff(patches, 2, axis)).max(axis=(3, 4)) for axis in (3, 4)]
+            firm &= (np.maximum(*bend_m) < _BEND_M).any(axis=(1, 2))
         return np.where(firm, top_m, np.nan).astype(float)

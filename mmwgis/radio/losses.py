@@ -254,7 +254,7 @@ def caveat(scenario: Scenario) -> str:
             f"Street losses are fitted to measurements at 28 GHz{band}, not validated. "
             "Expect errors of 4 to 8 dB, and check them with `mmwgis calibrate`."
         )
-    if scenario.trees.file is None:
+    if scenario.trees.file is None and not (scenario.surface.file and homes.mount):
         kind.append("no trees")
     assumed = ", ".join([*kind, "smooth walls", "no vehicles"])
     return f"Still optimistic ({assumed}), and not checked against field measurements."

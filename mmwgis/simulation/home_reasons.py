@@ -1,7 +1,8 @@
 """Why a home is not passed, and which taller mast would pass it.
 
 Each of its spots is tried with the nearest stations as if nothing stood between. If no such link
-is strong enough, the home is too far. Else the strongest is followed to its first obstacle.
+is strong enough, the home is too far. Else one is followed to its first obstacle: the one that a
+taller mast would clear, or the strongest from the highest spot.
 """
 
 from dataclasses import replace
@@ -43,7 +44,8 @@ class Reasons:
         self._antennas[:, 2] += network.stations["height_m"].to_numpy(float)
 
     def of(self, spots: DataFrame) -> DataFrame:
-        """Return by home the `reason`, and the `mast_m` that would pass it with that `remedy`."""
+        """Return by home the `reason`, and any `remedy` with its `mast_m` and `spot`."""
+        spots = spots.assign(spot=spots.index)
         spots = spots.sort_values(["home", "height_m"], ascending=[True, False], kind="stable")
         spots = spots.drop_duplicates(["home", "x", "y"])  # On a wall, the top storey sees most.
         batches = [
@@ -54,7 +56,7 @@ class Reasons:
             batches,
             self._scenario.compute.threads,
         )
-        none = [DataFrame(columns=["reason", "mast_m", "remedy"])]
+        none = [DataFrame(columns=["reason", "mast_m", "spot", "remedy"])]
         return pd.concat(list(found) or none).astype({"mast_m": float})
 
     def _of_some(self, spots: DataFrame) -> DataFrame:
@@ -70,7 +72,12 @@ class Reasons:
         snr = self._snr(paths)
         margin = snr / self._criterion.dry_snr(self._network.radio, paths)
         margin *= paths.length_m <= self._scenario.tracing.max_length_m
-        order = np.lexsort((paths.length_m, -margin, pairs["home"]))
+        masts = self._masts(pairs[margin >= 0.5])
+        # From a low spot the obstacle is mostly the home's own ridge, which tells nobody anything.
+        up_m = np.where(margin >= 1, pairs["height_m"].round(), -np.inf)
+        order = np.lexsort(
+            (paths.length_m, -margin, -up_m, ~pairs.index.isin(masts["pair"]), pairs["home"])
+        )
         best = order[np.unique(pairs["home"].to_numpy()[order], return_index=True)[1]]
         near, reason = margin[best] >= 1, np.empty(len(best), object)
         reason[near] = self._blocked(
@@ -78,7 +85,7 @@ class Reasons:
         )
         reason[~near] = self._too_far(paths.rows(best[~near]), snr[best[~near]])
         found = DataFrame({"reason": reason}, pairs["home"].to_numpy()[best])
-        return found.join(self._masts(pairs[margin >= 0.5]))
+        return found.join(masts.drop(columns="pair"))
 
     def _points(self, x: Floats, y: Floats) -> Floats:
         return np.column_stack([x, y, self._site.ground_m(x, y)])
@@ -156,20 +163,18 @@ class Reasons:
         obstacle[rows[top_m - site.ground_m(x, y) < _BARE_M]] = GROUND
 
     def _masts(self, pairs: DataFrame) -> DataFrame:
-        """Return the lowest `mast_m` that passes each home that any does, and the `remedy`."""
+        """Return the lowest `mast_m` that passes each home that any does, with its `pair`."""
         homes, found = self._scenario.homes, {}
         steps = np.arange(homes.mast_m // MAST_STEP_M + 1, homes.max_mast_m / MAST_STEP_M)
         if homes.mount == "roof" and homes.max_mast_m > homes.mast_m:
             pairs = self._passing(pairs, homes.max_mast_m)
             for mast_m in (*(steps * MAST_STEP_M).tolist(), homes.max_mast_m):
                 for one in self._passing(pairs, mast_m).drop_duplicates("home").itertuples():
-                    place = f"{one.lat:.6f} {one.lon:.6f}"
-                    found[one.home] = (
-                        mast_m,
-                        f"a mast of {mast_m:g} m at {place} would reach {self._ids[one.station]}",
-                    )
+                    place, station = f"{one.lat:.6f} {one.lon:.6f}", self._ids[one.station]
+                    remedy = f"a mast of {mast_m:g} m at {place} would reach {station}"
+                    found[one.home] = mast_m, one.Index, one.spot, remedy
                 pairs = pairs[~pairs["home"].isin(found)]
-        return DataFrame(found.values(), list(found), ["mast_m", "remedy"])
+        return DataFrame(found.values(), list(found), ["mast_m", "pair", "spot", "remedy"])
 
     def _passing(self, pairs: DataFrame, mast_m: float) -> DataFrame:
         """Return those that meet the criterion on such a mast, strongest first."""
@@ -185,5 +190,5 @@ class Reasons:
 
 
 def _none_is_fed(spots: DataFrame) -> DataFrame:
-    columns = {"reason": "not fed: no station is", "mast_m": np.nan, "remedy": None}
+    columns = {"reason": "not fed: no station is", "mast_m": np.nan, "spot": np.nan, "remedy": None}
     return DataFrame(columns, spots["home"].unique())

@@ -104,6 +104,11 @@ class HomeSurvey:
             failed = self.spots[~is_settled[self.spots["home"]]]
             why = Reasons(self._prepared, network, self.targets.criterion).of(failed)
         why = why.reindex(rows.index).fillna({"reason": f"no free {settings.mount}"})
+        if settings.fixed_links:  # A row's mast stands at the row's place.
+            wanted = why["spot"].dropna().astype(int)
+            wanted = wanted[wanted != rows["spot"][wanted.index]]
+            rows = pd.concat([self.spots.loc[wanted].set_index("home"), rows.drop(wanted.index)])
+            rows = rows.sort_index()
         reason = rows["rain"].where(rows["verdict"] == ONLY_WHEN_DRY, why["reason"])
         reason = refusals.reindex(rows.index).fillna(reason) if len(refusals) else reason
         lines = rows["path"].astype(object).where(rows["path"].notna(), None)

@@ -39,6 +39,7 @@ def test_the_public_names_are_these_documented_and_known_to_type_checkers():
     assert {name for name in dir(mmwgis.Result) if not name.startswith("_")} == {
         "scenario", "summary", "crs", "transform", "buildings", "stations", "users", "links",
         "homes", "layers", "rasters", "save", "explore", "export", "paths", "plot",
+        "backhaul", "sectors", "costs",
     }  # fmt: skip
 
 

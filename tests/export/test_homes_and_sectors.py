@@ -67,7 +67,8 @@ def test_the_folder_has_the_sheet_and_layers_and_gives_the_same_again(saved):
     assert (folder / "figures" / "homes.png").is_file()
     plain = result.homes.drop(columns=["path", "geometry"])
     for again in mmwgis.run(folder), mmwgis.load(folder):
-        pd.testing.assert_frame_equal(again.homes[list(plain)], plain, atol=1e-3)
+        texts = plain.select_dtypes("string").dtypes.to_dict()
+        pd.testing.assert_frame_equal(again.homes[list(plain)].astype(texts), plain, atol=1e-3)
         assert shapely.equals_exact(again.homes["path"], result.homes["path"], 1e-6).all()
     links = mmwgis.run(folder, users=folder / "homes.csv").links
     np.testing.assert_allclose(links["snr_db"], sheet["snr_db"], atol=1e-3)

@@ -325,7 +325,7 @@ def test_one_scheme_no_users_and_no_rasters(show):
     shown = show(
         dataclasses.replace(outcome, summary={**outcome.summary, "macs": {"tdma": undefined}})
     )
-    assert "no heatmaps" in shown.page.inner_text(".mmw-notes")
+    assert "Imported" not in shown.page.inner_text(".mmw-notes")
     assert not shown.page.get_by_label("Heatmap").is_visible()
     assert [text.strip() for text in shown.page.locator("dd").all_inner_texts()] == ["–"] * 3
     shown.click(at(*STATIONS["A"]))

@@ -45,6 +45,7 @@ WORDS = {
     "walls.material_column": "skin",
     "allocation.macs": "tdma,hybrid",
     "candidates.on": "corners,roofs",
+    "backhaul.radio": "mesh-60ghz",
     "fetch.endpoint": "http://127.0.0.1/api",
     "map.tiles": "http://127.0.0.1/{z}/{x}/{y}.png",
 }

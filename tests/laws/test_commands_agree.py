@@ -61,6 +61,7 @@ def test_every_command_gives_the_same_answer(case, data, tmp_path):
     settings = examples.base_settings(own) | ({} if case == "tracing.paths" else AIMED_AT_HOMES)
     if case in TABLES:
         settings |= examples.varied(TABLES[case], settings)
+        settings |= {"fibre.file": own / "points.gpkg"} if case == "backhaul" else {}
     elif case in data[1]:
         settings[case] = own / data[1][case].name
     elif case == "homes as users":

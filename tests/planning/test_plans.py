@@ -200,7 +200,7 @@ def test_what_falls_short_or_is_idle_is_said(options, message):
         ({"count": 2, "target_of": "reachable"}, "needs a --target"),
         ({"count": 2, "bs_density": 64}, "places no lattice"),
         ({"count": 2, "paths": "paths.csv"}, "Leave out --paths"),
-        ({"budget": 5}, "corners have no cost"),
+        ({"budget": 5}, "--budget needs prices"),
         ({"budget": 5, "candidates": poles()}, "no column `cost`"),
         ({"budget": 5, "candidates": poles(cost=[None, *COSTS[1:]])}, "'a' have no cost"),
         ({"budget": 0.5, "candidates": poles(cost=COSTS)}, "cheapest candidate costs 1"),

@@ -133,6 +133,30 @@ def test_a_roof_under_a_crown_takes_no_mast(tmp_path):
     assert result.summary["buildings"]["max_height_m"] < 11
 
 
+def test_without_classes_a_crown_is_told_from_a_roof_by_its_roughness(tmp_path):
+    x, y, z, kind = clouds.points()
+    over = (abs(x - clouds.MIDDLE[0] + 23) < 6) & (abs(y - clouds.MIDDLE[1] + 23) < 6)
+    z[over] = clouds.GROUND_M + 20 + np.random.default_rng(0).uniform(0, 2, over.sum())
+    file = clouds.write(tmp_path / "bare.laz", x, y, z, np.where(np.isin(kind, (2, 18)), kind, 1))
+    assert sheet(**clouds.options(file)).loc["sw", "height_m"] < clouds.RIDGE_M + 2.1
+
+
+def test_a_wire_is_no_wall(tmp_path):
+    x, y, z, kind = clouds.points()
+    wire = abs(y - clouds.MIDDLE[1]) < 0.3
+    z[wire], kind[wire] = clouds.GROUND_M + 40, 14
+    assert sheet(**clouds.options(clouds.write(tmp_path / "a.laz", x, y, z, kind)))["passed"]["sw"]
+
+
+def test_a_taller_mast_stands_at_the_place_of_its_row():
+    settings = {"homes.max_mast_m": 25, "stations.height_m": 15}
+    homes = sheet(**district(preset="mesh-60ghz", bs_density=70, settings=settings))
+    homes = homes[~homes["passed"]].dropna(subset="mast_m")
+    assert len(homes)
+    for home in homes.itertuples():
+        assert f"m at {home.lat:.6f} {home.lon:.6f} would reach" in home.reason
+
+
 def test_crowns_block_where_there_is_no_surface():
     trees = town.points(oak=(0, 50)).assign(height=20)
     assert street(100, trees=trees)["reason"].startswith("blocked by a tree at")

@@ -30,7 +30,7 @@ from mmwgis.geometry.crs import WGS84
 from mmwgis.simulation.outcome import Layer, Outcome
 from mmwgis.simulation.rasters import BY_NAME, Raster
 
-_MOST_HOLES = 10
+_MOST_HOLES, _MOST_NAMES = 10, 40
 _EDGE_IN = 0.02
 _SMALL_MAPS = (
     ("rsrp_dbm", "received_power_dbm"), ("path_kind", "los"), ("coverage_probability", "snr_db"),
@@ -84,7 +84,7 @@ def _overview(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
 def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     """The layers that the run is about get a map each, and those of the network share one."""
     network = [outcome.layers[name] for name in ("backhaul", "feeds") if name in outcome.layers]
-    for layer in (one for one in outcome.layers.values() if not any(one is own for own in network)):
+    for layer in [one for one in outcome.layers.values() if not any(one is own for own in network)]:
         sums, counts = tally(layer), f"{layer.noun}s"
         columns = {
             str(layer.look.name): [look.label for look in layer.looks.values()],
@@ -98,7 +98,8 @@ def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
         totals = table(Table([title.capitalize() for title in columns], rows))
         caption = [] if layer.headlines else [text(layer.caption)]  # Else the overview has it.
         if network and layer.headlines:
-            yield section("The network", _layer_map(base_map, [layer, *network]), totals)
+            yield section("The network", _layer_map(base_map, [layer, *network]))
+            yield totals
             network = []
         else:
             yield section(layer.title, *caption, totals, _layer_map(base_map, [layer]))
@@ -109,7 +110,9 @@ def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
 def _layer_map(base_map: BaseMap, layers: Sequence[Layer]) -> Part:
     figure, panel, beside = _side_map(base_map, 4.7)
     panel.city()
-    panel.layers(layers, base_map.outcome.stations)
+    panel.layers(layers, stations := base_map.outcome.stations)
+    if any(layer.of_stations for layer in layers) and len(stations) <= _MOST_NAMES:
+        panel.names(stations.get_coordinates().to_numpy(), list(stations["id"]), 0.16)
     keys = [key for layer in layers for key in layer_keys(layer)]
     draw_keys(figure, beside, [*keys, ("Station", marker_style("station"))])
     return picture(figure)

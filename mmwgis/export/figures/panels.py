@@ -145,7 +145,7 @@ class Panel:
     def layer(self, layer: Layer) -> None:
         """Draw a layer's points, lines or polygons in the colours of their classes."""
         shapes, size = coloured(layer, self._base_map.outcome.site), self._symbol_size
-        frame, kind = shapely.box(*self._base_map.view.extents), dimension(layer)
+        frame, kind = shapely.box(*self._base_map.view.extents), dimension(shapes)
         for name, (_, colour, served) in reversed(list(layer.looks.items())):
             own = shapes.geometry[shapes["look"] == name].to_numpy()
             if kind == 2:
@@ -213,16 +213,13 @@ class Panel:
         self._add(Polygon(_ARROW_IN, transform=place, facecolor=INK, linewidth=0, gid="north"))
         write(self._figure, (x_in - 0.14, y_in), "N", 8, ha="center", weight="bold")
 
-    def names(self, points: Array, names: list[str]) -> None:
+    def names(self, points: Array, names: list[str], gap_in: float = 0.09) -> None:
         """Write a name beside each point."""
         plate = {"facecolor": "#ffffffd9", "linewidth": 0, "pad": 1}
         for (x_m, y_m), name in zip(points, names, strict=True):
             if self._base_map.view.contains(x_m, y_m):
-                side, away_in = (
-                    ("left", 0.09)
-                    if x_m < self._base_map.view.intervalx.mean()
-                    else ("right", -0.09)
-                )
+                is_west = x_m < self._base_map.view.intervalx.mean()
+                side, away_in = ("left", gap_in) if is_west else ("right", -gap_in)
                 beside = offset_copy(self._metres, self._figure, x=away_in)
                 words = text_properties(wrapped(name, 7, 1.2), 7)
                 self._add(

@@ -26,6 +26,8 @@ from mmwgis.readers.numbers import UNIT_M
 
 # ASPRS classes.
 _GROUND, _BUILDING, _NOISE = 2, 6, (7, 18)
+_WIRES = (13, 14)
+"""A column under each would be a wall. Before point format 6 these numbers were free."""
 _CHUNK_POINTS = 1_000_000
 _VERTICAL_CRS_KEY, _VERTICAL_UNIT_KEY = 4096, 4099  # Of GeoTIFF, which laspy does not look at.
 _UNITS = {9001: "m", 9002: "ft", 9003: "ft"}
@@ -191,7 +193,8 @@ def _chunks(tile: Tile, box: Box) -> Iterator[Any]:
 def _add(returns: Returns, chunk: Any, tile: Tile, box: Box, crs: CRS) -> None:
     x, y, kind = np.asarray(chunk.x), np.asarray(chunk.y), np.asarray(chunk.classification)
     kept = (x >= box[0]) & (y >= box[1]) & (x <= box[2]) & (y <= box[3])
-    kept &= ~np.isin(kind, _NOISE) & ~np.asarray(chunk.withheld, bool)
+    left_out = _NOISE + _WIRES * (chunk.point_format.id >= 6)
+    kept &= ~np.isin(kind, left_out) & ~np.asarray(chunk.withheld, bool)
     if kept.any():
         x, y = project_xy(x[kept], y[kept], tile.crs, crs)
         returns.add(x, y, np.asarray(chunk.z)[kept] * UNIT_M[tile.unit], kind[kept])
