@@ -1,9 +1,10 @@
-"""Run the tutorial and the notebook as they are written: `make examples`.
+"""Run the tutorials and the notebook as they are written: `make examples`.
 
-With `--pictures`, remake the tutorial's pictures too, which needs pdftoppm. The editor's step
+With `--pictures`, remake their pictures too, which needs pdftoppm. The editor's step
 needs Chromium.
 """
 
+import csv
 import re
 import shlex
 import shutil
@@ -19,13 +20,14 @@ from playwright.sync_api import Page, sync_playwright
 
 ROOT = Path(__file__).parents[2]
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+TUTORIALS = "tutorial.md", "backhaul.md"
 WAIT_MS = 120_000
 
 
-def run_tutorial(folder: Path, page: Page) -> None:
-    """Run each of its commands in a folder that has the clone's `layers`."""
+def run_tutorials(folder: Path, page: Page) -> None:
+    """Run each of their commands in a folder that has the clone's `layers`."""
     shutil.copytree(ROOT / "layers", folder / "layers")
-    text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in TUTORIALS)
     for line in "".join(re.findall(r"(?s)```sh\n(.*?)```", text)).splitlines():
         print(f"$ {line}", flush=True)
         command = [sys.executable, "-m", *shlex.split(line)]
@@ -54,14 +56,24 @@ def edit(command: list[str], folder: Path, page: Page) -> None:
 
 
 def keep_pictures(folder: Path, page: Page) -> None:
-    """Put the pictures of a finished tutorial in `maps/`."""
+    """Put the pictures of the finished tutorials in `maps/`."""
     out = folder / "out"
     page.goto((out / "first" / "map.html").as_uri())
     page.wait_for_selector(".mmw-ready")
     page.screenshot(path=folder / "run.png")
-    first_page = ["pdftoppm", "-png", "-r", "80", "-singlefile", "out/report.pdf", "report"]
-    subprocess.run(first_page, cwd=folder, check=True)
-    pictures = {name: folder / f"{name}.png" for name in ("run", "edit", "report")}
+    page.set_viewport_size({"width": 1380, "height": 800})
+    page.goto((out / "more" / "map.html").as_uri())
+    page.wait_for_selector(".mmw-ready")
+    with (out / "more" / "backhaul.csv").open(encoding="utf-8") as links:
+        page.get_by_placeholder("Find").fill(next(csv.DictReader(links))["id"])
+    page.keyboard.press("Enter")
+    page.wait_for_timeout(1000)
+    page.screenshot(path=folder / "mesh.png")
+    for pdf, name in ("report", "report"), ("mesh", "mesh-report"):
+        first_page = ["pdftoppm", "-png", "-r", "80", "-singlefile", f"out/{pdf}.pdf", name]
+        subprocess.run(first_page, cwd=folder, check=True)
+    names = "run", "edit", "report", "mesh", "mesh-report"
+    pictures = {name: folder / f"{name}.png" for name in names}
     pictures["plan"] = out / "plan" / "figures" / "coverage_curve.png"
     pictures["calibrate"] = out / "fitted" / "figures" / "calibration.png"
     for name, file in pictures.items():
@@ -78,12 +90,12 @@ def main() -> None:
             browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
             page = browser.new_page(viewport={"width": 1200, "height": 760})
             page.set_default_timeout(WAIT_MS)
-            run_tutorial(Path(folder), page)
+            run_tutorials(Path(folder), page)
             if "--pictures" in sys.argv:
                 keep_pictures(Path(folder), page)
         notebook = nbformat.read(ROOT / "docs" / "notebook.ipynb", as_version=4)
         NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
-    print("The tutorial and the notebook ran.")
+    print("The tutorials and the notebook ran.")
 
 
 if __name__ == "__main__":

@@ -202,8 +202,8 @@ def _quick_answer(search: RouteSearch, goal: _Goal) -> tuple[_Goal, Trial, float
         start = search.most_within(limits, start, min(most, target or most))
     if target is None or start.value < target:
         start = search.pruned(start, start.value)
-        if by_price and start.value >= most:  # All is served, so seek the cheapest way to that.
-            start = search.least_for(start.value, start, 0, by_price=True)
+        if (by_price or target) and start.value >= most:  # No more can be, so save on the way.
+            start = search.least_for(start.value, start, 0, by_price=by_price)
         return goal._replace(target=None), start, most
     bound = cost_bound(problem, target, setting.candidate[list(start.chosen)])
     bound += by_price * least_radio_cost(setting) * target

@@ -1,0 +1,81 @@
+"""What must hold of any network, worked out from a result's public tables alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+
+def check_network(result):
+    """Assert that the feeds form a tree, that the traffic adds up, and that all limits hold."""
+    limits, sectors = result.scenario.backhaul, result.sectors
+    feeds = result.layers["feeds"].set_index("id")
+    links = result.backhaul if limits.radio else pd.DataFrame(columns=["from", "to", "spare"])
+    links = links[~links["spare"].astype(bool)]
+    hops = feeds["hops"]
+    assert links["to"].is_unique
+    assert list(feeds["fed_by"][links["to"]]) == list(links["from"])
+    assert list(hops[links["to"]]) == list(hops[links["from"]] + 1)
+    assert (hops.dropna() <= limits.max_hops).all()
+    assert set(feeds.index[hops.fillna(0) > 0]) <= set(feeds.index[feeds["fed_by"].notna()])
+    assert set(sectors["station"]) <= set(hops.dropna().index)
+    if (total := result.summary["costs"]["total"]) is not None:
+        assert total == pytest.approx((result.costs["quantity"] * result.costs["unit_cost"]).sum())
+        assert total == pytest.approx(feeds["spent"].sum(), abs=0.1)
+    if result.homes is not None:
+        _check_homes(result, feeds, links)
+    if limits.radio == "ideal":
+        return
+    assert (sectors["load"] <= limits.max_load + 1e-6).all()
+    assert (sectors["links"] <= limits.max_links + 1e-3).all()
+    assert (sectors["backhaul_links"] <= limits.max_node_links).all()
+    assert sectors["channel"].between(1, limits.channels).all()
+    if len(links):
+        assert (links["length_m"] <= limits.max_length_m).all()
+        assert (links["fresnel_clearance"] >= 0.6).all()
+        assert (links["load"] <= limits.max_load + 1e-6).all()
+        assert (links["availability"] >= (result.scenario.plan.availability or 0) - 1e-9).all()
+        _check_ends(links, sectors.set_index(["station", "sector"]), limits)
+
+
+def _check_homes(result, feeds, links):
+    homes, figures = result.homes[result.homes["passed"]], result.summary["feeds"]
+    mbps = homes["dwellings"] * figures["take_up"] * figures["busy_hour_mbps"]
+    lost = dict.fromkeys(feeds.index, 0)
+    for station, dwellings in homes.groupby("station")["dwellings"].sum().items():
+        assert pd.notna(feeds.at[station, "hops"])
+        while pd.notna(station):
+            lost[station] += dwellings
+            station = feeds.at[station, "fed_by"]
+    if result.scenario.plan.stations_per_cell > 1:  # It also carries homes with one station.
+        return
+    assert feeds["dwellings_lost"].to_dict() == lost
+    assert result.homes["reason"].isna().tolist() == result.homes["passed"].tolist()
+    if "rate_mbps" not in links or links["rate_mbps"].isna().all():
+        return
+    each_mbps = mbps.sum() / homes["dwellings"].sum()
+    assert list(links["carried_mbps"]) == pytest.approx([each_mbps * lost[s] for s in links["to"]])
+    shares = [
+        (mbps / homes["rate_mbps"]).groupby([homes["station"], homes["sector"].fillna(1)]).sum(),
+        *(links.groupby([end, f"{end}_sector"])["load"].sum() for end in ("from", "to")),
+    ]
+    load = pd.concat(shares).groupby(level=[0, 1]).sum()
+    assert result.sectors.set_index(["station", "sector"])["load"].to_dict() == pytest.approx(
+        load.to_dict()
+    )
+
+
+def _check_ends(links, sectors, limits):
+    ends = [
+        links[[end, f"{end}_sector", f"{end}_azimuth_deg", "length_m"]]
+        .set_axis(["station", "sector", "azimuth_deg", "length_m"], axis=1)
+        .join(sectors[["channel", "polarity"]], ["station", "sector"])
+        for end in ("from", "to")
+    ]
+    assert (ends[0]["channel"] == ends[1]["channel"]).all()
+    assert (ends[0]["polarity"] != ends[1]["polarity"]).all()
+    pairs = pd.concat(ends).merge(pd.concat(ends), on=["station", "channel"])
+    pairs = pairs[pairs["sector_x"] != pairs["sector_y"]]
+    apart_deg = abs((pairs["azimuth_deg_x"] - pairs["azimuth_deg_y"] + 180) % 360 - 180)
+    unequal = pairs["length_m_x"] > 3 * pairs["length_m_y"]
+    least_deg = np.where(unequal, limits.min_unequal_angle_deg, limits.min_angle_deg)
+    assert (apart_deg >= least_deg - 0.01).all()
