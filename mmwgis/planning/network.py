@@ -1,8 +1,10 @@
 """Choose stations, relays and feeds together, and mend the choice until it holds in a run."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +35,8 @@ from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.targets import Targets
 from mmwgis.tracing.paths import LOS
 
-_MOST_MENDS, _MOST_MENDS_WITHIN_LIMITS = 12, 3
+_MOST_RUNS, _MOST_FAILURES = 40, 4
+_WORTH_A_WORD = 0.02
 _MORE_THAN_SHORT = 1.3
 """What a mend adds suffers interference too."""
 
@@ -91,7 +94,13 @@ def choose_network(demand: Demand, places: Places) -> Choice:
     capacity = None
     if plan.objective == "capacity":
         trial, capacity = _for_capacity(demand, places, search, goal, trial)
+    hoped = goal.target or trial.value
     trial, found = _Mender(prepared.part(Supplier), search, goal).mended(trial)
+    if (lost := (hoped - trial.value) / whole) > _WORTH_A_WORD:
+        warn(
+            f"Interference costs this plan {100 * lost:.1f} points of coverage. If you may use "
+            f"more channels, try --set backhaul.channels={scenario.backhaul.channels + 1}."
+        )
     if not trial.value:
         raise SettingError(
             "No plan that was found within the limits serves anybody. Raise --count or --budget, "
@@ -297,31 +306,36 @@ class _Mender:
 
     def mended(self, trial: Trial) -> tuple[Trial, Operation | None]:
         """Return the best that holds in a run, of a trial and those that follow from it."""
-        search, goal = self._search, self._goal
-        best = latest = self._within_limits(trial)
-        if latest[0].value >= trial.value:
+        goal, best, hoped = self._goal, self._within_limits(trial), trial.value
+        if best[0].value >= hoped:
             return best
-        for _ in range(_MOST_MENDS if goal.target else _MOST_MENDS_WITHIN_LIMITS):
-            if goal.target is not None and best[0].value >= goal.target:
-                return self._pruned(best)
-            self._teach(*latest)
-            trial = search.judge(latest[0].chosen)
-            if goal.target is None:
-                trial = search.filled(trial, goal.limits, by_price=goal.by_price)
-                trial = search.most_within(goal.limits, trial, math.inf, effort=0.25)
-                trial = (
-                    search.pruned(trial, trial.value)
-                    if goal.by_price
-                    else search.padded(trial, goal.limits)
-                )
-            else:
-                more = trial.value + _MORE_THAN_SHORT * (goal.target - latest[0].value)
-                trial = search.filled(trial, goal.limits, more, by_price=goal.by_price)
-            if trial.chosen in self._known:
+        barred, failures = tuple[int, ...](), 0
+        while len(self._known) < _MOST_RUNS and failures < _MOST_FAILURES:
+            if best[0].value >= (goal.target or hoped):
                 break
-            latest = self._within_limits(trial)
-            best = max(best, latest, key=lambda one: goal.rank(one[0]))
-        return best
+            self._teach(*best)
+            tried = list(self._mends(best[0], barred))
+            found = max(map(self._within_limits, tried), key=self._rank)
+            if self._rank(found) > self._rank(best):
+                best, barred, failures = found, (), 0
+            else:
+                barred, failures = (*barred, *{*tried[0].chosen} - {*best[0].chosen}), failures + 1
+        return self._pruned(best) if goal.target or goal.by_price else best
+
+    def _mends(self, real: Trial, barred: tuple[int, ...]) -> Iterator[Trial]:
+        """Yield a trial with one more route and with all that it lacks, or else rebuilt."""
+        search, (limits, target, by_price) = self._search, self._goal
+        trial = search.judge(real.chosen)
+        wanted = trial.value + _MORE_THAN_SHORT * ((target or math.inf) - real.value)
+        fill = partial(search.filled, trial, limits, wanted, by_price=by_price, barred=barred)
+        if (longer := fill(routes=1)).chosen != trial.chosen:
+            yield from (longer, fill())
+        else:
+            rebuilt = search.most_within(limits, trial, math.inf, effort=0.1)
+            yield rebuilt if target or by_price else search.padded(rebuilt, limits)
+
+    def _rank(self, found: tuple[Trial, Operation | None]) -> tuple[float, ...]:
+        return self._goal.rank(found[0])
 
     def _within_limits(self, trial: Trial) -> tuple[Trial, Operation | None]:
         found = self._real(trial.chosen)
@@ -330,9 +344,9 @@ class _Mender:
         return found
 
     def _pruned(self, best: tuple[Trial, Operation | None]) -> tuple[Trial, Operation | None]:
-        for _ in range(_MOST_MENDS_WITHIN_LIMITS):
+        for _ in range(_MOST_FAILURES):
             fewer = [self._real(one.chosen) for one in self._weakest_gone(best[0])[:2]]
-            before, best = best, max(best, *fewer, key=lambda one: self._goal.rank(one[0]))
+            before, best = best, max(best, *fewer, key=self._rank)
             if best is before:
                 break
         return best
@@ -355,6 +369,8 @@ class _Mender:
                     cost(np.arange(len(rows)), found.flow),
                 )
                 own = tuple(np.intersect1d(chosen, fed).astype(int).tolist())
+                if own != chosen:
+                    self._teach(trial, found)
                 self._known[chosen] = (trial, found) if own == chosen else self._real(own)
         return self._known[chosen]
 

@@ -144,17 +144,18 @@ class RouteSearch:
         by_price: bool,
         barred: tuple[int, ...] = (),
         noise: float = 0,
+        routes: float = math.inf,
     ) -> Trial:
-        """Add the best route again and again, until the target is met or none helps."""
+        """Add the best route, up to `routes` times, until the target is met or none helps."""
         idle = list(barred)
-        while trial.value < target and len(trial.chosen) < limits.stations:
+        while routes and trial.value < target and len(trial.chosen) < limits.stations:
             ways = self._best_routes(trial, limits, target, idle, by_price, noise)
             tried = [self.judge([*trial.chosen, *way]) for way in ways]
             scores = [self._score(trial, one, limits, target, by_price) for one in tried]
             if not ways:
                 break
             if max(scores) > 0:
-                trial = tried[int(np.argmax(scores))]
+                trial, routes = tried[int(np.argmax(scores))], routes - 1
             elif len(idle) > len(barred) + 4 * _TRIED_ROUTES:
                 break
             idle += [way[-1] for way, score in zip(ways, scores, strict=True) if score <= 0]
