@@ -1,11 +1,9 @@
-"""Choose stations, relays and feeds together, and mend the choice until it holds in a run."""
+"""Choose stations, relays and feeds together, for any goal of a plan."""
 
 import math
-from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -22,40 +20,21 @@ from mmwgis.planning.choice import Choice, Demand, check_enough_stations, drops_
 from mmwgis.planning.coverage import Shares, build_coverage, find_covered, pose_problem
 from mmwgis.planning.goal import cost_option
 from mmwgis.planning.highs import OPTIMAL, STOPPED
+from mmwgis.planning.mending import Goal, Mender
 from mmwgis.planning.network_bound import NetworkModel, least_radio_cost, most_weight, within_reach
 from mmwgis.planning.problem import Limits, Lists
 from mmwgis.planning.routes import RouteSearch, Setting, Trial
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation import aiming
 from mmwgis.simulation.backhaul.costs import Prices
-from mmwgis.simulation.backhaul.operation import Operation, by_place, operate
+from mmwgis.simulation.backhaul.operation import Operation, by_place
 from mmwgis.simulation.backhaul.plant import Supplier, has_limits, is_a_network
 from mmwgis.simulation.backhaul.sheets import build_order
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.targets import Targets
 from mmwgis.tracing.paths import LOS
 
-_MOST_RUNS, _MOST_FAILURES = 40, 4
 _WORTH_A_WORD = 0.02
-_MORE_THAN_SHORT = 1.3
-"""What a mend adds suffers interference too."""
-
-
-class _Goal(NamedTuple):
-    """Most weight within the limits or, given a target, that for the least price or count."""
-
-    limits: Limits
-    target: float | None
-    by_price: bool
-
-    def spent(self, trial: Trial) -> float:
-        return trial.cost if self.by_price else len(trial.chosen)
-
-    def rank(self, trial: Trial) -> tuple[float, ...]:
-        """Greater is better."""
-        if self.target is None:
-            return trial.value, -trial.cost * self.by_price
-        return min(trial.value, self.target), -self.spent(trial), trial.value
 
 
 def is_for_a_network(scenario: Scenario) -> bool:
@@ -80,7 +59,7 @@ def choose_network(demand: Demand, places: Places) -> Choice:
     )
     wanted, at_most = wanted_weight(demand, problem), most_weight(setting)[1]
     limits = Limits(plan.count or math.inf, math.inf if plan.budget is None else plan.budget)
-    goal = _Goal(limits, wanted and min(wanted, problem.reachable), bool(cost_option(plan)))
+    goal = Goal(limits, wanted and min(wanted, problem.reachable), bool(cost_option(plan)))
     if not search.allows(bare := search.judge([]), limits):
         raise SettingError(
             f"--budget {limits.budget:,.15g} does not cover the radios of the existing stations' "
@@ -95,7 +74,7 @@ def choose_network(demand: Demand, places: Places) -> Choice:
     if plan.objective == "capacity":
         trial, capacity = _for_capacity(demand, places, search, goal, trial)
     hoped = goal.target or trial.value
-    trial, found = _Mender(prepared.part(Supplier), search, goal).mended(trial)
+    trial, found = Mender(prepared.part(Supplier), search, goal).mended(trial)
     if (lost := (hoped - trial.value) / whole) > _WORTH_A_WORD:
         warn(
             f"Interference costs this plan {100 * lost:.1f} points of coverage. If you may use "
@@ -112,13 +91,13 @@ def choose_network(demand: Demand, places: Places) -> Choice:
     ):
         more = goal._replace(target=trial.value + short * whole)  # A plan flatters its sample.
         longer = search.filled(trial, Limits(), trial.value + short * whole, by_price=goal.by_price)
-        longer, operation = _Mender(prepared.part(Supplier), search, more).mended(longer)
+        longer, operation = Mender(prepared.part(Supplier), search, more).mended(longer)
         if longer.value <= trial.value:
             break
         trial, (chosen, shares) = longer, _built(demand, places, setting, longer, operation)
 
     if goal.target is not None and trial.value < goal.target:
-        goal, bound = _Goal(Limits(), None, goal.by_price), at_most
+        goal, bound = Goal(Limits(), None, goal.by_price), at_most
     own, unit = (trial.value, whole) if goal.target is None else (goal.spent(trial), 1)
     gap = abs(bound - own) / (max(bound, own) or 1)
     figures = {
@@ -200,7 +179,7 @@ def _pose(demand: Demand, places: Places) -> tuple[Places, Setting]:
     return replace(places, table=table if existing else table.drop(columns="new")), setting
 
 
-def _quick_answer(search: RouteSearch, goal: _Goal) -> tuple[_Goal, Trial, float]:
+def _quick_answer(search: RouteSearch, goal: Goal) -> tuple[Goal, Trial, float]:
     """Return a plan and a bound. If the target is out of reach, the goal becomes to cover most."""
     setting, bare, (limits, target, by_price) = search.setting, search.judge([]), goal
     problem, most = setting.problem, most_weight(setting)[1]
@@ -220,7 +199,7 @@ def _quick_answer(search: RouteSearch, goal: _Goal) -> tuple[_Goal, Trial, float
 
 
 def _proven(
-    search: RouteSearch, goal: _Goal, trial: Trial, bound: float, time_limit_s: float | None
+    search: RouteSearch, goal: Goal, trial: Trial, bound: float, time_limit_s: float | None
 ) -> tuple[Trial, float, bool]:
     """Tighten the bound with HiGHS, take any better plan that it finds, and say if time ran out."""
     setting, problem = search.setting, search.setting.problem
@@ -274,7 +253,7 @@ def _proven(
 
 
 def _for_capacity(
-    demand: Demand, places: Places, search: RouteSearch, goal: _Goal, trial: Trial
+    demand: Demand, places: Places, search: RouteSearch, goal: Goal, trial: Trial
 ) -> tuple[Trial, dict[str, Any]]:
     """Move stations for throughput, as long as all stay fed."""
     setting, scenario = search.setting, demand.prepared.scenario
@@ -294,109 +273,6 @@ def _for_capacity(
     with progress("Checking the throughput on new users"):
         drops = drops_of(demand, places, coverage, checking=True)
         return search.judge(rows[after].tolist()), capacity_figures(scenario, drops, before, after)
-
-
-class _Mender:
-    """Holds trials against interference, which the search does not know, and makes up the loss."""
-
-    def __init__(self, supplier: Supplier, search: RouteSearch, goal: _Goal) -> None:
-        self._supplier, self._search, self._goal = supplier, search, goal
-        self._stands = np.flatnonzero(search.setting.candidate < 0)
-        self._known: dict[tuple[int, ...], tuple[Trial, Operation | None]] = {}
-
-    def mended(self, trial: Trial) -> tuple[Trial, Operation | None]:
-        """Return the best that holds in a run, of a trial and those that follow from it."""
-        goal, best, hoped = self._goal, self._within_limits(trial), trial.value
-        if best[0].value >= hoped:
-            return best
-        barred, failures = tuple[int, ...](), 0
-        while len(self._known) < _MOST_RUNS and failures < _MOST_FAILURES:
-            if best[0].value >= (goal.target or hoped):
-                break
-            self._teach(*best)
-            tried = list(self._mends(best[0], barred))
-            found = max(map(self._within_limits, tried), key=self._rank)
-            if self._rank(found) > self._rank(best):
-                best, barred, failures = found, (), 0
-            else:
-                barred, failures = (*barred, *{*tried[0].chosen} - {*best[0].chosen}), failures + 1
-        return self._pruned(best) if goal.target or goal.by_price else best
-
-    def _mends(self, real: Trial, barred: tuple[int, ...]) -> Iterator[Trial]:
-        """Yield a trial with one more route and with all that it lacks, or else rebuilt."""
-        search, (limits, target, by_price) = self._search, self._goal
-        trial = search.judge(real.chosen)
-        wanted = trial.value + _MORE_THAN_SHORT * ((target or math.inf) - real.value)
-        fill = partial(search.filled, trial, limits, wanted, by_price=by_price, barred=barred)
-        if (longer := fill(routes=1)).chosen != trial.chosen:
-            yield from (longer, fill())
-        else:
-            rebuilt = search.most_within(limits, trial, math.inf, effort=0.1)
-            yield rebuilt if target or by_price else search.padded(rebuilt, limits)
-
-    def _rank(self, found: tuple[Trial, Operation | None]) -> tuple[float, ...]:
-        return self._goal.rank(found[0])
-
-    def _within_limits(self, trial: Trial) -> tuple[Trial, Operation | None]:
-        found = self._real(trial.chosen)
-        while found[0].chosen and not self._search.allows(found[0], self._goal.limits):
-            found = self._real(self._weakest_gone(found[0])[0].chosen)
-        return found
-
-    def _pruned(self, best: tuple[Trial, Operation | None]) -> tuple[Trial, Operation | None]:
-        for _ in range(_MOST_FAILURES):
-            fewer = [self._real(one.chosen) for one in self._weakest_gone(best[0])[:2]]
-            before, best = best, max(best, *fewer, key=self._rank)
-            if best is before:
-                break
-        return best
-
-    def _weakest_gone(self, trial: Trial) -> list[Trial]:
-        """Return the trial without each of its stations in turn, the best first."""
-        rests = ([row for row in trial.chosen if row != one] for one in trial.chosen)
-        return sorted(map(self._search.judge, rests), key=lambda one: -one.value) or [trial]
-
-    def _real(self, chosen: tuple[int, ...]) -> tuple[Trial, Operation | None]:
-        if chosen not in self._known:
-            rows = np.union1d(self._stands, chosen).astype(np.int64)
-            self._known[chosen] = Trial((), 0, 0), None
-            if len(rows):
-                found = operate(self._supplier, self._search.setting.plant.stations.iloc[rows])
-                fed, cost = rows[found.flow.hops >= 0], Prices(self._supplier, found.plant).total
-                trial = Trial(
-                    chosen,
-                    self._search.value_of(found.flow, fed),
-                    cost(np.arange(len(rows)), found.flow),
-                )
-                own = tuple(np.intersect1d(chosen, fed).astype(int).tolist())
-                if own != chosen:
-                    self._teach(trial, found)
-                self._known[chosen] = (trial, found) if own == chosen else self._real(own)
-        return self._known[chosen]
-
-    def _teach(self, trial: Trial, found: Operation | None) -> None:
-        """Give the search the rates that interference has left of a trial's links."""
-        if found is None:
-            return
-        rows, graph = (
-            np.union1d(self._stands, trial.chosen).astype(np.int64),
-            self._search.setting.plant.graph,
-        )
-        edges, offers, size = (
-            found.plant.graph.edges,
-            found.plant.graph.offers,
-            len(graph.tap) + len(graph.turn),
-        )
-        offers = offers[offers["rate_mbps"] >= 0]
-        keys = graph.offers["station"].astype(np.int64) * size + graph.offers["customer"]
-        if len(keys):
-            at = np.searchsorted(keys, rows[offers["station"]] * size + offers["customer"])
-            graph.offers["rate_mbps"][at] = offers["rate_mbps"]
-        keys = graph.edges["parent"].astype(np.int64) * size + graph.edges["child"]
-        at = np.searchsorted(keys, rows[edges["parent"]] * size + rows[edges["child"]])
-        for name in "rate_mbps", "wet_mbps":
-            graph.edges[name][at] = edges[name]
-        self._search.forget()
 
 
 def _built(

@@ -111,6 +111,24 @@ def test_the_heatmap_follows_a_drag_and_the_figures_follow_its_end(browser, star
     editor.close()
 
 
+def test_feeds_and_cost_follow_a_drag(browser, start):
+    fibre = pd.DataFrame([lat_lon(-30.5, -45.5)], columns=["lat", "lon"])
+    prices = {"costs.site": 100, "costs.fibre_per_m": 1, "backhaul.fibre_reach_m": 10}
+    editor = EditorPage(browser, start, fibre=fibre, backhaul="ideal", settings=prices)
+    page, session = editor.page, editor.session
+    assert "1 not fed" in page.inner_text(".mmw-feeds")
+    page.keyboard.down("Shift")
+    editor.drag(editor.at(*editor.place("b")), editor.at(-30.5, 0.5))
+    expect(page.locator(".mmw-feed")).to_have_count(1)
+    page.mouse.move(*editor.at(-30.5, -40.5))
+    expect(page.locator("[data-part=ground] dd").last).to_contain_text("205")
+    expect(page.locator(".mmw-feed")).to_have_count(0)
+    editor.drop()
+    assert "2 at fibre" in page.inner_text(".mmw-feeds")
+    assert session.outcome().summary["costs"]["total"] == pytest.approx(205, abs=0.3)
+    editor.close()
+
+
 def test_it_works_by_keyboard_and_survives_a_reload(browser, start):
     editor = EditorPage(browser, start, bs_antenna="panel-4x4")
     page, session = editor.page, editor.session

@@ -59,6 +59,11 @@ def test_results_load_styled_into_one_group(seen):
     assert "categorizedSymbol" in seen["shown"].values()
 
 
+def test_a_plan_takes_fibre_backhaul_and_a_budget(seen):
+    assert 1500 < seen["mesh"]["COST"] <= 5000
+    assert seen["has_backhaul"]
+
+
 def test_progress_shows_and_cancel_leaves_nothing(seen, folder):
     assert "Writing files" in seen["stages"]
     assert seen["cancelled"]

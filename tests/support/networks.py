@@ -1,8 +1,10 @@
-"""What must hold of any network, worked out from a result's public tables alone."""
+"""Small networks, and what must hold of any, worked out from a result's public tables alone."""
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from tests.support import small_town as town
 
 
 def check_network(result):
@@ -41,7 +43,8 @@ def _check_homes(result, feeds, links):
     homes, figures = result.homes[result.homes["passed"]], result.summary["feeds"]
     mbps = homes["dwellings"] * figures["take_up"] * figures["busy_hour_mbps"]
     lost = dict.fromkeys(feeds.index, 0)
-    for station, dwellings in homes.groupby("station")["dwellings"].sum().items():
+    for own, dwellings in homes.groupby("station")["dwellings"].sum().items():
+        station = own
         assert pd.notna(feeds.at[station, "hops"])
         while pd.notna(station):
             lost[station] += dwellings
@@ -79,3 +82,32 @@ def _check_ends(links, sectors, limits):
     unequal = pairs["length_m_x"] > 3 * pairs["length_m_y"]
     least_deg = np.where(unequal, limits.min_unequal_angle_deg, limits.min_angle_deg)
     assert (apart_deg >= least_deg - 0.01).all()
+
+
+def houses(**places_m):
+    """Return houses of 8 m, each a diamond whose southern spot lies at its place."""
+    spots = town.points(**{name: (x, y + 2) for name, (x, y) in places_m.items()})
+    return spots.set_geometry(spots.buffer(2.707, 1)).assign(height=8)
+
+
+def mesh(stations, buildings, settings=(), **options):
+    """Return the keywords of a run whose stations are as high as the houses' masts."""
+    return {
+        "buildings": buildings,
+        "center": town.lat_lon(0, 150),
+        "size": 440,
+        "stations": town.points(**stations).assign(height_m=10),
+        "preset": "mesh-60ghz",
+        "backhaul": "mesh-60ghz",
+        "fibre": town.points(exchange=(-20, 0)),
+        "settings": {"site.margin_m": 0, "site.cell_m": 4, **dict(settings)},
+        **options,
+    }
+
+
+def chain(settings=(), **options):
+    """Three stations 150 m apart, which turn a corner, with houses of 10, 20 and 30 dwellings."""
+    buildings = houses(one=(-40, -30), two=(-40, 150), three=(150, 190))
+    own = {"homes.file": buildings.assign(dwellings=[10, 20, 30]), "backhaul.max_length_m": 200}
+    stations = {"a": (0, 0), "b": (0, 150), "c": (150, 150)}
+    return mesh(stations, buildings, own | dict(settings), **options)

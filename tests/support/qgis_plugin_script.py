@@ -90,6 +90,14 @@ shown = project.layerTreeRoot().children()[0].checkedLayers()
 seen["shown"] = {one.name(): one.renderer().type() for one in shown}
 seen["station_colour"] = shown[0].renderer().symbol().color().name()
 
+mesh = {"FIBRE": selected, "BACKHAUL": "ideal", "PRESET": "mesh-60ghz", "ROOFS": True}
+options = core.QgsApplication.processingRegistry().algorithmById("mmwgis:planstations")
+for name in "BACKHAUL", "PRESET":
+    mesh[name] = options.parameterDefinition(name).options().index(mesh[name])
+values = {**site, **mesh, "BUDGET": 5000, "OUTPUT": str(folder / "mesh")}
+seen["mesh"] = processing.run("mmwgis:planstations", values, feedback=Feedback())
+seen["has_backhaul"] = core.QgsVectorLayer(seen["mesh"]["OUTPUT_BACKHAUL"]).isValid()
+
 values = {**site, "STATIONS": stations.id(), "OUTPUT": str(folder / "cancelled")}
 seen["cancelled"] = failure("mmwgis:coverage", values, Feedback("Tracing the rasters"))
 values = {**site, "TARGET_PERCENT": 50, "COUNT": 2, "OUTPUT": str(folder / "refused")}

@@ -6,6 +6,7 @@ const REST_MS = 150;
 const handles = new Map();
 const live = element("canvas", { className: "mmw-canvas mmw-live", hidden: true });
 const snapRing = L.circleMarker([0, 0], { radius: 7, color: "#fff", weight: 3, fillColor: INK, fillOpacity: 1, interactive: false });
+const liveFeeds = L.layerGroup().addTo(map);
 const turnHandle = handleAt([0, 0], "mmw-turn", "Turn the sector", false).setZIndexOffset(500);
 let held = null; // {id, others, question, spot}, from the first movement until it is let go
 let nearby = {}; // the heatmap without the station last touched
@@ -52,7 +53,7 @@ function letGo() {
 function endPreview() {
   if (held) return;
   live.hidden = true;
-  showFeeds(null);
+  showFeeds();
   snapRing.remove();
   container.classList.remove("mmw-dragging");
   map.off("mousemove", readOut).on("mousemove", readOut);
@@ -60,10 +61,11 @@ function endPreview() {
 }
 
 // While a station is in the hand, the feeds that it would leave stand in for the backhaul.
-function showFeeds(feeds) {
-  if (!feeds && !state.liveFeeds) return;
-  state.liveFeeds = feeds ?? null;
-  networkLayer.redraw();
+function showFeeds(feeds = []) {
+  liveFeeds.clearLayers();
+  for (const [from, to, color] of feeds) {
+    L.polyline([latLngAt(...from), latLngAt(...to)], { color, weight: 4, interactive: false, className: "mmw-feed" }).addTo(liveFeeds);
+  }
 }
 
 const preview = latestOnly(async ({ id, others, question, spot, moving }) => {

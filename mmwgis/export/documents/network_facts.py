@@ -30,7 +30,7 @@ def weakest_points(outcome: Outcome) -> Table:
     feeds, sectors = outcome.layers["feeds"].frame, outcome.sheets["sectors"]
     noun, rows = "dwelling" if "dwellings" in feeds else "user", []
     links = outcome.layers["backhaul"].frame if "backhaul" in outcome.layers else None
-    spare = set() if links is None else set(links["to"][links["spare"]])
+    spare = set() if links is None else set(links["to"][links["spare"].astype(bool)])
     for name, lost in feeds.set_index("id")[f"{noun}s_lost"].nlargest(_MOST_STATIONS).items():
         words, fed = (
             f"If it fails, it takes {counted(lost, noun)} with it.",
@@ -40,21 +40,15 @@ def weakest_points(outcome: Outcome) -> Table:
             words += f" It feeds {counted(len(fed), 'station')}, "
             words += f"{fed.isin(spare).sum() or 'none'} of them with a spare link."
         rows.append((f"Station {name}", words))
-    for _, own in sectors.nlargest(1, "load").iterrows():
+    for _, own in sectors.sort_values("load").tail(1).iterrows():
         words = f"The busiest sector, at {percent(own['load'])} of its air time."
         rows.append((f"Station {own['station']}, sector {own['sector']}", words))
     if links is not None:
-        for _, own in (
-            links[~links["spare"]]
-            .dropna(subset="availability")
-            .nsmallest(1, "availability")
-            .iterrows()
-        ):
+        used = links[~links["spare"].astype(bool)].dropna(subset="availability")
+        for _, own in used.sort_values("availability").head(1).iterrows():
             words = f"{availability_text(own['availability'])} {rain_text(outcome.scenario)}"
-            margin = number(own["fade_margin_db"], 1, "dB")
-            rows.append(
-                (f"Link {own['id']}", f"The least available, at {words}: it can fade by {margin}.")
-            )
+            words += f": it can fade by {number(own['fade_margin_db'], 1, 'dB')}"
+            rows.append((f"Link {own['id']}", f"The least available, at {words}."))
     unfed = feeds["id"][pd.isna(feeds["hops"])]
     rows += [(f"Station {name}", "Not fed, so it serves nobody.") for name in unfed]
     return Table(("Where", "Why"), rows, 2)

@@ -64,9 +64,8 @@ function paintFeatures(pen, view, state, pixel, lit) {
   const size = symbolSize(view.scale);
   for (const [name, layer] of Object.entries(run.layers)) {
     const strokes = strokesOf(name).map(({ points, row }) => ({ points, row, ...lookOf(layer, row) }));
-    const live = name === "backhaul" && state.liveFeeds?.map(([from, to, colour]) => ({ points: [from, to], colour, served: true }));
     const isLit = ({ row }) => name === state.feature?.name && row === state.feature.row;
-    for (const { points, colour, served } of state.shown[name] ? live || strokes.filter((one) => !lit || isLit(one)) : []) {
+    for (const { points, colour, served } of state.shown[name] ? strokes.filter((one) => !lit || isLit(one)) : []) {
       if (points.length === 1) drawSymbol(pen, "served", pixel(points[0]), 1.4 * size, colour);
       else drawStroke(pen, points.map(pixel), colour, Math.max(size, 0.6) * (served ? 3.2 : 1.6), !served);
     }
