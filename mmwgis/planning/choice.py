@@ -116,10 +116,10 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
             demand, places, covered, angles, limits, _costs(scenario, places, coverage)
         )
         coverage = build_coverage(prepared, places.table, targets)
-    problem, whole = (
-        pose_problem(covered, targets.weight, places, plan, _costs(scenario, places, coverage)),
-        float(targets.weight.sum()),
+    problem = pose_problem(
+        covered, targets.weight, places, plan, _costs(scenario, places, coverage)
     )
+    whole = float(targets.weight.sum())
     wanted = wanted_weight(demand, problem)
     answer, target, timed_out = solve(problem, limits, wanted, plan.time_limit_s, aimed)
     if not places.existing + len(answer.chosen):
@@ -203,16 +203,12 @@ def _aimed_together(
     chosen = solve(problem, limits, wanted_weight(demand, problem), time_limit_s=0).answer.chosen
     degrees = angles.degrees.copy()
     if len(rows := places.rows(chosen)):
-        stations, aimed_at = (
-            places.table.iloc[rows].reset_index(drop=True),
-            demand.to_aim_at(len(rows)),
-        )
+        stations = places.table.iloc[rows].reset_index(drop=True)
+        aimed_at = demand.to_aim_at(len(rows))
         own = Angles(degrees[rows], angles.free[rows], angles.convergence_deg)
         own = aiming.aimed_together(prepared, aimed_at.network(stations), own, aimed_at)
-        degrees[rows], coverage = (
-            own.degrees,
-            build_coverage(prepared, own.written(stations), targets),
-        )
+        degrees[rows] = own.degrees
+        coverage = build_coverage(prepared, own.written(stations), targets)
         with muted():
             for row, found in zip(rows, find_covered(coverage, targets, scenario)[0], strict=True):
                 covered[row] = found

@@ -237,10 +237,8 @@ def pose_problem(
 def count_shares(coverage: Coverage, rows: Ints, weight: Array, scenario: Scenario) -> Shares:
     """Count, on every cell of the grid and tile by tile, what these stations cover."""
     scene, compute = coverage.network.scene, scenario.compute
-    launches, nobody = (
-        [coverage.network.launches[row] for row in rows],
-        scene.receivers(np.empty(0, np.int64)),
-    )
+    launches = [coverage.network.launches[row] for row in rows]
+    nobody = scene.receivers(np.empty(0, np.int64))
     found = thread_map(lambda one: trace_station(scene, nobody, one), launches, compute.threads)
     lit = np.concatenate([one.lit for one in found])
     windows = list(scene.grid.windows(compute.tile_cells))

@@ -118,15 +118,11 @@ class Mender:
         """Give the search the rates that interference has left of a trial's links."""
         if found is None:
             return
-        rows, graph = (
-            np.union1d(self._stands, trial.chosen).astype(np.int64),
-            self._search.setting.plant.graph,
-        )
-        edges, offers, size = (
-            found.plant.graph.edges,
-            found.plant.graph.offers,
-            len(graph.tap) + len(graph.turn),
-        )
+        rows = np.union1d(self._stands, trial.chosen).astype(np.int64)
+        graph = self._search.setting.plant.graph
+        edges = found.plant.graph.edges
+        offers = found.plant.graph.offers
+        size = len(graph.tap) + len(graph.turn)
         offers = offers[offers["rate_mbps"] >= 0]
         keys = graph.offers["station"].astype(np.int64) * size + graph.offers["customer"]
         if len(keys):

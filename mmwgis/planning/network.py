@@ -45,18 +45,14 @@ def is_for_a_network(scenario: Scenario) -> bool:
 
 def choose_network(demand: Demand, places: Places) -> Choice:
     """Seek the best network for the scenario's goal."""
-    prepared, scenario, plan = (
-        demand.prepared,
-        demand.prepared.scenario,
-        demand.prepared.scenario.plan,
-    )
+    prepared = demand.prepared
+    scenario = demand.prepared.scenario
+    plan = demand.prepared.scenario.plan
     check_enough_stations(plan, places)
     offered, (places, setting) = len(places.candidates), _pose(demand, places)
-    search, problem, whole = (
-        RouteSearch(setting),
-        setting.problem,
-        float(demand.targets.weight.sum()),
-    )
+    search = RouteSearch(setting)
+    problem = setting.problem
+    whole = float(demand.targets.weight.sum())
     wanted, at_most = wanted_weight(demand, problem), most_weight(setting)[1]
     limits = Limits(plan.count or math.inf, math.inf if plan.budget is None else plan.budget)
     goal = Goal(limits, wanted and min(wanted, problem.reachable), bool(cost_option(plan)))
@@ -100,17 +96,14 @@ def choose_network(demand: Demand, places: Places) -> Choice:
         goal, bound = Goal(Limits(), None, goal.by_price), at_most
     own, unit = (trial.value, whole) if goal.target is None else (goal.spent(trial), 1)
     gap = abs(bound - own) / (max(bound, own) or 1)
+    least = "cost" if goal.by_price else "new_stations"
     figures = {
         "candidates": offered,
         "reachable_share": problem.reachable / whole,
         "target_share": None if wanted is None else wanted / whole,
         "target_met": None if wanted is None else bool(shares.covered[-1] >= wanted / whole),
         "sampled_cells": len(demand.targets.weight) if demand.sampled else None,
-        "bound_on": "covered_share"
-        if goal.target is None
-        else "cost"
-        if goal.by_price
-        else "new_stations",
+        "bound_on": "covered_share" if goal.target is None else least,
         "bound": float(bound / unit),
         "gap": float(gap),
         "optimal": bool(gap <= solve.TOLERANCE and not demand.sampled and capacity is None),
@@ -203,10 +196,8 @@ def _proven(
 ) -> tuple[Trial, float, bool]:
     """Tighten the bound with HiGHS, take any better plan that it finds, and say if time ran out."""
     setting, problem = search.setting, search.setting.problem
-    rows, model = (
-        np.flatnonzero(setting.candidate >= 0),
-        NetworkModel(setting, goal.limits, goal.target),
-    )
+    rows = np.flatnonzero(setting.candidate >= 0)
+    model = NetworkModel(setting, goal.limits, goal.target)
     model.cut(problem.indicator(setting.candidate[list(trial.chosen)]))
     whole, rounds, seen = False, 0, set[bytes]()
 

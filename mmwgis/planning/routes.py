@@ -372,10 +372,8 @@ def _cheapest_routes(
         if (is_fed and hops < levels) or (tap >= 0 and dear[station] < math.inf):
             start, new = max(hops, 0), 1.0 - is_fed
             routes.metric[start, station] = 0.0 if is_fed else dear[station]
-            routes.cost[start, station], routes.built[start, station] = (
-                new * price[station],
-                new * count[station],
-            )
+            routes.cost[start, station] = new * price[station]
+            routes.built[start, station] = new * count[station]
             routes.gain[start, station], routes.edge[start, station] = new * gain[station], -1
             room_mbps, root = math.inf, station
             while flow.feed[root] >= 0:

@@ -183,11 +183,9 @@ class HomeSurvey:
         `interference` is (n, 2) over the noise, at the station and at the home.
         """
         prepared, radio, criterion = self._prepared, network.radio, self.targets.criterion
-        scenario, rates, ids = (
-            prepared.scenario,
-            prepared.inputs.rates,
-            network.stations["id"].array,
-        )
+        scenario = prepared.scenario
+        rates = prepared.inputs.rates
+        ids = network.stations["id"].array
         both = np.column_stack([snr * radio.uplink_ratio[paths.station], snr])
         levels = Levels(both, 0 * both if interference is None else interference, np.ones(2))
         uplink_mbps, rate_mbps = link_rates_mbps(radio.rate, levels.sinr()).T

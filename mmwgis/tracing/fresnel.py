@@ -293,10 +293,8 @@ def _by_ground_under(
 
 @inline
 def _by_point(link: _Link, nearest: Nearest, place: complex, top_m: float) -> Nearest:
-    ahead_m, aside_m = (
-        dot(place - link.one[0], link.heading),
-        cross(link.heading, place - link.one[0]),
-    )
+    ahead_m = dot(place - link.one[0], link.heading)
+    aside_m = cross(link.heading, place - link.one[0])
     gap_m = max(link.one[1] + link.slope * ahead_m - top_m, 0.0)
     excess_m = _excess_m(link, ahead_m, aside_m, gap_m)
     return (excess_m, GROUND, place) if excess_m < nearest[0] else nearest

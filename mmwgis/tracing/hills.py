@@ -101,10 +101,8 @@ def find_crests(hills: Hills, points: Floats, length_m: Floats, crest: Floats) -
             x = points[path, leg, 0] + share * _step(points, path, leg, 0)
             y = points[path, leg, 1] + share * _step(points, path, leg, 1)
             z = points[path, leg, 2] + share * _step(points, path, leg, 2)
-            across, down = (
-                (x - hills.first_x) / hills.spacing_m,
-                (hills.first_y - y) / hills.spacing_m,
-            )
+            across = (x - hills.first_x) / hills.spacing_m
+            down = (hills.first_y - y) / hills.spacing_m
             above_m = bilinear(hills.elevation_m, across, down)[0] - z
             spread = math.sqrt(2 / along_m + 2 / (length_m[path] - along_m))
             crest[path] = max(crest[path], above_m * spread)

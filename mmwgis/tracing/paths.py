@@ -149,10 +149,8 @@ def _add_corners(routes: Array, route: Ints, points: Floats) -> None:
             slope = (points[path, 1, 2] - points[path, 0, 2]) / (routes[last].length_m + leg_m)
             for index in range(routes[last].corners, 0, -1):
                 corner = routes[last]
-                points[path, index, 0], points[path, index, 1] = (
-                    corner.place.real,
-                    corner.place.imag,
-                )
+                points[path, index, 0] = corner.place.real
+                points[path, index, 1] = corner.place.imag
                 points[path, index, 2] = points[path, 0, 2] + slope * corner.length_m
                 last -= corner.before
 

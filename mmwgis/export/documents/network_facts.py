@@ -32,10 +32,8 @@ def weakest_points(outcome: Outcome) -> Table:
     links = outcome.layers["backhaul"].frame if "backhaul" in outcome.layers else None
     spare = set() if links is None else set(links["to"][links["spare"].astype(bool)])
     for name, lost in feeds.set_index("id")[f"{noun}s_lost"].nlargest(_MOST_STATIONS).items():
-        words, fed = (
-            f"If it fails, it takes {counted(lost, noun)} with it.",
-            feeds["id"][feeds["fed_by"].isin([name])],
-        )
+        words = f"If it fails, it takes {counted(lost, noun)} with it."
+        fed = feeds["id"][feeds["fed_by"].isin([name])]
         if len(fed):
             words += f" It feeds {counted(len(fed), 'station')}, "
             words += f"{fed.isin(spare).sum() or 'none'} of them with a spare link."

@@ -151,10 +151,8 @@ class Panel:
             if kind == 2:
                 self._patch(_outline(own, frame), facecolor=colour, ec="white", lw=0.3 * size)
             elif kind == 1:
-                lines, width = (
-                    _broken(shapely.get_parts(own)),
-                    max(size, 0.6) * (2.4 if served else 1.1),
-                )
+                lines = _broken(shapely.get_parts(own))
+                width = max(size, 0.6) * (2.4 if served else 1.1)
                 if served:
                     self.line(lines, color=INK, linewidth=width + 1)
                 self.line(

@@ -108,12 +108,10 @@ def _add_interference(
     """`spans` are, by path and end, the rows of its terminal's beams."""
     beams, aims, channel = ends
     for path in range(len(spans)):
-        first, end, first_far, end_far = (
-            spans[path, 0, 0],
-            spans[path, 0, 1],
-            spans[path, 1, 0],
-            spans[path, 1, 1],
-        )
+        first = spans[path, 0, 0]
+        end = spans[path, 0, 1]
+        first_far = spans[path, 1, 0]
+        end_far = spans[path, 1, 1]
         if (
             first == end
             or first_far == end_far

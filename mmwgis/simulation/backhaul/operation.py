@@ -265,59 +265,18 @@ class _Listener:
 
     def _listen(self, found: Operation, spots: Ints) -> None:
         """Fill in an operation's channels and interference."""
-        plant, supplier, edges = self._plant, self._supplier, found.edges
-        rows, count = (
-            np.flatnonzero(np.isfinite(found.edge_levels.signal_mw[:, 0])),
-            len(found.channel),
-        )
-        edges, traffic_mbps = edges[rows], plant.graph.traffic_mbps[found.offers["customer"]]
+        plant, supplier = self._plant, self._supplier
+        rows = np.flatnonzero(np.isfinite(found.edge_levels.signal_mw[:, 0]))
+        edges, count = found.edges[rows], len(found.channel)
         joined = coo_array((np.ones(len(edges)), (edges["near"], edges["far"])), (count, count))
         groups, group = connected_components(joined, directed=False)
-        sector = np.concatenate(
-            [np.repeat(found.offers["sector"], 2), np.ravel(edges[["near", "far"]].tolist())]
-        ).astype(int)
-        air_time = np.concatenate(
-            [
-                traffic_mbps / found.offers["rate_mbps"],
-                found.carried_mbps[edges["child"]] / edges["rate_mbps"],
-            ]
-        )
-        air_time = np.repeat(air_time + 1e-12, 2)
-        at_customer = np.zeros(len(sector), bool)
-        at_customer[1 : 2 * len(spots) : 2] = True
-        station, beams = plant.station_of[sector], np.zeros(len(sector), BEAM)
-        polarity = found.flow.hops % 2 * supplier.shares_sectors
-        is_access, stations = np.arange(len(sector)) < 2 * len(spots), len(polarity)
-        beams["terminal"] = np.where(at_customer, stations + np.arange(len(sector)) // 2, station)
-        beams["antenna"] = np.where(at_customer, stations, station)
-        beams["polarity"] = np.where(
-            is_access, polarity[station] ^ at_customer, found.flow.hops[station] % 2
-        )
-        beams["sector"], beams["other_sector"] = sector, sector.reshape(-1, 2)[:, ::-1].ravel()
-        beams["group"] = group[sector]
-        power_mw = np.where(
-            is_access,
-            plant.access.power_mw[station],
-            (plant.trunk or plant.access).power_mw[station],
-        )
-        power_mw[at_customer] = plant.access.uplink_power_mw
-        beams["mean_mw"] = (
-            power_mw * air_time / np.bincount(sector, air_time * ~at_customer, count)[sector]
-        )
-        beams["signal_mw"] = np.append(
-            found.offer_levels.signal_mw, found.edge_levels.signal_mw[rows]
-        )
-        aims = [
-            np.hstack([own.departure, own.arrival]).reshape(-1, 4)
-            for own in (found.offer_paths, found.edge_paths.rows(rows))
-        ]
-        bands = [np.ones(len(sector), bool)] if supplier.shares_sectors else [is_access, ~is_access]
-        airs = [
-            Air(radio.antennas, beams[band], np.vstack(aims)[band])
-            for radio, band in zip((plant.access, plant.trunk or plant.access), bands, strict=False)
-        ]
+        beams, aims = _beams_of(found, rows)
+        beams["group"], is_access = group[beams["sector"]], np.arange(len(beams)) < 2 * len(spots)
+        bands = [np.ones(len(beams), bool)] if supplier.shares_sectors else [is_access, ~is_access]
+        radios = plant.access, plant.trunk or plant.access
+        airs = [Air(radios[n].antennas, beams[band], aims[band]) for n, band in enumerate(bands)]
         paths = self._to_customers.paths_to(spots, points=plant.access.needs_points)
-        airs[0].add(paths, stations + paths.receiver, plant.access.losses.gain(paths))
+        airs[0].add(paths, len(plant.stations) + paths.receiver, plant.access.losses.gain(paths))
         if plant.trunk is not None:
             airs[-1].add(*self._between_stations)
         channel = np.zeros(groups, np.int64)
@@ -325,10 +284,9 @@ class _Listener:
         if plant.rules.channels > 1:
             planned = airs if supplier.customers.are_homes or supplier.shares_sectors else airs[1:]
             harm = np.sum([air.harm(groups) for air in planned], axis=0)
-            channel = choose_channels(
-                harm, group[too_close(plant, edges)], channel, plant.rules.channels
-            )
-        found.channel[:], heard_mw = channel[group], np.empty(len(sector))
+            apart = group[_too_close(plant, edges)]
+            channel = choose_channels(harm, apart, channel, plant.rules.channels)
+        found.channel[:], heard_mw = channel[group], np.empty(len(beams))
         for air, band in zip(airs, bands, strict=True):
             heard_mw[band] = air.heard_mw(channel)
         found.offer_levels.interference_mw[:] = heard_mw[is_access].reshape(-1, 2)
@@ -353,13 +311,39 @@ class _Listener:
         return paths, paths.receiver, trunk.losses.gain(paths)
 
 
-def too_close(plant: Plant, edges: Array) -> Ints:
+def _beams_of(found: Operation, rows: Ints) -> tuple[Array, Floats]:
+    """Return both ends of each offer and then of these edges, as `BEAM`s and their directions."""
+    plant, offers, edges, hops = found.plant, found.offers, found.edges[rows], found.flow.hops
+    ends = np.column_stack([edges["near"], edges["far"]])
+    sector = np.append(np.repeat(offers["sector"], 2), ends).astype(int)
+    station, link = plant.station_of[sector], np.arange(len(sector)) // 2
+    is_access = link < len(offers)
+    at_customer = is_access & (np.arange(len(sector)) % 2 == 1)
+    air_time = np.append(
+        plant.graph.traffic_mbps[offers["customer"]] / offers["rate_mbps"],
+        found.carried_mbps[edges["child"]] / edges["rate_mbps"],
+    )
+    air_time = air_time[link] + 1e-12  # A sector with no traffic still sends.
+    share = air_time / np.bincount(sector, air_time * ~at_customer, len(found.channel))[sector]
+    own_mw = plant.access.power_mw[station], (plant.trunk or plant.access).power_mw[station]
+    power_mw = np.where(at_customer, plant.access.uplink_power_mw, np.where(is_access, *own_mw))
+    # Sectors that carry no backhaul all send at once.
+    is_odd = (hops[station] % 2 == 1) & (~is_access | found.supplier.shares_sectors)
+    beams = np.zeros(len(sector), BEAM)
+    beams["terminal"] = np.where(at_customer, len(hops) + link, station)
+    beams["antenna"] = np.where(at_customer, len(hops), station)
+    beams["polarity"], beams["mean_mw"] = is_odd ^ at_customer, power_mw * share
+    beams["sector"], beams["other_sector"] = sector, sector.reshape(-1, 2)[:, ::-1].ravel()
+    beams["signal_mw"] = np.append(found.offer_levels.signal_mw, found.edge_levels.signal_mw[rows])
+    paths = found.offer_paths, found.edge_paths.rows(rows)
+    return beams, np.vstack([np.hstack([p.departure, p.arrival]).reshape(-1, 4) for p in paths])
+
+
+def _too_close(plant: Plant, edges: Array) -> Ints:
     """Return the (n, 2) sectors of a station whose links do not keep the angle."""
     sector = np.append(edges["near"], edges["far"])
-    heading, length_m = (
-        np.append(edges["heading"], -edges["heading"]),
-        np.tile(edges["length_m"], 2),
-    )
+    heading = np.append(edges["heading"], -edges["heading"])
+    length_m = np.tile(edges["length_m"], 2)
     station = plant.station_of[sector]
     one, other = np.nonzero((station[:, None] == station) & (sector[:, None] < sector))
     lengths_m = np.sort([length_m[one], length_m[other]], axis=0)

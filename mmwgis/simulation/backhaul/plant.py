@@ -229,10 +229,8 @@ class Supplier:
         scenario, fibre, count = self.prepared.scenario, self.prepared.inputs.fibre, len(stations)
         if not has_feeds(scenario):
             return np.arange(count), np.full(count, np.inf), np.zeros(count)
-        usual_mbps, is_wired = (
-            scenario.backhaul.fibre_capacity_mbps,
-            column_of(stations, "fibre", False),
-        )
+        usual_mbps = scenario.backhaul.fibre_capacity_mbps
+        is_wired = column_of(stations, "fibre", False)
         tap, fibre_m = np.where(is_wired, np.arange(count), -1), np.where(is_wired, 0, np.nan)
         tap_mbps = np.full(count, float(usual_mbps))
         if fibre is not None:
@@ -261,10 +259,8 @@ class Supplier:
 
         def of_some(some: Ints) -> Array:
             paths = direct_paths(some[:, 0], antennas[some], np.full(len(some), np.inf))
-            edges, is_cable = (
-                np.zeros(len(some), EDGE),
-                paths.length_m * paths.departure[:, 3] < ONE_MAST_M,
-            )
+            edges = np.zeros(len(some), EDGE)
+            is_cable = paths.length_m * paths.departure[:, 3] < ONE_MAST_M
             edges["parent"], edges["child"], edges["hop"] = *some.T, ~is_cable
             edges["length_m"] = paths.length_m
             edges["heading"] = paths.departure[:, 1::-1] @ np.array([1j, 1])
@@ -373,10 +369,8 @@ def trunk_budget(radio: Radio, paths: Paths, ends: Ints) -> TrunkBudget:
 
 def _sectors(prepared: PreparedSite, stations: GeoDataFrame, radio: Radio) -> DataFrame:
     """An antenna that turns to each beam is one sector, with no angles."""
-    mounts, rows = (
-        station_mounts(prepared.scenario.stations, prepared.site, stations),
-        radio.antennas.rows,
-    )
+    mounts = station_mounts(prepared.scenario.stations, prepared.site, stations)
+    rows = radio.antennas.rows
     count, has_faces = rows["sector_count"][:-1], rows["kind"][:-1] == SECTORS
     station = np.repeat(np.arange(len(stations)), count)
     face = np.arange(len(station)) - (count.cumsum() - count)[station]

@@ -304,10 +304,8 @@ def _attach(graph: Graph, rules: Rules, flow: Flow, edge: int) -> int:
             flow.node_links[sector] += 1
             flow.links[sector] += 1
     flow.feed[own.child], flow.hops[own.child] = edge, flow.hops[own.parent] + own.hop
-    flow.next_child[own.child], flow.first_child[own.parent] = (
-        flow.first_child[own.parent],
-        own.child,
-    )
+    flow.next_child[own.child] = flow.first_child[own.parent]
+    flow.first_child[own.parent] = own.child
     return int(own.child)
 
 

@@ -32,10 +32,8 @@ def find_homes_passed(prepared: PreparedSite, stations: GeoDataFrame) -> GeoData
     found = operation_of(prepared, stations)
     offers, levels, plant = found.offers, found.offer_levels, found.plant
     spots = plant.receiver[found.flow.taken[found.flow.taken >= 0]]
-    network, over_noise = (
-        survey.targets.network(plant.stations),
-        levels.interference_mw / levels.noise_mw,
-    )
+    network = survey.targets.network(plant.stations)
+    over_noise = levels.interference_mw / levels.noise_mw
     rows = survey.described(network, found.offer_paths, offers["snr"], spots, over_noise)
     own_mbps = found.offer_mbps * (1 - found.load[offers["sector"]])
     spare_mbps = np.minimum(own_mbps, _spare_mbps(found)[offers["station"]]).clip(0)
@@ -136,10 +134,8 @@ def find_feeds(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
     """Return the stations as points, with how each is fed, what hangs on it and what it costs."""
     found = operation_of(prepared, stations)
     plant, customers, hops = found.plant, found.supplier.customers, found.flow.hops
-    weight, noun = (
-        customers.weight[found.offers["customer"]],
-        "dwellings" if customers.are_homes else "users",
-    )
+    weight = customers.weight[found.offers["customer"]]
+    noun = "dwellings" if customers.are_homes else "users"
     own = np.bincount(found.offers["station"], weight, len(hops)).astype(float)
     cost = Prices(found.supplier, plant).by_station(found.flow)
     ids = plant.stations["id"]
@@ -182,16 +178,12 @@ def find_backhaul(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFram
     used = np.argsort(found.flow.hops[found.edges["child"]], kind="stable")
     used = used[found.edges["hop"][used] > 0]
     edges = np.concatenate([found.edges[used], _spare_edges(found)])
-    ends, is_spare = (
-        np.column_stack([edges["parent"], edges["child"]]),
-        np.arange(len(edges)) >= len(used),
-    )
+    ends = np.column_stack([edges["parent"], edges["child"]])
+    is_spare = np.arange(len(edges)) >= len(used)
     points = supplier.antennas(plant.stations)[ends]
     paths = direct_paths(ends[:, 0], points, np.full(len(ends), np.inf))
-    carried_mbps, angles = (
-        found.carried_mbps[ends[:, 1]] * ~is_spare,
-        angle_columns(prepared.site, paths),
-    )
+    carried_mbps = found.carried_mbps[ends[:, 1]] * ~is_spare
+    angles = angle_columns(prepared.site, paths)
     names = [plant.stations["id"].array.take(own) for own in ends.T]
     clearance = sight(prepared.obstacles, points, supplier.wavelength_m).clearance
     columns: dict[str, Any] = {
