@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwgis.planning.problem import Limits
-from mmwgis.planning.routes import RouteSearch, Trial
+from mmwgis.planning.routes import RouteSearch, Trial, less_than
 from mmwgis.simulation.backhaul.costs import Prices
 from mmwgis.simulation.backhaul.operation import Operation, operate
 from mmwgis.simulation.backhaul.plant import Supplier
 
 _MOST_RUNS, _MOST_FAILURES = 40, 4
+_RIVALS_TIMES_OFFERS, _RIVALS, _RIVAL_EFFORT = 2e4, (3, 30), 0.02
+"""A run takes time by its links to customers, so a large network tries fewer rivals."""
 _MORE_THAN_SHORT = 1.3
 """What a mend adds suffers interference too."""
 
@@ -60,7 +62,27 @@ class Mender:
                 best, barred, failures = found, (), 0
             else:
                 barred, failures = (*barred, *{*tried[0].chosen} - {*best[0].chosen}), failures + 1
+        best = self._against_rivals(best)
         return self._pruned(best) if goal.target or goal.by_price else best
+
+    def _against_rivals(
+        self, best: tuple[Trial, Operation | None]
+    ) -> tuple[Trial, Operation | None]:
+        """Run other trials that promise more, since the search's best may just suffer most."""
+        search, goal, now = self._search, self._goal, best[0]
+        offers = len(best[1].plant.graph.offers) if best[1] else 0
+        for _ in range(int(np.clip(_RIVALS_TIMES_OFFERS / (offers + 1), *_RIVALS))):
+            limits = goal.limits
+            if goal.target is not None and best[0].value >= goal.target:
+                limits = less_than(best[0], by_price=goal.by_price)
+            least = goal.target or best[0].value + 1e-9
+            walk = list(search.walk(search.within(now, limits), limits, _RIVAL_EFFORT, cools=False))
+            rivals = [one for one in walk if one.value >= least and one.chosen not in self._known]
+            now = max(rivals or walk, key=lambda one: one.value, default=now)
+            if rivals:
+                self._teach(*(found := self._within_limits(now)))
+                best = max(best, found, key=self._rank)
+        return best
 
     def _mends(self, real: Trial, barred: tuple[int, ...]) -> Iterator[Trial]:
         """Yield a trial with one more route and with all that it lacks, or else rebuilt."""

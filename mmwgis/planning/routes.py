@@ -6,7 +6,7 @@ steps, so the answer is the same on every machine.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,13 @@ class Trial(NamedTuple):
     chosen: tuple[int, ...]
     value: float
     cost: float
+
+
+def less_than(trial: Trial, *, by_price: bool) -> Limits:
+    """Return the limits that only a cheaper or a smaller trial keeps."""
+    if by_price:
+        return Limits(budget=trial.cost * (1 - 4 * COST_SLACK))
+    return Limits(len(trial.chosen) - 1)
 
 
 class Setting(NamedTuple):
@@ -278,13 +285,25 @@ class RouteSearch:
             trial = more
         return trial
 
+    def within(self, trial: Trial, limits: Limits) -> Trial:
+        """Return the trial or, if it breaks the limits, the best that one station less leaves."""
+        if self.allows(trial := self.judge(trial.chosen), limits):
+            return trial
+        fewer = (self.judge([row for row in trial.chosen if row != one]) for one in trial.chosen)
+        within = [one for one in fewer if self.allows(one, limits)]
+        return max(within, key=lambda one: one.value, default=self.judge([]))
+
+    def walk(
+        self, trial: Trial, limits: Limits, effort: float, *, cools: bool = True
+    ) -> Iterator[Trial]:
+        """Yield one rebuild after another, each within the limits."""
+        for left in np.linspace(1, not cools, math.ceil(effort * self._rebuilds)):
+            yield (trial := self._rebuilt(trial, limits, math.inf, left))
+
     def most_within(self, limits: Limits, start: Trial, bound: float, effort: float = 1) -> Trial:
         """Return the trial with most weight that is found within the limits."""
-        best = now = start
-        for left in np.linspace(1, 0, round(effort * self._rebuilds)):
-            if best.value >= bound:
-                break
-            now = self._rebuilt(now, limits, math.inf, left)
+        best, walk = start, self.walk(start, limits, effort)
+        while best.value < bound and (now := next(walk, None)):
             best = max(best, now, key=lambda one: (one.value, -one.cost))
         return best
 
@@ -297,16 +316,7 @@ class RouteSearch:
                 best = self.pruned(now, target)
                 if (best.cost if by_price else len(best.chosen)) <= bound or not best.chosen:
                     break
-                limits = (
-                    Limits(budget=best.cost * (1 - 1e-9))
-                    if by_price
-                    else Limits(len(best.chosen) - 1)
-                )
-                fewer = (
-                    self.judge([row for row in best.chosen if row != one]) for one in best.chosen
-                )
-                within = [one for one in fewer if self.allows(one, limits)]
-                now = max(within, key=lambda one: one.value, default=self.judge([]))
+                now = self.within(best, limits := less_than(best, by_price=by_price))
             now = self._rebuilt(now, limits, target, left)
         return (
             self.pruned(now, target) if now.value >= target and self.allows(now, limits) else best
