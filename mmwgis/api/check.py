@@ -28,6 +28,7 @@ from mmwgis.readers.antennas import read_pattern
 from mmwgis.readers.area import Place, stated_place
 from mmwgis.readers.columns import key, words
 from mmwgis.readers.demand import read_demand
+from mmwgis.readers.fibre import fibre_of
 from mmwgis.readers.footprints import names, tags
 from mmwgis.readers.footprints.collect import Footprints, from_files
 from mmwgis.readers.footprints.rows import id_column
@@ -56,6 +57,7 @@ _WORDS_IN_A_NAME = {
     "users": "users?|customers?|subscribers?",
     "homes": "homes|address(es)?|dwellings|adressen?|adresses",
     "candidates": "candidates?",
+    "fibre": "fibres?|fibers?|glasfaser|fibra",
     "roads": "roads?|streets?|highways?|strassen|rues|calles|wegen",
     "keep_out": "keepout|keep|exclusions?",
     "demand": "demand|pop|population",
@@ -184,7 +186,8 @@ def _kind_of(file: Path, scenario: Scenario) -> str:
         lines = (shapely.get_dimensions(shapes) == 1) & ~closed
         # An export of OpenStreetMap has its streets beside its buildings.
         if lines.sum() > closed.sum() and not told and "building" not in columns:
-            return next((kind for kind in KINDS if kind in words(file.name)), "roads")
+            usual = "fibre" if "fibre" in named else "roads"
+            return next((kind for kind in KINDS if kind in words(file.name)), usual)
         if closed.any():
             of_areas = ("trees", "homes", "roads", "keep_out", "demand", "area")
             return next((kind for kind in named if kind in of_areas), "buildings")
@@ -199,7 +202,7 @@ def _kind_of(file: Path, scenario: Scenario) -> str:
     ):
         return "buildings"
     return next(
-        iter(told + [k for k in named if k in ("trees", "users", "candidates", "homes")]),
+        iter(told + [k for k in named if k in ("trees", "users", "candidates", "homes", "fibre")]),
         "stations",
     )
 
@@ -240,7 +243,7 @@ def _reader(finding: Finding) -> Callable[[Finding, Scenario], None]:
         "rates": _rates,
         "paths": _paths,
     }
-    in_tables = "trees stations users candidates roads keep_out demand measurements".split()  # noqa: SIM905
+    in_tables = "trees stations users candidates roads keep_out demand fibre measurements".split()  # noqa: SIM905
     return special.get(finding.kind, _features if finding.kind in in_tables else _on_the_site)
 
 
@@ -312,6 +315,8 @@ def _features(finding: Finding, scenario: Scenario) -> None:
             read_demand(settings, everywhere)
     elif kind == "roads":
         shapes = read_roads(settings, everywhere)
+    elif kind == "fibre":
+        shapes = fibre_of(table, everywhere)
     elif kind == "measurements":
         shapes = _walk(finding, table, scenario, everywhere)
     else:
@@ -319,7 +324,8 @@ def _features(finding: Finding, scenario: Scenario) -> None:
     if len(shapes) and positions and positions.crs:
         finding.shapes = shapes
         _describe_place(finding, positions.crs, shapes.total_bounds, crs)
-    _describe_columns(finding, [c for c in table.columns if table.has_values(c)], shapes.columns)
+    read = [*shapes.columns, *filter(may_locate, table.columns * (kind == "fibre"))]
+    _describe_columns(finding, [c for c in table.columns if table.has_values(c)], read)
     if "height_m" in shapes:
         _describe_heights(finding, shapes["height_m"].dropna().to_numpy())
 

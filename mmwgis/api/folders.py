@@ -1,5 +1,6 @@
 """Results that are on disk: open one, or compare two."""
 
+import math
 from os import PathLike
 from pathlib import Path
 from types import MappingProxyType
@@ -24,6 +25,8 @@ _FIGURES = {
     "area.los_share": ("Ground in line of sight, %", 100, 1),
     "area.share_1_gbps": ("Ground at 1 Gbit/s, %", 100, 1),
     "homes.passed_share": ("Homes passed, %", 100, 1),
+    "homes.median_busy_hour_mbps": ("Median home in the busy hour, Mbit/s", 1, 0),
+    "homes.least_availability": ("Least availability, %", 100, 3),
     "costs.total": ("Cost", 1, 0),
     "feeds.not_fed": ("Stations not fed", 1, 0),
     "sectors.most_load": ("Busiest sector, %", 100, 1),
@@ -193,7 +196,8 @@ def _figures_text(found: "Comparison") -> str:
     rows = [("", "A", "B", "Change")]
     for name, *values in found.figures.itertuples():
         section, _, key = name.rpartition(".")
-        if shown := _FIGURES.get(name) or (section not in ("area", "homes") and _FIGURES.get(key)):
+        shown = _FIGURES.get(name) or (section not in ("area", "homes") and _FIGURES.get(key))
+        if shown and not all(map(math.isnan, values)):
             label, factor, decimals = shown
             a, b, change = (number(factor * value, decimals) for value in values)
             sign = "+" if round(factor * values[2], decimals) > 0 else ""

@@ -56,11 +56,6 @@ def choose_network(demand: Demand, places: Places) -> Choice:
     wanted, at_most = wanted_weight(demand, problem), most_weight(setting)[1]
     limits = Limits(plan.count or math.inf, math.inf if plan.budget is None else plan.budget)
     goal = Goal(limits, wanted and min(wanted, problem.reachable), bool(cost_option(plan)))
-    if not search.allows(bare := search.judge([]), limits):
-        raise SettingError(
-            f"--budget {limits.budget:,.15g} does not cover the radios of the existing stations' "
-            f"customers, at {bare.cost:,.15g}. Raise it."
-        )
     with progress("Choosing stations and their feeds"):
         goal, trial, bound = _quick_answer(search, goal)
     trial, bound, timed_out = _proven(search, goal, trial, bound, plan.time_limit_s)
@@ -77,10 +72,7 @@ def choose_network(demand: Demand, places: Places) -> Choice:
             f"more channels, try --set backhaul.channels={scenario.backhaul.channels + 1}."
         )
     if not trial.value:
-        raise SettingError(
-            "No plan that was found within the limits serves anybody. Raise --count or --budget, "
-            "or check backhaul.max_hops and the traffic."
-        )
+        raise SettingError(_why_nobody_is_served(search, limits))
     chosen, shares = _built(demand, places, setting, trial, found)
     while (
         demand.sampled and goal.target and (short := goal.target / whole - shares.covered[-1]) > 0
@@ -243,6 +235,23 @@ def _proven(
     return trial, bound, highs.timed_out
 
 
+def _why_nobody_is_served(search: RouteSearch, limits: Limits) -> str:
+    least = search.filled(search.judge([]), Limits(), 1e-6, by_price=limits.budget < math.inf)
+    if least.value:
+        least = search.least_for(1e-6, least, 0, by_price=limits.budget < math.inf)
+    if least.cost > limits.budget:
+        return (
+            f"--budget {limits.budget:,.15g} buys no network that serves anybody. The cheapest "
+            f"that was found costs {math.ceil(least.cost):,}, with its fibre and all radios."
+        )
+    if len(least.chosen) > limits.stations:
+        return (
+            f"No --count {limits.stations:g} stations serve anybody. With relays from fibre it "
+            f"takes {len(least.chosen)}."
+        )
+    return "No plan that was found serves anybody. Check backhaul.max_hops and the traffic."
+
+
 def _for_capacity(
     demand: Demand, places: Places, search: RouteSearch, goal: Goal, trial: Trial
 ) -> tuple[Trial, dict[str, Any]]:
@@ -285,17 +294,21 @@ def _built(
         depth = cover.depth(cover.indicator(rows[fed])).clip(1)
         worth = seen = cover.coverers.spread(cover.weight / depth, len(cover))[rows]
     cost = Prices(found.supplier, found.plant).by_station(found.flow)
-    order = build_order(found.parent, worth, cost, stands)[places.existing :]
-    chosen = setting.candidate[rows[order]]
+    order = build_order(found.parent, worth, cost, stands)
+    chosen = setting.candidate[rows[new := order[~stands[order]]]]
     existing = np.flatnonzero(stands)[np.argsort(by_place(places.table[: places.existing]))]
-    order = np.append(existing, order)
+    # A station that stands, but that a new one feeds, adds to that one's share.
+    ends = np.append(np.flatnonzero(~stands[order]), len(order))
+    is_early = np.isin(existing, order[: ends[0]])
+    order[: ends[0]], steps = existing[is_early], np.append(is_early.cumsum(), ends[1:])
     if setting.are_homes:
-        return chosen, Shares(
-            *np.cumsum([worth[order], seen[order]], axis=1) / setting.weight.sum()
-        )
-    coverage = build_coverage(demand.prepared, places.stations(chosen), demand.targets)
-    coverage = replace(coverage, network=coverage.network.only(fed[order]))
-    return chosen, demand.shares(coverage, np.arange(len(order)))
+        shares = np.cumsum([worth[order], seen[order]], axis=1) / setting.weight.sum()
+    else:
+        listed = np.append(existing, new)
+        coverage = build_coverage(demand.prepared, places.stations(chosen), demand.targets)
+        coverage = replace(coverage, network=coverage.network.only(fed[listed]))
+        shares = np.array(demand.shares(coverage, np.argsort(listed)[order]))
+    return chosen, Shares(*np.pad(shares, ((0, 0), (1, 0)))[:, steps])
 
 
 def _warn_of_shortfalls(

@@ -26,7 +26,7 @@ _MOST_TERMS = 300_000
 
 def least_radio_cost(setting: Setting) -> float:
     """Return the least that customers' radios cost for each unit of weight."""
-    per_weight = setting.plant.graph.chance / setting.weight.clip(1)
+    per_weight = setting.prices.radios / setting.weight.clip(1)
     return setting.prices.customer * float(per_weight.min(initial=1))
 
 

@@ -108,6 +108,7 @@ _COLUMNS = (
     ),
 )
 _FIBRE = Column("fibre", "", ("(has|is|on|at)?(fibre|fiber|glasfaser|fibra)(pop|available)?",))
+_TICKS = frozenset("xX✓✔☑✅")
 
 
 def may_be_equipment(column: str) -> bool:
@@ -139,11 +140,12 @@ def read_equipment(table: Table) -> dict[str, tuple[str, Array]]:
         cost = table.values("cost", _COLUMNS[-1])
         found |= {"cost": ("cost", np.where(cost >= 0, cost, np.nan))} if (cost >= 0).any() else {}
     for column in table.all_of(_FIBRE)[:1]:
-        said = truths(cell or "no" for cell in table.text(column))
+        cells = table.text(column)
+        said = np.where(blanks(cells), 0, truths("yes" if c in _TICKS else c for c in cells))
         if (said == 1).any():
             found["fibre"] = column, said == 1
-        if (said == 1).any() and np.isnan(said).any():
-            odd = table.text(column)[np.isnan(said).argmax()]
+        if np.isnan(said).any():
+            odd = cells[np.isnan(said).argmax()]
             warn(
                 f"{table.name}: {quoted(odd)} in {quoted(column)} counts as no fibre. "
                 "Write yes or no."

@@ -19,12 +19,16 @@ _CAPACITY = Column(
     "the capacity, with its unit",
     (
         "(capacity|bandwidth|rate|speed)?[mg](bps|bits)",
-        ("capacity|bandwidth|rate|speed", ".*(bps|bit/s)"),
+        ("capacity|bandwidth|rate|speed", r"[\d., ]+[mg](b.*)?"),
     ),
     keys("max port uplink"),
     hint="capacit|bandwidth|kapazit",
     setting="capacity_column",
-    units={"mbps": 1, "mbit/s": 1, "gbps": 1000, "gbit/s": 1000},
+    units={
+        prefix + ending: mbps
+        for prefix, mbps in (("m", 1), ("g", 1000))
+        for ending in ("bps", "bit/s", "b/s", "bit", "b", "be", "")
+    },
     span=(1e-3, 1e9),
 )
 

@@ -59,7 +59,7 @@ SHEET_COLUMNS = (
 )  # fmt: skip
 """Those of `homes.csv`. The address file's own follow them."""
 _OF_A_COPY = ["lon", "lat", "building", "dwellings"]
-NETWORK_COLUMNS = ("sinr_db", "busy_hour_mbps", "end_to_end_availability")
+NETWORK_COLUMNS = ("sinr_db", "end_to_end_rate_mbps", "busy_hour_mbps", "end_to_end_availability")
 """They stand before `reason` where stations are fed or loaded."""
 _TAKEN = {*SHEET_COLUMNS, *NETWORK_COLUMNS, *_OF_A_COPY, "service", "path"}
 _SHEET = {"passed", "fresnel_clearance", "dwellings"}

@@ -233,6 +233,9 @@ class BackhaulSettings(Section):
     max_length_m: float = Field(
         default=1500, gt=0, le=20_000, description="Longest link between stations"
     )
+    min_rate_mbps: float = Field(
+        default=0, ge=0, le=1e9, description="What a link between stations must give, in rain too"
+    )
     max_hops: int = Field(default=10, ge=0, le=50, description="Most links from fibre to a station")
     max_load: Annotated[float, BeforeValidator(values.share)] = Field(
         default=0.7, gt=0, le=1, description="Most of a sector's air time in the busy hour"

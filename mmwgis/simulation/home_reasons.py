@@ -38,7 +38,7 @@ class Reasons:
     def __init__(self, prepared: PreparedSite, network: Network, criterion: Criterion) -> None:
         self._site, self._scenario = prepared.site, prepared.scenario
         self._network, self._criterion = network, criterion
-        self._on_air = np.flatnonzero(network.on_air)
+        self._on_air = np.flatnonzero(network.on_air | ~network.on_air.any())
         self._ids, self._stations = network.stations["id"].to_numpy(object), network.stations
         self._antennas = self._points(*network.stations.get_coordinates().T.to_numpy())
         self._antennas[:, 2] += network.stations["height_m"].to_numpy(float)
@@ -51,11 +51,7 @@ class Reasons:
         batches = [
             rows for _, rows in spots.groupby(pd.factorize(spots["home"])[0] // _HOMES_AT_ONCE)
         ]
-        found = thread_map(
-            self._of_some if len(self._on_air) else _none_is_fed,
-            batches,
-            self._scenario.compute.threads,
-        )
+        found = thread_map(self._of_some, batches, self._scenario.compute.threads)
         none = [DataFrame(columns=["reason", "mast_m", "spot", "remedy"])]
         return pd.concat(list(found) or none).astype({"mast_m": float})
 
@@ -187,8 +183,3 @@ class Reasons:
         margin = self._snr(paths) / criterion.needed_snr(self._network.radio, paths)
         margin *= clear & (paths.length_m <= self._scenario.tracing.max_length_m)
         return pairs.iloc[np.argsort(-margin, kind="stable")[: np.count_nonzero(margin >= 1)]]
-
-
-def _none_is_fed(spots: DataFrame) -> DataFrame:
-    columns = {"reason": "not fed: no station is", "mast_m": np.nan, "spot": np.nan, "remedy": None}
-    return DataFrame(columns, spots["home"].unique())

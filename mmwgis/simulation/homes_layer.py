@@ -41,8 +41,9 @@ _ADVICE = {
 def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
     """Return the summary's `homes`. Shares are of all dwellings."""
     dwellings, passed = homes["dwellings"].to_numpy(), homes["passed"].to_numpy(bool)
-
     busy_mbps = homes["busy_hour_mbps"].dropna()
+    availability = homes["end_to_end_availability"].fillna(homes["availability"])[passed].dropna()
+    asked_mbps = scenario.plan.min_rate_mbps * (scenario.plan.min_snr_db is None)
 
     def share(rows: Any) -> float:
         return float(dwellings[passed & np.asarray(rows, bool)].sum() / dwellings.sum())
@@ -60,6 +61,10 @@ def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
         "corner_share": share(homes["kind"].isin([KINDS[CORNER]])),
         "rain_001_mm_h": float(scenario.air.rain_001_mm_h),
         "median_busy_hour_mbps": None if busy_mbps.empty else float(busy_mbps.median()),
+        "least_availability": None if availability.empty else float(availability.min()),
+        "dwellings_with_slower_feed": int(
+            dwellings[homes["end_to_end_rate_mbps"] < asked_mbps].sum()
+        ),
         "not_passed": {
             key: int(dwellings[rows].sum())
             for reason, (key, _) in REASONS.items()
@@ -104,6 +109,14 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
     clearance = homes["fresnel_clearance"].dropna()
     all_clear = scenario.homes.min_clearance >= USUAL_CLEARANCE
     shortfall = _shortfall(figures, scenario.homes.max_mast_m)
+    if slower := figures["dwellings_with_slower_feed"]:
+        shortfall.insert(
+            0,
+            f"For {slower:,} of the dwellings passed, a step on the way from fibre is slower than "
+            f"{scenario.plan.min_rate_mbps:,g} Mbit/s, and caps a lone user at as little as "
+            f"{homes['end_to_end_rate_mbps'].min():,.0f}. backhaul.min_rate_mbps rules out slow "
+            "links.",
+        )
     headlines = [
         (direct, "of all dwellings passed in line of sight"),
         (clear, "of all passed with 60 % Fresnel clearance"),
@@ -130,6 +143,7 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
                 "": homes["reason"].dropna().map(lambda text: text[0].upper() + text[1:]),
                 "Downlink, alone": homes["rate_mbps"].where(kind.notna()),
                 "Uplink, alone": homes["uplink_rate_mbps"].where(kind.notna()),
+                "From fibre, alone": homes["end_to_end_rate_mbps"],
                 "In the busy hour": homes["busy_hour_mbps"],
                 "Mode": homes["mode"],
                 "Dwellings": homes["dwellings"],

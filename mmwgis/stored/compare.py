@@ -186,7 +186,8 @@ def _rasters(a: Outcome, b: Outcome) -> tuple[dict[str, Array], dict[str, float]
         counts += np.bincount(classes.ravel(), minlength=NODATA + 1) * site.grid.cell_m**2
     _check_overlap(a, b, counts[: BOTH + 1].sum())
     if not has_rasters:
-        warn("The ground is not compared, since that takes the rasters of both runs.")
+        if a.scenario.site.heatmaps or b.scenario.site.heatmaps:
+            warn("The ground is not compared, since that takes the rasters of both runs.")
         return {}, {}
     ground = {
         "compared_m2": counts[: BOTH + 1].sum(),

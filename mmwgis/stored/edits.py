@@ -148,6 +148,8 @@ def _edited(
             stations = read_stations(own, site, None)
             if any(station_changes(ran, _running(stations))):
                 edits[file] = stations
+            elif file.name != GEOPACKAGE:
+                note(f"{file} was saved anew, but no station's place, height_m or radio differs.")
     tables = {file: _running(stations) for file, stations in edits.items()}
     words = {file: str(station_changes(ran, table)) for file, table in tables.items()}
     if len(tables) > 1 and any(station_changes(*tables.values())):

@@ -120,6 +120,11 @@ def run_study(study: Study, open_inputs: Open, checkpoints: Checkpoints) -> Stud
     compute, listener = study.cases[0].scenario.compute, _UniqueMessages()
     check_cluster(compute.scheduler)
     setups, unlimited = _set_up(study, SetupCache(study.drops, open_inputs), listener)
+    if all(one.case.scenario.homes.mount and one.drops[0].users.empty for one in setups):
+        raise SettingError(
+            "A study measures users, not homes, and this one has none. Give --ue-density, or "
+            "--users with a homes.csv. To compare homes passed, load or cost, use `diff`."
+        )
     study = replace(study, cases=[setup.case for setup in setups])
     cases, baselines = case_table(study)
     tasks = split_tasks(dict.fromkeys([*setups, *unlimited.values()]))

@@ -140,6 +140,27 @@ def test_the_sheet_has_the_feeds_and_a_candidates_own_columns(tmp_path):
     assert dict(zip(sites["unit_cost"], sites["quantity"], strict=True)) == {700: 1, 1500: 2}
 
 
+def test_an_extension_pays_only_for_what_it_adds():
+    options = chain({"tracing.max_length_m": 60})
+    spots = options.pop("stations")
+    result = mmwgis.plan(**options, stations=spots[::2], candidates=spots[1:2], count=1)
+    check_network(result)
+    quantity = result.costs.set_index("item")["quantity"].to_dict()
+    assert quantity == {"site": 1, "sector radio": 3, "customer radio": 2}
+    # Station c stands, but serves nobody until b feeds it.
+    assert list(result.layers["feeds"].sort_values("build_order")["id"]) == ["a", "b", "c"]
+    assert list(result.stations["id"]) == ["a", "c", "b"]
+    assert list(result.stations["covered_share"]) == pytest.approx([1 / 6, 1 / 6, 1], abs=1e-5)
+
+
+def test_a_budget_that_buys_nothing_is_told_what_would():
+    options = chain({"tracing.max_length_m": 60})
+    options["candidates"] = options.pop("stations")
+    with pytest.raises(mmwgis.SettingError, match="cheapest that was found costs 2,500"):
+        mmwgis.plan(**options, budget=2400)
+    assert mmwgis.plan(**options, budget=2500).summary["homes"]["dwellings_passed"] == 10
+
+
 def test_fibre_out_of_every_candidates_reach_is_refused():
     with pytest.raises(mmwgis.SettingError, match="No candidate is within 50 m of fibre"):
         plan(count=1, candidates=poles()[2:3], fibre=layer(shapely.points([(-50, 50)])))

@@ -84,6 +84,71 @@ def test_backhaul_needs_fibre_and_says_when_none_is_near():
     assert not result.homes["passed"].any()
 
 
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"backhaul.max_hops": 1}, "'c'. Raise backhaul.max_hops"),
+        ({"backhaul.max_length_m": 100}, "'b'.*'c'. No fed station is within"),
+        ({"backhaul.min_rate_mbps": 2000}, "'b'. Every link from a fed station is"),
+    ],
+)
+def test_a_station_that_is_not_fed_has_its_cause(settings, cause):
+    with pytest.warns(mmwgis.MmwgisWarning, match=cause):
+        run(chain(settings))
+
+
+def test_with_nothing_fed_a_home_out_of_reach_is_still_too_far():
+    options = chain({"backhaul.fibre_reach_m": 19, "tracing.max_length_m": 60})
+    found = reasons(run(options | {"stations": options["stations"][:2]}))
+    assert [found[name][:7] for name in ("one", "two", "three")] == ["not fed"] * 2 + ["too far"]
+
+
+def test_a_slow_feed_caps_the_rate_from_end_to_end():
+    options = {"a": (0, 0), "b": (150, 170)}, houses(one=(110, 170))  # At their sectors' edges.
+    fibre = town.points(exchange=(0, 0))
+    result = run(mesh(*options, fibre=fibre))
+    home, link = result.homes.iloc[0], result.backhaul.iloc[0]
+    assert home["end_to_end_rate_mbps"] == link["rate_mbps"] < 1000 <= home["rate_mbps"]
+    assert "For 1 of the dwellings passed, a step on the way from fibre is slower" in str(result)
+    strict = run(mesh(*options, {"backhaul.min_rate_mbps": 1000}, fibre=fibre))
+    assert feeds(strict, "hops") == {"a": 0}
+
+
+def test_users_who_do_not_fit_are_counted():
+    result = run(site_options(stations=poles()[:1], settings={"traffic.busy_hour_mbps": 2000}))
+    figures = result.summary["feeds"]
+    assert figures["users_refused"] > 0
+    alone = mmwgis.run(**site_options(stations=poles()[:1], mac="su")).links
+    assert figures["users_refused"] + figures["users_carried"] == (alone["rate_mbps"] > 0).sum()
+    assert f"{figures['users_refused']} more have a link" in str(result)
+
+
+@pytest.mark.parametrize("cell", ["x", "Yes", "✓"])
+def test_a_tick_is_fibre(cell):
+    options = chain(fibre=None)
+    options["stations"] = options["stations"].assign(Fibre=["-", cell, ""])
+    assert feeds(run(options), "hops") == {"a": 1, "b": 0, "c": 1}
+
+
+def test_any_other_word_for_fibre_is_named():
+    options = chain()
+    options["stations"] = options["stations"].assign(fibre=["", "soon", ""])
+    with pytest.warns(mmwgis.MmwgisWarning, match="'soon' in 'fibre' counts as no fibre"):
+        run(options)
+
+
+@pytest.mark.parametrize("cell", ["0.1G", "100M", "100 Mb/s", "0,1 Gbit/s"])
+def test_a_capacity_is_read_as_it_is_written(cell):
+    fibre = town.points(exchange=(-20, 0)).assign(Capacity=cell)
+    assert set(run(chain(fibre=fibre)).homes["end_to_end_rate_mbps"].dropna()) == {100}
+
+
+def test_a_study_of_homes_alone_is_refused():
+    options = chain()
+    with pytest.raises(mmwgis.SettingError, match="A study measures users, not homes"):
+        mmwgis.study({}, **options)
+
+
 def test_a_line_is_tapped_anywhere_and_shares_a_stated_capacity():
     ends = town.points(south=(-5, -50), north=(-5, 200))
     line = ends[:1].set_geometry([shapely.LineString(ends.geometry)], crs=ends.crs)

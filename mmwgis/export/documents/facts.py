@@ -175,7 +175,9 @@ def _plan_words(plan: Mapping[str, Any]) -> str:
     if plan["cost"] is not None:
         words += f", at a cost of {plan['cost']:,.12g}"
     whole = "outdoor area" if plan["share_of"] == "outdoors" else plan["share_of"]
-    words += f". It gives {plan['criterion']} to {percent(plan['covered_share'])} of the {whole}"
+    # The homes' own caption follows, with the criterion.
+    gives = "passes" if whole == "dwellings" else f"gives {plan['criterion']} to"
+    words += f". It {gives} {percent(plan['covered_share'])} of the {whole}"
     if plan["target_share"] is not None:
         verdict = "meets" if plan["target_met"] else "misses"
         words += f", which {verdict} the target of {percent(plan['target_share'])}"

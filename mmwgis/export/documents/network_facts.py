@@ -43,7 +43,7 @@ def weakest_points(outcome: Outcome) -> Table:
         rows.append((f"Station {own['station']}, sector {own['sector']}", words))
     if links is not None:
         used = links[~links["spare"].astype(bool)].dropna(subset="availability")
-        for _, own in used.sort_values("availability").head(1).iterrows():
+        for _, own in used.sort_values(["availability", "fade_margin_db"]).head(1).iterrows():
             words = f"{availability_text(own['availability'])} {rain_text(outcome.scenario)}"
             words += f": it can fade by {number(own['fade_margin_db'], 1, 'dB')}"
             rows.append((f"Link {own['id']}", f"The least available, at {words}."))

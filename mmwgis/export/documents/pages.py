@@ -57,7 +57,12 @@ def text(
 
 def section(title: str, *opening: Part) -> Part:
     """Return a heading, with the parts that must stand on its page."""
-    return platypus.KeepTogether([text(title, 13, bold=True, spaceBefore=14), *opening])
+    return together(text(title, 13, bold=True, spaceBefore=14), *opening)
+
+
+def together(*parts: Part) -> Part:
+    """Return parts that no page's end divides."""
+    return platypus.KeepTogether(list(parts))
 
 
 def table(content: Table) -> Part:

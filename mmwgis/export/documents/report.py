@@ -78,7 +78,7 @@ def _overview(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     yield from map(text, facts.remarks(outcome))
     raster = styles.opening_raster(outcome, leading_scheme(outcome.links))
     if raster and not outcome.leading_layers:
-        yield pages.side_by_side([_raster_map(base_map, raster, 5.4)], 1)
+        yield pages.side_by_side([_raster_map(base_map, raster, 4.7)], 1)
 
 
 def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
@@ -99,7 +99,7 @@ def _layers(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
         caption = [] if layer.headlines else [text(layer.caption)]  # Else the overview has it.
         if network and layer.headlines:
             yield section("The network", _layer_map(base_map, [layer, *network]))
-            yield totals
+            yield pages.together(totals)
             network = []
         else:
             yield section(layer.title, *caption, totals, _layer_map(base_map, [layer]))
@@ -111,9 +111,12 @@ def _layer_map(base_map: BaseMap, layers: Sequence[Layer]) -> Part:
     figure, panel, beside = _side_map(base_map, 4.7)
     panel.city()
     panel.layers(layers, stations := base_map.outcome.stations)
-    if any(layer.of_stations for layer in layers) and len(stations) <= _MOST_NAMES:
+    is_network = any(layer.of_stations for layer in layers)
+    if is_network and len(stations) <= _MOST_NAMES:
         panel.names(stations.get_coordinates().to_numpy(), list(stations["id"]), 0.16)
     keys = [key for layer in layers for key in layer_keys(layer)]
+    if is_network and (fibre := base_map.outcome.inputs.fibre) is not None:
+        keys += [("Fibre", style) for style in panel.fibre(fibre.geometry.to_numpy())]
     draw_keys(figure, beside, [*keys, ("Station", marker_style("station"))])
     return picture(figure)
 

@@ -163,6 +163,19 @@ class Panel:
                 ring = {"markeredgecolor": INK, "markeredgewidth": 0.6} if layer.of_stations else {}
                 self.line(shapely.get_coordinates(own), **dot | ring | {"markerfacecolor": colour})
 
+    def fibre(self, shapes: Array) -> list[dict[str, Any]]:
+        """Draw its lines and its points, and return the styles of those that there are."""
+        parts, kinds = shapely.get_parts(shapes), shapely.get_dimensions(shapely.get_parts(shapes))
+        lines = shapely.get_parts(np.append(parts[kinds == 1], shapely.boundary(parts[kinds == 2])))
+        point = marker_style("fibre", 1.6) | {"marker": "D", "markerfacecolor": styles.FIBRE}
+        drawn = (
+            (_broken(lines), link_style(size=2) | {"color": styles.FIBRE}),
+            (shapely.get_coordinates(parts[kinds == 0]), point),
+        )
+        for points, style in drawn:
+            self.line(points, **style)
+        return [style for points, style in drawn if len(points)]
+
     def users(self, users: GeoDataFrame, statuses: Array) -> None:
         """Draw users in the symbols of their statuses."""
         points = shapely.get_coordinates(users.geometry.to_numpy())

@@ -20,6 +20,7 @@ class Prices:
         site: By station, of its site and its fibre.
         sector: Of a sector's radio.
         customer: Of a customer's radio.
+        radios: By customer, how many are expected to be bought if it is served.
         least: By station, what it costs at least if it is of any use.
     """
 
@@ -34,14 +35,12 @@ class Prices:
             costs.fibre_per_m or 0
         )
         self.sector, self.customer = costs.sector or 0.0, (costs.customer or 0.0) * are_homes
+        self.radios = plant.graph.chance * ~plant.is_paid
         # In the street every face covers ground. A home's radio is bought only if a link needs it.
         self._always = plant.sectors["access"].to_numpy(bool) & (not are_homes)
-        edges = (
-            plant.graph.edges
-        )  # A relay needs a radio too, unless its links are cables or ideal.
-        faces = np.bincount(plant.station_of, self._always).clip(
-            np.isfinite(edges["rate_mbps"]).all() * 1
-        )
+        # A relay needs a radio too, unless its links are cables or ideal.
+        of_a_relay = int(np.isfinite(plant.graph.edges["rate_mbps"]).all())
+        faces = np.bincount(plant.station_of, self._always).clip(of_a_relay)
         self.least = self.site + self.sector * faces * plant.is_new
 
     def total(self, chosen: Ints, flow: Flow) -> float:
@@ -53,7 +52,7 @@ class Prices:
         """Return each station's part of the cost of all, with its customers' radios."""
         plant, graph, count = self._plant, self._plant.graph, len(self.site)
         taken = graph.offers[flow.taken[flow.taken >= 0]]
-        links = np.bincount(taken["station"], graph.chance[taken["customer"]], count)
+        links = np.bincount(taken["station"], self.radios[taken["customer"]], count)
         radios = np.bincount(plant.station_of, self._bought(np.arange(count), flow), count)
         customers = links * self._customers(flow) / (links.sum() or 1)
         own: Floats = self.site + self.sector * radios + self.customer * customers
@@ -88,4 +87,4 @@ class Prices:
         return self.in_use(flow) & is_paid[self._plant.station_of]
 
     def _customers(self, flow: Flow) -> int:
-        return math.ceil(self._plant.graph.chance @ (flow.taken >= 0) - 1e-6)
+        return math.ceil(self.radios @ (flow.taken >= 0) - 1e-6)

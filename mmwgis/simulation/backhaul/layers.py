@@ -24,7 +24,7 @@ _FEEDS = {
 }
 LOADS = {
     "light": Look("Load under 25 %", "#009e73"),
-    "medium": Look("Load of 25 to 50 %", "#f5c710"),
+    "medium": Look("Load of 25 to 50 %", "#7b3fd4"),
     "heavy": Look("Load over 50 %", "#e4308f"),
     "spare": Look("Spare link", "#b4b9c2", served=False),
 }
@@ -45,6 +45,7 @@ def feeds_layer(scenario: Scenario, feeds: GeoDataFrame) -> Layer:
         "busy_hour_mbps": mbps,
         "carried_mbps": float(feeds["carried_mbps"][feeds["fed_by"].isna()].sum()),
         f"{noun}_carried": int(feeds[noun].sum()),
+        f"{noun}_refused": int(feeds[f"{noun}_refused"].sum()),
     }
     words = f"Stations: {counts['fibre']:,} at fibre"
     words += (
@@ -56,6 +57,8 @@ def feeds_layer(scenario: Scenario, feeds: GeoDataFrame) -> Layer:
         f"In the busy hour they carry {figures['carried_mbps']:,.0f} Mbit/s, for "
         f"{counted(feeds[noun].sum(), noun[:-1])} of whom {100 * take_up:g} % take {mbps:g} Mbit/s."
     )
+    if refused := figures.get("users_refused"):  # The homes' layer says so of dwellings.
+        load += f" {refused:,} more have a link, but the network has no room for them."
     text = [words] * has_feeds(scenario) + [load] * has_limits(scenario)
     rows = {
         "Hops from fibre": hops,

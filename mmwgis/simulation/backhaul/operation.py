@@ -67,8 +67,9 @@ class Operation:
         """Return the rate of each feed at its worse SINR, in dry air or in the planned rain."""
         if self.plant.trunk is None:
             return np.full(len(self.edges), np.inf)
-        sinr = self.edge_levels.sinr(self.supplier.rain(self.edge_paths) if wet else 1.0)
-        rate_mbps = link_rates_mbps(self.plant.trunk.rate, sinr.min(axis=1))
+        radio, supplier = self.plant.trunk, self.supplier
+        sinr = self.edge_levels.sinr(supplier.rain(self.edge_paths) if wet else 1.0).min(axis=1)
+        rate_mbps = supplier.wet_mbps(radio, sinr) if wet else link_rates_mbps(radio.rate, sinr)
         return np.where(self.edges["hop"], rate_mbps, np.inf)
 
     @cached_property
@@ -148,21 +149,42 @@ def on_air(prepared: PreparedSite, stations: GeoDataFrame, radio: Radio | None =
 
 
 def warn_of_unfed(prepared: PreparedSite, stations: GeoDataFrame) -> None:
-    """Name the stations that are not fed."""
-    if (
-        has_feeds(prepared.scenario)
-        and not (fed := operation_of(prepared, stations).is_fed(stations)).all()
-    ):
-        settings = prepared.scenario.backhaul
-        remedy = "Add a relay, or raise backhaul.max_hops" if settings.radio else "Add --backhaul"
-        if not fed.any():
-            remedy = (
-                f"None is within backhaul.fibre_reach_m ({settings.fibre_reach_m:g} m) of fibre"
-            )
+    """Name the stations that are not fed, by cause."""
+    if not has_feeds(prepared.scenario):
+        return
+    found = operation_of(prepared, stations)
+    rows = found.rows_of(stations)[~found.is_fed(stations)]
+    causes = [_why_unfed(found, row) for row in rows]
+    for cause, ids in found.plant.stations["id"][rows].groupby(np.array(causes), sort=False):
         warn(
-            f"{(~fed).sum():,} of {len(fed):,} stations are not fed, and serve nobody: "
-            f"{listed(stations['id'][~fed])}. {remedy}."
+            f"{len(ids):,} of {len(stations):,} stations are not fed, and serve nobody: "
+            f"{listed(ids)}. {cause}."
         )
+
+
+def _why_unfed(found: Operation, station: int) -> str:
+    settings, hops = found.supplier.prepared.scenario.backhaul, found.flow.hops
+    if not (hops >= 0).any():
+        return f"None is within backhaul.fibre_reach_m ({settings.fibre_reach_m:g} m) of fibre"
+    if settings.radio is None:
+        return "Add --backhaul"
+    places, edges = found.plant.stations.geometry, found.plant.graph.edges
+    edges = edges[(edges["child"] == station) & (hops[edges["parent"]] >= 0)]
+    if places[hops >= 0].distance(places[station]).min() > settings.max_length_m:
+        return "No fed station is within backhaul.max_length_m. Add a relay"
+    if not len(edges):
+        return (
+            "Every link from a fed station is blocked, too long, or too weak in rain. Add a relay, "
+            "or try a taller mast"
+        )
+    if not (within := hops[edges["parent"]] + edges["hop"] <= settings.max_hops).any():
+        return "Raise backhaul.max_hops, or add fibre"
+    if not edges["wet_mbps"][within].any():
+        return "Interference drowns the link. Raise backhaul.channels"
+    return (
+        "The sectors in sight have their backhaul.max_node_links, or a link too near in angle. "
+        "Raise that or backhaul.channels, or add a relay"
+    )
 
 
 def check_fibre(prepared: PreparedSite) -> None:

@@ -21,7 +21,7 @@ from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import LIGHT_SPEED_M_S, from_db, link_rates_mbps
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.backhaul.routing import EDGE, OFFER, Flow, Graph, Rules, empty_flow
+from mmwgis.simulation.backhaul.routing import EDGE, OFFER, Flow, Graph, Rules, empty_flow, route
 from mmwgis.simulation.criterion import PASSES, Criterion, build_criterion, reach_m
 from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.homes_layer import USUAL_CLEARANCE
@@ -98,6 +98,7 @@ class Plant:
         graph: For routing. Interference lowers its rates.
         rules: For routing.
         receiver: By offer, the customer's spot.
+        is_paid: By customer, whether the stations that stand serve it without the new ones.
     """
 
     stations: GeoDataFrame
@@ -108,6 +109,7 @@ class Plant:
     graph: Graph
     rules: Rules
     receiver: Ints
+    is_paid: Bools
 
     def flow(self) -> Flow:
         """Return the space for one of its flows."""
@@ -222,7 +224,10 @@ class Supplier:
             cos_apart_unequal=math.cos(math.radians(settings.min_unequal_angle_deg)),
             fastest_mbps=float(trunk.rate.max_rate_mbps) if trunk else 1.0,
         )
-        return Plant(stations, access, trunk, sectors, fibre_m, graph, rules, receiver)
+        before = empty_flow(graph, len(sectors))
+        route(graph, rules, np.flatnonzero(~column_of(stations, "new", True)), before)
+        is_paid = before.taken >= 0
+        return Plant(stations, access, trunk, sectors, fibre_m, graph, rules, receiver, is_paid)
 
     def _taps(self, stations: GeoDataFrame) -> tuple[Ints, Floats, Floats]:
         """Return each station's fibre point, the points' capacities, and the metres to them."""
@@ -273,7 +278,7 @@ class Supplier:
                 snr = (budget.signal_mw / radio.station_noise_mw).min(axis=1)
                 edges["rate_mbps"][rows] = link_rates_mbps(radio.rate, snr)
                 wet = snr / self.rain(paths.rows(rows))
-                edges["wet_mbps"][rows] = link_rates_mbps(radio.rate, wet)
+                edges["wet_mbps"][rows] = self.wet_mbps(radio, wet)
             rows = np.flatnonzero(
                 ~is_cable & (edges["wet_mbps"] > 0) & (paths.length_m <= longest_m)
             )
@@ -294,6 +299,11 @@ class Supplier:
         back["heading"] *= -1
         edges = np.concatenate([edges, back]).astype(EDGE)
         return edges[np.lexsort((edges["child"], edges["parent"]))]
+
+    def wet_mbps(self, radio: Radio, sinr: Floats) -> Floats:
+        """Return the rates of links between stations at their SINR in rain; 0 if too slow."""
+        mbps = link_rates_mbps(radio.rate, sinr)
+        return mbps * (mbps >= self.prepared.scenario.backhaul.min_rate_mbps)
 
     def rain(self, paths: Paths) -> Floats:
         """Return, as ratios, the margins for rain of links between stations."""

@@ -40,6 +40,7 @@ def find_homes_passed(prepared: PreparedSite, stations: GeoDataFrame) -> GeoData
     rows = rows.assign(
         sinr_db=to_db(levels.sinr()[:, 1]),
         busy_hour_mbps=np.minimum(spare_mbps + demand_of(prepared.scenario)[1], found.offer_mbps),
+        end_to_end_rate_mbps=np.minimum(found.offer_mbps, _lone_mbps(found)[offers["station"]]),
         end_to_end_availability=rows["availability"] * _availability(found)[offers["station"]],
     )
     return survey.table(stations, Service(found.is_fed(stations), rows, _refusals(found)))
@@ -98,6 +99,12 @@ def _along_the_way(found: Operation, at_fibre: Floats, by_edge: Floats, join: np
     return joined
 
 
+def _lone_mbps(found: Operation) -> Floats:
+    """Return by station the rate of the slowest step from fibre."""
+    graph = found.plant.graph
+    return _along_the_way(found, graph.tap_mbps[graph.tap], found.edge_mbps(), np.minimum)
+
+
 def _spare_mbps(found: Operation) -> Floats:
     """Return by station how much more could come from fibre in the busy hour."""
     graph, edges = found.plant.graph, found.edges
@@ -149,6 +156,7 @@ def find_feeds(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
         "rain_001_mm_h": float(prepared.scenario.air.rain_001_mm_h),
         noun: own.astype(int),
         f"{noun}_lost": found.summed_up(weight).round().astype(int),
+        f"{noun}_refused": _refused(found),
         "spent": cost.round(2),
         "build_order": np.argsort(build_order(found.parent, own, cost, ~plant.is_new)) + 1,
     }
@@ -156,14 +164,25 @@ def find_feeds(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
     return table.iloc[found.rows_of(stations)].reset_index(drop=True)
 
 
+def _refused(found: Operation) -> Ints:
+    """Return by station the customers who go without, and whose strongest fed station it is."""
+    offers, flow = found.plant.graph.offers, found.flow
+    offers = offers[(flow.taken[offers["customer"]] < 0) & (flow.hops[offers["station"]] >= 0)]
+    offers = offers[np.argsort(-offers["snr"], kind="stable")]
+    offers = offers[np.unique(offers["customer"], return_index=True)[1]]
+    weight = found.supplier.customers.weight[offers["customer"]]
+    return np.bincount(offers["station"], weight, len(flow.hops)).astype(int)
+
+
 def build_order(parent: Ints, worth: Floats, cost: Floats, stands: Array) -> Ints:
-    """Return the stations that stand, then always the route that gives most for what it costs."""
-    order, cost = np.flatnonzero(stands).tolist(), cost + 1e-9 * (cost.max(initial=0) or 1)
-    routes = {}
-    for station in np.flatnonzero(~stands).tolist():
+    """Return the stations that need no new one, then always the route that gives most for money."""
+    routes, cost = {}, cost + 1e-9 * (cost.max(initial=0) or 1)
+    for station in range(len(parent)):
         routes[station] = [station]
         while parent[routes[station][0]] >= 0:
             routes[station].insert(0, int(parent[routes[station][0]]))
+    order = [station for station, way in routes.items() if stands[way].all()]
+    routes = {station: way for station, way in routes.items() if not stands[way].all()}
     while left := {last: [one for one in way if one in routes] for last, way in routes.items()}:
         for station in max(left.values(), key=lambda way: worth[way].sum() / cost[way].sum()):
             order.append(station)
@@ -267,11 +286,13 @@ def find_sectors(prepared: PreparedSite, stations: GeoDataFrame) -> DataFrame:
     found = operation_of(prepared, stations)
     plant, flow, station = found.plant, found.flow, found.plant.station_of
     customers, hops = found.supplier.customers, flow.hops[station]
+    scenario = prepared.scenario
     has_polarity = plant.sectors["trunk"].to_numpy(bool)
     weight = customers.weight[found.offers["customer"]]
     served = np.bincount(found.offers["sector"], weight, len(station)).astype(int)
     table = plant.sectors.assign(
         station=plant.stations["id"].array.take(station),
+        radio=np.where(plant.sectors["access"], scenario.preset, scenario.backhaul.radio or ""),
         channel=found.channel + 1,
         polarity=np.where(has_polarity & (hops % 2 == 1), "odd", "even"),
         links=flow.links.round(3),
