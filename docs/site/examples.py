@@ -4,7 +4,6 @@ With `--pictures`, remake their pictures too, which needs pdftoppm. The editor's
 needs Chromium.
 """
 
-import csv
 import re
 import shlex
 import shutil
@@ -61,13 +60,9 @@ def keep_pictures(folder: Path, page: Page) -> None:
     page.goto((out / "first" / "map.html").as_uri())
     page.wait_for_selector(".mmw-ready")
     page.screenshot(path=folder / "run.png")
-    page.set_viewport_size({"width": 1380, "height": 800})
+    page.set_viewport_size({"width": 1140, "height": 800})
     page.goto((out / "more" / "map.html").as_uri())
     page.wait_for_selector(".mmw-ready")
-    with (out / "more" / "backhaul.csv").open(encoding="utf-8") as links:
-        page.get_by_placeholder("Find").fill(next(csv.DictReader(links))["id"])
-    page.keyboard.press("Enter")
-    page.wait_for_timeout(1000)
     page.screenshot(path=folder / "mesh.png")
     for pdf, name in ("report", "report"), ("mesh", "mesh-report"):
         first_page = ["pdftoppm", "-png", "-r", "80", "-singlefile", f"out/{pdf}.pdf", name]

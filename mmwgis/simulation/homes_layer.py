@@ -109,14 +109,11 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
     clearance = homes["fresnel_clearance"].dropna()
     all_clear = scenario.homes.min_clearance >= USUAL_CLEARANCE
     shortfall = _shortfall(figures, scenario.homes.max_mast_m)
-    if slower := figures["dwellings_with_slower_feed"]:
-        shortfall.insert(
-            0,
-            f"For {slower:,} of the dwellings passed, a step on the way from fibre is slower than "
-            f"{scenario.plan.min_rate_mbps:,g} Mbit/s, and caps a lone user at as little as "
-            f"{homes['end_to_end_rate_mbps'].min():,.0f}. backhaul.min_rate_mbps rules out slow "
-            "links.",
-        )
+    capped = figures["dwellings_with_slower_feed"]
+    slower = [
+        f"Slower backhaul or fibre keeps {counted(capped, 'dwelling')} under that rate, at "
+        f"{homes['end_to_end_rate_mbps'].min():,.0f} Mbit/s or more."
+    ] * bool(capped)
     headlines = [
         (direct, "of all dwellings passed in line of sight"),
         (clear, "of all passed with 60 % Fresnel clearance"),
@@ -134,7 +131,7 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
     service = "; ".join(f"{value} {words}" for value, words in headlines)
     return Layer(
         title="Homes passed",
-        caption=" ".join([rule, *[estimates] * bool(figures["corner_share"]), *shortfall]),
+        caption=" ".join([rule, *slower, *[estimates] * bool(figures["corner_share"]), *shortfall]),
         frame=frame,
         looks=SERVICES,
         look=pd.Series(np.select(cases, list(SERVICES)[:-1], "none"), homes.index, name="service"),
@@ -177,6 +174,7 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
             f"Homes passed, on the {mount}: {figures['dwellings_passed']:,} of {dwellings} "
             f"({share}), in {passed.sum():,} of {counted(len(homes), 'building')}.",
             f"They get {figures['criterion']}.",
+            *(f"{words} backhaul.min_rate_mbps rules out slow links." for words in slower),
             *[
                 f"Of all dwellings, {direct} are passed in line of sight, and {clear} with 60 % "
                 "Fresnel clearance."

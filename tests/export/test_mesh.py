@@ -56,6 +56,11 @@ def test_the_web_map_colours_links_by_load_and_a_click_shows_both_budgets(saved)
         assert (heading, rows["Load"]) == (f"Link a to {ODD}", "54 %")
         assert shown.page.inner_text(".mmw-card").count("SINR") == 2
         assert shown.page.locator(".mmw-profile").is_visible()
+        shown.page.get_by_placeholder("Find").fill(f"{ODD} to 007")
+        shown.page.keyboard.press("Enter")
+        shown.page.wait_for_timeout(600)  # The map glides there.
+        width = shown.page.viewport_size["width"]
+        assert all(0 < x < width for x, _ in shown.pixels([at(0, 150), at(150, 150)]))
         assert shown.errors == []
 
 

@@ -109,7 +109,7 @@ def test_a_slow_feed_caps_the_rate_from_end_to_end():
     result = run(mesh(*options, fibre=fibre))
     home, link = result.homes.iloc[0], result.backhaul.iloc[0]
     assert home["end_to_end_rate_mbps"] == link["rate_mbps"] < 1000 <= home["rate_mbps"]
-    assert "For 1 of the dwellings passed, a step on the way from fibre is slower" in str(result)
+    assert "Slower backhaul or fibre keeps 1 dwelling under that rate" in str(result)
     strict = run(mesh(*options, {"backhaul.min_rate_mbps": 1000}, fibre=fibre))
     assert feeds(strict, "hops") == {"a": 0}
 

@@ -93,7 +93,7 @@ function choose({ station = null, user = null, feature = null }, frame = false) 
   const at = latLngAt(points.x[row], points.y[row]);
   if (!frame) return map.panInside(at, clearOfPanels(30));
   const scheme = run.schemes[state.mac];
-  const ways = feature ? (points.lines ? [linesOf(points)[row]] : []) : linesOf(scheme).filter((_, other) => isLit(scheme, other, state));
+  const ways = feature ? (points.lines ? [linesOf(points)[row]] : strokesOf(feature.name).filter((one) => one.row === row)) : linesOf(scheme).filter((_, other) => isLit(scheme, other, state));
   const spots = ways.flatMap(({ points }) => points.map(([x, y]) => latLngAt(x, y)));
   map.fitBounds([at, ...spots], { ...clearOfPanels(40), maxZoom: 19.5 });
 }
