@@ -169,7 +169,7 @@ def test_a_result_keeps_the_surface_and_its_homes_get_their_snr_as_users(cloud, 
     folder = first.save(tmp_path / "out")
     assert not any([first.rasters, len(first.links), (folder / "rasters").exists()])
     pd.testing.assert_frame_equal(mmwgis.run(folder).homes, first.homes)
-    assert mmwgis.load(folder).homes["reason"].equals(first.homes["reason"].astype("str"))
+    assert mmwgis.load(folder).homes["reason"].astype("string").equals(first.homes["reason"])
     homes = first.homes[first.homes["passed"]]
     assert (homes["height_m"] < 10).any(), "Some mast is lower than its building's flat roof."
     links = mmwgis.run(folder, users=folder / "homes.csv", mac="su").links[first.homes["passed"]]
