@@ -120,9 +120,10 @@ class Column:
     def converted(self, numbers: Floats, units: list[str], column: str) -> Floats:
         """Return numbers in our unit, from each one's own or else the one that ends their name."""
         known, name = self.units or {}, key(column, self.fillers)
-        bare = max(
-            (one for one in known if key(one) and name.endswith(key(one))), key=len, default=""
-        )
+        ends = [one for one in known if key(one) and name.endswith(key(one))]
+        if self.rank(column) is None:  # The last letter of `rating` is no unit.
+            ends = [one for one in ends if len(one) > 1 or one in words(column)]
+        bare = max(ends, key=len, default="")
         values = np.full(len(numbers), np.nan)
         for unit in set(units):
             rows = np.broadcast_to(np.array(units) == unit, values.shape)

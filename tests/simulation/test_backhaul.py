@@ -143,6 +143,14 @@ def test_a_capacity_is_read_as_it_is_written(cell):
     assert set(run(chain(fibre=fibre)).homes["end_to_end_rate_mbps"].dropna()) == {100}
 
 
+def test_the_last_letter_of_a_name_is_no_unit():
+    fibre = town.points(exchange=(-20, 0)).assign(rating=100, size_m=100)
+    with pytest.raises(mmwgis.InputError, match="with a unit in the cell"):
+        run(chain({"fibre.capacity_column": "rating"}, fibre=fibre))
+    result = run(chain({"fibre.capacity_column": "size_m"}, fibre=fibre))
+    assert set(result.homes["end_to_end_rate_mbps"].dropna()) == {100}
+
+
 def test_a_study_of_homes_alone_is_refused():
     options = chain()
     with pytest.raises(mmwgis.SettingError, match="A study measures users, not homes"):
