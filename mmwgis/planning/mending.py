@@ -102,21 +102,16 @@ class Mender:
     def _within_limits(self, trial: Trial) -> tuple[Trial, Operation | None]:
         found = self._real(trial.chosen)
         while found[0].chosen and not self._search.allows(found[0], self._goal.limits):
-            found = self._real(self._weakest_gone(found[0])[0].chosen)
+            found = self._real(self._search.weakest_gone(found[0])[0].chosen)
         return found
 
     def _pruned(self, best: tuple[Trial, Operation | None]) -> tuple[Trial, Operation | None]:
         for _ in range(_MOST_FAILURES):
-            fewer = [self._real(one.chosen) for one in self._weakest_gone(best[0])[:2]]
+            fewer = [self._real(one.chosen) for one in self._search.weakest_gone(best[0])[:2]]
             before, best = best, max(best, *fewer, key=self._rank)
             if best is before:
                 break
         return best
-
-    def _weakest_gone(self, trial: Trial) -> list[Trial]:
-        """Return the trial without each of its stations in turn, the best first."""
-        rests = ([row for row in trial.chosen if row != one] for one in trial.chosen)
-        return sorted(map(self._search.judge, rests), key=lambda one: -one.value) or [trial]
 
     def _real(self, chosen: tuple[int, ...]) -> tuple[Trial, Operation | None]:
         if chosen not in self._known:

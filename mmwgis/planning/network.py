@@ -46,8 +46,8 @@ def is_for_a_network(scenario: Scenario) -> bool:
 def choose_network(demand: Demand, places: Places) -> Choice:
     """Seek the best network for the scenario's goal."""
     prepared = demand.prepared
-    scenario = demand.prepared.scenario
-    plan = demand.prepared.scenario.plan
+    scenario = prepared.scenario
+    plan = scenario.plan
     check_enough_stations(plan, places)
     offered, (places, setting) = len(places.candidates), _pose(demand, places)
     search = RouteSearch(setting)
@@ -236,9 +236,10 @@ def _proven(
 
 
 def _why_nobody_is_served(search: RouteSearch, limits: Limits) -> str:
-    least = search.filled(search.judge([]), Limits(), 1e-6, by_price=limits.budget < math.inf)
+    anybody, by_price = 1e-6, limits.budget < math.inf
+    least = search.filled(search.judge([]), Limits(), anybody, by_price=by_price)
     if least.value:
-        least = search.least_for(1e-6, least, 0, by_price=limits.budget < math.inf)
+        least = search.least_for(anybody, least, 0, by_price=by_price)
     if least.cost > limits.budget:
         return (
             f"--budget {limits.budget:,.15g} buys no network that serves anybody. The cheapest "
@@ -246,8 +247,8 @@ def _why_nobody_is_served(search: RouteSearch, limits: Limits) -> str:
         )
     if len(least.chosen) > limits.stations:
         return (
-            f"No --count {limits.stations:g} stations serve anybody. With relays from fibre it "
-            f"takes {len(least.chosen)}."
+            f"--count {limits.stations:g} is too few to serve anybody. With its relays from fibre, "
+            f"the smallest network that was found has {len(least.chosen)} stations."
         )
     return "No plan that was found serves anybody. Check backhaul.max_hops and the traffic."
 

@@ -285,13 +285,17 @@ class RouteSearch:
             trial = more
         return trial
 
+    def weakest_gone(self, trial: Trial) -> list[Trial]:
+        """Return the trial without each of its stations in turn, the best first."""
+        rests = ([row for row in trial.chosen if row != one] for one in trial.chosen)
+        return sorted(map(self.judge, rests), key=lambda one: -one.value) or [trial]
+
     def within(self, trial: Trial, limits: Limits) -> Trial:
         """Return the trial or, if it breaks the limits, the best that one station less leaves."""
         if self.allows(trial := self.judge(trial.chosen), limits):
             return trial
-        fewer = (self.judge([row for row in trial.chosen if row != one]) for one in trial.chosen)
-        within = [one for one in fewer if self.allows(one, limits)]
-        return max(within, key=lambda one: one.value, default=self.judge([]))
+        allowed = (one for one in self.weakest_gone(trial) if self.allows(one, limits))
+        return next(allowed, self.judge([]))
 
     def walk(
         self, trial: Trial, limits: Limits, effort: float, *, cools: bool = True

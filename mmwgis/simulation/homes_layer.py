@@ -38,11 +38,16 @@ _ADVICE = {
 }
 
 
+def _availability(homes: GeoDataFrame) -> pd.Series:
+    """Return each home's from fibre on or, without a network, that of its own link."""
+    return homes["end_to_end_availability"].fillna(homes["availability"])
+
+
 def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
     """Return the summary's `homes`. Shares are of all dwellings."""
     dwellings, passed = homes["dwellings"].to_numpy(), homes["passed"].to_numpy(bool)
     busy_mbps = homes["busy_hour_mbps"].dropna()
-    availability = homes["end_to_end_availability"].fillna(homes["availability"])[passed].dropna()
+    availability = _availability(homes)[passed].dropna()
     asked_mbps = scenario.plan.min_rate_mbps * (scenario.plan.min_snr_db is None)
 
     def share(rows: Any) -> float:
@@ -118,7 +123,7 @@ def homes_layer(scenario: Scenario, homes: GeoDataFrame) -> Layer:
         (direct, "of all dwellings passed in line of sight"),
         (clear, "of all passed with 60 % Fresnel clearance"),
     ]
-    availability = homes["end_to_end_availability"].fillna(homes["availability"])
+    availability = _availability(homes)
     if (all_clear or "busy_hour_mbps" in frame) and (shares := availability[passed].dropna()).any():
         rate_mbps, when = figures["median_busy_hour_mbps"], " in the busy hour"
         if rate_mbps is None:

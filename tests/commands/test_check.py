@@ -47,6 +47,7 @@ def test_footprints(cli, tmp_path):
     [
         ("a.csv", f"lon,lat,hba\n{AT},9", "stations", "Passed over hba"),
         ("my_users.csv", f"lon,lat\n{AT}", "users", "Read 1 user"),
+        ("fiber.csv", f"lon,lat,capacity\n{AT},10G", "fibre", "used lon, lat, capacity"),
         ("a.csv", f"lon,lat,species,height\n{AT},Tilia,7", "trees", "Heights all 7 m"),
         ("a.csv", f"lon,lat,RSRP,PCI\n{AT},-91,5", "measurements", "RSRP, all -91 dBm"),
         ("a.csv", f"lon,lat,RSRP,act\n{AT},-91,LTE", "measurements", "`calibrate` refuses"),

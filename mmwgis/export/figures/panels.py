@@ -165,7 +165,8 @@ class Panel:
 
     def fibre(self, shapes: Array) -> list[dict[str, Any]]:
         """Draw its lines and its points, and return the styles of those that there are."""
-        parts, kinds = shapely.get_parts(shapes), shapely.get_dimensions(shapely.get_parts(shapes))
+        parts = shapely.get_parts(shapes)
+        kinds = shapely.get_dimensions(parts)
         lines = shapely.get_parts(np.append(parts[kinds == 1], shapely.boundary(parts[kinds == 2])))
         point = marker_style("fibre", 1.6) | {"marker": "D", "markerfacecolor": styles.FIBRE}
         drawn = (

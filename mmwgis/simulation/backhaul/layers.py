@@ -58,7 +58,7 @@ def feeds_layer(scenario: Scenario, feeds: GeoDataFrame) -> Layer:
         f"{counted(feeds[noun].sum(), noun[:-1])} of whom {100 * take_up:g} % take {mbps:g} Mbit/s."
     )
     if refused := figures.get("users_refused"):  # The homes' layer says so of dwellings.
-        load += f" {refused:,} more have a link, but the network has no room for them."
+        load += f" {refused:,} more have a link, but load or interference keeps them out."
     text = [words] * has_feeds(scenario) + [load] * has_limits(scenario)
     rows = {
         "Hops from fibre": hops,
