@@ -1,12 +1,15 @@
 """Pieces of messages."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 _LONGEST_QUOTE = 40
 _FEW_INDOORS = 0.05
+
+RSRP_SHARES = {f"share_rsrp_{-level_dbm}_dbm": level_dbm for level_dbm in (-110, -100, -90)}
+"""The levels by which operators judge the cell's edge, fair service and good service."""
 
 INDOORS_REMEDY = (
     "If they are on roofs or walls, give the table a column height_m, counted from the ground."
@@ -69,6 +72,30 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 def scheme_label(mac: str) -> str:
     """Return a scheme's name for people: an acronym in capitals, a word as a word."""
     return mac.upper() if mac in ("su", "tdma", "sdma") else mac.capitalize()
+
+
+def real_first(macs: Collection[str]) -> tuple[list[str], list[str]]:
+    """Return the schemes to show, and those to show behind hybrid, which real stations use."""
+    if "hybrid" not in macs:
+        return list(macs), []
+    return ["hybrid"], [mac for mac in macs if mac != "hybrid"]
+
+
+def plan_caveats(plan: Mapping[str, Any]) -> list[str]:
+    """Return the sentences on what a plan's share rests on, and on what it left."""
+    found = []
+    if shares := plan.get("by_streets"):
+        found.append(
+            f"It covers {percent(shares['cluttered'])} if the streets are cluttered, and "
+            f"{percent(shares['open'])} if they are open. Only a walk test tells which they are."
+        )
+    if left := plan.get("left_out"):
+        more = counted(left["stations"], "more station")
+        found.append(
+            f"It stops where a station adds too little: {more} would add "
+            f"{100 * left['share']:.2f} points in all."
+        )
+    return found
 
 
 def cost_text(figures: Mapping[str, Any] | None) -> str:

@@ -237,7 +237,7 @@ def _footprints(scenario: Scenario, inputs: Inputs) -> GeoDataFrame:
     rows, default_m = inputs.site.buildings, scenario.buildings.default_height_m
     unknown = (rows["height_source"] == "default") & (rows["height_m"] == default_m)
     rows = rows.assign(height_m=rows["height_m"].mask(unknown)).drop(columns="ground_m")
-    rows.attrs = {"credit": inputs.site.credit}
+    rows.attrs = {**inputs.site.buildings.attrs, "credit": inputs.site.credit}
     return rows
 
 
@@ -305,7 +305,7 @@ INPUTS = (
     ),
     Input(
         "area", "site.area", "area.gpkg",
-        content=lambda _, inputs: GeoDataFrame(geometry=[inputs.site.area], crs=inputs.site.crs),
+        content=lambda _, own: GeoDataFrame(geometry=[own.site.whole_area], crs=own.site.crs),
         cut_to=None,
     ),
     Input(

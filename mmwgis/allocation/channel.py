@@ -66,14 +66,19 @@ def build_channel(radio: Radio, paths: Paths) -> Channel:
         link_gain=np.empty(count + LANES)[:count],  # Lanes write past the last link.
     )
     if at_stations:
-        batches = station_batches(paths.station, np.ones(len(turned), bool))
-        _fill_station_views(radio.antennas, channel, batches)
+        fill_station_views(radio, channel)
     if at_users:
         _fill_user_views(radio.antennas, paths.arrival, channel.look)
     _fill_link_gains(radio.antennas, channel)
     if paths.usable is not None:
         channel.link_gain[~paths.usable] = 0
     return channel
+
+
+def fill_station_views(radio: Radio, channel: Channel) -> None:
+    """Fill in a channel's `sector` and `steer`."""
+    batches = station_batches(channel.station, np.ones(len(radio.antennas.rows), bool))
+    _fill_station_views(radio.antennas, channel, batches)
 
 
 def link_snr(radio: Radio, channel: Channel) -> Floats:

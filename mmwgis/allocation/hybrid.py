@@ -46,6 +46,12 @@ class Groups(NamedTuple):
     sector: Ints
     steer: Floats
 
+    @property
+    def numbers(self) -> Ints:
+        """By user, the number of its group among its station's, from 1."""
+        station = np.searchsorted(self.first, self.of_user, "right") - 1
+        return np.asarray(self.of_user - self.first[station] + 1)
+
 
 class _Batch(NamedTuple):
     """Some users of one station. Powers are over each user's noise and inter-cell interference.

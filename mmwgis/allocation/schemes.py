@@ -16,6 +16,7 @@ from mmwgis.allocation.heatmaps import Newcomers, one_more_user
 from mmwgis.allocation.hybrid import Groups, form_groups, join_groups
 from mmwgis.allocation.interference import build_couplings
 from mmwgis.allocation.refined import refine
+from mmwgis.allocation.sectors import by_sector
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas
 from mmwgis.radio.link import link_rates_mbps, to_db
@@ -35,9 +36,9 @@ class Allocation:
         intra_mw: Equation 9.
         inter_mw: Equation 10.
         power_mw: Of its beam.
-        air_time: Its share of its station's time.
-        beams: All beams that interfere: none under SU.
-        groups: Where stations send groups of beams in turn.
+        air_time: Its share of its radio's time.
+        beams: All beams that interfere, by the rows of `Radio.by_sector`: none under SU.
+        groups: Likewise, where they are sent in groups that take turns.
     """
 
     link: Ints
@@ -162,7 +163,7 @@ SCHEMES = {
         fills_up=True,
     ),
     "hybrid": Scheme(
-        "Both: a station serves groups of compatible beams in turn",
+        "Space and time division: a station serves groups of compatible beams in turn",
         "#cc79a7",
         _hybrid,
         lambda radio, channel, used, alone: join_groups(radio, channel, used.groups, alone),
@@ -184,9 +185,11 @@ def allocate(
     """Allocate links to the channel's receivers. `done` holds other schemes' allocations."""
     if done and mac in done:
         return done[mac]
-    scheme = SCHEMES[mac]
+    scheme, own = SCHEMES[mac], by_sector(radio, channel)
     base = [allocate(radio, channel, scheme.base, settings, done)] if scheme.base else []
-    return scheme.allocate(radio, channel, settings, *base)
+    base = [replace(one, link=own.links_of(one.link)) for one in base]
+    found = scheme.allocate(own.radio, own.channel, settings, *base)
+    return replace(found, link=own.paths_of(found.link))
 
 
 def leading_scheme(macs: Iterable[str]) -> str:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mmwgis.inputs import Inputs
     from mmwgis.simulation.outcome import Outcome
 
-_OF_THE_CRITERION = ("min_rate", "min_snr", "min_uplink", "availability", "los_only")
+_OF_THE_CRITERION = ("min_rate", "min_snr", "min_rsrp", "min_uplink", "availability", "los_only")
 
 
 class Job:

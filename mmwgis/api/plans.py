@@ -38,7 +38,7 @@ class PlanResult(Result):
 
     @cached_property
     def comparison(self) -> DataFrame:
-        """The rows of `comparison.csv`: the plan, and the lattice of as many stations."""
+        """The rows of `comparison.csv`: the plan, and any lattice of as many stations."""
         return comparison_table(self._outcome)
 
 

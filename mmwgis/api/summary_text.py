@@ -7,7 +7,16 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mmwgis._wording import cost_text, counted, indoors_caution, percent, scheme_label
+from mmwgis._wording import (
+    RSRP_SHARES,
+    cost_text,
+    counted,
+    indoors_caution,
+    percent,
+    plan_caveats,
+    real_first,
+    scheme_label,
+)
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -57,8 +66,8 @@ def run_text(outcome: "Outcome") -> str:
 def _schemes(macs: Mapping[str, Mapping[str, Any]]) -> str:
     titles = ("Scheme", "Coverage", "Mean", "Median", "5th pct", "Median SINR", "LOS", "Dropped")
     units = ("", "of users", "Mbit/s", "Mbit/s", "Mbit/s", "dB", "of links", "users")
-    rows = [
-        (
+    rows = {
+        mac: (
             scheme_label(mac),
             percent(figures["coverage"]),
             *(number(figures[f"{kind}_rate_mbps"]) for kind in ("mean", "median", "p5")),
@@ -67,8 +76,12 @@ def _schemes(macs: Mapping[str, Mapping[str, Any]]) -> str:
             number(figures["dropped_users"]),
         )
         for mac, figures in macs.items()
-    ]
-    return table([titles, units, *rows])
+    }
+    first, others = real_first(macs)
+    lines = table([titles, units, *(rows[mac] for mac in (*first, *others))]).splitlines()
+    if others:
+        lines.insert(-len(others), "For comparison:")
+    return "\n".join(lines)
 
 
 def _area(area: Mapping[str, Any]) -> str:
@@ -76,18 +89,23 @@ def _area(area: Mapping[str, Any]) -> str:
         return ""
     corners = area.get("corner_only_share")
     round_corners = f" ({percent(corners)} only round a corner)" if corners else ""
+    levels = [f"{percent(area[k])} at {dbm} dBm" for k, dbm in RSRP_SHARES.items() if k in area]
+    uplink = area.get("uplink_share_100_mbps")
     return (
-        f"Outdoor area: {percent(area['covered_share'])} covered{round_corners}, "
+        f"RSRP outdoors: {', '.join(levels)}.\n"
+        * bool(levels)
+        + f"Outdoor area: {percent(area['covered_share'])} covered{round_corners}, "
         f"{percent(area['los_share'])} in line of sight, "
-        f"{percent(area['share_1_gbps'])} at 1 Gbit/s."
+        f"{percent(area['share_1_gbps'])} at 1 Gbit/s"
+        + ("." if uplink is None else f", {percent(uplink)} at 100 Mbit/s up.")
     )
 
 
 def plan_text(summary: Mapping[str, Any], stations: "DataFrame") -> str:
     """Return what the plan achieves, how good that is, and the table beside the lattice."""
     plan = summary["plan"]
-    lines = [*_achieved(plan), _proof(plan), _capacity(plan["capacity"])]
-    macs = [] if plan["share_of"] == "dwellings" else list(summary["macs"])
+    lines = [*_achieved(plan), *plan_caveats(plan), _proof(plan), _capacity(plan["capacity"])]
+    macs = [] if plan["share_of"] == "dwellings" else real_first(summary["macs"])[0]
     parts = ["\n".join(filter(None, lines)), _comparison(plan, macs)]
     remarks = [_lattice_match(summary, stations), _capacity_hint(plan)]
     return "\n\n".join(filter(None, [*parts, "\n".join(filter(None, remarks))]))
@@ -123,9 +141,10 @@ def _proof(plan: Mapping[str, Any]) -> str:
         claim = f"it costs at least {math.floor(1e2 * bound + 1e-6) / 1e2:,.12g} to {goal}"
     else:
         claim = f"it takes at least {counted(round(bound), 'new station')} to {goal}"
+    where = " at these angles" * plan.get("has_sectors", False)
     if plan["optimal"]:
-        return f"Proven optimal: {claim}."
-    where = f" on the sample of {plan['sampled_cells']:,} cells" if plan["sampled_cells"] else ""
+        return f"Proven optimal{where}: {claim}."
+    where += f" on the sample of {plan['sampled_cells']:,} cells" if plan["sampled_cells"] else ""
     stop = " HiGHS ran out of time; --time-limit gives it more." if plan["timed_out"] else ""
     gap = "under 0.01" if 0 < plan["gap"] < 1e-4 else f"{100 * plan['gap']:.2f}"
     return f"Bound{where}: {claim} (gap {gap} %).{stop}"
@@ -167,9 +186,7 @@ def _comparison(plan: Mapping[str, Any], macs: list[str]) -> str:
 def _lattice_match(summary: Mapping[str, Any], stations: "DataFrame") -> str:
     lattice = summary["plan"]["comparison"]["lattice"]
     if lattice is None:
-        return "The area has too few street corners for a lattice to compare with." * (
-            "feeds" not in summary
-        )
+        return ""
     first = 1 + int((stations["covered_share"] < lattice["covered_share"]).sum())
     if first >= len(stations) or not lattice["covered_share"]:
         return ""
@@ -183,6 +200,7 @@ def _capacity_hint(plan: Mapping[str, Any]) -> str:
         return ""
     if plan["share_of"] == "dwellings":
         return ""
-    if (own.get("sdma_mean_rate_mbps") or 0) >= (lattice.get("sdma_mean_rate_mbps") or 0):
+    mean = f"{'hybrid' if 'hybrid_mean_rate_mbps' in own else 'sdma'}_mean_rate_mbps"
+    if (own.get(mean) or 0) >= (lattice.get(mean) or 0):
         return ""
     return "Coverage is not capacity: --objective capacity moves the stations for throughput."

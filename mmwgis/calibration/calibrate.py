@@ -23,12 +23,12 @@ from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import to_db
 from mmwgis.readers.formats.request import doubt
 from mmwgis.readers.measurements import Walk
-from mmwgis.scenario.load import calibration_record, changed
+from mmwgis.scenario.load import calibration_record, changed, preset_scenario
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.backhaul.operation import on_air
 from mmwgis.simulation.outcome import Fit, Outcome
-from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.rasters import BY_NAME
 from mmwgis.simulation.simulate import own_stations, simulate_stations
 from mmwgis.simulation.tables import kind_names
@@ -92,9 +92,11 @@ def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         if walk.quantity == "rsrp_dbm" and scenario.radio.subcarrier_khz is None:
             warn(f"RSRP needs radio.subcarrier_khz, so {_USUAL_SUBCARRIER_KHZ} is taken.")
             scenario = changed(scenario, {"radio.subcarrier_khz": _USUAL_SUBCARRIER_KHZ})
-        prepared = PreparedSite(scenario, inputs)
-        stations = own_stations(prepared)
-        found = _compare(prepared, stations, walk)
+        stations = own_stations(prepared := PreparedSite(scenario, inputs))
+        with muted():  # The run that follows warns of the radio.
+            as_measured = PreparedSite(_as_measured(scenario), inputs)
+            network = as_measured.network(stations).only(on_air(prepared, stations).on_air)
+        found = _compare(as_measured, network, walk)
         terms, values = found.figures["fitted"], flat(scenario)
         record = calibration_record(
             scenario.radio.frequency_ghz, {key: values[key] for key in terms}
@@ -107,6 +109,18 @@ def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
             inputs = replace(inputs, stations=inputs.stations.assign(planned=False))
         fitted = PreparedSite(changed(scenario, changes | {"plan.existing_rows": None}), inputs)
         return replace(simulate_stations(fitted, stations, warnings, rasters), fit=found)
+
+
+def _as_measured(scenario: Scenario) -> Scenario:
+    """Return the scenario without its allowances for fading and rain, which no walk holds.
+
+    Its corner paths go on past the link budget, since that is what the fit may change.
+    """
+    radio, preset, tracing = scenario.radio, preset_scenario(scenario).radio, scenario.tracing
+    body_db = radio.body_loss_db + preset.margin_db - preset.body_loss_db  # No preset has fading.
+    changes = {"radio.margin_db": min(radio.margin_db, body_db), "air.rain_mm_h": 0}
+    round_m = tracing.max_corner_length_m or tracing.max_length_m
+    return changed(scenario, changes | {"tracing.max_corner_length_m": round_m})
 
 
 def _spots(walk: Walk, station: Ints) -> tuple[pd.DataFrame, Ints, Ints]:
@@ -150,10 +164,8 @@ def _servers(
     return unnamed
 
 
-def _compare(prepared: PreparedSite, stations: GeoDataFrame, walk: Walk) -> Fit:
-    scenario, site = prepared.scenario, prepared.site
-    with muted():  # The run that follows warns of the radio.
-        network = on_air(prepared, stations)
+def _compare(prepared: PreparedSite, network: Network, walk: Walk) -> Fit:
+    scenario, site, stations = prepared.scenario, prepared.site, network.stations
     cells, sign = np.unique(walk.cell), -1 if walk.quantity == "path_loss_db" else 1
     traced = network.trace_cells(cells, scenario.compute.threads)[0]
     # A site's further sectors are `a#2` and so on, and its id in a log stands for them all.

@@ -24,6 +24,7 @@ Force = Annotated[
 ]
 
 _REPEATABLE = ("buildings", "mac")
+_ON_UNASKED = ("aim",)
 _GROUPS = {title: Group(title, sort_key=(1, place)) for place, title in enumerate(GROUPS)}
 _SET = Parameter(
     name="--set",
@@ -87,7 +88,9 @@ def _hint(name: str, option: Option) -> Any:
     """Take every value as text, so that the settings' own validation words all refusals."""
     group = _GROUPS[option.group]
     if not option.metavar:
-        return Annotated[bool | None, Parameter(name=flag(name), help=option.help, group=group)]
+        off = [flag(f"no_{name}")] * (name in _ON_UNASKED)
+        switch = Parameter(name=flag(name), negative=off, help=option.help, group=group)
+        return Annotated[bool | None, switch]
     kind, more = (list[str], "; repeatable") if name in _REPEATABLE else (str, "")
     text = option.help + more
     parameter = Parameter(name=flag(name), metavar=option.metavar, help=text, group=group)

@@ -12,6 +12,7 @@ from pandas import DataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from mmwgis.export.safety.gdal import check_space, gdal_failure
+from mmwgis.geometry.site import KNOWN_GROUND
 
 _VERSION = "1.2"
 """Nothing of later versions is needed, and GDAL before 3.7 warns of 1.4."""
@@ -46,6 +47,8 @@ def write_layer(
     """
     indexed = indexed and isinstance(frame, GeoDataFrame)
     options = {"SPATIAL_INDEX": "YES" if indexed else "NO", "DESCRIPTION": description}
+    stated = {"credit": credit, KNOWN_GROUND: frame.attrs.get(KNOWN_GROUND)}
+    stated = {name: text for name, text in stated.items() if text}
     check_space(file, _likely_bytes(frame))
     try:
         with _unsynced():
@@ -56,11 +59,11 @@ def write_layer(
                 driver="GPKG",
                 geometry_type=geometry_type,
                 promote_to_multi=geometry_type and geometry_type.startswith("Multi"),
-                layer_metadata={"credit": credit} if credit else None,
+                layer_metadata=stated or None,
                 dataset_options={"VERSION": _VERSION},
                 layer_options=options,
             )
-        _verify(frame, file, layer, indexed=indexed, credited=bool(credit))
+        _verify(frame, file, layer, indexed=indexed, credited=bool(stated))
     except (DataSourceError, DataLayerError, sqlite3.DatabaseError) as error:
         raise gdal_failure(file, error) from error
 

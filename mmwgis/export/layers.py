@@ -14,6 +14,9 @@ from mmwgis.deploy.stations import SAME_PLACE_M
 from mmwgis.export.tables import rounded, unit_of
 from mmwgis.geometry.crs import with_degrees
 from mmwgis.geometry.site import Site
+from mmwgis.inputs import ANGLES, angles_by_id
+from mmwgis.radio.equipment import station_mounts
+from mmwgis.radio.gain import SECTORS
 from mmwgis.readers.points import OWN, REPORTED
 from mmwgis.simulation.outcome import Layer, Outcome
 
@@ -52,8 +55,14 @@ def sheet(layer: Layer) -> pd.DataFrame:
 
 
 def station_sheet(outcome: Outcome) -> GeoDataFrame:
-    """Return the rows of `stations.csv`, with the feeds, the mounts and the user's columns."""
+    """Return the rows of `stations.csv`, with angles, feeds, mounts and the user's columns."""
     stations = (outcome.stations if outcome.plan is None else outcome.plan).copy()
+    if (has_sectors := outcome.radio.antennas.rows["kind"][:-1] == SECTORS).any():
+        used = station_mounts(outcome.scenario.stations, outcome.site, outcome.stations)
+        given = angles_by_id(outcome.stations, stations["id"])
+        stations = stations.drop(columns=list(ANGLES), errors="ignore")
+        for place, name in enumerate(ANGLES, list(stations).index("height_m") + 1):
+            stations.insert(place, name, np.where(has_sectors, used[name], given[name]))
     if feeds := outcome.layers.get("feeds"):
         stations = stations.join(rounded(pd.DataFrame(feeds.frame).filter(REPORTED)))
     if "costs" in outcome.sheets:

@@ -45,6 +45,7 @@ def write_plan(outcome: Outcome, stations: GeoDataFrame, file: Path) -> None:
 def layer_names(outcome: Outcome) -> list[str]:
     """Return the names of the run's layers, but for those of `Outcome.layers`."""
     names = ["area", "buildings", "stations", "users", *(f"links_{mac}" for mac in outcome.links)]
+    names += [] if outcome.site.unknown.is_empty else ["unknown_ground"]
     names += ["coverage_holes"] if outcome.rasters else []
     names += ["sectors"] if len(wedges_of(outcome)) else []
     return names + ([] if outcome.site.trees is None else ["trees"])
@@ -56,9 +57,10 @@ def _features(outcome: Outcome, stations: GeoDataFrame, name: str) -> tuple[GeoD
     match name:
         case "sectors":
             return rounded(wedges_of(outcome)), "Polygon"
-        case "area":
-            area = {"area_m2": [round(site.area.area, 1)]}
-            return GeoDataFrame(area, geometry=[site.area], crs=site.crs), "MultiPolygon"
+        case "area" | "unknown_ground":
+            shape = site.area if name == "area" else site.unknown
+            area = {"area_m2": [round(shape.area, 1)]}
+            return GeoDataFrame(area, geometry=[shape], crs=site.crs), "MultiPolygon"
         case "buildings":
             return site.buildings, "MultiPolygon"
         case "trees":

@@ -1,18 +1,21 @@
 """A site: everything that was read about the place, in the working CRS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from geopandas import GeoDataFrame
 from pyproj import CRS
-from shapely import Geometry
+from shapely import Geometry, Polygon
 
 from mmwgis._arrays import Bools, Floats
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.surface import Surface
+
+KNOWN_GROUND = "known_ground"
+"""Among the `attrs` of footprints that were cut to a site: where they are complete, as WKT."""
 
 _MOSTLY = 0.75
 
@@ -23,9 +26,9 @@ class Site:
 
     Attributes:
         crs: The working CRS: metres, x east and y north.
-        area: The (multi)polygon where the network is.
+        area: The (multi)polygon where the network is, less `unknown`.
         extent: The area and its margin.
-        grid: Covers the area.
+        grid: Covers the area as it was asked for.
         outdoors: (rows, columns); cells whose centre is in the area and in no building at the
             users' height.
         buildings: Every footprint that touches the extent, whole: valid 2D (multi)polygons on a
@@ -40,6 +43,8 @@ class Site:
         trees: Crowns as polygons with `base_m` and `height_m` above `ground_m`; or None.
         streets: Those that came with footprints from OpenStreetMap; or None.
         surface: What fixed links must clear, and masts stand on; or None.
+        unknown: The part of the extent that the footprints' files do not reach.
+        asked_area: The area with its unknown part; None if that is the same.
     """
 
     crs: CRS
@@ -54,11 +59,18 @@ class Site:
     trees: GeoDataFrame | None = None
     streets: GeoDataFrame | None = None
     surface: Surface | None = None
+    unknown: Geometry = field(default_factory=Polygon)
+    asked_area: Geometry | None = None
+
+    @property
+    def whole_area(self) -> Geometry:
+        """The area as it was asked for."""
+        return self.asked_area or self.area
 
     @property
     def center(self) -> tuple[float, float]:
         """The latitude and longitude of the area's middle, to six decimals."""
-        middle = self.area.centroid
+        middle = self.whole_area.centroid
         lon, lat = project_xy(middle.x, middle.y, self.crs, WGS84)
         return round(float(lat), 6), round(float(lon), 6)
 

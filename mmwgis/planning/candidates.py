@@ -78,7 +78,7 @@ def find_places(scenario: Scenario, inputs: Inputs) -> Places:
             found.append(_on_roofs(scenario, site))
         offered = pd.concat(found, ignore_index=True)
     candidates = pinned(offered[[name for name in offered if not name.startswith(OWN)]])
-    candidates = candidates[_usable(scenario, candidates, existing, inputs.keep_out)]
+    candidates = candidates[_usable(scenario, candidates, existing, inputs)]
     _check_costs(scenario, candidates)
     parts = (
         [pinned(existing.drop(columns="new", errors="ignore")), candidates]
@@ -127,12 +127,13 @@ def _usable(
     scenario: Scenario,
     candidates: GeoDataFrame,
     existing: GeoDataFrame,
-    keep_out: GeoDataFrame | None,
+    inputs: Inputs,
 ) -> Bools:
     spacing_m = scenario.plan.spacing_m
     nearness = "too near" if spacing_m > STAND_OFF_M else "at"
     rules = (
-        ("in keep-out polygons", keep_out, 0.0),
+        ("in keep-out polygons", inputs.keep_out, 0.0),
+        ("on unknown ground", GeoDataFrame(geometry=[inputs.site.unknown]), 0.0),
         (f"{nearness} an existing station", existing, np.nextafter(max(spacing_m, STAND_OFF_M), 0)),
     )
     usable, reasons = np.ones(len(candidates), bool), []

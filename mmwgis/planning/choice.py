@@ -25,7 +25,7 @@ from mmwgis.planning.coverage import (
 )
 from mmwgis.planning.goal import cost_option
 from mmwgis.planning.problem import Limits, Problem
-from mmwgis.planning.solve import Answer, solve, with_bound
+from mmwgis.planning.solve import Answer, Solution, solve, trimmed, with_bound
 from mmwgis.scenario.settings import PlanSettings, Scenario
 from mmwgis.simulation import aiming
 from mmwgis.simulation.aiming import Angles
@@ -35,6 +35,8 @@ from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.targets import Cells, Targets, cell_targets, search_cells
 
 _BOUNDED = {"count": "new_stations", "cost": "cost"}
+_STATIONS_AN_AREA = 100
+"""In a city no station adds much of the whole. There a gain is of what so many could cover."""
 _ROUNDING = 1e-12
 """Relative; 7 cells in 100 meet a target of 0.07, whose product with 100 is a little over 7."""
 
@@ -108,7 +110,7 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
     check_enough_stations(plan, places)
     limits = Limits(plan.count or np.inf, np.inf if plan.budget is None else plan.budget)
     coverage = build_coverage(prepared, places.table, targets)
-    angles = aiming.free_angles(prepared, coverage.network) if scenario.stations.aim else None
+    angles = aiming.angles_to_plan(prepared, coverage.network, places.existing)
     covered, angles = find_covered(coverage, targets, scenario, angles)
     aimed = None
     if angles is not None and angles.free.any():
@@ -121,7 +123,7 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
     )
     whole = float(targets.weight.sum())
     wanted = wanted_weight(demand, problem)
-    answer, target, timed_out = solve(problem, limits, wanted, plan.time_limit_s, aimed)
+    (answer, target, timed_out), left = _solved(demand, problem, limits, plan.time_limit_s, aimed)
     if not places.existing + len(answer.chosen):
         raise SettingError(
             f"No plan that was found within the budget and spacing gives any {_what(scenario)} "
@@ -157,9 +159,48 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
         ),
         "timed_out": timed_out,
         "capacity": capacity,
+        "left_out": left,
     }
     _warn_of_shortfalls(scenario, site, len(problem), len(chosen), figures, shares)
     return Choice(places, chosen, shares, figures)
+
+
+def _solved(
+    demand: Demand,
+    problem: Problem,
+    limits: Limits,
+    time_limit_s: float | None,
+    known: Ints | None = None,
+) -> tuple[Solution, dict[str, Any] | None]:
+    """Return the answer to the goal, and its `left_figures`."""
+    wanted = wanted_weight(demand, problem)
+    whole = solve(problem, limits, wanted, time_limit_s, known)
+    if not may_stop_early(demand.prepared.scenario.plan, is_met=whole.target == wanted):
+        return whole, None
+    found = trimmed(problem, limits, whole, least_gain(demand, problem))
+    plans = whole.answer.chosen, found.answer.chosen
+    return found, left_figures(demand, *((len(one), problem.value(one)) for one in plans))
+
+
+def may_stop_early(plan: PlanSettings, *, is_met: bool) -> bool:
+    """Tell whether stations that add little are left out: a count and a target that is met stay."""
+    buys_coverage = plan.budget is not None and plan.objective == "coverage"
+    return plan.min_gain > 0 and (buys_coverage or not is_met)
+
+
+def least_gain(demand: Demand, problem: Problem) -> float:
+    """Return the weight that makes a station worth building."""
+    share, whole = demand.prepared.scenario.plan.min_gain, float(demand.targets.weight.sum())
+    most = problem.coverers.spread(problem.weight, len(problem)).max(initial=0)
+    return float(share * min(whole, _STATIONS_AN_AREA * most))
+
+
+def left_figures(
+    demand: Demand, before: tuple[int, float], after: tuple[int, float]
+) -> dict[str, Any] | None:
+    """Return how many stations a plan gave up, and their share; given counts and weights."""
+    share = (before[1] - after[1]) / float(demand.targets.weight.sum())
+    return {"stations": before[0] - after[0], "share": share} if before[0] > after[0] else None
 
 
 def _costs(scenario: Scenario, places: Places, coverage: Coverage) -> Floats:
@@ -200,7 +241,7 @@ def _aimed_together(
     """
     prepared, targets, scenario = demand.prepared, demand.targets, demand.prepared.scenario
     problem = pose_problem(covered.copy(), targets.weight, places, scenario.plan, costs)
-    chosen = solve(problem, limits, wanted_weight(demand, problem), time_limit_s=0).answer.chosen
+    chosen = _solved(demand, problem, limits, time_limit_s=0)[0].answer.chosen
     degrees = angles.degrees.copy()
     if len(rows := places.rows(chosen)):
         stations = places.table.iloc[rows].reset_index(drop=True)
@@ -309,6 +350,6 @@ def _warn_of_shortfalls(
         why += f"; closed courtyards are {100 * courtyards:.1f} % of the area"
     warn(
         f"The target is out of reach: all {candidates:,} candidates together cover "
-        f"{100 * reachable:.2f} %. {why}. This plan covers what can be reached. Try --target-of "
-        "reachable, or --candidates corners,roofs."
+        f"{100 * reachable:.2f} %. {why}. Try more candidates, such as --candidates "
+        "corners,roofs, or --target-of reachable."
     )

@@ -65,6 +65,17 @@ class Mender:
         best = self._against_rivals(best)
         return self._pruned(best) if goal.target or goal.by_price else best
 
+    def worthwhile(
+        self, best: tuple[Trial, Operation | None], least: float
+    ) -> tuple[Trial, Operation | None]:
+        """Give up, weakest first, the stations that add less than this weight in a run."""
+        while best[0].chosen:
+            less = self._within_limits(self._search.weakest_gone(best[0])[0])
+            if best[0].value - less[0].value >= least or not less[0].value:
+                break
+            best = less
+        return best
+
     def _against_rivals(
         self, best: tuple[Trial, Operation | None]
     ) -> tuple[Trial, Operation | None]:

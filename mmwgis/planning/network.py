@@ -16,7 +16,16 @@ from mmwgis.planning import solve
 from mmwgis.planning.bounds import cost_bound, coverage_bound, rounded_up
 from mmwgis.planning.candidates import Places
 from mmwgis.planning.capacity import capacity_figures, moved_for_capacity
-from mmwgis.planning.choice import Choice, Demand, check_enough_stations, drops_of, wanted_weight
+from mmwgis.planning.choice import (
+    Choice,
+    Demand,
+    check_enough_stations,
+    drops_of,
+    least_gain,
+    left_figures,
+    may_stop_early,
+    wanted_weight,
+)
 from mmwgis.planning.coverage import Shares, build_coverage, find_covered, pose_problem
 from mmwgis.planning.goal import cost_option
 from mmwgis.planning.highs import OPTIMAL, STOPPED
@@ -65,7 +74,8 @@ def choose_network(demand: Demand, places: Places) -> Choice:
     if plan.objective == "capacity":
         trial, capacity = _for_capacity(demand, places, search, goal, trial)
     hoped = goal.target or trial.value
-    trial, found = Mender(prepared.part(Supplier), search, goal).mended(trial)
+    mender = Mender(prepared.part(Supplier), search, goal)
+    trial, found = mender.mended(trial)
     if (lost := (hoped - trial.value) / whole) > _WORTH_A_WORD:
         warn(
             f"Interference costs this plan {100 * lost:.1f} points of coverage. If you may use "
@@ -73,9 +83,20 @@ def choose_network(demand: Demand, places: Places) -> Choice:
         )
     if not trial.value:
         raise SettingError(_why_nobody_is_served(search, limits))
+    left = None
+    if may_stop_early(plan, is_met=trial.value >= (wanted or 0)):
+        before = len(trial.chosen), trial.value
+        trial, found = mender.worthwhile((trial, found), least_gain(demand, problem))
+        left = left_figures(demand, before, (len(trial.chosen), trial.value))
+        if left and goal.target is not None and goal.target <= before[1]:
+            goal = goal._replace(target=trial.value)
+            bound = _least_spent(setting, goal, trial)
     chosen, shares = _built(demand, places, setting, trial, found)
     while (
-        demand.sampled and goal.target and (short := goal.target / whole - shares.covered[-1]) > 0
+        not left
+        and demand.sampled
+        and goal.target
+        and (short := goal.target / whole - shares.covered[-1]) > 0
     ):
         more = goal._replace(target=trial.value + short * whole)  # A plan flatters its sample.
         longer = search.filled(trial, Limits(), trial.value + short * whole, by_price=goal.by_price)
@@ -101,6 +122,7 @@ def choose_network(demand: Demand, places: Places) -> Choice:
         "optimal": bool(gap <= solve.TOLERANCE and not demand.sampled and capacity is None),
         "timed_out": timed_out,
         "capacity": capacity,
+        "left_out": left,
     }
     _warn_of_shortfalls(scenario, figures, len(chosen), shares)
     return Choice(places, chosen, shares, figures)
@@ -140,9 +162,9 @@ def _pose(demand: Demand, places: Places) -> tuple[Places, Setting]:
     prepared, scenario, targets = demand.prepared, demand.prepared.scenario, demand.targets
     existing, table = places.existing, places.table
     table, covered = table.assign(new=np.arange(len(table)) >= existing), None
-    if scenario.stations.aim or not targets.are_homes:
-        coverage = build_coverage(prepared, table, targets)
-        angles = aiming.free_angles(prepared, coverage.network) if scenario.stations.aim else None
+    coverage = build_coverage(prepared, table, targets)
+    angles = aiming.angles_to_plan(prepared, coverage.network, existing)
+    if angles is not None or not targets.are_homes:
         covered, angles = find_covered(coverage, targets, scenario, angles)
         table = table if angles is None else angles.written(table)
     plant = prepared.part(Supplier).plant(table, offers=False)
@@ -178,9 +200,15 @@ def _quick_answer(search: RouteSearch, goal: Goal) -> tuple[Goal, Trial, float]:
         if (by_price or target) and start.value >= most:  # No more can be, so save on the way.
             start = search.least_for(start.value, start, 0, by_price=by_price)
         return goal._replace(target=None), start, most
-    bound = cost_bound(problem, target, setting.candidate[list(start.chosen)])
-    bound += by_price * least_radio_cost(setting) * target
+    bound = _least_spent(setting, goal, start)
     return goal, search.least_for(target, start, bound, by_price=by_price), bound
+
+
+def _least_spent(setting: Setting, goal: Goal, good: Trial) -> float:
+    """Return a bound on what it takes to meet a target, as a good trial does."""
+    assert goal.target is not None
+    bound = cost_bound(setting.problem, goal.target, setting.candidate[list(good.chosen)])
+    return bound + goal.by_price * least_radio_cost(setting) * goal.target
 
 
 def _proven(

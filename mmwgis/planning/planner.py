@@ -16,9 +16,12 @@ from mmwgis.planning.choice import Choice, Demand, choose_stations
 from mmwgis.planning.coverage import Shares, build_coverage
 from mmwgis.planning.network import choose_network, is_for_a_network
 from mmwgis.planning.problem import whole_weights
+from mmwgis.radio.gain import SECTORS
+from mmwgis.scenario.load import changed, street_kind
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.aiming import aim
-from mmwgis.simulation.backhaul.operation import check_fibre
+from mmwgis.scenario.shipped import STREETS
+from mmwgis.simulation.aiming import aimed_together, angles_to_plan
+from mmwgis.simulation.backhaul.operation import check_fibre, on_air
 from mmwgis.simulation.backhaul.plant import is_a_network, is_costed
 from mmwgis.simulation.criterion import criterion_text
 from mmwgis.simulation.homes import survey_of
@@ -34,10 +37,7 @@ def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
     with collecting_warnings(inputs.warnings) as warnings:
         prepared, places = PreparedSite(scenario, inputs), find_places(scenario, inputs)
         check_fibre(prepared)
-        if survey := prepared.part(survey_of):
-            demand = Demand(prepared, survey.targets)
-        else:
-            demand = Demand.of_cells(prepared, cell_weights(inputs))
+        demand = _demand(prepared)
         choice = (choose_network if is_for_a_network(scenario) else choose_stations)(demand, places)
         stations = choice.places.stations(choice.chosen)
         stations = stations[list(dict.fromkeys(["id", "lon", "lat", *stations]))]
@@ -54,10 +54,11 @@ def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         los_share=choice.shares.los,
     )
     summary = _summary(outcome, places, choice) | {
+        "by_streets": _by_streets(demand, outcome, float(choice.shares.covered[-1])),
         "comparison": {
             "plan": figures(choice.shares, outcome.summary["macs"]),
             "lattice": lattice_figures(demand, outcome),
-        }
+        },
     }
     unaimed = places.table.loc[choice.places.table.index[choice.places.rows(choice.chosen)]]
     given = radios.drop(columns=list(ANGLES), errors="ignore")
@@ -69,6 +70,12 @@ def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         summary={**outcome.summary, "plan": summary},
         plan=stations,
     )
+
+
+def _demand(prepared: PreparedSite) -> Demand:
+    if survey := prepared.part(survey_of):
+        return Demand(prepared, survey.targets)
+    return Demand.of_cells(prepared, cell_weights(prepared.inputs))
 
 
 def cell_weights(inputs: Inputs) -> Array:
@@ -90,20 +97,47 @@ def _summary(outcome: Outcome, places: Places, choice: Choice) -> dict[str, Any]
         "cost": outcome.summary["costs"]["total"] if "costs" in outcome.summary else cost,
         "covered_share": float(choice.shares.covered[-1]),
         "los_share": float(choice.shares.los[-1]),
+        "has_sectors": bool((outcome.radio.antennas.rows["kind"][:-1] == SECTORS).any()),
         **choice.figures,
     }
 
 
+def _by_streets(demand: Demand, outcome: Outcome, own_share: float) -> dict[str, float] | None:
+    """Return the covered share in each kind of street; None unless that is what is in doubt."""
+    scenario, stations = outcome.scenario, outcome.stations
+    own, are_homes = street_kind(scenario), demand.targets.are_homes
+    if own is None or scenario.calibration.frequency_ghz is not None:
+        return None
+    if demand.targets.criterion.is_fixed or (are_homes and is_a_network(scenario)):
+        return None
+
+    def share(kind: str) -> float:
+        prepared = PreparedSite(changed(scenario, {"streets.kind": kind}), outcome.inputs)
+        prepared.scene = demand.prepared.scene
+        other = _demand(prepared)
+        coverage = build_coverage(prepared, stations, other.targets)
+        network = coverage.network.only(on_air(demand.prepared, stations).on_air)
+        shares = other.shares(replace(coverage, network=network), np.arange(len(stations)))
+        return float(shares.covered[-1])
+
+    with muted():
+        return {kind: own_share if kind == own else share(kind) for kind in STREETS}
+
+
 def lattice_figures(demand: Demand, outcome: Outcome) -> dict[str, Any] | None:
-    """Return what the lattice achieves; None if it would need feeds, or too many corners."""
+    """Return what the lattice achieves; None if it could not be built in the plan's stead."""
     prepared = demand.prepared
     scenario, site, count = outcome.scenario, outcome.site, len(outcome.stations)
-    if is_a_network(scenario) or len(find_corners(site, scenario.stations.height_m)) < count:
+    if is_a_network(scenario) or scenario.candidates.file is not None:
+        return None
+    if len(find_corners(site, scenario.stations.height_m)) < count:
         return None
     with progress("Comparing with the lattice"), muted():
         stations = lattice(site, count, scenario.stations.height_m)
-        if scenario.stations.aim:
-            stations = aim(prepared, stations, demand.to_aim_at(count))
+        if angles := angles_to_plan(prepared, demand.targets.network(stations), existing=0):
+            targets = demand.to_aim_at(count)
+            angles = aimed_together(prepared, targets.network(stations), angles, targets)
+            stations = angles.written(stations)
         shares = demand.shares(build_coverage(prepared, stations, demand.targets), np.arange(count))
         network = prepared.network(stations)
         paths, _ = prepared.user_paths(network)

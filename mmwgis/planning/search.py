@@ -73,6 +73,20 @@ def pruned(problem: Problem, chosen: Ints, target: float) -> Ints:
     return search.chosen()
 
 
+def worthwhile(problem: Problem, chosen: Ints, limits: Limits, least: float) -> Ints:
+    """Return a plan in which each station adds at least this weight, as no further one would."""
+    search = _Search(problem, limits, chosen)
+    selection, before = search.selection, None
+    while before != (before := sorted(selection.chosen)):  # Each change adds to value − least · n.
+        gain = selection.gains[0] * selection.free(limits)
+        weakest = min(selection.chosen, key=selection.loss, default=None)
+        if weakest is not None and selection.loss(weakest) < min(least, selection.value):
+            selection.remove(weakest)
+        elif gain.max() >= least:
+            selection.add(int(gain.argmax()))
+    return search.chosen()
+
+
 def padded(problem: Problem, chosen: Ints, limits: Limits) -> Ints:
     """Use up the limits with the candidates that best back up thinly covered cells."""
     if len(chosen) >= limits.stations:

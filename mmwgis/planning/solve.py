@@ -87,6 +87,22 @@ def solve(
         return Solution(answer, target if met else None, highs.timed_out)
 
 
+def trimmed(problem: Problem, limits: Limits, found: Solution, least: float) -> Solution:
+    """Return a solution without the stations that add less than this weight."""
+    answer, target, timed_out = found
+    while True:
+        chosen = search.worthwhile(problem, answer.chosen, limits, least)
+        if np.array_equal(chosen, np.sort(answer.chosen)):
+            return Solution(answer, target, timed_out)
+        if target is None:
+            return Solution(with_bound(problem, None, chosen, answer.bound), None, timed_out)
+        # What is left may be had for less. Unless it is, the plan stays and gets its own bound.
+        target = problem.value(chosen)
+        answer = cheapest_for(problem, target, None, chosen)[0]
+        if problem.cost[answer.chosen].sum() >= problem.cost[chosen].sum():
+            return Solution(with_bound(problem, target, chosen, answer.bound), target, timed_out)
+
+
 def effort_for(
     pool: Executor, problem: Problem, time_limit_s: float | None
 ) -> tuple[Highs, Effort | None]:

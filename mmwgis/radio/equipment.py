@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,11 @@ from mmwgis.radio.link import RateModel, from_db, noise_dbm, station_power_dbm, 
 from mmwgis.radio.losses import Losses, to_homes
 from mmwgis.radio.rates import NR_OCCUPIED_SHARE
 from mmwgis.scenario.settings import Scenario, StationSettings
-from mmwgis.tracing.paths import CORNER, Paths, directions
+from mmwgis.tracing.paths import CORNER, Paths, direct_paths
 
 UNLIMITED_BEAMS = 2**31 - 1
 
+_LENGTHS_M = np.geomspace(1, 20_000, 400)
 _MOUNT_KEYS = ("sectors", "azimuth_deg", "tilt_deg")
 _NEEDS_SECTORS = (
     "the antenna turns to face every beam. Use a panel such as panel-8x8, or a pattern file "
@@ -53,6 +55,7 @@ class Radio:
         losses: What lies between the antennas.
         broadcast_mw: (stations,) the power of one resource element, less what a broadcast beam
             lacks in gain. None without a subcarrier spacing.
+        sector_radios: Whether each sector has that power and beam limit, and its own air time.
     """
 
     antennas: Antennas
@@ -64,6 +67,25 @@ class Radio:
     uplink_power_mw: float
     losses: Losses
     broadcast_mw: Floats | None
+    sector_radios: bool = False
+
+    @cached_property
+    def by_sector(self) -> "Radio":
+        """The same with a row for each radio of a station; itself if none has several."""
+        counts = self.antennas.rows["sector_count"]
+        if not self.sector_radios or (counts == 1).all():
+            return self
+        row = np.repeat(np.arange(len(counts)), counts)
+        rows, station = self.antennas.rows[row], row[:-1]
+        rows["first_facing"] += 4 * (np.arange(len(row)) - np.searchsorted(row, row))
+        rows["sector_count"] = 1
+        return replace(
+            self,
+            antennas=self.antennas._replace(rows=rows),
+            power_mw=self.power_mw[station],
+            max_beams=self.max_beams[station],
+            broadcast_mw=None if self.broadcast_mw is None else self.broadcast_mw[station],
+        )
 
     @property
     def needs_points(self) -> bool:
@@ -135,6 +157,7 @@ def build_radio(
         uplink_power_mw=from_db(uplink_dbm),
         losses=to_homes(losses, scenario) if scenario.users.fixed else losses,
         broadcast_mw=_broadcast_mw(scenario, stations, antennas, power_mw),
+        sector_radios=scenario.stations.sector_radios,
     )
     _warn_of_cut_corner_paths(scenario, radio)
     return radio
@@ -261,23 +284,48 @@ def _warn_of_idle_mounts(
         )
 
 
-def _warn_of_cut_corner_paths(scenario: Scenario, radio: Radio) -> None:
-    """Warn if a path that turns one corner would still give a link at its greatest length."""
-    tracing = scenario.tracing
-    if not tracing.corner_paths or tracing.paths is not None or not len(radio.power_mw):
-        return
-    one, level = np.ones(1), directions(np.zeros(1), np.zeros(1))
-    longest = Paths(
-        np.arange(2), np.zeros(1, np.int32), np.full(1, CORNER), np.zeros(1, np.int32),
-        one * tracing.max_corner_length_m, level, level, lower_end_m=one, turn_deg=90 * one,
-    )  # fmt: skip
+def reach_m(radio: Radio, *, between_stations: bool = False) -> Floats:
+    """Return for each station a length beyond which no direct link of its reaches the floor."""
     peak = radio.antennas.rows["peak"]
-    best_mw = (radio.power_mw * peak[:-1]).max() * peak[-1]
-    gain = replace(radio.losses, walls=None).gain(longest)[0]
-    if best_mw * gain / radio.noise_mw > 2 * radio.rate.sinr_min:
+    heard = (
+        peak[:-1].max(initial=0) / radio.station_noise_mw
+        if between_stations
+        else peak[-1] / radio.noise_mw
+    )
+    return _length_at_floor_m(radio, _level_paths(np.inf), 1.1 * heard)
+
+
+def corner_reach_m(radio: Radio, spare_db: float) -> Floats:
+    """Likewise of a link that turns by a right angle, and may be this far under the floor."""
+    count = len(_LENGTHS_M)
+    paths = _level_paths(np.inf if radio.losses.mounted else 0)
+    paths = replace(paths, kind=np.full(count, CORNER), turn_deg=np.full(count, 90.0))
+    heard = radio.antennas.rows["peak"][-1] / radio.noise_mw
+    return _length_at_floor_m(radio, paths, from_db(spare_db) * heard)
+
+
+def _level_paths(height_m: float) -> Paths:
+    ends = np.zeros((len(_LENGTHS_M), 2, 3))
+    ends[:, 1, 0] = _LENGTHS_M
+    return direct_paths(np.zeros(len(ends), int), ends, np.full(len(ends), float(height_m)))
+
+
+def _length_at_floor_m(radio: Radio, paths: Paths, heard: float) -> Floats:
+    """`heard` is the receiver's gain over its noise."""
+    loss = 1 / replace(radio.losses, walls=None).gain(paths)
+    most = radio.power_mw * radio.antennas.rows["peak"][:-1] * heard / radio.rate.sinr_min
+    lengths_m: Floats = _LENGTHS_M[np.searchsorted(loss, most).clip(max=len(loss) - 1)]
+    return lengths_m
+
+
+def _warn_of_cut_corner_paths(scenario: Scenario, radio: Radio) -> None:
+    tracing, most_m = scenario.tracing, scenario.tracing.max_corner_length_m
+    if not tracing.corner_paths or tracing.paths is not None or most_m is None:
+        return
+    if corner_reach_m(radio, -3).max(initial=0) > most_m:
         _report.warn(
-            f"These radios reach farther round a corner than the {tracing.max_corner_length_m:g} m "
-            "of tracing.max_corner_length_m. Raise it, or the shadows beyond stay too empty."
+            f"These radios reach farther round a corner than the {most_m:g} m of "
+            "tracing.max_corner_length_m. Unset it, or the shadows beyond stay too empty."
         )
 
 

@@ -12,6 +12,7 @@ from mmwgis.geometry.site import Site
 from mmwgis.radio import attenuation
 from mmwgis.radio.link import LIGHT_SPEED_M_S, free_space_gain, from_db, to_db
 from mmwgis.radio.walls import Walls, material_named, wall_gain, wall_permittivities
+from mmwgis.scenario.load import street_kind
 from mmwgis.scenario.section import Section
 from mmwgis.scenario.settings import AirSettings, RadioSettings, Scenario, StreetSettings
 from mmwgis.tracing.paths import LOS, Paths
@@ -33,6 +34,7 @@ class Losses:
         user_loss_db: Within the user's device.
         margin_db: For fading and, unless the users are homes, for their bodies.
         fixed_links: Whether direct paths are spared the street's clutter.
+        mounted: Whether the users are homes, whose antennas may be above that clutter.
     """
 
     radio: RadioSettings
@@ -42,7 +44,8 @@ class Losses:
     walls: Walls | None
     user_loss_db: float
     margin_db: float
-    fixed_links: bool
+    fixed_links: bool = False
+    mounted: bool = False
 
     @property
     def allowances_db(self) -> dict[str, float]:
@@ -197,7 +200,7 @@ def build_losses(scenario: Scenario, site: Site) -> Losses:
             walls = Walls(permittivities, from_db(-bounce_loss_db / 2), vertical)
     losses = Losses(
         radio, scenario.air, scenario.streets, bounce_loss_db, walls, scenario.users.loss_db,
-        radio.margin_db, fixed_links=False,
+        radio.margin_db,
     )  # fmt: skip
     _warn_of_idle_losses(scenario, losses)
     return losses
@@ -206,7 +209,9 @@ def build_losses(scenario: Scenario, site: Site) -> Losses:
 def to_homes(losses: Losses, scenario: Scenario) -> Losses:
     """Return the losses of links to customers' mounted antennas."""
     margin_db = max(scenario.radio.margin_db - scenario.radio.body_loss_db, 0)
-    return replace(losses, margin_db=margin_db, fixed_links=scenario.homes.fixed_links)
+    return replace(
+        losses, margin_db=margin_db, fixed_links=scenario.homes.fixed_links, mounted=True
+    )
 
 
 def _check_ranges(scenario: Scenario, site: Site) -> None:
@@ -247,6 +252,11 @@ def caveat(scenario: Scenario) -> str:
         return (
             f"Sight lines rest on {known}{trees}, and levels on ITU-R's models. They are not "
             "validated against installed links."
+        )
+    if street_kind(scenario) == "open":
+        return (
+            "Street losses are fitted to ITU-R P.1411's medians for open streets, not validated. "
+            "Expect errors of 5 to 8 dB, and check them with `mmwgis calibrate`."
         )
     if scenario.streets.clutter_exponent and scenario.tracing.corner_paths:
         band = "" if 24 <= scenario.radio.frequency_ghz <= 32 else ", extrapolated to this band"

@@ -46,7 +46,7 @@ _WIGIG = {
     385: -68, 770: -66, 962.5: -65, 1155: -64, 1251.25: -62, 1540: -63,
     1925: -62, 2310: -61, 2502.5: -59, 3080: -55, 3850: -54, 4620: -53,
 }  # fmt: skip
-_WIGIG_MHZ, _WIGIG_NOISE_FIGURE_DB = 2160, 15
+_WIGIG_MHZ, _WIGIG_NOISE_FIGURE_DB, _WIGIG_LOSS_DB = 2160, 10, 5
 
 # Terragraph's MCS 4 to 12, by its planner's template: usable Mbit/s, and the SNR in dB. By its
 # runbook, the last three take 2, 4 and 6 dB off the power.
@@ -69,6 +69,7 @@ def _nr_modes(table: Mapping[int, tuple[float, ...]], settings: RadioSettings) -
 def _wigig_modes(settings: RadioSettings) -> Modes:
     rate_mbps, sensitivity_dbm = np.array(list(_WIGIG.items())).T
     sinr_db = sensitivity_dbm - noise_dbm(_WIGIG_MHZ, _WIGIG_NOISE_FIGURE_DB)
+    sinr_db += settings.implementation_loss_db - _WIGIG_LOSS_DB
     return _numbered(sinr_db, rate_mbps * settings.bandwidth_mhz / _WIGIG_MHZ, first=1)
 
 

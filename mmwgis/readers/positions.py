@@ -114,7 +114,8 @@ class Region:
             in_area = outdoors | shapely.contains_xy(site.area, *site.grid.centres(cells))
             return np.asarray((cells >= 0) & in_area)
 
-        return cls("area", site.area, site.crs, holds)
+        name = "area" if site.asked_area is None else "known part of the area"
+        return cls(name, site.area, site.crs, holds)
 
     def find(self, xy: Floats, crs: CRS) -> tuple[Floats, Bools]:
         """Return points of any CRS in the working one, and which of them belong."""

@@ -13,8 +13,7 @@ from mmwgis.geometry.crs import convergence_deg
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.ground import Ground
 from mmwgis.geometry.outdoors import outdoor_cells
-from mmwgis.geometry.site import Site
-from mmwgis.readers.footprints import report
+from mmwgis.geometry.site import KNOWN_GROUND, Site
 from mmwgis.readers.footprints.collect import Footprints, from_files, from_openstreetmap
 from mmwgis.readers.roads import streets_beside
 from mmwgis.scenario.settings import Scenario
@@ -32,9 +31,9 @@ def load_site(scenario: Scenario) -> Site:
     found = from_files(scenario) if scenario.buildings.files else from_openstreetmap(scenario)
     buildings = _table(found, scenario).drop(columns="levels").assign(ground_m=0.0)
     crs, shapes = buildings.crs, buildings.geometry.to_numpy()
-    area, extent = found.area, found.extent
-    report.warn_if_partly_covered(buildings, extent)
-    grid = Grid.covering(area.bounds, scenario.site.cell_m)
+    asked, extent, unknown = found.area, found.extent, found.unknown or shapely.Polygon()
+    area = shapely.normalize(asked - unknown) if unknown else asked
+    grid = Grid.covering(asked.bounds, scenario.site.cell_m)
     low = shapes[buildings["base_m"].to_numpy() <= scenario.users.height_m]
     outdoors = outdoor_cells(grid, area, low) if min(grid.shape) else np.zeros((0, 0), bool)
     if not outdoors.any():
@@ -44,9 +43,10 @@ def load_site(scenario: Scenario) -> Site:
         )
     with progress("Reading the ground and the trees"):
         ground, trees, scan = read_rasters(buildings, found, scenario)
-    north_deg = convergence_deg(crs, area.centroid.x, area.centroid.y)
+    north_deg = convergence_deg(crs, asked.centroid.x, asked.centroid.y)
     credit = buildings.attrs["credit"]
     site = Site(crs, area, extent, grid, outdoors, buildings, north_deg, credit, ground, trees)
+    site = replace(site, unknown=unknown, asked_area=None if area is asked else asked)
     streets = streets_beside(scenario.buildings.files, found.reply, site)
     return replace(site, streets=streets, surface=scan.surface if scan else None)
 
@@ -126,4 +126,6 @@ def _table(found: Footprints, scenario: Scenario) -> GeoDataFrame:
     stated = scenario.site.credit or ""
     due = [part for part in found.credit.split("; ") if part.partition(",")[0] not in stated]
     table.attrs = {"credit": "; ".join(filter(None, [stated, *due]))}
+    if found.unknown is not None:
+        table.attrs[KNOWN_GROUND] = shapely.to_wkt(found.extent - found.unknown, -1)
     return table

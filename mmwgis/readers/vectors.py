@@ -19,6 +19,7 @@ from geopandas import GeoDataFrame
 from mmwgis._report import muted, note, progress, warn
 from mmwgis.errors import InputError
 from mmwgis.geometry.shapes import fill_rings
+from mmwgis.geometry.site import KNOWN_GROUND
 from mmwgis.readers.columns import key, without_accents
 from mmwgis.readers.formats.detect import identify, likely_data
 from mmwgis.readers.formats.files import unpacked
@@ -226,7 +227,7 @@ def _from_frame(frame: Any, request: Request) -> GeoDataFrame:
         geometry=shapes,
         crs=request.decide_crs(frame.crs, shapes),
     )
-    copy.attrs["credit"] = frame.attrs.get("credit", "")
+    copy.attrs |= {name: frame.attrs.get(name, "") for name in ("credit", KNOWN_GROUND)}
     return gather([copy], request)
 
 

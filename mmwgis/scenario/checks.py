@@ -9,11 +9,12 @@ from urllib.parse import urlsplit
 
 from pydantic import ValidationError
 
+from mmwgis._report import warn
 from mmwgis.errors import MmwgisError
 from mmwgis.scenario.migration import migrated
 from mmwgis.scenario.options import declared_options
 from mmwgis.scenario.section import BadSettingError, Section, fields, flat, nested
-from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION, preset_tables
+from mmwgis.scenario.shipped import DEFAULT_PRESET, STREETS, preset_tables
 from mmwgis.scenario.values import is_frame, without_secrets
 
 Model = TypeVar("Model", bound=Section)
@@ -22,6 +23,8 @@ _LOW_AND_HIGH = (
     ("radio.sinr_min_db", "radio.sinr_max_db"),
     ("trees.crown_base_m", "trees.height_m"),
 )
+_CHOICES = ("preset_version", "streets.kind")
+"""Those that stand for other settings."""
 _BOUNDS = {
     "greater_than": ("gt", "more than"),
     "greater_than_equal": ("ge", "at least"),
@@ -47,14 +50,20 @@ def validated(
     _check_keys(model, given)
     preset = str(given.get("preset", DEFAULT_PRESET)).strip().lower()
     try:
-        version = build({"preset_version": given.get("preset_version", PRESET_VERSION)})
-        of_preset = flat(preset_tables(preset, flat(version)["preset_version"]))
-        scenario = build(nested(of_preset | given | {"preset": preset}))
+        choices = flat(build(nested({key: given[key] for key in _CHOICES if key in given})))
+        of_preset = flat(preset_tables(preset, choices["preset_version"]))
+        terms = STREETS.get(choices["streets.kind"], {})
+        scenario = build(nested(of_preset | given | terms | {"preset": preset}))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"][:2]))
         raise BadSettingError(_invalid_value(key, first), (key,)) from None
     _check_together(flat(scenario))
+    for key in terms.keys() & given.keys():
+        # A result's file spells out the terms of its kind, or else the defaults.
+        usual = {fields(model)[key].default, *(own[key] for own in STREETS.values())}
+        if flat(build(nested({key: given[key]})))[key] not in usual:
+            warn(f"{key} has no effect, since streets.kind is set. Give one of the two.")
     return scenario
 
 

@@ -22,7 +22,7 @@ from mmwgis.scenario.options import (
 )
 from mmwgis.scenario.section import BadSettingError, flat, same_value
 from mmwgis.scenario.settings import AllocationSettings, Scenario
-from mmwgis.scenario.shipped import find_scenario, preset_tables, sites_folder
+from mmwgis.scenario.shipped import STREETS, find_scenario, preset_tables, sites_folder
 from mmwgis.scenario.toml_file import DATA_KEYS, NAME_OR_FILE_KEYS, is_file, path_from, read_toml
 from mmwgis.scenario.values import input_named_by, names_a_file, same_band
 
@@ -36,6 +36,8 @@ _ALTERNATIVES = (
     ("candidates.on", "candidates.file"),
     ("walls.loss_db", "walls.material"),
     ("plan.min_rate_mbps", "plan.min_snr_db"),
+    ("plan.min_rate_mbps", "plan.min_rsrp_dbm"),
+    ("plan.min_snr_db", "plan.min_rsrp_dbm"),
 )
 _DATA_SUFFIXES = re.compile(
     r"\.(gpkg|(geo)?json|shp|zip|fgb|parquet|km[lz]|csv|pbf|osm|gml|gz)$", re.IGNORECASE
@@ -128,8 +130,19 @@ def _in_band(base: Values, overrides: Values) -> Values:
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Return a validated copy with just these `section.key` values changed, paths as given."""
-    changes = flat(changes)
+    changes = _with_own_streets(flat(changes))
     return Scenario.model_validate(_for_preset(flat(scenario), changes) | changes)
+
+
+def _with_own_streets(changes: Mapping[str, Any]) -> Values:
+    """Let a street term that is given take the place of an inherited kind of street."""
+    return ({"streets.kind": None} if changes.keys() & STREETS["open"] else {}) | dict(changes)
+
+
+def street_kind(scenario: Scenario) -> str | None:
+    """Return the kind of street whose terms a scenario has, if any."""
+    values = flat(scenario)
+    return next((kind for kind, terms in STREETS.items() if terms.items() <= values.items()), None)
 
 
 def preset_scenario(scenario: Scenario) -> Scenario:
@@ -243,7 +256,7 @@ def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
         values.pop("plan.existing_rows", None)
     if "buildings.files" in overrides and values.get("buildings.files"):
         values.pop("site.credit", None)
-    return values | dict(overrides)
+    return values | _with_own_streets(overrides)
 
 
 def _for_preset(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Bring the settings of an earlier format up to this one, with their meaning kept."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from mmwgis._report import note
@@ -8,7 +8,7 @@ from mmwgis.scenario.shipped import preset_file
 from mmwgis.scenario.values import input_named_by, names_a_file, several
 
 
-def migrated(values: Mapping[str, Any], swept: Iterable[str] = ()) -> dict[str, Any]:
+def migrated(values: Mapping[str, Any], swept: Collection[str] = ()) -> dict[str, Any]:
     """Return `section.key` values in the newest format. Those that state no format are in it.
 
     `swept` are the further keys that a study sets.
@@ -32,6 +32,27 @@ def migrated(values: Mapping[str, Any], swept: Iterable[str] = ()) -> dict[str, 
         }
         values = {key: False for key, applies in earlier.items() if applies} | values
         values.setdefault("preset_version", 2)
+        values = _with_earlier_model(values, swept)
+    return values
+
+
+def _with_earlier_model(values: dict[str, Any], swept: Collection[str]) -> dict[str, Any]:
+    """Spell out those defaults of format 2 that have changed, where they bear on the result."""
+    has_goal = any(values.get(f"plan.{goal}") for goal in ("count", "budget", "target"))
+    has_corners = values.get("tracing.corner_paths") or "tracing.corner_paths" in swept
+    of_preset = str(values.get("preset")).lower(), values["preset_version"]
+    has_wigig = "802.11ad" in str(values.get("radio.rate_table")).lower()
+    earlier = (
+        ("stations.aim", False, has_goal),
+        ("plan.min_gain", 0, has_goal),
+        ("radio.implementation_loss_db", 0, has_wigig or "radio.rate_table" in swept),
+        ("tracing.max_corner_length_m", 600, has_corners and of_preset != ("wigig-60ghz", 2)),
+    )
+    for key, value, bears in earlier:
+        if bears:
+            values.setdefault(key, value)
+        elif values.get(key) == value and not (has_corners and "corner" in key):
+            del values[key]
     return values
 
 

@@ -43,7 +43,7 @@ GROUPS = {
     "Buildings": ("buildings",),
     "Stations": ("stations",),
     "Users": ("users", "seed"),
-    "Model": ("preset", "radio", "tracing", "allocation"),
+    "Model": ("preset", "radio", "streets", "tracing", "allocation"),
     "Other": (),
 }
 """The headings of the help in their order, with the tables of settings under each."""
@@ -135,7 +135,8 @@ class NetworkOptions(ReadOptions, total=False):
         Option("stations.antenna", "NAME", "iso, ideal-10, 8x8, panel-8x8 or an MSI file"),
     ]
     aim: Annotated[
-        bool | None, Option("stations.aim", "", "Choose each azimuth and tilt that no table gives")
+        bool | None,
+        Option("stations.aim", "", "Choose angles that no table gives; plan does"),
     ]
     bs_id_column: Annotated[
         str | None, Option("stations.id_column", "NAME", "Column of the stations' names")
@@ -197,12 +198,16 @@ class NetworkOptions(ReadOptions, total=False):
         File | None,
         Option("radio.rate_table", "NAME", "nr-64qam, nr-256qam, 802.11ad, terragraph or a CSV"),
     ]
+    streets: Annotated[
+        str | None,
+        Option("streets.kind", "NAME", "open, or cluttered as in nr-28ghz and wigig-60ghz"),
+    ]
     mac: Annotated[
         Sequence[str] | str | None,
         Option("allocation.macs", "LIST", "Any of su, tdma, sdma and hybrid (su,tdma,sdma)"),
     ]
     max_beams: Annotated[
-        int | None, Option("allocation.max_beams", "N", "Most beams of a station at once")
+        int | None, Option("allocation.max_beams", "N", "Most beams of a radio at once")
     ]
     allocator: Annotated[str | None, Option("allocation.allocator", "NAME", "greedy or refined")]
     paths: Annotated[
@@ -243,6 +248,9 @@ class Options(TraceOptions, total=False):
         Option("plan.min_rate_mbps", "MBPS", "Mbit/s that cover a cell or pass a home (1000)"),
     ]
     min_snr: Annotated[float | None, Option("plan.min_snr_db", "DB", "Or the SNR that does, in dB")]
+    min_rsrp: Annotated[
+        float | None, Option("plan.min_rsrp_dbm", "DBM", "Or the SS-RSRP that does, in dBm")
+    ]
     min_uplink: Annotated[
         float | None, Option("plan.min_uplink_mbps", "MBPS", "Mbit/s that the uplink needs too")
     ]

@@ -138,6 +138,9 @@ class StationSettings(MastTableSettings):
     sectors: int = Field(
         default=3, ge=1, le=12, description="Panels or fixed patterns, evenly around"
     )
+    sector_radios: bool = Field(
+        default=False, description="Whether each sector has its own power, air time and beams"
+    )
     azimuth_deg: float = Field(
         default=0, ge=-360, le=360, description="First sector, from true north"
     )
@@ -147,7 +150,9 @@ class StationSettings(MastTableSettings):
     tilt_deg: float = Field(
         default=0, ge=-90, le=90, description="Mechanical tilt, positive downward"
     )
-    aim: bool = Field(default=False, description="Choose each azimuth and tilt that no table gives")
+    aim: bool | None = Field(
+        default=None, description="Choose the angles that no table gives; unset, a plan's new ones"
+    )
     angles: Source | None = Field(
         default=None, description="Those that an earlier aim chose; giving aim chooses them anew"
     )
@@ -288,8 +293,8 @@ class TracingSettings(Section):
     corner_paths: bool = Field(
         default=False, description="A path round the corners wherever there is no line of sight"
     )
-    max_corner_length_m: float = Field(
-        default=600, gt=0, le=5000, description="Longest way round the corners"
+    max_corner_length_m: float | None = Field(
+        default=None, gt=0, le=20_000, description="Longest way round; unset, by the link budget"
     )
     paths: Source | None = Field(
         default=None, description="Another tracer's path table, in place of ours"
@@ -332,6 +337,9 @@ class RadioSettings(Section):
         default=None,
         description="nr-64qam, nr-256qam, 802.11ad, terragraph or a CSV; unset, Shannon",
     )
+    implementation_loss_db: float = Field(
+        default=5, ge=0, le=30, description="Part of the SINR that each mode of 802.11ad needs"
+    )
     downlink_share: Annotated[float, BeforeValidator(values.share)] = Field(
         default=1, gt=0, le=1, description="Share of the air time that carries the downlink"
     )
@@ -367,6 +375,9 @@ class WallSettings(Section):
 class StreetSettings(Section):
     """What poles, vehicles and facades do to a path."""
 
+    kind: Literal["open", "cluttered"] | None = Field(
+        default=None, description="open or cluttered: sets the next two, and corner paths"
+    )
     clutter_exponent: float = Field(
         default=0, ge=0, le=5, description="Added to the path loss exponent beyond 10 m"
     )
@@ -456,7 +467,7 @@ class AllocationSettings(Section):
     macs: Annotated[tuple[Mac, ...], BeforeValidator(values.words)] = Field(
         default=("su", "tdma", "sdma"), description="Any of su, tdma, sdma and hybrid"
     )
-    max_beams: int | None = Field(default=None, ge=1, description="Most beams of a station at once")
+    max_beams: int | None = Field(default=None, ge=1, description="Most beams of a radio at once")
     allocator: Literal["greedy", "refined"] = Field(
         default="greedy", description="greedy, as in the paper, or refined"
     )
@@ -481,11 +492,17 @@ class PlanSettings(Section):
     minimize: Literal["count", "cost"] = Field(
         default="count", description="What a target is met with least of: count or cost"
     )
+    min_gain: Annotated[float, BeforeValidator(values.share)] = Field(
+        default=0.001, ge=0, le=1, description="Share that a station must add, unless it is needed"
+    )
     min_rate_mbps: float = Field(
         default=1000, ge=0, description="A cell is covered if a lone user gets this"
     )
     min_snr_db: float | None = Field(
         default=None, ge=-60, le=200, description="Or this, in place of the rate"
+    )
+    min_rsrp_dbm: float | None = Field(
+        default=None, ge=-156, le=-30, description="Or this SS-RSRP, in place of both"
     )
     min_uplink_mbps: float = Field(default=0, ge=0, description="And this in the uplink")
     availability: Annotated[float, BeforeValidator(values.share)] | None = Field(

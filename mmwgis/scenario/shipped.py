@@ -16,6 +16,16 @@ DEFAULT_PRESET = "paper"
 PRESET_VERSION = 3
 """Raised whenever a preset changes. Its earlier file stays, in `presets/<version>/`."""
 
+STREETS = {
+    kind: {
+        "streets.clutter_exponent": exponent,
+        "streets.corner_loss_db": corner_db,
+        "tracing.corner_paths": True,
+    }
+    for kind, exponent, corner_db in (("cluttered", 0.9, 18), ("open", 0.25, 22))
+}
+"""What `streets.kind` sets. Both are fits: see benchmarks/streets.py."""
+
 Meaning = Literal["file", "site", "folder", "toml"]
 
 _MEANINGS = {

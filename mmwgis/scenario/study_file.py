@@ -120,7 +120,7 @@ def _study(tables: dict[str, Any], folder: Path, name: str, where: str) -> Study
         _check_top_level(key, value, where)
     swept = [one for sweep in sweeps for axis in sweep for one in axis]
     settings = with_paths_from(
-        folder, migrated(flat(tables), (key for one in swept for key in one))
+        folder, migrated(flat(tables), [key for one in swept for key in one])
     )
     preset_version = settings.get("preset_version", PRESET_VERSION)
     if "preset" not in settings and "preset_version" not in tables:

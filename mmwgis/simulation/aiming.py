@@ -15,7 +15,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import kernel
-from mmwgis._report import note, progress, warn
+from mmwgis._report import muted, note, progress, warn
 from mmwgis._threads import thread_map
 from mmwgis._wording import counted
 from mmwgis.allocation.channel import build_channel, link_snr
@@ -23,6 +23,7 @@ from mmwgis.errors import SettingError
 from mmwgis.inputs import ANGLES
 from mmwgis.radio.equipment import Radio, station_mounts
 from mmwgis.radio.gain import ARRAY, SECTORS, Antennas, pick, view
+from mmwgis.scenario.load import preset_scenario
 from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets, cell_targets, search_cells
@@ -123,6 +124,21 @@ def free_angles(prepared: PreparedSite, network: Network) -> Angles:
     free = np.isnan(_given_deg(stations)) & has_sectors[:, None]
     whole = np.column_stack([degrees[:, 0].round() % 360, degrees[:, 1].round()])
     return Angles(np.where(free, whole, degrees), free, site.convergence_deg)
+
+
+def angles_to_plan(prepared: PreparedSite, network: Network, existing: int) -> Angles | None:
+    """Return the angles that a plan starts from, or None if it is to choose none.
+
+    Unasked, it turns no station that stands, and keeps an angle that the scenario has set.
+    """
+    scenario = prepared.scenario
+    if scenario.stations.aim is not None:
+        return free_angles(prepared, network) if scenario.stations.aim else None
+    with muted():
+        angles, preset = free_angles(prepared, network), preset_scenario(scenario).stations
+    angles.free[:existing] = False
+    angles.free[:] &= [getattr(scenario.stations, name) == getattr(preset, name) for name in ANGLES]
+    return angles if angles.free.any() else None
 
 
 def _given_deg(stations: GeoDataFrame) -> Floats:

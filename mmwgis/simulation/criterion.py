@@ -16,11 +16,9 @@ from mmwgis.radio.rates import uplink_factor
 from mmwgis.scenario.settings import Scenario
 from mmwgis.tracing.fresnel import Sight, sight
 from mmwgis.tracing.obstacles import Obstacles
-from mmwgis.tracing.paths import KINDS, LOS, Paths, direct_paths
+from mmwgis.tracing.paths import KINDS, LOS, Paths
 
 FAILS, ONLY_WHEN_DRY, PASSES = range(3)
-
-_LENGTHS_M = np.geomspace(1, 20_000, 400)
 
 
 class Best(NamedTuple):
@@ -38,6 +36,7 @@ class Criterion:
     Attributes:
         min_snr: By kind of path, as a ratio. It is infinite for kinds that do not count.
         min_uplink_snr: Likewise; None if the uplink is not looked at.
+        min_rsrp_mw: Likewise, of one resource element.
         availability: The share of the year for which it must have both in rain; or None.
         min_clearance: Of the first Fresnel zone; 0 for none. Only homes can ask for one.
         is_fixed: Whether a link is its direct path alone, with no echoes.
@@ -47,6 +46,7 @@ class Criterion:
 
     min_snr: Floats
     min_uplink_snr: Floats | None
+    min_rsrp_mw: Floats | None
     availability: float | None
     min_clearance: float
     is_fixed: bool
@@ -58,9 +58,18 @@ class Criterion:
         """Whether no other kind of path counts."""
         return bool(np.isinf(np.delete(self.min_snr, LOS)).all())
 
+    def downlink_snr(self, radio: Radio, paths: Paths) -> Floats:
+        """Return the least SNR at which each downlink does, rain aside."""
+        least: Floats = self.min_snr[paths.kind]
+        if self.min_rsrp_mw is None:
+            return least
+        assert radio.broadcast_mw is not None
+        snr_per_mw = radio.power_mw / radio.noise_mw / radio.broadcast_mw
+        return np.maximum(least, self.min_rsrp_mw[paths.kind] * snr_per_mw[paths.station])
+
     def dry_snr(self, radio: Radio, paths: Paths) -> Floats:
         """Return the least SNR of each downlink at which both directions do, rain aside."""
-        least: Floats = self.min_snr[paths.kind]
+        least = self.downlink_snr(radio, paths)
         if self.min_uplink_snr is None:
             return least
         return np.maximum(
@@ -140,23 +149,6 @@ def _ends(paths: Paths, links: Ints) -> Floats:
     return ends
 
 
-def reach_m(radio: Radio, *, between_stations: bool = False) -> Floats:
-    """Return for each station a length beyond which no direct link of its reaches the floor."""
-    ends = np.zeros((len(_LENGTHS_M), 2, 3))
-    ends[:, 1, 0] = _LENGTHS_M
-    paths = direct_paths(np.zeros(len(ends), int), ends, np.full(len(ends), np.inf))
-    loss = 1 / replace(radio.losses, walls=None).gain(paths)
-    peak = radio.antennas.rows["peak"]
-    heard = (
-        peak[:-1].max(initial=0) / radio.station_noise_mw
-        if between_stations
-        else peak[-1] / radio.noise_mw
-    )
-    most = radio.power_mw * peak[:-1] * heard / radio.rate.sinr_min
-    lengths_m: Floats = _LENGTHS_M[np.searchsorted(loss, 1.1 * most).clip(max=len(loss) - 1)]
-    return lengths_m
-
-
 def build_criterion(
     scenario: Scenario, rate: RateModel, losses: Losses, obstacles: Obstacles | None = None
 ) -> Criterion:
@@ -166,7 +158,14 @@ def build_criterion(
     spare = np.where((plan.los_only or min_clearance > 0) & (kind != LOS), np.inf, 1)
     if plan.confidence is not None:
         spare *= from_db(NormalDist().inv_cdf(plan.confidence) * losses.spread_db(kind))
-    if plan.min_snr_db is None:
+    if plan.min_rsrp_dbm is not None:
+        if scenario.radio.subcarrier_khz is None:
+            raise SettingError(
+                "--min-rsrp is for 5G NR, and this radio has no subcarriers. Use --preset "
+                "nr-28ghz, set radio.subcarrier_khz, or give --min-snr."
+            )
+        down = rate.sinr_min
+    elif plan.min_snr_db is None:
         down = least_snr(rate, plan.min_rate_mbps, "A link", "--min-rate, or give --min-snr")
     else:
         down = max(from_db(plan.min_snr_db), rate.sinr_min)
@@ -177,6 +176,7 @@ def build_criterion(
     return Criterion(
         min_snr=spare * down,
         min_uplink_snr=up,
+        min_rsrp_mw=None if plan.min_rsrp_dbm is None else spare * from_db(plan.min_rsrp_dbm),
         availability=plan.availability,
         min_clearance=min_clearance,
         is_fixed=min_clearance > 0 and scenario.homes.fixed_links,
@@ -190,8 +190,10 @@ def criterion_text(scenario: Scenario, stations: int = 1) -> str:
     plan, clearance = scenario.plan, scenario.homes.min_clearance * bool(scenario.homes.mount)
     level = f"{plan.min_rate_mbps:,g} Mbit/s" if plan.min_rate_mbps else "any rate"
     level = level if plan.min_snr_db is None else f"{plan.min_snr_db:g} dB SNR"
+    level = level if plan.min_rsrp_dbm is None else f"{plan.min_rsrp_dbm:g} dBm RSRP"
     level += f" down and {plan.min_uplink_mbps:,g} Mbit/s up" * bool(plan.min_uplink_mbps)
-    link = f"a {'direct ' * (plan.los_only or clearance > 0)}link of {level} for a lone user"
+    link = f"a {'direct ' * (plan.los_only or clearance > 0)}link of {level}"
+    link += " for a lone user" * (plan.min_rsrp_dbm is None or bool(plan.min_uplink_mbps))
     terms = [f"{100 * clearance:g} % Fresnel clearance"] * (clearance > 0)
     if plan.confidence is not None:
         terms.append(f"{100 * plan.confidence:g} % confidence")

@@ -101,10 +101,11 @@ class Reasons:
         radio, criterion = self._network.radio, self._criterion
         facing = facing_every_link(radio, radio.antennas.rows["kind"][:-1] == SECTORS)
         if_facing = link_snr(facing, build_channel(facing, paths))
+        has_downlink = snr >= criterion.downlink_snr(radio, paths)
         cases = {
             "too far: {} is {:,.0f} m away, beyond tracing.max_length_m": paths.length_m
             > self._scenario.tracing.max_length_m,
-            "too far for the uplink: {} is {:,.0f} m away": snr >= criterion.min_snr[paths.kind],
+            "too far for the uplink: {} is {:,.0f} m away": has_downlink,
             "too far off its sectors' axes: {} is {:,.0f} m away": if_facing
             >= criterion.dry_snr(radio, paths),
         }

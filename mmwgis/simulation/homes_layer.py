@@ -48,7 +48,8 @@ def _figures(scenario: Scenario, homes: GeoDataFrame) -> dict[str, Any]:
     dwellings, passed = homes["dwellings"].to_numpy(), homes["passed"].to_numpy(bool)
     busy_mbps = homes["busy_hour_mbps"].dropna()
     availability = _availability(homes)[passed].dropna()
-    asked_mbps = scenario.plan.min_rate_mbps * (scenario.plan.min_snr_db is None)
+    plan = scenario.plan
+    asked_mbps = plan.min_rate_mbps * (plan.min_snr_db is None and plan.min_rsrp_dbm is None)
 
     def share(rows: Any) -> float:
         return float(dwellings[passed & np.asarray(rows, bool)].sum() / dwellings.sum())

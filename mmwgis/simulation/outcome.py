@@ -91,15 +91,15 @@ class Outcome:
         radio: Of the stations.
         stations: Those that are on: points with `id`, `height_m` and whichever of `power_dbm`,
             `antenna`, `azimuth_deg`, `tilt_deg`, `sectors`, `max_beams`, `cost`, `fibre` and `new`
-            a             table or aiming gave.
+            a table or aiming gave.
         users: Points with `id`, `indoors` and, if their table gave any, `height_m`. That is
             missing for those who are traced to their cell.
         links: By scheme, a row for each user in the order of `users`: `LINK_COLUMNS`, then the
             budget (`power_dbm` of the beam, `air_time`, `station_gain_dbi`, `user_gain_dbi`,
             `loss_db`, and the parts of that loss that are in use, each named `*_loss_db`), `kind`
-            (of `KINDS`), and a line along the path. Without a link, `rate_mbps`
-            is 0 (missing indoors) and the rest is missing, but for the `snr_db` of a dropped
-            user's best link. Interference that does not exist is missing too.
+            (of `KINDS`), any `sector` and `group`, and a line along the path. Without a link,
+            `rate_mbps` is 0 (missing indoors) and the rest is missing, but for the `snr_db` of a
+            dropped user's best link. Interference that does not exist is missing too.
         rasters: By their names in `RASTERS`, arrays of the grid's shape. Those of large areas lie
             on disk, so read them by windows. Empty for imported paths.
         summary: The content of `summary.json`, less its format version.

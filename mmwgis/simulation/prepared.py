@@ -19,7 +19,7 @@ from mmwgis._wording import source_name
 from mmwgis.deploy.users import has_own_height, scattered_users, user_cells
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import Inputs
-from mmwgis.radio.equipment import Radio, build_radio, receiver_design
+from mmwgis.radio.equipment import Radio, build_radio, corner_reach_m, receiver_design
 from mmwgis.radio.losses import build_losses
 from mmwgis.radio.rates import rate_model
 from mmwgis.scenario.load import changed
@@ -35,6 +35,8 @@ from mmwgis.tracing.wedges import Launch
 Part = TypeVar("Part")
 
 _OFF_AIR_M = 1e-3
+_NEAR_M = 150.0
+"""Corner paths this short take no time, and those that barely turn reach past the budget."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,13 +125,14 @@ class PreparedSite:
     def scene(self) -> Scene:
         """The mesh, ground and crowns, as the tracer takes them."""
         scenario, tracing = self.scenario, self.scenario.tracing
+        round_m = tracing.max_corner_length_m or tracing.max_length_m
         rules = Rules(
             user_height_m=float(scenario.users.height_m),
             max_bounces=tracing.max_bounces,
             max_length_m=float(tracing.max_length_m),
             terrain_step_m=float(scenario.terrain.step_m),
             min_wall_distance_m=float(tracing.min_wall_distance_m),
-            max_corner_length_m=float(tracing.max_corner_length_m * tracing.corner_paths),
+            max_corner_length_m=float(round_m * tracing.corner_paths),
         )
         return build_scene(self.site, rules, scenario.compute.threads)
 
@@ -195,6 +198,12 @@ class PreparedSite:
         radio, scene = radio or self.radio(stations), scene or self.scene
         x, y = shapely.get_coordinates(stations.geometry.to_numpy()).T
         launches = scene.launches(x, y, stations["height_m"].to_numpy(float))
+        if has_corners_by_budget(self.scenario):
+            lengths_m = corner_reach_m(radio, radio.losses.streets.nlos_spread_db)
+            launches = [
+                launch._replace(max_corner_length_m=max(own_m, _NEAR_M))
+                for launch, own_m in zip(launches, lengths_m.tolist(), strict=True)
+            ]
         return Network(scene, stations, launches, radio, self.users_scene, self._pointing)
 
     def user_paths(self, network: Network) -> tuple[Paths, Array | None]:
@@ -209,6 +218,12 @@ class PreparedSite:
         return import_paths(
             self.inputs.paths, name, self.site, stations, users, as_is=self.scenario.paths.as_is
         )
+
+
+def has_corners_by_budget(scenario: Scenario) -> bool:
+    """Tell whether the radios decide how far corner paths are traced."""
+    tracing = scenario.tracing
+    return tracing.corner_paths and tracing.max_corner_length_m is None and tracing.paths is None
 
 
 def _to_users(prepared: PreparedSite) -> tuple[KeptTraces, Ints]:

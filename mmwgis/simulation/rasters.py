@@ -14,13 +14,15 @@ import numpy as np
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import kernel
-from mmwgis._wording import scheme_label
+from mmwgis._wording import RSRP_SHARES, scheme_label
 from mmwgis.allocation.beams import Beams, changed_beams, path_loads
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import Newcomers, strongest, summed_path_gain
 from mmwgis.allocation.schemes import SCHEMES, Allocation
+from mmwgis.allocation.sectors import BySector, by_sector
 from mmwgis.radio.equipment import Radio
-from mmwgis.radio.link import link_rates_mbps, to_db
+from mmwgis.radio.link import from_db, link_rates_mbps, to_db
+from mmwgis.radio.rates import uplink_factor
 from mmwgis.scenario.settings import Scenario
 from mmwgis.tracing.paths import CORNER, LOS, REFLECTED, Paths
 
@@ -60,6 +62,19 @@ class Cells:
         self._newcomers: dict[str, Newcomers] = {}
         self._first_loads: tuple[Allocation, Floats] | None = None
 
+    @cached_property
+    def rsrp_mw(self) -> Floats:
+        """By cell, of the strongest broadcast beam; 0 without a path or subcarriers."""
+        power_mw = self.radio.broadcast_mw
+        return np.zeros(len(self.snr)) if power_mw is None else strongest(self.channel, power_mw)[0]
+
+    @cached_property
+    def uplink_snr(self) -> Floats:
+        """By cell, of the best link from a user at full power, as a ratio; 0 without a path."""
+        radio = self.radio
+        power = np.full(len(radio.power_mw), radio.uplink_power_mw / radio.station_noise_mw)
+        return strongest(self.channel, power)[0]
+
     def newcomer_sinr_db(self, mac: str) -> Floats:
         """Return the SINR that one more user could get under a scheme; NaN without a link."""
         if not SCHEMES[mac].shared:
@@ -72,24 +87,29 @@ class Cells:
             return self.rate_mbps
         return self._beside(mac, self.allocations[mac]).rate_mbps
 
+    @cached_property
+    def _by_sector(self) -> BySector:
+        return by_sector(self.radio, self.channel)
+
     def _beside(self, mac: str, used: Allocation) -> Newcomers:
         if mac not in self._newcomers:
             scheme = SCHEMES[mac]
             assert scheme.one_more_user is not None
             given = self._beside(scheme.base, used) if scheme.base else self._loads(used)
-            self._newcomers[mac] = scheme.one_more_user(self.radio, self.channel, used, given)
+            self._newcomers[mac] = scheme.one_more_user(*self._by_sector[:2], used, given)
         return self._newcomers[mac]
 
     def _loads(self, used: Allocation) -> Floats:
         """Schemes share most of their beams, so the loads of the first are only amended."""
+        radio, channel = self._by_sector[:2]
         if self._first_loads is not None:
             first, load = self._first_loads
-            changes = _changed_beams(self.radio, first, used)
+            changes = _changed_beams(radio, first, used)
             if not len(changes.link):
                 return load
             if len(changes.link) < len(used.beams.link):
-                return load + path_loads(self.radio, self.channel, changes)
-        self._first_loads = used, path_loads(self.radio, self.channel, used.beams)
+                return load + path_loads(radio, channel, changes)
+        self._first_loads = used, path_loads(radio, channel, used.beams)
         return self._first_loads[1]
 
     @cached_property
@@ -197,20 +217,17 @@ def _decibels(ratio: Floats) -> Floats:
     return np.log(np.where(ratio > 0, ratio, np.nan)) * (10 / math.log(10))
 
 
-def _uplink_snr_db(cells: Cells) -> Floats:
-    radio = cells.radio
-    power = np.full(len(radio.power_mw), radio.uplink_power_mw / radio.station_noise_mw)
-    return _decibels(strongest(cells.channel, power)[0])
-
-
 def _path_loss_db(cells: Cells) -> Floats:
     allowance_db = sum(cells.radio.losses.allowances_db.values())
     return -_decibels(summed_path_gain(cells.channel, cells.server)) - allowance_db
 
 
-def _rsrp_dbm(cells: Cells) -> Floats:
-    assert cells.radio.broadcast_mw is not None
-    return _decibels(strongest(cells.channel, cells.radio.broadcast_mw)[0])
+def _has_uplink(scenario: Scenario) -> bool:
+    return scenario.users.power_dbm is not None
+
+
+def _has_rsrp(scenario: Scenario) -> bool:
+    return scenario.radio.subcarrier_khz is not None
 
 
 def _coverage_probability(cells: Cells) -> Floats:
@@ -299,9 +316,9 @@ RASTERS = (
         caption="The best link from a user at full power, with no interference.",
         unit="dB",
         colours=SINR_SCALE,
-        values=_uplink_snr_db,
+        values=lambda cells: _decibels(cells.uplink_snr),
         empty="No path",
-        wanted=lambda scenario: scenario.users.power_dbm is not None,
+        wanted=_has_uplink,
         figure=True,
     ),
     Raster(
@@ -320,9 +337,9 @@ RASTERS = (
         caption="One resource element of the strongest broadcast beam.",
         unit="dBm",
         colours=Scale(-130, -60),
-        values=_rsrp_dbm,
+        values=lambda cells: _decibels(cells.rsrp_mw),
         empty="No path",
-        wanted=lambda scenario: scenario.radio.subcarrier_khz is not None,
+        wanted=_has_rsrp,
         figure=True,
     ),
     Raster(
@@ -393,13 +410,25 @@ BY_NAME = {raster.name: raster for raster in RASTERS}
 
 
 class Share(NamedTuple):
-    """A share of the outdoor area: its label on the web map, and the cells that count."""
+    """A share of the outdoor area: its label, the cells that count, and which scenarios have it."""
 
     label: str
     cells: Values
+    wanted: Callable[[Scenario], bool] = lambda _: True
+
+
+def _rsrp_share(level_dbm: int) -> Share:
+    label, least_mw = f"RSRP of −{-level_dbm} dBm", from_db(float(level_dbm))
+    return Share(label, lambda cells: cells.rsrp_mw >= least_mw, _has_rsrp)
+
+
+def _uplink_mbps(cells: Cells) -> Floats:
+    radio = cells.radio
+    return uplink_factor(radio.losses.radio) * link_rates_mbps(radio.rate, cells.uplink_snr)
 
 
 AREA_SHARES = {
+    **{name: _rsrp_share(level_dbm) for name, level_dbm in RSRP_SHARES.items()},
     "covered_share": Share("Covered", lambda cells: cells.covered),
     "corner_only_share": Share(
         "Covered only round a corner", lambda cells: cells.covered_round_corners
@@ -407,6 +436,9 @@ AREA_SHARES = {
     "los_share": Share("In line of sight", lambda cells: cells.path_kind == LOS + 1),
     "share_100_mbps": Share("100 Mbit/s for a lone user", lambda cells: cells.rate_mbps >= 100),
     "share_1_gbps": Share("1 Gbit/s for a lone user", lambda cells: cells.rate_mbps >= 1000),
+    "uplink_share_100_mbps": Share(
+        "100 Mbit/s in the uplink", lambda cells: _uplink_mbps(cells) >= 100, _has_uplink
+    ),
 }
 """By their keys in the summary."""
 

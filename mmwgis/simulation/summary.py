@@ -29,6 +29,8 @@ def summarise(
     buildings = site.whole_buildings
     heights_m = buildings["height_m"]
     indoors = int(users["indoors"].sum())
+    unknown_m2 = round(site.whole_area.area - site.area.area)
+    wanted = [name for name, share in AREA_SHARES.items() if share.wanted(scenario)]
     return {
         "site": {
             "name": scenario.site.name,
@@ -48,8 +50,9 @@ def summarise(
         "macs": {mac: scheme_figures(table) for mac, table in links.items()},
         "area": {
             "outdoor_m2": float(np.count_nonzero(site.outdoors)) * site.grid.cell_m**2,
+            **({"unknown_m2": unknown_m2} if unknown_m2 else {}),
             "courtyard_share": courtyard_share(site),
-            **{name: area_shares.get(name) for name in AREA_SHARES},
+            **{name: area_shares.get(name) for name in wanted},
         },
     }
 

@@ -79,7 +79,8 @@ def link_table(
     served = link >= 0
     paths = paths.rows(link[served])
     link = np.where(served, np.cumsum(served) - 1, -1)
-    budget = {} if radio is None else budget_columns(radio, paths, build_channel(radio, paths))
+    channel = None if radio is None else build_channel(radio, paths)
+    budget = budget_columns(radio, paths, channel) if radio and channel else {}
 
     def of_link(values: Array) -> Floats:
         return np.append(values, np.nan)[link]
@@ -108,9 +109,10 @@ def link_table(
         **{name: of_link(values) for name, values in budget.items()},
         "kind": kind_names(np.append(paths.kind, -1)[link]),
     }
+    if radio and channel and radio.sector_radios:
+        columns["sector"] = pd.array(of_link(channel.sector + 1), dtype="Int64")
     if (groups := allocation.groups) is not None:
-        number = groups.of_user - groups.first[np.append(paths.station, 0)[link]] + 1
-        columns["group"] = pd.array(np.where(served, number, np.nan), dtype="Int64")
+        columns["group"] = pd.array(np.where(served, groups.numbers, np.nan), dtype="Int64")
     return GeoDataFrame(columns, geometry=lines, crs=users.crs)
 
 

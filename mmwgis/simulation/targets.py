@@ -8,7 +8,8 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._report import muted
-from mmwgis.simulation.criterion import Criterion, reach_m
+from mmwgis.radio.equipment import reach_m
+from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.tracing.receivers import Receivers
 from mmwgis.tracing.tracer import KeptTraces, Scene, Trace

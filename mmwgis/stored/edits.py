@@ -15,6 +15,7 @@ from mmwgis.deploy.stations import SAME_PLACE_M
 from mmwgis.errors import InputError, TwoEditsError
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import ANGLES, BY_NAME, angles_by_id, joined_stations, read_stations
+from mmwgis.radio.equipment import station_mounts
 from mmwgis.readers.points import read_points
 from mmwgis.scenario.settings import Scenario, StationSettings
 from mmwgis.stored.folder import (
@@ -27,6 +28,7 @@ from mmwgis.stored.folder import (
 )
 
 _RAN, _CHOSEN = (COPIES + BY_NAME[name].copy for name in ("stations", "angles"))
+_SAME_ANGLE_DEG = 0.01
 
 
 class Changes(NamedTuple):
@@ -120,6 +122,7 @@ def stations_as_they_stand(
             settings = settings.model_copy(update={"file": folder / _RAN})
     if stations is None:
         stations = read_stations(settings, site, scenario.plan.existing_rows)
+    stations = _less_usual_angles(folder, stations, site, also_moved=bool(settings.aim))
     if folder.wrote(SWITCHED_OFF):
         on, off = (
             stations[stations["on"]],
@@ -134,6 +137,21 @@ def stations_as_they_stand(
     return changes, stations
 
 
+def _less_usual_angles(
+    folder: ResultFolder, stations: GeoDataFrame, site: Site, *, also_moved: bool = False
+) -> GeoDataFrame:
+    """Empty the angles that `stations.csv` only spells out: those that the scenario gave."""
+    if not stations.columns.isin(ANGLES).any():
+        return stations
+    ran, ids = stations_that_ran(folder).to_crs(site.crs), stations["id"]
+    used = ran.assign(**station_mounts(folder.as_run.stations, site, ran))
+    now, given, usual = (angles_by_id(table, ids) for table in (stations, ran, used))
+    stays = changed_values(ran[["id", "geometry"]], stations[["id", "geometry"]])["moved_m"] == 0
+    stays = stays.reindex(ids, fill_value=False).to_numpy() | also_moved
+    own = now.mask(given.isna() & ((now - usual).abs() < _SAME_ANGLE_DEG) & stays[:, None])
+    return stations.assign(**own).drop(columns=own.columns[own.isna().all()])
+
+
 def _edited(
     folder: ResultFolder, settings: StationSettings, site: Site
 ) -> tuple[Path | None, GeoDataFrame | None]:
@@ -145,7 +163,7 @@ def _edited(
             own = StationSettings(
                 file=file, layer=_layer(file), height_m=settings.height_m, as_is=True
             )
-            stations = read_stations(own, site, None)
+            stations = _less_usual_angles(folder, read_stations(own, site, None), site)
             if any(station_changes(ran, _running(stations))):
                 edits[file] = stations
             elif file.name != GEOPACKAGE:

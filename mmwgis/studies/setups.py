@@ -21,7 +21,7 @@ from mmwgis.scenario.section import fields
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study import Case, plain_settings
 from mmwgis.simulation.backhaul.plant import has_feeds
-from mmwgis.simulation.prepared import PreparedSite
+from mmwgis.simulation.prepared import PreparedSite, has_corners_by_budget
 from mmwgis.simulation.simulate import own_stations, placed_stations
 from mmwgis.tracing.paths import Paths
 
@@ -46,7 +46,8 @@ _RADIO = _keys(
     "radio", "air", "streets", "allocation", "walls.loss_db", "walls.material", "users.antenna",
     "users.power_dbm", "stations.antenna", "stations.power_dbm", "stations.eirp_dbm",
     "stations.steering", "stations.sectors", "stations.azimuth_deg", "stations.tilt_deg",
-    "stations.facing", "stations.broadcast_loss_db", "users.loss_db", "stations.noise_figure_db",
+    "stations.facing", "stations.sector_radios",
+    "stations.broadcast_loss_db", "users.loss_db", "stations.noise_figure_db",
 )  # fmt: skip
 _PLACING = _keys("stations")
 _NOT_OF_RADIO = _NO_EFFECT | _ALLOCATING | _DROPPING
@@ -131,8 +132,8 @@ class SetupCache:
             return Deployment(traced, stations, digest(site_key, stations))
 
         aimed = scenario.stations.aim  # Then the radio decides the angles, and so the layout.
-        # So it does where homes point, and which stations are fed.
-        is_own = scenario.users.fixed or has_feeds(scenario)
+        # So it does where homes point, which stations are fed, and how far corner paths go.
+        is_own = scenario.users.fixed or has_feeds(scenario) or has_corners_by_budget(scenario)
         deployment = once("stations", _NOT_OF_RADIO if aimed or is_own else _NOT_OF_LAYOUT, deploy)
         stations = deployment.stations
         radio = once("radio", _NOT_OF_RADIO, lambda: own().radio(stations))

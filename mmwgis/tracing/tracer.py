@@ -102,9 +102,10 @@ class Scene:
         places += _STATION_NUDGE_M
         rules = self.rules
         limits = rules.max_bounces, rules.max_length_m, rules.min_wall_distance_m
+        round_m = rules.max_corner_length_m
         rows = zip(places, elevation_m, height_m, locate(self.mesh, places), strict=True)
         return [
-            Launch(row, complex(place), float(z), float(height), int(home), *limits)
+            Launch(row, complex(place), float(z), float(height), int(home), *limits, round_m)
             for row, (place, z, height, home) in enumerate(rows)
         ]
 
@@ -341,7 +342,7 @@ def trace_station(scene: Scene, receivers: Receivers, launch: Launch) -> Station
     order = np.lexsort((*wedges["walls"].T[: launch.max_bounces], wedges["bounces"]))
     routes = np.empty(0, ROUTE)
     if scene.streets is not None:
-        reach_m = min(scene.rules.max_corner_length_m, launch.max_length_m)
+        reach_m = min(launch.max_corner_length_m, launch.max_length_m)
         routes, ends = trace_corners(mesh, scene.streets, receivers, launch, reach_m, lit)
         spans = _joined([spans, ends], SPAN)
     return StationTrace(spans, wedges, routes, order, lit)

@@ -77,6 +77,7 @@ class Launch(NamedTuple):
     max_bounces: int
     max_length_m: float
     min_wall_distance_m: float
+    max_corner_length_m: float
 
 
 class Pending(NamedTuple):

@@ -139,3 +139,22 @@ def test_umi_by_hand():
     distance_m, direct = np.array([100, 100, 3000.0]), np.array([True, False, True])
     found = umi_path_loss_db(28, distance_m, np.full(3, 10.0), 1.5, direct)
     assert found == pytest.approx([103.34, 123.82, 139.14], abs=0.01)
+
+
+@pytest.mark.parametrize("quantity", ["rsrp_dbm", "path_loss_db"])
+def test_allowances_for_fading_and_rain_are_not_fitted_and_still_count(weaker, quantity):
+    walk = walk_in(weaker, quantity)
+    plain, faded, wet = (
+        mmwgis.calibrate(measurements=walk, **network(**settings))
+        for settings in ({}, {"radio.margin_db": 14}, {"air.rain_mm_h": 150})
+    )
+    for one in plain, faded, wet:
+        assert one.errors["fitted"] == {OFFSET: pytest.approx(7, abs=0.01)}
+    np.testing.assert_allclose(faded.rasters["snr_db"], plain.rasters["snr_db"] - 10, atol=0.01)
+    assert np.nanmean(plain.rasters["snr_db"] - wet.rasters["snr_db"]) > 0.5
+
+
+def test_the_body_loss_of_an_earlier_preset_is_not_counted_twice(weaker):
+    earlier = network(preset_version=2, **{"radio.margin_db": 14})
+    fitted = mmwgis.calibrate(measurements=walk_in(weaker), **earlier).errors["fitted"]
+    assert fitted == {OFFSET: pytest.approx(7, abs=0.01)}

@@ -32,7 +32,7 @@ def test_every_command_has_help(cli, command):
 
 def test_help_lists_every_option_and_the_version_is_the_packages(cli):
     text = cli("run", "--help").out
-    assert [name for name in declared_options() if f"{flag(name)} " not in text] == []
+    assert [name for name in declared_options() if not re.search(f"{flag(name)}[ ,]", text)] == []
     assert cli("--version").out.strip() == mmwgis.__version__
 
 

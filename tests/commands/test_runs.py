@@ -69,7 +69,7 @@ def test_probe_gives_each_loss_a_line_and_the_lines_add_up(cli, finished):
     budget = {name: float(value) for name, value in lines}
     assert len([name for name in budget if name.endswith("loss")]) >= 3
     *terms, others_db, received_dbm, noise_dbm, snr_db = budget.values()
-    assert noise_dbm == -65.66
+    assert noise_dbm == -70.66
     assert 0 < others_db < 0.5  # The sidelobes catch a little of the direct path.
     assert sum(terms) + others_db == pytest.approx(received_dbm, abs=0.05)
     assert received_dbm - noise_dbm == pytest.approx(snr_db, abs=0.02)

@@ -50,7 +50,7 @@ def test_the_folder_holds_the_plans_own_files(planned):
     assert sorted(table["id"]) == ["'=b", "007", "Süd", "f"]
     assert table["new"].tolist() == [False, True, True, True]
     assert table["covered_share"].tolist() == result.stations["covered_share"].round(6).tolist()
-    assert pd.read_csv(folder / "comparison.csv")["layout"].tolist() == ["plan", "lattice"]
+    assert pd.read_csv(folder / "comparison.csv")["layout"].tolist() == ["plan"]
     assert json.loads((folder / "summary.json").read_text())["plan"] == result.summary["plan"]
     assert (folder / "figures" / "coverage_curve.png").read_bytes().startswith(b"\x89PNG")
 
@@ -88,7 +88,7 @@ def test_the_command_reports_and_guards_a_users_table(planned, tmp_path, monkeyp
     assert "stations.csv" in capsys.readouterr().err
     assert execute([*arguments, "--force"]) == 0
     report = capsys.readouterr().out
-    for words in ("of the demand gets a direct link", "60.0 % met", "Proven optimal", "Lattice"):
+    for words in ("of the demand gets a direct link", "60.0 % met", "Proven optimal"):
         assert words in report
 
 

@@ -145,15 +145,6 @@ def test_an_empty_site_says_where_the_buildings_are():
         load(houses().assign(geometry=houses().centroid))
 
 
-def test_data_that_covers_part_of_the_site_is_remarked():
-    shapes = [
-        box(x, y, x + 60, y + 60) for x in range(-330, 330, 100) for y in range(-330, 330, 100)
-    ]
-    city = GeoDataFrame(geometry=shapes, crs=UTM)
-    assert "part of the site" not in load(city).warned
-    assert "part of the site" in load(city[:21]).warned
-
-
 @pytest.mark.parametrize(("name", "crs"), [("a.geojson", 4326), ("a.shp", 3857), ("a.kml", 4326)])
 def test_an_area_in_any_format_and_crs(tmp_path, name, crs):
     ring = box(-100, -100, 100, 100) - box(-90, -90, -60, -60)

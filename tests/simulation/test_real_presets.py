@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+import shapely
 from scipy.stats import norm
 
 import mmwgis
+from mmwgis.scenario.section import flat
 from tests.simulation.test_run import at_users
 from tests.support.district import district
+from tests.support.planning import layer
 
 WEAK = {"stations.power_dbm": -12}
 
@@ -41,7 +44,7 @@ def test_corner_paths_are_told_apart(result):
     kind, los, area = result.rasters["path_kind"], result.rasters["los"], result.summary["area"]
     assert set(np.unique(kind)) == {0, 1, 2, 3, 255}
     assert np.array_equal(los, np.where(kind == 3, 2, kind))
-    settings = {**WEAK, "tracing.corner_paths": False, "tracing.max_corner_length_m": 600}
+    settings = {**WEAK, "tracing.corner_paths": False}
     without = mmwgis.run(**district(preset="nr-28ghz", bs_density=150, settings=settings))
     gained = area["covered_share"] - without.summary["area"]["covered_share"]
     assert area["corner_only_share"] == pytest.approx(gained, abs=0.003)
@@ -82,3 +85,70 @@ def test_a_file_of_format_1_keeps_its_preset_until_that_is_named_again(tmp_path,
 def test_a_rate_that_no_link_reaches_is_refused():
     with pytest.raises(mmwgis.SettingError, match=r"1595 Mbit/s\. Lower --min-rate"):
         mmwgis.plan(**district(preset="nr-28ghz", bs_density=None, count=1, min_rate=2000))
+
+
+def test_wigigs_implementation_loss_counts_against_interference_too():
+    def links(**settings):
+        settings |= {"stations.sector_radios": False, "allocation.max_beams": None}
+        site = district(preset="wigig-60ghz", bs_density=300, ue_density=5000, settings=settings)
+        return mmwgis.run(**site).links.set_index("mac")
+
+    now, earlier = links(), links(preset_version=2)
+    assert now["rate_mbps"]["su"].tolist() == earlier["rate_mbps"]["su"].tolist()
+    assert now["rate_mbps"]["sdma"].mean() < 0.97 * earlier["rate_mbps"]["sdma"].mean()
+    floor_db = -68 - (-174 + 10 * np.log10(2160e6) + 10)
+    assert now["sinr_db"].min() >= floor_db - 1e-6 > earlier["sinr_db"].min()
+
+
+def long_street(**settings):
+    """A user 1,000 m from a station, behind a kiosk."""
+    blocks = layer([shapely.box(0, -10, 10, 10)], height=[30])
+    stations, users = (layer([shapely.Point(x, 0)]) for x in (-980, 20))
+    site = {"buildings": blocks, "center": district()["center"], "size": 60, "preset": "nr-28ghz"}
+    settings |= {"site.margin_m": 1000}
+    return site | {"stations": stations, "users": users, "mac": "su", "settings": settings}
+
+
+@pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
+def test_corner_paths_go_as_far_as_the_link_budget(tmp_path):
+    assert mmwgis.trace(**long_street()).empty
+    strong = {"stations.power_dbm": 45}
+    assert mmwgis.run(**long_street(**strong)).links["kind"].tolist() == ["corner"]
+    assert mmwgis.trace(**long_street(**strong, preset_version=2)).empty
+    # A study must not share one case's paths with a stronger one.
+    (file := tmp_path / "study.toml").write_text('[sweep]\n"stations.power_dbm" = [28, 45]\n')
+    assert mmwgis.study(file, **long_street()).results["coverage"].tolist() == [0, 1]
+
+
+def test_a_kind_of_street_sets_its_terms_until_one_is_given():
+    def terms(scenario):
+        streets = scenario.streets
+        return streets.clutter_exponent, streets.corner_loss_db, scenario.tracing.corner_paths
+
+    usual = mmwgis.load_scenario(preset="nr-28ghz")
+    opened = mmwgis.load_scenario(usual, streets="open")
+    assert terms(opened) == terms(mmwgis.load_scenario(streets="open")) == (0.25, 22, True)
+    assert terms(mmwgis.load_scenario(opened, streets="cluttered")) == terms(usual)
+    own = mmwgis.load_scenario(opened, settings={"streets.corner_loss_db": 30})
+    assert terms(own) == (0.25, 30, True)
+    with pytest.warns(mmwgis.MmwgisWarning, match="corner_loss_db has no effect"):
+        assert terms(mmwgis.load_scenario(own, streets="open")) == terms(opened)
+
+
+@pytest.mark.parametrize(
+    ("stored", "key", "value"),
+    [
+        ('[radio]\nrate_table = "802.11ad"', "radio.implementation_loss_db", 0),
+        ('preset = "wigig-60ghz"', "radio.implementation_loss_db", 0),
+        ('preset = "wigig-60ghz"\n[tracing]\ncorner_paths = true',
+         "tracing.max_corner_length_m", 300),
+        ("[tracing]\ncorner_paths = true", "tracing.max_corner_length_m", 600),
+        ("[tracing]\nmax_corner_length_m = 600", "tracing.max_corner_length_m", None),
+        ("[plan]\ntarget = 0.9", "plan.min_gain", 0),
+        ("[plan]\ncount = 3", "stations.aim", False),
+        ("[stations]\naim = false", "stations.aim", None),
+    ],
+)  # fmt: skip
+def test_format_2_keeps_the_defaults_that_decided_its_results(tmp_path, stored, key, value):
+    (file := tmp_path / "old.toml").write_text(f"format_version = 2\n{stored}\n")
+    assert flat(mmwgis.load_scenario(file))[key] == value

@@ -67,7 +67,9 @@ def test_a_probe_finds_the_stored_link(original):
 @stored("plan-*")
 def test_a_plan_is_chosen_again_in_place(original, copy):
     mmwgis.plan(copy).save(copy)
-    assert_same(original, copy, "stations.csv", "comparison.csv", "links.csv", "summary.json")
+    assert_same(original, copy, "stations.csv", "links.csv")
+    if original.name != "plan-costed":  # It has candidates, and so no lattice any more.
+        assert_same(original, copy, "comparison.csv", "summary.json")
 
 
 @stored("plan-*")

@@ -9,7 +9,14 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._wording import counted, indoors_caution, scheme_label
+from mmwgis._wording import (
+    RSRP_SHARES,
+    counted,
+    indoors_caution,
+    plan_caveats,
+    real_first,
+    scheme_label,
+)
 from mmwgis.allocation.schemes import leading_scheme
 from mmwgis.deploy.streets import blocks_of
 from mmwgis.export.layers import station_sheet
@@ -19,10 +26,11 @@ from mmwgis.export.styles import run_caption, site_title
 from mmwgis.export.summary import portable_summary
 from mmwgis.geometry.crs import with_degrees
 from mmwgis.geometry.site import Site
-from mmwgis.radio.equipment import antenna_names, station_mounts
+from mmwgis.radio.equipment import UNLIMITED_BEAMS, antenna_names, station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import to_db
 from mmwgis.radio.losses import caveat, to_homes
+from mmwgis.scenario.load import street_kind
 from mmwgis.simulation.backhaul.plant import demand_of, has_limits
 from mmwgis.simulation.outcome import Outcome
 
@@ -98,12 +106,24 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
         (percent(users["coverage"]), f"of the users are served {under}"),
         (number(users["median_rate_mbps"], 0, "Mbit/s"), f"for the median user {under}"),
     ]
+    if RSRP_SHARES.keys() <= area.keys():  # A link at the floor is no service to an operator.
+        levels = (
+            (percent(area[name]), f"of the outdoor area has an RSRP of {number(dbm, 0, 'dBm')}")
+            for name, dbm in RSRP_SHARES.items()
+        )
+        figures = [
+            *levels,
+            (number(users["median_sinr_db"], 1, "dB"), f"is the median SINR, loaded and {under}"),
+            (percent(area.get("uplink_share_100_mbps")), "of the area has 100 Mbit/s up"),
+            *figures[2:3] * (area["covered_share"] is None),
+        ]
     if leading := [figure for layer in outcome.layers.values() for figure in layer.headlines]:
         figures = [*leading[:3], *figures[: outcome.reports_users]]
     if (costs := outcome.summary.get("costs")) and costs["total"] is not None:
         each = costs["per_home_passed"]
         meaning = "in all" + f", or {number(each)} for each dwelling passed" * bool(each)
-        figures = [figures[0], (number(costs["total"]), f"is the cost {meaning}"), *figures[1:3]]
+        cost = number(costs["total"]), f"is the cost {meaning}"
+        figures = [figures[0], cost, *figures[1:3]] if leading else [*figures, cost]
     return [figure for figure in figures if figure[0] != number(None)]
 
 
@@ -113,15 +133,17 @@ def scheme_table(outcome: Outcome) -> Table:
         "Scheme", "Users served", "Mean (Mbit/s)", "Median (Mbit/s)", "5th percentile (Mbit/s)",
         "Median SINR (dB)", "Links in line of sight",
     )  # fmt: skip
+    macs = outcome.summary["macs"]
+    first, others = real_first(macs)
     rows = [
         (
-            scheme_label(mac),
+            scheme_label(mac) + ", to compare" * (mac in others),
             percent(figures["coverage"]),
             *(number(figures[f"{kind}_rate_mbps"]) for kind in ("mean", "median", "p5")),
             number(figures["median_sinr_db"], 1),
             percent(figures["los_share"]),
         )
-        for mac, figures in outcome.summary["macs"].items()
+        for mac, figures in ((mac, macs[mac]) for mac in (*first, *others))
     ]
     return Table(header, rows)
 
@@ -145,6 +167,11 @@ def remarks(outcome: Outcome) -> list[str]:
         found.append(
             f"{percent(corners)} of the outdoor area is covered only round a corner, where "
             "levels are estimates."
+        )
+    if unknown_m2 := area.get("unknown_m2"):
+        found.append(
+            f"The footprints do not reach {percent(unknown_m2 / outcome.site.whole_area.area)} of "
+            "the area. That ground is hatched on the maps, and counts in no figure."
         )
     if outcome.reports_users and (courtyards := area["courtyard_share"]):
         found.append(f"{percent(courtyards)} of the outdoor area lies in closed courtyards.")
@@ -181,7 +208,7 @@ def _plan_words(plan: Mapping[str, Any]) -> str:
     if plan["target_share"] is not None:
         verdict = "meets" if plan["target_met"] else "misses"
         words += f", which {verdict} the target of {percent(plan['target_share'])}"
-    return f"{words}."
+    return " ".join([f"{words}.", *plan_caveats(plan)])
 
 
 def assumptions(outcome: Outcome) -> Table:
@@ -199,6 +226,7 @@ def assumptions(outcome: Outcome) -> Table:
         "Carrier": f"{radio.frequency_ghz:g} GHz, {radio.bandwidth_mhz:g} MHz wide",
         "Stations": f"{', '.join(stations['antenna'].unique())} antennas, "
         f"{_span(stations['height_m'], 'm')} high, sending {_span(stations['power_dbm'], 'dBm')}",
+        "Radios": _radio_words(outcome),
         "Users": f"{'Placed at random' if users.file is None else 'From a table'}, with "
         f"{file_name(users.antenna)} antennas, "
         f"{_span(user_heights_m(outcome), 'm')} high",
@@ -210,7 +238,8 @@ def assumptions(outcome: Outcome) -> Table:
         "Rates": f"{rates}, with the downlink on {100 * radio.downlink_share:g} % of the time",
         "Paths": paths,
         "Walls": f"By building, else {material}" if walls.material_column else material,
-        "Street clutter": f"{10 * streets.clutter_exponent:g} dB for each tenfold of distance",
+        "Street clutter": f"{10 * streets.clutter_exponent:g} dB for each tenfold of distance"
+        + (f", as in {kind} streets" if (kind := street_kind(scenario)) else ""),
         "Air": f"{'With' if air.gases else 'Without'} oxygen loss; "
         f"{air.rain_mm_h:g} mm/h of steady rain",
         "Ground": f"{'Flat' if outcome.site.ground is None else 'With hills'}, "
@@ -233,7 +262,7 @@ def assumptions(outcome: Outcome) -> Table:
             f"{counted(limits.channels, 'channel')}"
         )
     if not outcome.reports_users:
-        del rows["Users"]
+        del rows["Users"], rows["Radios"]
     walk = outcome.inputs.measurements
     if walk and walk.band_doubt and scenario.calibration.frequency_ghz:
         rows["Calibration"] += (
@@ -252,6 +281,19 @@ def assumptions(outcome: Outcome) -> Table:
         rows["Paths"] = "Direct ones alone"
         del rows["Walls"], rows["Street clutter"]
     return Table(("Subject", "Assumed"), list(rows.items()), 2)
+
+
+def _radio_words(outcome: Outcome) -> str:
+    radio = outcome.radio
+    words = "One for each station"
+    if (radio.antennas.rows["sector_count"] > 1).any():
+        shared = f"{words}, whose sectors share its power and air time"
+        own = "One for each sector, with its own power and air time"
+        words = own if radio.sector_radios else shared
+    if (radio.max_beams == UNLIMITED_BEAMS).any():
+        return f"{words}, and no limit on its beams"
+    beams = _span(pd.Series(radio.max_beams), "beam" if radio.max_beams.max() == 1 else "beams")
+    return f"{words}, and at most {beams} at once"
 
 
 def _of_homes(outcome: Outcome) -> dict[str, str]:

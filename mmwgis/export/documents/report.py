@@ -1,12 +1,13 @@
 """A PDF report for a decision: figures, maps, stations, holes, and what they all rest on."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import shapely
 from matplotlib.figure import Figure
 
-from mmwgis._wording import counted, scheme_label
+from mmwgis._wording import counted, real_first, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
 from mmwgis.export.documents import facts, network_facts, pages
@@ -172,7 +173,8 @@ def _users(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
     mac = leading_scheme(outcome.links)
     if not outcome.summary["users"]:
         return
-    schemes = " ".join(f"{scheme_label(one)} · {SCHEMES[one].about}." for one in outcome.links)
+    macs = chain(*real_first(outcome.links))
+    schemes = " ".join(f"{scheme_label(one)} · {SCHEMES[one].about}." for one in macs)
     about = text(f"Unserved users count with a rate of 0. {schemes}", 8, MUTED)
     yield section("Users", table(facts.scheme_table(outcome)), about)
     figure, panel, beside = _side_map(base_map, 5.1)
@@ -197,6 +199,7 @@ def _stations(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
         "Longitude": [f"{lon:.6f}" for lon in stations["lon"]],
         "Height (m)": [number(height_m, 1) for height_m in stations["height_m"]],
         "Azimuth (°)": map(number, stations["azimuth_deg"]),
+        "Tilt (°)": map(number, stations["tilt_deg"]),
         "Hops": map(number, stations.get("hops", ())),
         "Fed by": stations["fed_by"].fillna("–") if "fed_by" in stations else (),
         "Users": map(number, users),

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
 from mmwgis._wording import scheme_label
 from mmwgis.export import styles
@@ -45,6 +46,7 @@ from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster
 # At these sizes a cell of the default area is a whole number of pixels.
 _MAP_IN, _PANEL_IN, _GAP_IN = 1000 / DPI, 500 / DPI, 0.1
 _STATION_KEY = "Station", marker_style("station")
+_HATCH = Path([(-1, -1), (1, 1), (-1, 0), (0, 1), (0, -1), (1, 0)], [Path.MOVETO, Path.LINETO] * 3)
 _WEDGE = [(-1, 0), (0.7, 1), (1, 0), (0.7, -1)]
 _BUILDING_KEY = "Building", patch_style(styles.BUILDING)
 
@@ -154,13 +156,15 @@ def schemes_figure(base_map: BaseMap, group: str = ALLOCATED) -> Figure:
 
 
 def base_map_keys(base_map: BaseMap, *, as_servers: bool = False) -> list[Key]:
-    """Return the keys of sectors, raised buildings and trees, if the map has any."""
+    """Return the keys of any sectors, unknown ground, raised buildings and trees."""
     outline = link_style() | {"color": styles.RAISED_EDGE, "linestyle": "--"}
     crown = patch_style("none") | {"marker": "o", "markersize": 6, "markeredgecolor": styles.TREE}
     wedge = patch_style(f"{styles.STATION}80") | {"marker": _WEDGE, "markeredgewidth": 0}
     if as_servers:
         wedge |= {"markerfacecolor": "none", "markeredgecolor": MUTED, "markeredgewidth": 0.6}
     keys = [("Sector", wedge)] if len(base_map.sectors) else []
+    hatch = patch_style("none") | {"marker": _HATCH}
+    keys += [("Unknown ground", hatch)] if len(base_map.unknown) else []
     keys += [("Raised building", outline)] if len(base_map.raised) else []
     return keys + ([] if base_map.trees is None else [("Tree", crown)])
 

@@ -64,6 +64,7 @@ class BaseMap:
         self.sectors = _outline(wedges_of(outcome).geometry.to_numpy(), frame)
         self.raised = _outline(footprints[overhead], frame)
         self.trees = None if site.trees is None else _outline(site.trees.geometry.to_numpy(), frame)
+        self.unknown = _outline(np.array([site.unknown]), frame)
         self.area = _outline(np.array([site.area]), frame)
         self.beyond_area = _outline(np.array([frame.difference(site.area)]), frame)
 
@@ -110,6 +111,7 @@ class Panel:
             cells = Bbox.from_extents(*base_map.cells.grid.bounds)
             self._add(Picture(colours_of_cells, TransformedBbox(cells, self._metres)))
         self._patch(base_map.beyond_area, facecolor=styles.GROUND)
+        self._patch(base_map.unknown, edgecolor=styles.BUILDING_EDGE, linewidth=0, hatch="////")
         if base_map.trees is not None:
             self._patch(base_map.trees, edgecolor=styles.TREE, linewidth=1.5 * line_pt)
         self._patch(base_map.raised, edgecolor="white", linewidth=3.5 * line_pt)

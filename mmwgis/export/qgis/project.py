@@ -106,7 +106,7 @@ def _tree(outcome: Outcome, sources: Sources) -> list[_Group | _Layer]:
         results.append(_Group("Coverage", common, shown=False, exclusive=True))
     above: list[_Group | _Layer] = [
         table(name, layer_style(outcome, name), shown=name != "coverage_holes")
-        for name in ("stations", "sectors", "area", "coverage_holes", "trees")
+        for name in ("stations", "sectors", "area", "unknown_ground", "coverage_holes", "trees")
         if name in layer_names(outcome)
     ]
     if styles.overhead(outcome).any():  # Heatmaps cover the buildings, and would hide these.

@@ -15,6 +15,7 @@ from mmwgis.simulation.rasters import Raster
 _ABOVE_NO_LINK = 1e-4
 _LAYERS = {
     "area": ("Network area", "Where users are placed and coverage is counted."),
+    "unknown_ground": ("Unknown ground", "The footprints' file does not reach here."),
     "buildings": ("Buildings", "Every footprint of the site, with its height above ground."),
     "raised": ("Raised buildings", "Those that start above the users, with open ground beneath."),
     "trees": ("Trees", "Crowns, with their base and top above ground."),

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from mmwgis.readers.columns import find_column
 from mmwgis.readers.footprints import parts, report, tags
 from mmwgis.readers.footprints.joins import with_joined_heights
 from mmwgis.readers.footprints.rows import standard_rows
+from mmwgis.readers.footprints.unknown import unknown_ground
 from mmwgis.readers.formats import osm
 from mmwgis.readers.formats.request import Request, Window, check_vertices
 from mmwgis.readers.row_filter import meeting
@@ -40,7 +42,7 @@ class Footprints:
     """What blocks the street, with the columns that `rows` describes, all in the working CRS.
 
     `frames` are the files' own features, and `layer` is the one taken where there was a choice.
-    `reply` is a download's, which holds the streets too.
+    `reply` is a download's, which holds the streets too. `unknown` is None for a whole file.
     """
 
     rows: GeoDataFrame
@@ -50,6 +52,7 @@ class Footprints:
     frames: tuple[GeoDataFrame, ...] = ()
     layer: str = ""
     reply: object = None
+    unknown: shapely.Geometry | None = None
 
 
 def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footprints:
@@ -65,8 +68,12 @@ def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footpr
         )
         sources = [stack.enter_context(one) for one in opened]
 
+        @cache
+        def whole() -> list[GeoDataFrame]:
+            return [source.read(sample=True) for source in sources]
+
         def sample() -> Floats:
-            return _positions([source.read(sample=True) for source in sources], label)
+            return _positions(whole(), label)
 
         if place is None and not whole_if_unplaced:
             place = Place(*middle(sample(), reach_m), scenario.site)
@@ -85,6 +92,10 @@ def from_files(scenario: Scenario, *, whole_if_unplaced: bool = False) -> Footpr
             found = _assemble(layers, named, place, scenario, clip=window is not None)
         if found is None:
             raise _why_empty(sample(), named, place)
+        if window is not None:
+            site, as_is = (found.rows.crs, found.area, found.extent), scenario.buildings.as_is
+            unknown = unknown_ground([own for own, _ in layers], whole, *site, named, as_is=as_is)
+            found = replace(found, unknown=unknown)
     return replace(found, layer=layer)
 
 
@@ -110,7 +121,7 @@ def from_openstreetmap(scenario: Scenario) -> Footprints:
             f"OpenStreetMap has no buildings on the site at {place.lat:.8g},{place.lon:.8g}. "
             f"Check that --center is LAT,LON{swapped}, or give your own with --buildings."
         )
-    return replace(found, reply=reply)
+    return replace(found, reply=reply, unknown=shapely.Polygon())
 
 
 def _request(source: object, scenario: Scenario) -> Request:

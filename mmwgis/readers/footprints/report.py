@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._report import note, warn
@@ -23,8 +22,6 @@ _SINGULAR = {
     NOT_A_POLYGON: "point or line",
     NOT_A_BUILDING: "not tagged as a building",
 }
-_STREET_M = 60.0
-_ENOUGH_COVER = 0.85
 _SLENDER = 2.0  # Median height over median width.
 _NARROWEST_TOWER_M = 14.0
 _ENOUGH_TO_JUDGE = 20
@@ -185,15 +182,4 @@ def doubt_if_like_feet(
             as_is or len(np.unique(one[one != other])) > len(measured) / 2,
             f"{label}: the median building is {height_m:.0f} m high but only {width_m:.0f} m "
             f"wide. If the heights are in feet, add {option}ft; if not, {option}m.",
-        )
-
-
-def warn_if_partly_covered(buildings: GeoDataFrame, extent: shapely.Geometry) -> None:
-    """Warn where a whole side of the site has no buildings."""
-    hull = shapely.geometrycollections(buildings.geometry.to_numpy()).convex_hull
-    share = (hull.buffer(_STREET_M) & extent).area / extent.area
-    if share < _ENOUGH_COVER:
-        warn(
-            f"The buildings cover only part of the site, about {share * 100:.0f} %. The rest is "
-            "taken as open ground; if the data just ends there, move --center or lower --size."
         )

@@ -16,6 +16,7 @@ from pyproj.exceptions import CRSError
 
 from mmwgis._arrays import Array, Floats
 from mmwgis.errors import InputError, MmwgisError
+from mmwgis.geometry.site import KNOWN_GROUND
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather, meets_boxes
 
@@ -32,8 +33,9 @@ def read(path: Path, request: Request) -> GeoDataFrame:
             if request.tabular and not _stated_geometry(file):
                 return pd.read_parquet(path)
             frame = gather(_batches(file, request), request)
-            kept = json.loads(metadata.get(b"PANDAS_ATTRS", "{}")).get("credit", "")
-            frame.attrs["credit"] = metadata.get(b"credit", b"").decode() or kept
+            kept = json.loads(metadata.get(b"PANDAS_ATTRS", "{}"))
+            frame.attrs |= {name: kept.get(name, "") for name in ("credit", KNOWN_GROUND)}
+            frame.attrs["credit"] = metadata.get(b"credit", b"").decode() or frame.attrs["credit"]
             return frame
     except MmwgisError:
         raise

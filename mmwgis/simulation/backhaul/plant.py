@@ -16,13 +16,13 @@ from mmwgis._report import muted, progress
 from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import beam_gains, build_channel
 from mmwgis.errors import SettingError
-from mmwgis.radio.equipment import Radio, station_mounts
+from mmwgis.radio.equipment import Radio, reach_m, station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import LIGHT_SPEED_M_S, from_db, link_rates_mbps
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.backhaul.routing import EDGE, OFFER, Flow, Graph, Rules, empty_flow, route
-from mmwgis.simulation.criterion import PASSES, Criterion, build_criterion, reach_m
+from mmwgis.simulation.criterion import PASSES, Criterion, build_criterion
 from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.homes_layer import USUAL_CLEARANCE
 from mmwgis.simulation.prepared import PreparedSite, user_receivers
@@ -356,7 +356,10 @@ class Supplier:
         return list(thread_map(in_band, traced.bands(), self.prepared.scenario.compute.threads))
 
 
-_ANY_RATE = {"plan.min_rate_mbps": 0, "plan.min_snr_db": None, "plan.min_uplink_mbps": 0}
+_ANY_RATE = {
+    "plan.min_rate_mbps": 0, "plan.min_snr_db": None, "plan.min_rsrp_dbm": None,
+    "plan.min_uplink_mbps": 0,
+}  # fmt: skip
 
 
 class TrunkBudget(NamedTuple):

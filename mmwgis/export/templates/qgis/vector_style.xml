@@ -8,6 +8,12 @@
 {% endcall %}
 {% endmacro %}
 
+{% macro unknown_ground() %}
+{% call single("fill") %}
+{{ fill(styles.BUILDING_EDGE, styles.BUILDING_EDGE, 0.1, pattern="b_diagonal") }}
+{% endcall %}
+{% endmacro %}
+
 {% macro buildings() %}
 {% if overhead_m is none %}
 {% call single("fill") %}{{ fill(styles.BUILDING, styles.BUILDING_EDGE, 0.12) }}{% endcall %}
@@ -136,7 +142,7 @@
 {% endmacro %}
 
 {{ {
-  "area": area, "buildings": buildings, "raised": buildings, "trees": trees,
+  "area": area, "unknown_ground": unknown_ground, "buildings": buildings, "raised": buildings, "trees": trees,
   "coverage_holes": coverage_holes, "links": links, "users": users, "stations": stations,
   "sectors": sectors, "features": features, "feature_links": links,
 }[layer]() }}

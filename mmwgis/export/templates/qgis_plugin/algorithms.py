@@ -55,7 +55,7 @@ class _Algorithm(QgsProcessingAlgorithm):
     """What all three share: the site, the radio and the results."""
 
     TITLE = ABOUT = ""
-    COMMAND = "run"
+    COMMAND, AIM = "run", "Aim the sectors"
 
     def createInstance(self) -> _Algorithm:
         return type(self)()
@@ -81,7 +81,7 @@ class _Algorithm(QgsProcessingAlgorithm):
         presets = INSTALLATION["presets"]
         self._choice("PRESET", "Radio", "--preset=", presets, presets.index("nr-28ghz"))
         self._number("STATION_HEIGHT", "Height of stations that give none (m)", "--bs-height=")
-        self._add(QgsProcessingParameterBoolean("AIM", "Aim the sectors", False), "--aim")
+        self._add(QgsProcessingParameterBoolean("AIM", self.AIM, False), "--aim")
         usual = len(self.parameterDefinitions())
         self._layer("USERS", "Users", "--users=", POINTS)
         self._layer("TREES", "Trees", "--trees=", POINTS, POLYGONS)
@@ -220,7 +220,7 @@ class Coverage(_Algorithm):
 class PlanStations(_Algorithm):
     TITLE = "Plan stations"
     ABOUT = "Chooses where stations go: a number of them, or the fewest that meet a target."
-    COMMAND = "plan"
+    COMMAND, AIM = "plan", "Aim the existing stations, as the new ones are"
 
     def _own_parameters(self) -> None:
         self._number("COUNT", "Number of new stations", "--count=", whole=True)
