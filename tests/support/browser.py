@@ -88,6 +88,25 @@ class MapPage:
     def click(self, place):
         self.page.mouse.click(*self.pixel(place))
 
+    def find(self, words):
+        self.page.get_by_role("searchbox").fill(words)
+        self.page.keyboard.press("Enter")
+        self.rest()
+
+    def rest(self):
+        """Wait until the map has stopped gliding."""
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(done))")
+        self.page.wait_for_selector(".leaflet-zoom-anim, .leaflet-pan-anim", state="detached")
+
+    def keys(self, within):
+        """Return the colour of each key of a legend, by its words."""
+        script = "(all) => all.map((one) => [one.innerText, one.firstChild.style.background])"
+        found = self.page.locator(f"{within} .mmw-chip").evaluate_all(script)
+        return {
+            " ".join(words.split()): tuple(map(int, re.findall(r"\d+", colour)))
+            for words, colour in found
+        }
+
     def card(self):
         rows = self.page.locator(".mmw-card tr:visible").all_inner_texts()
         heading = self.page.locator(".mmw-card h2").text_content()

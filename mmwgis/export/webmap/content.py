@@ -204,12 +204,14 @@ def _station_rows(outcome: Outcome, ids: pd.Series) -> Ints:
 def _layer(outcome: Outcome, layer: Layer) -> dict[str, Any]:
     frame, grid, kind = layer.frame, outcome.site.grid, dimension(layer)
     looks = zip(layer.looks.values(), numbers(tally(layer)["weight"]), strict=True)
+    spots = frame.representative_point()
+    if layer.of_stations:  # A line is a station's move, and ends where it stands.
+        spots = shapely.get_point(frame.geometry, -1).fillna(spots)
     packed = {
-        **_points(frame.set_geometry(frame.representative_point()), outcome),
+        **_points(frame.set_geometry(spots), outcome),
         "title": layer.title,
         "caption": layer.caption,
         "noun": layer.noun,
-        "of_stations": layer.of_stations,
         "wavelength_m": layer.wavelength_m,
         "headline": next(iter(layer.headlines), None),
         "looks": [{**look._asdict(), "weight": weight} for look, weight in looks],
@@ -222,6 +224,8 @@ def _layer(outcome: Outcome, layer: Layer) -> dict[str, Any]:
             for name, values in layer.by_station.items()
         },
     }
+    if layer.of_stations:
+        packed["rings"] = _station_rows(outcome, frame["id"]).tolist()
     if kind == 2:
         packed["polygons"] = shapes.polygons(frame.geometry.to_numpy(), grid)
     elif kind == 1:

@@ -14,7 +14,8 @@ from mmwgis.export.webmap.content import page_content
 from mmwgis.simulation.outcome import Outcome
 
 _SCRIPTS = (
-    "text", "shapes", "canvas", "heatmap", "city", "network", "cards", "layers", "panel", "main",
+    "text", "shapes", "canvas", "heatmap", "city", "network", "cards", "layers", "pick", "search",
+    "panel", "main",
 )  # fmt: skip
 
 

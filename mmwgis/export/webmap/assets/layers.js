@@ -1,6 +1,7 @@
 // A run's layers, such as its homes: their colours, their part of the panel and their cards.
 
 const PROFILE = { width: 248, height: 128, left: 30, right: 20, top: 8, bottom: 18 };
+const RING_WIDTH = 4;
 const layerNames = Object.keys(run.layers);
 const layersLead = layerNames.some((name) => run.layers[name].headline);
 const hasStreet = run.users.id.length > 0 || Object.keys(run.heatmaps.layers).length > 0 || !layersLead;
@@ -24,18 +25,19 @@ function facesOf(name) {
 // Its lines, or else its points as lines of one vertex, each with the row of its feature.
 function strokesOf(name) {
   const layer = run.layers[name];
-  if (layer.strokes) return linesOf(layer.strokes).map(({ points }, at) => ({ points, row: layer.strokes.owners[at] }));
-  return facesOf(name).length || layer.of_stations ? [] : layer.id.map((_, row) => ({ points: [[layer.x[row], layer.y[row]]], row }));
+  const lines = () => linesOf(layer.strokes).map(({ points }, at) => ({ points, row: layer.strokes.owners[at] }));
+  const dots = () => (facesOf(name).length ? [] : layer.id.map((_, row) => ({ points: [[layer.x[row], layer.y[row]]], row })));
+  const isRing = ({ points, row }) => points.length === 1 && layer.rings?.[row] >= 0;
+  return (layer.drawn ??= (layer.strokes ? lines() : dots()).filter((one) => !isRing(one)));
 }
 
-function featureAt(spot, reach, state) {
-  const within = ([x, y], [u, v] = [x, y]) => {
-    const along = Math.min(Math.max(((spot.x - x) * (u - x) + (spot.y - y) * (v - y)) / ((u - x) ** 2 + (v - y) ** 2) || 0, 0), 1);
-    return Math.hypot(x + along * (u - x) - spot.x, y + along * (v - y) - spot.y) < reach;
-  };
-  const on = (find) => shownLayers(state).flatMap(([name]) => find(name).map(({ row }) => ({ name, row })));
-  const near = on((name) => strokesOf(name).filter(({ points }) => points.some((point, at) => within(point, points[at + 1]))));
-  return near[0] ?? on((name) => polygonsAt(facesOf(name), spot))[0] ?? null;
+// The features whose links are drawn. With `lit`, those of the chosen feature or station.
+function linkedRows(name, state, lit) {
+  const layer = run.layers[name];
+  if (!layer.lines || !state.shown[lit ? name : `${name}Links`]) return [];
+  const served = (row) => lookOf(layer, row).served;
+  const chosen = (row) => (name === state.feature?.name && row === state.feature.row) || (layer.station[row] === state.station && served(row));
+  return [...layer.id.keys()].filter(lit ? chosen : served);
 }
 
 function paintFaces(pen, view, state) {
@@ -59,26 +61,38 @@ function drawStroke(pen, points, colour, width, dashed) {
   pen.setLineDash([]);
 }
 
+function drawDisc(pen, [x, y], radius, colour) {
+  Object.assign(pen, { fillStyle: colour, strokeStyle: INK, lineWidth: Math.min(radius / 4, 1) }).beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fill();
+  pen.stroke();
+}
+
+// A station wears a ring for each layer that is of it, the first outermost. One that is gone is a cross.
+function paintRings(pen, view, state, pixel) {
+  const size = Math.max(symbolSize(view.scale), 0.45);
+  const layers = shownLayers(state).filter(([, { rings }]) => rings);
+  layers.forEach(([, layer], place) => {
+    layer.rings.forEach((station, row) => {
+      const at = pixel([layer.x[row], layer.y[row]]);
+      drawDisc(pen, at, 3 + 9 * size + RING_WIDTH * (layers.length - 1 - place), lookOf(layer, row).colour);
+      if (station < 0) drawSymbol(pen, "no_coverage", at, 1.4 * size);
+    });
+  });
+}
+
 // Points, lines and links. With `lit`, only the links of the chosen feature or station.
 function paintFeatures(pen, view, state, pixel, lit) {
   const size = symbolSize(view.scale);
   for (const [name, layer] of Object.entries(run.layers)) {
-    const strokes = strokesOf(name).map(({ points, row }) => ({ points, row, ...lookOf(layer, row) }));
     const isLit = ({ row }) => name === state.feature?.name && row === state.feature.row;
-    for (const { points, colour, served } of state.shown[name] ? strokes.filter((one) => !lit || isLit(one)) : []) {
-      if (points.length === 1) drawSymbol(pen, "served", pixel(points[0]), 1.4 * size, colour);
+    for (const { points, row } of state.shown[name] ? strokesOf(name).filter((one) => !lit || isLit(one)) : []) {
+      const { colour, served } = lookOf(layer, row);
+      if (points.length === 1) drawDisc(pen, pixel(points[0]), 1 + 3.6 * size, colour);
       else drawStroke(pen, points.map(pixel), colour, Math.max(size, 0.6) * (served ? 3.2 : 1.6), !served);
     }
-    for (const row of layer.of_stations && state.shown[name] ? layer.id.keys() : []) {
-      Object.assign(pen, { fillStyle: lookOf(layer, row).colour, strokeStyle: INK, lineWidth: 1 }).beginPath();
-      pen.arc(...pixel([layer.x[row], layer.y[row]]), 3 + 9 * Math.max(size, 0.45), 0, 2 * Math.PI);
-      pen.fill();
-      pen.stroke();
-    }
-    if (!layer.lines || !state.shown[lit ? name : `${name}Links`]) continue;
-    const [lines, served] = [linesOf(layer), (row) => lookOf(layer, row).served];
-    const chosen = (row) => (name === state.feature?.name && row === state.feature.row) || (layer.station[row] === state.station && served(row));
-    const rows = [...layer.id.keys()].filter((row) => (lit ? chosen(row) : served(row)) && overlap(lines[row].box, view.box));
+    const lines = layer.lines && linesOf(layer);
+    const rows = linkedRows(name, state, lit).filter((row) => overlap(lines[row].box, view.box));
     for (const kind of Object.keys(run.kinds)) {
       const ofKind = rows.filter((row) => layer.kind[row] === kind).map((row) => lines[row].points.map(pixel));
       drawLinks(pen, ofKind, kind, lit ? Math.max(1.7 * size, 1.5) : 0.8 * size, lit);
@@ -119,8 +133,10 @@ function cardValue({ values, words, unit, decimals }, row) {
 
 // What the layers that are of the stations add to one's card.
 function stationRows(station) {
-  const layers = Object.values(run.layers).filter((layer) => layer.of_stations);
-  return layers.flatMap((layer) => [[layer.title, lookOf(layer, station).label], ...layer.card.map((one) => [one.label, cardValue(one, station)])]);
+  return Object.values(run.layers).flatMap((layer) => {
+    const row = layer.rings?.indexOf(station) ?? -1;
+    return row < 0 ? [] : [[layer.title, lookOf(layer, row).label], ...layer.card.map((one) => [one.label, cardValue(one, row)])];
+  });
 }
 
 function featureCard({ name, row }) {

@@ -70,15 +70,17 @@ function showCard() {
   map.fire("cardshown");
 }
 
-// The padding that keeps something clear of the panel and the card.
-function clearOfPanels(gap) {
+// The padding that keeps something clear of the panel and the card, wherever the styles put them.
+function clearOfPanels(widestGap) {
   const size = map.getSize();
-  if (narrow.matches) {
-    const cover = parts.card.hidden ? form : parts.card;
-    return { paddingTopLeft: [gap, gap], paddingBottomRight: [gap, size.y - cover.offsetTop + gap] };
+  let [left, right, bottom] = [0, 0, 0];
+  for (const box of [form, parts.card].filter(({ offsetWidth }) => offsetWidth)) {
+    if (narrow.matches) bottom = size.y - box.offsetTop;
+    else if (box.offsetLeft < size.x / 2) left = box.offsetLeft + box.offsetWidth;
+    else right = size.x - box.offsetLeft;
   }
-  const right = parts.card.hidden || parts.card.offsetLeft === form.offsetLeft ? 0 : size.x - parts.card.offsetLeft;
-  return { paddingTopLeft: [form.offsetLeft + form.offsetWidth + gap, gap], paddingBottomRight: [right + gap, gap] };
+  const gap = Math.min(widestGap, (size.x - left - right) / 8, (size.y - bottom) / 8);
+  return { paddingTopLeft: [left + gap, gap], paddingBottomRight: [right + gap, bottom + gap] };
 }
 
 // Lights up a station, a user, a layer's feature or nothing. With `frame`, the view goes to its links.
@@ -98,23 +100,10 @@ function choose({ station = null, user = null, feature = null }, frame = false) 
   map.fitBounds([at, ...spots], { ...clearOfPanels(40), maxZoom: 19.5 });
 }
 
-function find(words) {
-  const wanted = words.trim().toLowerCase();
-  for (const matches of [(id) => id === words, (id) => id.toLowerCase() === wanted, (id) => id.toLowerCase().includes(wanted)]) {
-    for (const [kind, points] of [["station", run.stations], ["user", run.users], ...Object.entries(run.layers)]) {
-      const row = points.id.findIndex((id) => matches(id) || `${points.noun ?? kind} ${id}`.toLowerCase() === wanted);
-      if (row >= 0) return points.noun ? { feature: { name: kind, row } } : { [kind]: row };
-    }
-  }
-  return null;
-}
-
 function under({ containerPoint }) {
   const matrix = viewMatrix();
   const spot = matrix.inverse().transformPoint(containerPoint);
-  const scale = Math.hypot(matrix.a, matrix.b);
-  const reach = (touch.matches ? 16 : 8) * Math.max(symbolSize(scale), 0.5);
-  return { spot, ...pick(spot, reach / scale, state) };
+  return { spot, ...pick(spot, Math.hypot(matrix.a, matrix.b), state) };
 }
 
 function readOut(event) {
@@ -169,13 +158,10 @@ function listen() {
     L.DomEvent.disableClickPropagation(box).disableScrollPropagation(box);
     L.DomEvent.on(box, "mousemove", L.DomEvent.stopPropagation).on(box, "mouseenter", hideReadout);
   }
-  form.addEventListener("input", ({ target }) => (target === form.find ? target.setCustomValidity("") : readPanel()));
+  form.addEventListener("input", ({ target }) => (target === form.find ? parts.found.replaceChildren() : readPanel()));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const found = form.find.value.trim() ? find(form.find.value) : {};
-    if (found) return choose(found, true);
-    form.find.setCustomValidity("No station or user on this map has that id.");
-    form.find.reportValidity();
+    search(form.find.value);
   });
   parts.close.addEventListener("click", () => choose({}));
   document.addEventListener("keydown", ({ key }) => key === "Escape" && choose({}));

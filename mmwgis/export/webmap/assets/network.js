@@ -6,6 +6,7 @@ const INK = run.kinds.los.colour;
 const DIMMED = 0.3;
 const MOST_NAMED = 40;
 const LONGEST_WEDGE = 56;
+const CROWD = 1000;
 
 function linesOf(scheme) {
   return (scheme.unpacked ??= unpackLines(scheme.lines).map((points) => ({
@@ -16,6 +17,33 @@ function linesOf(scheme) {
 
 function isLit(scheme, user, state) {
   return user === state.user || scheme.station[user] === state.station;
+}
+
+// Those of the chosen user or station. Among homes, a station shows its links to those instead.
+function litUsers(state) {
+  const forLayers = shownLayers(state).some(([, layer]) => layer.lines) && state.user === null && !state.shown.served;
+  return forLayers ? [] : [...run.users.id.keys()].filter((user) => isLit(run.schemes[state.mac], user, state));
+}
+
+function isCrowd() {
+  return run.users.id.length > CROWD;
+}
+
+// A crowd would hide the heatmap, so each square of the screen shows only its first user.
+function drawnUsers(scale) {
+  const { users } = run;
+  const gap = 10 + 14 * symbolSize(scale);
+  const side = isCrowd() && map.getZoom() < MOST_ZOOM ? 2 ** (Math.ceil(2 * Math.log2(gap / scale)) / 2) : 0;
+  if (users.drawn?.side !== side) {
+    const squares = new Set();
+    const isFirst = (user) => squares.size < squares.add(`${Math.floor(users.x[user] / side)} ${Math.floor(users.y[user] / side)}`).size;
+    users.drawn = { side, rows: [...users.id.keys()].filter((user) => !side || isFirst(user)) };
+  }
+  return users.drawn.rows;
+}
+
+function linkSwitch(kind) {
+  return kind === "los" ? kind : "nlos";
 }
 
 // Symbols shrink as the map zooms out, or a city would drown in them.
@@ -110,7 +138,7 @@ function paintNetwork(pen, view, state) {
     const shown = (kind) => lit || state.shown[kind];
     const linkSize = lit ? Math.max(1.7 * size, 1.5) : size;
     const linked = users.filter((user) => overlap(lines[user].box, view.box));
-    for (const kind of KINDS.filter((kind) => shown(kind === "los" ? kind : "nlos")).reverse()) {
+    for (const kind of KINDS.filter((kind) => shown(linkSwitch(kind))).reverse()) {
       const ofKind = linked.filter((user) => KINDS[scheme.kind[user]] === kind);
       drawLinks(pen, ofKind.map((user) => lines[user].points.map(pixel)), kind, linkSize, lit);
     }
@@ -120,19 +148,17 @@ function paintNetwork(pen, view, state) {
     }
   };
 
-  const everyone = [...run.users.id.keys()];
   const chosen = state.user !== null || state.station !== null || state.feature !== null;
-  const lit = everyone.filter((user) => isLit(scheme, user, state));
-  paintUsers(everyone, false);
+  paintUsers(drawnUsers(view.scale), false);
   if (state.shown.station) drawSectors(pen, view, pixel, () => true);
   paintFeatures(pen, view, state, pixel, false);
   if (chosen) {
     fade(pen);
-    const forLayers = layersLead && shownLayers(state).length && state.user === null && !state.shown.served;
-    paintUsers(forLayers ? [] : lit, true);
+    paintUsers(litUsers(state), true);
     drawSectors(pen, view, pixel, (station) => station === state.station);
     paintFeatures(pen, view, state, pixel, true);
   }
+  paintRings(pen, view, state, pixel);
   const byServer = state.heatmap?.byStation;
   const stations = [...run.stations.id.keys()].filter(
     (station) => inSight(spot(run.stations, station)) && (state.shown.station || station === state.station),
@@ -154,33 +180,6 @@ function fade(pen) {
   pen.resetTransform();
   pen.fillRect(0, 0, pen.canvas.width, pen.canvas.height);
   pen.restore();
-}
-
-// The station or user nearest a spot, if one is drawn within reach.
-function pick(spot, reachMetres, state) {
-  const scheme = run.schemes[state.mac];
-  let best = { distance: reachMetres, station: null, user: null };
-  const consider = (points, row, choice, favour) => {
-    const distance = favour * Math.hypot(points.x[row] - spot.x, points.y[row] - spot.y);
-    if (distance < best.distance) best = { distance, station: null, user: null, [choice]: row };
-  };
-  if (state.shown.station) run.stations.id.forEach((_, row) => consider(run.stations, row, "station", 0.7));
-  run.users.id.forEach((_, row) => {
-    if (state.shown[STATUSES[scheme.status[row]]]) consider(run.users, row, "user", 1);
-  });
-  const feature = best.station === null && best.user === null ? featureAt(spot, reachMetres, state) : null;
-  return { station: inSector(best.station, spot), user: best.user, feature };
-}
-
-// Of rows that share a mast, the one whose sector points nearest to the spot.
-function inSector(station, spot) {
-  if (station === null) return null;
-  const { x, y } = run.stations;
-  const gaps = (run.sectors.unpacked ?? []).flatMap(({ points }, row) => {
-    const [other, [u, v]] = [run.sectors.station[row], points[points.length >> 1]];
-    return x[other] === x[station] && y[other] === y[station] ? [[Math.hypot(u - spot.x, v - spot.y), other]] : [];
-  });
-  return gaps.sort(([a], [b]) => a - b)[0]?.[1] ?? station;
 }
 
 // A symbol on a canvas of its own, for legends.

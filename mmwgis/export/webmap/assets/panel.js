@@ -27,8 +27,9 @@ function buildPanel(basemaps) {
   parts.basemap.hidden = !Object.keys(basemaps).length;
   buildLayerPanels();
   parts.schemes.hidden = parts.figures.hidden = !hasStreet;
-  if (layerNames.length) form.find.placeholder = `Find a station${hasStreet ? ", user" : ""} or ${run.layers[layerNames[0]].noun}`;
-  parts.notes.textContent = run.notes.join(" ");
+  form.find.placeholder = form.find.ariaLabel = `Find a ${findableWords()}`;
+  const crowded = isCrowd() ? ["Where users crowd, only some are drawn. Zoom in for the rest."] : [];
+  parts.notes.textContent = [...run.notes, ...crowded].join(" ");
   showRun();
 }
 
@@ -58,7 +59,8 @@ function buildHeatmapChoice() {
 
 function buildSwitches(present) {
   for (const [kind, name] of Object.entries(SWITCHES)) {
-    const box = element("input", { type: "checkbox", name: kind, checked: !layersLead || kind === "station" });
+    const checked = kind === "station" || !(layersLead || (isCrowd() && kind.endsWith("los")));
+    const box = element("input", { type: "checkbox", name: kind, checked });
     counts[kind] = element("small");
     const words = element("span", {}, name ?? run.statuses[kind]);
     const absent = (kind === "indoors" && !present.indoors) || (kind === "nlos" && KINDS.length === 1) || (kind !== "station" && !hasStreet);
