@@ -129,7 +129,7 @@ def scheme_table(outcome: Outcome) -> Table:
 def remarks(outcome: Outcome) -> list[str]:
     """Return the sentences that must stand beside the main figures."""
     summary = outcome.summary
-    area, found = summary["area"], [_plan_words(summary["plan"])] if "plan" in summary else []
+    area, found = summary["area"], [plan_words(summary["plan"])] if "plan" in summary else []
     found += [layer.caption for layer in outcome.leading_layers]
     found += [
         " ".join(line for one in outcome.layers.values() if not one.headlines for line in one.text)
@@ -168,7 +168,8 @@ def _ground_words(site: Site) -> str:
     return f"{terrain}. {trees}"
 
 
-def _plan_words(plan: Mapping[str, Any]) -> str:
+def plan_words(plan: Mapping[str, Any]) -> str:
+    """Return what the summary's `plan` builds and achieves."""
     words = f"The plan builds {counted(plan['new_stations'], 'new station')}"
     if plan["existing_stations"]:
         words += f" beside {plan['existing_stations']:,} existing"
