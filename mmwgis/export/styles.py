@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from mmwgis._arrays import Array, Bools, Floats
+from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._wording import counted
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.simulation.outcome import Outcome
@@ -46,6 +46,14 @@ SERVERS = (
     "#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377",
     "#ee7733", "#009988", "#332288", "#999933", "#ffaabb", "#882255", "#bbcc33",
 )  # fmt: skip
+RESIDUALS = {
+    "Over 10 dB weaker": (-10, "#b2182b"),
+    "3 to 10 dB weaker": (-3, "#f4a582"),
+    "Within 3 dB": (3, "#ffffff"),
+    "3 to 10 dB stronger": (10, "#92c5de"),
+    "Over 10 dB stronger": (math.inf, "#2166ac"),
+}
+"""How a measured signal compares with the predicted one: each class's upper end and colour."""
 
 _PALETTES = {
     "viridis": (
@@ -135,6 +143,11 @@ def rgb(colour: str) -> tuple[int, int, int]:
 def server_colour(number: int) -> str:
     """Return the colour of a station's cells, by its row counted from 1."""
     return SERVERS[(number - 1) % len(SERVERS)]
+
+
+def residual_classes(residual_db: Floats) -> Ints:
+    """Return each residual's place in `RESIDUALS`. NaN comes after them all."""
+    return np.searchsorted([upper for upper, _ in RESIDUALS.values()], residual_db)
 
 
 def raster_style(raster: Raster, outcome: Outcome) -> Ramp | Classes:

@@ -23,13 +23,6 @@ from mmwgis.export.figures.panels import BaseMap
 from mmwgis.readers.measurements import QUANTITIES
 from mmwgis.simulation.outcome import Fit, Outcome
 
-_RESIDUAL_CLASSES = {
-    "Over 10 dB weaker": (-10, "#b2182b"),
-    "3 to 10 weaker": (-3, "#f4a582"),
-    "Within 3": (3, "#ffffff"),
-    "3 to 10 stronger": (10, "#92c5de"),
-    "Over 10 stronger": (np.inf, "#2166ac"),
-}
 _CHARTS_IN = 12.0, 4.8
 
 
@@ -48,9 +41,9 @@ def _residual_map(outcome: Outcome, fit: Fit) -> Figure:
     panel.city()
     xy = shapely.get_coordinates(spots.geometry.to_numpy())
     residual_db = spots["after_residual_db"].to_numpy()
-    number = np.searchsorted([upper for upper, _ in _RESIDUAL_CLASSES.values()], residual_db)
+    number = styles.residual_classes(residual_db)
     dot = marker_style("served", 1.5) | {"markeredgecolor": INK, "markeredgewidth": 0.3}
-    keys = [(name, dot | {"markerfacecolor": c}) for name, (_, c) in _RESIDUAL_CLASSES.items()]
+    keys = [(name, dot | {"markerfacecolor": c}) for name, (_, c) in styles.RESIDUALS.items()]
     keys.append(("No path", marker_style("no_coverage")))  # NaN sorts last.
     for at, (_, style) in enumerate(keys):
         panel.line(xy[number == at], **style)
