@@ -1,40 +1,18 @@
 """Results that are on disk: open one, or compare two."""
 
-import math
 from os import PathLike
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING
 
-from mmwgis._wording import listed, scheme_label
+from mmwgis._wording import listed
 from mmwgis.api.calibration import CalibrationResult
 from mmwgis.api.plans import PlanResult
 from mmwgis.api.runs import Result
-from mmwgis.api.summary_text import number, table
+from mmwgis.api.summary_text import table
 from mmwgis.errors import SettingError
+from mmwgis.export.difference import Comparison, figure_rows, gains
 from mmwgis.scenario.options import File
 from mmwgis.stored.folder import ResultFolder
-
-if TYPE_CHECKING:
-    from mmwgis.export.difference_folder import Comparison
-
-_FIGURES = {
-    "stations": ("Stations", 1, 0),
-    "users": ("Users", 1, 0),
-    "area.covered_share": ("Ground covered, %", 100, 1),
-    "area.los_share": ("Ground in line of sight, %", 100, 1),
-    "area.share_1_gbps": ("Ground at 1 Gbit/s, %", 100, 1),
-    "homes.passed_share": ("Homes passed, %", 100, 1),
-    "homes.median_busy_hour_mbps": ("Median home in the busy hour, Mbit/s", 1, 0),
-    "homes.least_availability": ("Least availability, %", 100, 3),
-    "costs.total": ("Cost", 1, 0),
-    "feeds.not_fed": ("Stations not fed", 1, 0),
-    "sectors.most_load": ("Busiest sector, %", 100, 1),
-    "coverage": ("{} users served, %", 100, 1),
-    "mean_rate_mbps": ("{} mean rate, Mbit/s", 1, 0),
-    "median_sinr_db": ("{} median SINR, dB", 1, 1),
-}
-"""Those that `diff` prints: the label, the factor and the decimals. `{}` is the scheme."""
 
 
 def load(folder: File) -> Result:
@@ -103,7 +81,7 @@ class Difference:
     ['60', '28']
     """
 
-    def __init__(self, found: "Comparison") -> None:
+    def __init__(self, found: Comparison) -> None:
         self._found = found
         self.figures, self.settings = found.figures.copy(), found.settings.copy()
         self.stations, self.users = found.stations.copy(), found.users.copy()
@@ -116,7 +94,8 @@ class Difference:
 
     def __str__(self) -> str:
         found = self._found
-        parts = [_figures_text(found), _gains_text(found)]
+        figures = [("", "A", "B", "Change"), *(row[:4] for row in figure_rows(found))]
+        parts = [table(figures), "\n".join(words for _, words in gains(found))]
         settings = [(key, a or "-", b or "-") for key, a, b in found.settings.itertuples()]
         parts.append(
             table([("Setting", "A", "B"), *settings]) if settings else "The settings are the same."
@@ -188,34 +167,15 @@ def diff(a: Result | File, b: Result | File) -> Difference:
     """
     from mmwgis.stored.compare import compare
 
-    a, b = (one if isinstance(one, Result) else load(one) for one in (a, b))
-    return Difference(compare(a._outcome, b._outcome))
+    one, other = (own if isinstance(own, Result) else load(own) for own in (a, b))
+    return Difference(compare(one._outcome, other._outcome, _names(a, b)))
 
 
-def _figures_text(found: "Comparison") -> str:
-    rows = [("", "A", "B", "Change")]
-    for name, *values in found.figures.itertuples():
-        section, _, key = name.rpartition(".")
-        shown = _FIGURES.get(name) or (section not in ("area", "homes") and _FIGURES.get(key))
-        if shown and not all(map(math.isnan, values)):
-            label, factor, decimals = shown
-            a, b, change = (number(factor * value, decimals) for value in values)
-            sign = "+" if round(factor * values[2], decimals) > 0 else ""
-            rows.append(
-                (label.format(scheme_label(section) if "{}" in label else ""), a, b, sign + change)
-            )
-    return table(rows)
-
-
-def _gains_text(found: "Comparison") -> str:
-    lines = [
-        f"Users served under {scheme_label(mac)}: {(own['change'] == 'gained').sum():,} gained, "
-        f"{(own['change'] == 'lost').sum():,} lost."
-        for mac, own in found.users.groupby("mac", sort=False)
-    ]
-    if ground := found.ground:
-        lines.append(
-            f"Ground covered: {ground['gained_m2']:,.0f} m² gained, {ground['lost_m2']:,.0f} m² "
-            f"lost, of {ground['compared_m2']:,.0f} m²."
-        )
-    return "\n".join(lines)
+def _names(a: Result | File, b: Result | File) -> tuple[str, str]:
+    """Return the ends of two folders' paths, just long enough to tell them apart."""
+    one, other = (
+        () if isinstance(own, Result) else Path(own).expanduser().resolve().parts for own in (a, b)
+    )
+    lengths = range(1, max(len(one), len(other)) + 1)
+    length = next((length for length in lengths if one[-length:] != other[-length:]), 1)
+    return "/".join(one[-length:]), "/".join(other[-length:])

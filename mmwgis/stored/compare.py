@@ -14,7 +14,7 @@ from mmwgis._arrays import Array, Ints
 from mmwgis._report import note, warn
 from mmwgis._wording import counted
 from mmwgis.errors import InputError
-from mmwgis.export.difference_folder import BOTH, COVERAGE, GAINED, LOST, NODATA, Comparison
+from mmwgis.export.difference import BOTH, COVERAGE, GAINED, LOST, NODATA, Comparison
 from mmwgis.geometry.crs import crs_name, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import INPUTS, copies
@@ -41,11 +41,11 @@ _NOT_COMPARED = (
 _OF_LINKS = ("status", "station", "sinr_db", "rate_mbps")
 
 
-def compare(a: Outcome, b: Outcome) -> Comparison:
+def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
     """Compare two runs of the same place."""
-    rasters, ground = _rasters(a, b)
-    tables = _figures(a, b), _settings(a, b), _stations(a, b), _users(a, b)
-    return Comparison(b, *tables, ground, rasters, a.inputs.files | b.inputs.files)
+    rasters, valued, ground = _rasters(a, b)
+    tables = _figures(a, b), _settings(a, b), _stations(a, b), _users(a, b), _homes(a, b)
+    return Comparison(a, b, names, *tables, ground, rasters, valued)
 
 
 def _figures(a: Outcome, b: Outcome) -> pd.DataFrame:
@@ -166,18 +166,39 @@ def _users(a: Outcome, b: Outcome) -> pd.DataFrame:
     )
 
 
-def _rasters(a: Outcome, b: Outcome) -> tuple[dict[str, Array], dict[str, float]]:
-    """Return B less A, and the square metres compared, gained and lost."""
+def _homes(a: Outcome, b: Outcome) -> pd.DataFrame | None:
+    """Return `Comparison.homes`. Homes pair by footprint, since an id may be a row's number."""
+    if "homes" not in a.layers or "homes" not in b.layers:
+        return None
+    old, new = (run.layers["homes"].frame for run in (a, b))
+    was, now = (
+        run.site.whole_buildings.set_index("id").geometry.reindex(homes["id"]).to_crs(b.site.crs)
+        for run, homes in ((a, old), (b, new))
+    )
+    row, found = was.sindex.query(now.representative_point(), predicate="intersects")
+    # Footprints may overlap, and then the one with the same id is the last to be written.
+    order = np.argsort(old["id"].to_numpy()[found] == new["id"].to_numpy()[row], kind="stable")
+    a_row = np.full(len(new), -1)
+    a_row[row[order]] = found[order]
+    before, after = old["passed"].to_numpy(bool)[a_row], new["passed"].to_numpy(bool)
+    cases = [a_row < 0, before & after, after, before]
+    change = np.select(cases, ["", "both", "gained", "lost"], "neither")
+    return pd.DataFrame({"change": change, "dwellings": new["dwellings"], "a_row": a_row})
+
+
+def _rasters(a: Outcome, b: Outcome) -> tuple[dict[str, Array], dict[str, Array], dict[str, float]]:
+    """Return B less A, `Comparison.valued`, and the square metres compared, gained and lost."""
     site, has_rasters = b.site, bool(a.rasters and b.rasters)
     names = [n for n in b.rasters if n in a.rasters and isinstance(BY_NAME[n].colours, Scale)]
     rasters = {name: empty_raster(site.grid.shape, np.dtype(np.float32)) for name in names}
+    valued = {name: empty_raster(site.grid.shape, np.dtype(np.uint8)) for name in names}
     coverage, counts = empty_raster(site.grid.shape, np.dtype(np.uint8)), np.zeros(NODATA + 1)
     for window, cells in _cells_of_a(a.site, site):
         shared = site.outdoors[window] & (cells >= 0) & a.site.outdoors.ravel()[cells]
         for name, raster in rasters.items():
-            raster[window] = np.where(
-                shared, b.rasters[name][window] - a.rasters[name].ravel()[cells], np.nan
-            )
+            was, now = a.rasters[name].ravel()[cells], b.rasters[name][window]
+            raster[window] = np.where(shared, now - was, np.nan)
+            valued[name][window] = LOST * ~np.isnan(was) + GAINED * ~np.isnan(now)
         classes = np.zeros(cells.shape, np.uint8)
         if has_rasters:
             was, now = a.rasters["best_server"].ravel()[cells], b.rasters["best_server"][window]
@@ -188,13 +209,14 @@ def _rasters(a: Outcome, b: Outcome) -> tuple[dict[str, Array], dict[str, float]
     if not has_rasters:
         if a.scenario.site.heatmaps or b.scenario.site.heatmaps:
             warn("The ground is not compared, since that takes the rasters of both runs.")
-        return {}, {}
+        return {}, {}, {}
     ground = {
         "compared_m2": counts[: BOTH + 1].sum(),
         "gained_m2": counts[GAINED],
         "lost_m2": counts[LOST],
     }
-    return {COVERAGE.name: coverage, **rasters}, {key: float(m2) for key, m2 in ground.items()}
+    areas_m2 = {key: float(m2) for key, m2 in ground.items()}
+    return {COVERAGE.name: coverage, **rasters}, valued, areas_m2
 
 
 def _cells_of_a(a: Site, b: Site) -> Iterator[tuple[tuple[slice, slice], Ints]]:

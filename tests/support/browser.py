@@ -70,8 +70,11 @@ class MapPage:
         return self.pixels([place])[0]
 
     def colours(self, places):
+        return self.colours_at(self.pixels(places))
+
+    def colours_at(self, pixels):
         picture = np.asarray(Image.open(io.BytesIO(self.page.screenshot())).convert("RGB"))
-        return [tuple(picture[int(y), int(x)].tolist()) for x, y in self.pixels(places)]
+        return [tuple(picture[int(y), int(x)].tolist()) for x, y in pixels]
 
     def choose(self, heatmap=None, scheme=None):
         if scheme:

@@ -14,10 +14,12 @@ from mmwgis._arrays import Ints
 from mmwgis._wording import indoors_caution, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
+from mmwgis.export.documents.facts import file_name
 from mmwgis.export.layers import CardRow, card_rows, dimension, has_links, profiles, tally
 from mmwgis.export.sectors import wedges_of
 from mmwgis.export.styles import LOS_KIND, USERS, link_kinds, run_caption, site_title
 from mmwgis.export.webmap import shapes
+from mmwgis.export.webmap.findings import plan_goal, with_finding_layers
 from mmwgis.export.webmap.heatmaps import pack_heatmaps
 from mmwgis.radio.equipment import user_terminal
 from mmwgis.radio.link import LIGHT_SPEED_M_S
@@ -45,7 +47,10 @@ _LINK_COLUMNS = (
 
 def page_content(outcome: Outcome) -> str:
     """Return the content of a run's own page, with its heatmaps as fine as they fit."""
+    outcome = with_finding_layers(outcome)
     content = without_heatmaps(outcome)
+    if goal := plan_goal(outcome):
+        content["layers"]["plan"]["lead"] = goal
     if outcome.leading_layers:
         content["opening"]["raster"] = None
     other_notes, text = content.pop("notes"), to_json(content)
@@ -68,7 +73,7 @@ def without_heatmaps(outcome: Outcome) -> dict[str, Any]:
         "caveat": caveat(outcome.scenario),
         "noise_dbm": user_terminal(outcome.scenario).noise_dbm,
         "wavelength_m": LIGHT_SPEED_M_S / (radio.frequency_ghz * 1e9),
-        "opening": {"mac": mac, "raster": opening and opening.name, "box": _view_box(outcome)},
+        "opening": {"mac": mac, "raster": opening and opening.name, "box": view_box(outcome)},
         "shares": area_shares(outcome),
         "warnings": list(outcome.summary["warnings"]),
         "colours": {name.lower(): getattr(styles, name) for name in _COLOURS},
@@ -89,7 +94,7 @@ def area_shares(outcome: Outcome) -> list[tuple[str, float | None]]:
     return [(label, shares.get(name)) for name, label in labels.items()]
 
 
-def _view_box(outcome: Outcome) -> list[float]:
+def view_box(outcome: Outcome) -> list[float]:
     """Return the opening view's edges, in metres east and south of the grid's corner."""
     west, south, east, north = styles.view_bounds(outcome)
     left, _, _, top = outcome.site.grid.bounds
@@ -191,8 +196,7 @@ def _stations(outcome: Outcome) -> dict[str, Any]:
     packed |= {name: numbers(stations[name]) for name in _STATION_COLUMNS if name in stations}
     own = stations["antenna"] if "antenna" in stations else [None] * len(stations)
     names = (name if isinstance(name, str) else outcome.scenario.stations.antenna for name in own)
-    # A pattern file's folder is nobody else's business once the page is mailed.
-    packed["antenna"] = [name.replace("\\", "/").rpartition("/")[2] for name in names]
+    packed["antenna"] = list(map(file_name, names))
     return packed
 
 

@@ -3,7 +3,8 @@
 import base64
 import math
 import zlib
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,16 @@ MOST_CELLS = 2_400_000
 """A phone decodes and colours this many in a fraction of a second."""
 
 _OUTSIDE, _NO_LINK, _FIRST_VALUE = 0, 1, 2
-_MOST_RANGES_BEYOND = 50
+_MOST_STEPS_BEYOND = 30_000
 """Values further than this from a ramp's range, such as infinity, are clipped."""
+
+
+class Mark(NamedTuple):
+    """Cells of a sample that have no value on the ramp, but a colour and a label of their own."""
+
+    cells: Bools
+    colour: str
+    label: str
 
 
 def pack_heatmaps(outcome: Outcome, budget_bytes: int) -> tuple[dict[str, Any], list[str]]:
@@ -65,13 +74,14 @@ def pack_layer(
     values: Array,
     cells: Sample,
     style: styles.Ramp | styles.Classes | None = None,
+    marks: Sequence[Mark] = (),
 ) -> dict[str, Any]:
     """Return a layer of values on the site's grid, in the raster's own style unless given one."""
     style, values = style or styles.raster_style(raster, outcome), cells.of(values)
     layer = name_layer(outcome, raster)
     if isinstance(style, styles.Ramp):
         step, linked = style.step, style.linked(values, raster.nodata)
-        beyond = _MOST_RANGES_BEYOND * float(style.high - style.low)
+        beyond = _MOST_STEPS_BEYOND * step
         values = np.clip(values, style.low - beyond, style.high + beyond)
         layer |= {"stops": style.stops, "ticks": style.ticks}
     elif raster.colours == "stations":
@@ -79,6 +89,10 @@ def pack_layer(
     else:
         step, linked, layer["classes"] = 1.0, np.isin(values, [one[0] for one in style]), style
     codes, first = _codes(values, step, linked & cells.outdoors, cells.outdoors)
+    for code, mark in enumerate(marks, max(int(codes.max()) + 1, _FIRST_VALUE)):
+        codes[mark.cells & cells.outdoors] = code
+        value = (code - _FIRST_VALUE + first) * step
+        layer.setdefault("classes", []).append((value, mark.colour, mark.label))
     return layer | {"step": step, "first": first, "data": _deflate(codes)}
 
 

@@ -80,27 +80,28 @@ class _Viewer(folium.Element):
             title=html.escape(self.title),
             leaflet_css=_leaflet("leaflet.css"),
             leaflet_js=_leaflet("leaflet.js"),
-            css=_asset("page.css") + self.added.css,
+            css=asset("page.css") + self.added.css,
         )
         script = _fill(
             "start.js",
-            scripts="\n".join(_asset(f"{name}.js") for name in _SCRIPTS) + self.added.script,
+            scripts="\n".join(asset(f"{name}.js") for name in _SCRIPTS) + self.added.script,
             map=self._parent.get_name(),
             content=self.content,
         )
         page.header.add_child(_Verbatim(head), name="mmwgis")
-        page.html.add_child(_Verbatim(_asset("panel.html") + self.added.html), name="mmwgis")
+        page.html.add_child(_Verbatim(asset("panel.html") + self.added.html), name="mmwgis")
         page.script.add_child(_Verbatim(script), name=self.get_name())
         return ""
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
+    """Return the text of one of the page's files."""
     return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
 def _fill(name: str, **parts: str) -> str:
     """Replace each `$part` of an asset, in one pass, so that no part is read as a template."""
-    return re.sub(r"\$(\w+)", lambda found: parts[found[1]], _asset(name))
+    return re.sub(r"\$(\w+)", lambda found: parts[found[1]], asset(name))
 
 
 def _leaflet(name: str) -> str:

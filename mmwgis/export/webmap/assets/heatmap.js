@@ -74,13 +74,18 @@ class Heatmap {
     return code === NO_LINK ? null : (code - FIRST_VALUE + this.first) * this.step;
   }
 
+  // A ramp may have classes too, whose values lie past those of its own cells.
+  classOf(value) {
+    return this.classes?.find(([key]) => key === value);
+  }
+
   colour(value, litStation) {
     if (value === null) return channels(run.colours.no_link);
     if (this.byStation) {
       const dimmed = litStation !== null && litStation !== value - 1;
       return blend(channels(serverColour(value - 1)), [255, 255, 255], dimmed ? 0.75 : 0);
     }
-    if (this.classes) return channels(this.classes.find(([key]) => key === value)[1]);
+    if (this.classOf(value)) return channels(this.classOf(value)[1]);
     const along = rampPosition(this.stops, value) * (this.stops.length - 1);
     const below = Math.min(Math.floor(along), this.stops.length - 2);
     return blend(channels(this.stops[below][1]), channels(this.stops[below + 1][1]), along - below);
@@ -117,7 +122,7 @@ class Heatmap {
       return { words: `Station ${run.stations.id[value - 1]}` };
     }
     if (value === null) return { words: this.empty };
-    if (this.classes) return { words: this.classes.find(([key]) => key === value)[2] };
+    if (this.classOf(value)) return { words: this.classOf(value)[2] };
     const decimals = Math.max(0, Math.ceil(-Math.log10(this.step) - 1e-9));
     const words = measure(value, this.unit, decimals);
     return { words, position: rampPosition(this.stops, value) };

@@ -85,7 +85,7 @@ function paintRings(pen, view, state, pixel) {
 function paintFeatures(pen, view, state, pixel, lit) {
   const size = symbolSize(view.scale);
   for (const [name, layer] of Object.entries(run.layers)) {
-    const isLit = ({ row }) => name === state.feature?.name && row === state.feature.row;
+    const isLit = ({ row }) => (name === state.feature?.name && row === state.feature.row) || layer.rings?.[row] === state.station;
     for (const { points, row } of state.shown[name] ? strokesOf(name).filter((one) => !lit || isLit(one)) : []) {
       const { colour, served } = lookOf(layer, row);
       if (points.length === 1) drawDisc(pen, pixel(points[0]), 1 + 3.6 * size, colour);
@@ -105,7 +105,7 @@ function buildLayerPanels() {
   for (const [name, layer] of Object.entries(run.layers)) {
     const tick = (key, checked, words) => element("label", {}, element("input", { type: "checkbox", name: key, checked }), ` ${words}`);
     const own = run.buildings.features[name] ? "Colour the buildings" : "Show them";
-    const choices = element("div", { className: "mmw-choices" }, tick(name, true, own), layer.lines && tick(`${name}Links`, false, "Their links"));
+    const choices = element("div", { className: "mmw-choices", hidden: !layer.looks.length }, tick(name, true, own), layer.lines && tick(`${name}Links`, false, "Their links"));
     layerPanels[name] = [element("p"), element("p", { className: "mmw-muted" }), element("div", { className: "mmw-looks" })];
     parts.schemes.before(element("section", { className: `mmw-layer mmw-${name}` }, ...layerPanels[name], choices));
   }
@@ -113,13 +113,14 @@ function buildLayerPanels() {
 }
 
 function showLayerPanels() {
-  for (const [name, { title, headline, caption, looks }] of Object.entries(run.layers)) {
+  for (const [name, { title, lead: words = title, headline, caption, looks, rings }] of Object.entries(run.layers)) {
     const [lead, about, keys] = layerPanels[name];
-    lead.replaceChildren(...(headline ? [element("strong", {}, headline[0]), ` ${headline[1]}`] : [element("b", {}, title)]));
+    lead.replaceChildren(...(headline ? [element("strong", {}, headline[0]), ` ${headline[1]}`] : [element("b", {}, words)]));
     about.textContent = caption;
     keys.replaceChildren(
       ...looks.map(({ colour, label, weight }) => {
         const key = chip([colour], label);
+        key.classList.toggle("mmw-ring", Boolean(rings));
         key.append(element("small", {}, number(weight)));
         return key;
       }),

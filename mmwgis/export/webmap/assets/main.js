@@ -70,7 +70,7 @@ function showCard() {
   map.fire("cardshown");
 }
 
-// The padding that keeps something clear of the panel and the card, wherever the styles put them.
+// The padding that keeps something clear of the panel, the card and any toolbar, wherever the styles put them.
 function clearOfPanels(widestGap) {
   const size = map.getSize();
   let [left, right, bottom] = [0, 0, 0];
@@ -79,13 +79,17 @@ function clearOfPanels(widestGap) {
     else if (box.offsetLeft < size.x / 2) left = box.offsetLeft + box.offsetWidth;
     else right = size.x - box.offsetLeft;
   }
-  const gap = Math.min(widestGap, (size.x - left - right) / 8, (size.y - bottom) / 8);
-  return { paddingTopLeft: [left + gap, gap], paddingBottomRight: [right + gap, bottom + gap] };
+  const toolbar = container.querySelector("[role=toolbar]");
+  const top = toolbar ? toolbar.offsetTop + toolbar.offsetHeight : 0;
+  const gap = Math.min(widestGap, (size.x - left - right) / 8, (size.y - top - bottom) / 8);
+  return { paddingTopLeft: [left + gap, top + gap], paddingBottomRight: [right + gap, bottom + gap] };
 }
 
 // Lights up a station, a user, a layer's feature or nothing. With `frame`, the view goes to its links.
-function choose({ station = null, user = null, feature = null }, frame = false) {
+function choose(choice, frame = false) {
+  const { station = null, user = null, feature = null } = choice;
   Object.assign(state, { station, user, feature });
+  map.fire("chosen", { choice });
   showCard();
   parts.card.scrollTop = 0;
   if (state.heatmap?.byStation) cityLayer.redraw();
@@ -94,8 +98,11 @@ function choose({ station = null, user = null, feature = null }, frame = false) 
   const [points, row] = feature ? [run.layers[feature.name], feature.row] : user !== null ? [run.users, user] : [run.stations, station];
   const at = latLngAt(points.x[row], points.y[row]);
   if (!frame) return map.panInside(at, clearOfPanels(30));
-  const scheme = run.schemes[state.mac];
-  const ways = feature ? (points.lines ? [linesOf(points)[row]] : strokesOf(feature.name).filter((one) => one.row === row)) : linesOf(scheme).filter((_, other) => isLit(scheme, other, state));
+  const ways = [
+    ...litUsers(state).map((lit) => linesOf(run.schemes[state.mac])[lit]),
+    ...layerNames.flatMap((name) => linkedRows(name, state, true).map((lit) => linesOf(run.layers[name])[lit])),
+    ...(feature ? strokesOf(feature.name).filter((one) => one.row === row) : []),
+  ];
   const spots = ways.flatMap(({ points }) => points.map(([x, y]) => latLngAt(x, y)));
   map.fitBounds([at, ...spots], { ...clearOfPanels(40), maxZoom: 19.5 });
 }
@@ -128,6 +135,12 @@ function readOut(event) {
   readout.style.transform = `translate(${left}px, ${above > 0 ? above : y + 20}px)`;
   container.classList.toggle("mmw-pointing", name !== null || feature !== null);
   showNeedle(reading?.position);
+}
+
+function chooseUnder(event) {
+  readOut(event);
+  choose(under(event));
+  if (touch.matches && !parts.card.hidden) hideReadout();
 }
 
 function hideReadout() {
@@ -166,11 +179,7 @@ function listen() {
   parts.close.addEventListener("click", () => choose({}));
   document.addEventListener("keydown", ({ key }) => key === "Escape" && choose({}));
   map.on("mousemove", readOut).on("mouseout movestart", hideReadout);
-  map.on("click", (event) => {
-    readOut(event);
-    choose(under(event));
-    if (touch.matches && !parts.card.hidden) hideReadout();
-  });
+  map.on("click", chooseUnder);
   // On a phone the scale bar and the credit ride on top of whichever box is open.
   const lift = () => container.style.setProperty("--mmw-lift", `${form.offsetHeight + parts.card.offsetHeight}px`);
   const watcher = new ResizeObserver(lift);
@@ -184,7 +193,6 @@ async function start() {
   map.createPane("mmwgis").style.zIndex = 350; // over tiles, under layers added in a notebook
   map.setMaxZoom(MOST_ZOOM);
   buildPanel(basemaps);
-  parts.layers.open = !narrow.matches && !matchMedia("(0 < height < 500px)").matches;
   container.append(page);
   addControls();
   listen();

@@ -13,6 +13,10 @@ function rasterName(label, mac) {
   return Object.keys(LAYERS).find((name) => LAYERS[name].label === label && [mac, null].includes(LAYERS[name].mac)) ?? "";
 }
 
+function isSmallScreen() {
+  return narrow.matches || matchMedia("(0 < height < 500px)").matches;
+}
+
 function buildPanel(basemaps) {
   const macs = Object.keys(run.schemes);
   parts.title.textContent = parts.title.title = run.title;
@@ -30,7 +34,9 @@ function buildPanel(basemaps) {
   form.find.placeholder = form.find.ariaLabel = `Find a ${findableWords()}`;
   const crowded = isCrowd() ? ["Where users crowd, only some are drawn. Zoom in for the rest."] : [];
   parts.notes.textContent = [...run.notes, ...crowded].join(" ");
+  parts.layers.open = !isSmallScreen();
   showRun();
+  map.fire("panelbuilt");
 }
 
 function showRun() {
@@ -112,7 +118,8 @@ function rampLegend({ stops, ticks }) {
 
 function showLegend(heatmap) {
   if (!heatmap) return parts.legend.replaceChildren();
-  const chips = (heatmap.classes ?? [[0, run.colours.no_link, heatmap.empty]]).map(([, colour, name]) => chip([colour], name));
+  const chips = (heatmap.classes ?? []).map(([, colour, name]) => chip([colour], name));
+  if (heatmap.stops || heatmap.byStation) chips.push(chip([run.colours.no_link], heatmap.empty));
   if (heatmap.byStation) chips.unshift(chip(run.colours.servers.slice(0, 4), "The colour of its station"));
   const unit = heatmap.unit ? element("span", { className: "mmw-unit" }, heatmap.unit) : null;
   parts.legend.replaceChildren(
