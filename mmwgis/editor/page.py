@@ -14,10 +14,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from mmwgis._arrays import Array
 from mmwgis._report import muted
-from mmwgis._wording import counted
+from mmwgis._wording import counted, listed
 from mmwgis.editor.advice import Adviser
 from mmwgis.editor.drafts import Drafts
-from mmwgis.editor.session import Session
+from mmwgis.editor.session import Session, Stations
 from mmwgis.editor.station_cache import BITS, COVERED, Reach
 from mmwgis.editor.stations import SETTINGS, Station, to_table
 from mmwgis.editor.target import Target
@@ -231,7 +231,7 @@ class Page:
 
         That is the int32 numbers of the cells that it reaches, then their float32 dB.
         """
-        session, station = self._session, self._changed(question)
+        session, station = self._session, self._session.unturned(self._changed(question))
         about: dict[str, Any] = {
             "spot": self._on_page(station.x, station.y),
             "height_m": station.height_m,
@@ -341,7 +341,6 @@ class Page:
             }
             for row, station in enumerate(session.stations)
         ]
-        changes = offer and station_changes(table, to_table(offer.stations, self._site))
         return {
             "stations": stations,
             "figures": _figures(self._outcome),
@@ -352,11 +351,23 @@ class Page:
             "offer": offer
             and {
                 "time": offer.time,
-                "changes": str(changes),
+                "changes": self._changes_in(offer.stations),
                 "plan": offer.plan,
                 "own": offer.is_own,
             },
         }
+
+    def _changes_in(self, draft: Stations) -> str:
+        """Return in words what restoring a draft would do."""
+        now = self._session.stations
+        was_off = {one.id for one in now if not one.on}
+        switched = {
+            "off": [one.id for one in draft if not one.on and one.id not in was_off],
+            "on": [one.id for one in draft if one.on and one.id in was_off],
+        }
+        words = [str(station_changes(to_table(now, self._site), to_table(draft, self._site)))]
+        words += [f"switched {way} {listed(ids)}" for way, ids in switched.items() if ids]
+        return "; ".join(filter(None, words))
 
     def _as_shown(self, radio: dict[str, Any]) -> dict[str, Any]:
         labels = {name: label for label, name in self._patterns.items()}

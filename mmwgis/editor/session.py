@@ -20,6 +20,7 @@ from mmwgis.editor.stations import (
     from_table,
     moved,
     to_table,
+    unturned,
     with_radio,
 )
 from mmwgis.errors import SettingError
@@ -115,13 +116,19 @@ class Session:
         own = {name: getattr(candidate, name) for name in ("x", "y", "height_m", *OF_THE_SITE)}
         return station._replace(**own, street_m=None)
 
+    def unturned(self, station: Station) -> Station:
+        """Return a changed station, with its sectors where they pointed if it has not gone far."""
+        return unturned(
+            self.station(station.id), station, self.prepared.scenario, self.prepared.site
+        )
+
     def add(self, station: Station) -> None:
         """Add a station, as the last."""
         self.commit((*self.stations, station))
 
     def replace(self, *stations: Station) -> None:
         """Put stations in place of those with their ids."""
-        by_id = {station.id: station for station in stations}
+        by_id = {station.id: self.unturned(station) for station in stations}
         self.commit(tuple(by_id.get(station.id, station) for station in self.stations))
 
     def remove(self, name: str) -> None:

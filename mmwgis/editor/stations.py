@@ -10,9 +10,11 @@ import shapely
 from geopandas import GeoDataFrame, points_from_xy
 
 from mmwgis._wording import did_you_mean, quoted
+from mmwgis.deploy.stations import street_azimuths_deg
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import joined_rows
+from mmwgis.radio.equipment import station_mounts
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
@@ -26,6 +28,8 @@ OF_THE_SITE = ("cost", "fibre", "new")
 """What a station leaves behind when it moves to another site."""
 
 _ON_A_WALL_M = 0.005
+_NEARBY_M = 10.05
+"""The longest step of an arrow key, and a little for rounding."""
 
 
 class Station(NamedTuple):
@@ -37,6 +41,7 @@ class Station(NamedTuple):
         new: False if it is paid for.
         on: Whether it is part of the network.
         street_m: If a move took it onto a roof, its height in the street.
+        azimuth_is_kept: Whether its azimuth is only that which it had before a short move.
     """
 
     id: str
@@ -54,6 +59,7 @@ class Station(NamedTuple):
     new: bool | None = None
     on: bool = True
     street_m: float | None = None
+    azimuth_is_kept: bool = False
 
 
 def from_table(table: GeoDataFrame) -> tuple[Station, ...]:
@@ -122,6 +128,26 @@ def moved(station: Station, x: float, y: float, site: Site, default_m: float) ->
     if on_its_own_roof:
         return station._replace(x=x, y=y, height_m=height_m)
     return station._replace(x=x, y=y, height_m=max(height_m, street_m), street_m=street_m)
+
+
+def unturned(before: Station, after: Station, scenario: Scenario, site: Site) -> Station:
+    """Return a changed station with the azimuth that it had, unless it went far to another wall.
+
+    One that faces the street takes its azimuth from the nearest wall, which a step can change.
+    """
+    if after.azimuth_deg != before.azimuth_deg:
+        return after._replace(azimuth_is_kept=False)
+    if before.azimuth_deg is not None and not before.azimuth_is_kept:
+        return after
+    free = after._replace(azimuth_deg=None, azimuth_is_kept=False)
+    table = to_table([before, free], site)
+    was_deg, now_deg = station_mounts(scenario.stations, site, table)["azimuth_deg"]
+    is_far = math.hypot(after.x - before.x, after.y - before.y) > _NEARBY_M
+    if math.isclose(was_deg, now_deg) or (
+        is_far and np.isfinite(street_azimuths_deg(table, site)[1])
+    ):
+        return free
+    return after._replace(azimuth_deg=round(float(was_deg), 1), azimuth_is_kept=True)
 
 
 def check_outdoors(station: Station, site: Site) -> None:

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from mmwgis.deploy.streets import find_corners
+from mmwgis.export.sectors import sector_wedges
 from mmwgis.export.styles import NO_LINK, raster_style, rgb
 from mmwgis.simulation.rasters import BY_NAME
 from tests.support.browser import MapPage, chromium
@@ -53,6 +54,12 @@ class EditorPage(MapPage):
     def drop(self):
         self.page.mouse.up()
         self.settle()
+
+    def select(self, name):
+        self.page.mouse.click(*self.at(*self.place(name)))
+        expect(self.page.locator(".mmw-card h2")).to_have_text(f"Station {name}")
+        self.settle()
+        self.rest()
 
     def close(self):
         assert self.errors == []
@@ -202,3 +209,89 @@ def test_a_second_tab_is_told_of_the_firsts_edits_and_undoes_none_unseen(browser
     expect(first.page.get_by_title("Station b")).to_have_count(1)
     second.page.close()
     first.close()
+
+
+@pytest.fixture
+def editor(browser, start):
+    opened = EditorPage(browser, start, preset="nr-28ghz", mac="su", settings={"site.cell_m": 2})
+    yield opened
+    opened.close()
+
+
+def test_a_closed_card_leaves_nothing_selected_and_the_ground_probes_at_once(editor):
+    page, card = editor.page, editor.page.locator(".mmw-card")
+    for close in page.get_by_role("button", name="Close").click, lambda: editor.press("Escape"):
+        editor.select("b")
+        close()
+        editor.press("Backspace", "o")
+        assert not editor.session.can_undo
+        assert not card.is_visible()
+        assert page.get_by_label("Heatmap").input_value() == "SNR"
+    editor.select("b")
+    page.mouse.click(*editor.at(-12.5, 0.5))
+    expect(card.locator("h2")).to_have_text("This spot")
+
+
+def test_a_double_click_acts_once(editor):
+    page, session = editor.page, editor.session
+    for spot in (
+        page.get_by_title("Add at spot 1"),
+        page.get_by_role("button", name="Add at spot 1"),
+    ):
+        before = len(session.stations)
+        page.get_by_role("button", name="Suggest").click()
+        spot.dblclick()
+        editor.settle()
+        assert len(session.stations) == before + 1
+    page.get_by_role("button", name="Switch off").dblclick()
+    editor.settle()
+    assert not session.stations[-1].on
+
+
+def test_escape_takes_back_what_was_typed(editor):
+    editor.select("b")
+    power = editor.page.get_by_label("Power")
+    power.click()
+    editor.press("End", "Backspace", "Escape")
+    expect(power).to_have_value("-20")
+    editor.press("Escape")
+    assert not editor.page.locator(".mmw-card").is_visible()
+    assert not editor.session.can_undo
+
+
+def test_a_station_that_faces_the_street_turns_only_for_another_wall(editor):
+    session = editor.session
+
+    def azimuth_deg():
+        return sector_wedges(session.outcome()).query("station == 'b'")["azimuth_deg"].iloc[0]
+
+    here, there = find_corners(session.prepared.site, 6)[[20, 3]]
+    editor.drag(editor.at(*editor.place("b")), editor.pixel(there))
+    editor.drop()
+    faced_there = azimuth_deg()
+    editor.drag(editor.pixel(there), editor.pixel(here))
+    editor.drop()
+    faced_here = azimuth_deg()
+    assert abs(faced_here - faced_there) > 10
+    for key in "ArrowLeft", "ArrowUp", "Shift+ArrowUp":
+        editor.press(key)
+        assert azimuth_deg() == pytest.approx(faced_here, abs=0.1)
+    editor.drag(editor.at(*editor.place("b")), editor.pixel(there))
+    editor.drop()
+    assert azimuth_deg() == faced_there
+    session.replace(session.with_radio(session.station("b"), {"height_m": 60}))
+    assert azimuth_deg() == pytest.approx(faced_there, abs=0.1)
+
+
+def test_the_offer_of_unsaved_work_takes_the_focus_and_names_what_is_off(browser, start):
+    first = EditorPage(browser, start)
+    first.page.get_by_title("Station b").focus()
+    first.press("o")
+    first.close()
+    start.stop()
+    editor = EditorPage(browser, start)
+    expect(editor.page.get_by_role("button", name="Restore it")).to_be_focused()
+    expect(editor.page.get_by_role("alertdialog")).to_contain_text(": switched off 'b'.")
+    editor.press("Enter")
+    assert not editor.session.station("b").on
+    editor.close()

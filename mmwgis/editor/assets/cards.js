@@ -90,7 +90,7 @@ function probeCard(found) {
 
 function suggestionsCard({ spots, criterion }) {
   const rows = spots.map(({ spot, share }, place) => {
-    const onclick = () => add({ spot, snap_m: 0.01 });
+    const onclick = () => addSuggested(spot);
     const button = element("button", { type: "button", className: "mmw-jump", onclick }, `Add at spot ${place + 1}`);
     return [button, `+${measure(100 * share, "points", share < 0.01 ? 2 : 1)}`];
   });

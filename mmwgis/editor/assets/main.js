@@ -11,6 +11,7 @@ let touched = null; // the id of the station whose handle was last touched
 let card = null; // {probe} or {suggestions}, in place of the web map's own
 let tool = null; // "add" or "probe", for the next click or Enter
 let chosenHeatmap = null; // what gave way to the selected station's
+let offeredTime = null; // that of the last draft whose offer took the focus
 
 function stationNamed(id) {
   return editor.stations.find((station) => station.id === id);
@@ -71,6 +72,8 @@ function showButtons() {
     const plan = offer.plan.length ? `${offer.own ? "" : "another plan, "}${offer.plan[0]}` : "this area";
     ui.offered.textContent = `There is unsaved work on ${plan}, from ${when}${offer.changes ? `: ${offer.changes}` : ""}.`;
     ui.discard.textContent = offer.own ? "Discard it" : "Leave it to that plan";
+    if (offer.time !== offeredTime) ui.restore.focus();
+    offeredTime = offer.time;
   }
 }
 
@@ -79,27 +82,30 @@ function leaveSelectedHeatmap() {
   chosenHeatmap = null;
 }
 
-function select(id) {
-  [selected, card] = [id, null];
-  chosenHeatmap ??= form.heatmap.value;
-  form.heatmap.value = LAYERS.selected?.label ?? "";
+// The selection follows whatever the web map chooses. `id` names a station that it may not know.
+function follow({ choice }) {
+  const showedSelected = form.heatmap.value === LAYERS.selected?.label;
+  [selected, card] = [choice.id ?? run.stations.id[state.station] ?? null, null];
+  refusal.remove();
   showAreas(null);
-  choose({ station: rowOf(id) });
-  refreshHeatmap();
+  if (selected === null) leaveSelectedHeatmap();
+  // Keys act on the handle that has the focus, so only the selected station's may keep it.
+  if (![null, selected].includes(focusedStation())) document.activeElement.blur();
+  if (showedSelected) refreshHeatmap();
 }
 
-function deselect() {
-  const shown = form.heatmap.value;
-  [selected, card] = [null, null];
-  leaveSelectedHeatmap();
-  refusal.remove();
-  showCard();
-  if (shown === LAYERS.selected?.label) refreshHeatmap();
+function focusedStation() {
+  return [...handles].find(([, handle]) => handle.getElement() === document.activeElement)?.[0] ?? null;
+}
+
+function select(id) {
+  chosenHeatmap ??= form.heatmap.value;
+  form.heatmap.value = LAYERS.selected?.label ?? "";
+  choose({ station: rowOf(id), id });
 }
 
 // Runs whenever the web map has filled its card, and adds or puts in the editor's.
 function extendCard() {
-  if (state.user !== null || state.feature !== null || state.station !== null) [selected, card] = [run.stations.id[state.station] ?? null, null];
   const station = stationNamed(selected);
   const own = card?.probe ? probeCard(card.probe) : card ? suggestionsCard(card.suggestions) : null;
   if (own || station?.on === false) {
@@ -112,7 +118,7 @@ function extendCard() {
   card?.suggestions?.spots.forEach(({ spot }, place) => {
     const icon = L.divIcon({ className: "mmw-spot", iconSize: [26, 26], html: String(place + 1) });
     const marker = L.marker(latLngAt(...spot), { icon, title: `Add at spot ${place + 1}`, keyboard: false });
-    marker.on("click", () => add({ spot, snap_m: 0.01 })).addTo(suggested);
+    marker.on("click", () => addSuggested(spot)).addTo(suggested);
   });
   for (const [id, handle] of handles) handle.setZIndexOffset(id === selected ? 10 : 0); // of rows on one mast
   showRadio(station);
@@ -159,7 +165,6 @@ async function suggest() {
     if (!suggestions) return;
     say("");
     choose({});
-    deselect();
     card = { suggestions };
     showCard();
     const spots = suggestions.spots.map(({ spot }) => latLngAt(...spot));
@@ -171,9 +176,17 @@ async function suggest() {
 
 async function add(place) {
   if (!(await send({ action: "add", ...place }, place.spot))) return;
-  [selected, card] = [editor.stations.at(-1).id, null];
-  choose({ station: rowOf(selected) });
+  choose({ station: rowOf(editor.stations.at(-1).id) });
   handles.get(selected).getElement().focus({ preventScroll: true });
+}
+
+// The suggestions are alternatives, so one at most is taken.
+async function addSuggested(spot) {
+  const offered = card?.suggestions;
+  if (!offered || offered.isTaken) return;
+  offered.isTaken = true;
+  await add({ spot, snap_m: 0.01 });
+  offered.isTaken = false;
 }
 
 function takeTool(name) {
@@ -187,14 +200,26 @@ function takeTool(name) {
 
 function useTool(spot) {
   const name = tool;
-  if (tool) takeTool(null);
-  if (name === "add") return choose({}), deselect(), add(placing(spot));
-  if (name) choose({});
-  if (state.station !== null) return select(run.stations.id[state.station]);
-  deselect();
+  takeTool(null);
+  choose({});
+  if (name === "add") add(placing(spot));
+  else probeAt(spot);
+}
+
+function clickMap(event) {
+  const spot = spotAt(event.latlng);
+  if (tool) return useTool(spot);
+  chooseUnder(event);
+  if (selected !== null) return select(selected);
   const at = { x: spot[0], y: spot[1] };
   const open = polygonsAt([city.area], at).length && !describeBuildingAt(at)?.solid;
-  if (name || (open && state.user === null && state.feature === null)) probeAt(spot);
+  if (open && state.user === null && state.feature === null) probeAt(spot);
+}
+
+// The second click of a double click would act twice, or on whatever the first put in its way.
+function dropSecondClick(event) {
+  if (event.detail < 2 || event.target.closest(".mmw-panel, .leaflet-control, label, summary, [data-part=undo], [data-part=redo]")) return;
+  event.stopPropagation();
 }
 
 function toStation(id, question, doing) {
@@ -218,7 +243,7 @@ const BUTTONS = {
 
 function onKey(event) {
   const [key, typing] = [event.key.toLowerCase(), event.target.matches("select, input:not([type=checkbox], [type=radio], [type=range])")];
-  const id = [...handles].find(([, handle]) => handle.getElement() === event.target)?.[0] ?? selected;
+  const id = focusedStation() ?? selected;
   const plain = {
     a: BUTTONS.add,
     p: () => takeTool("probe"),
@@ -228,7 +253,7 @@ function onKey(event) {
     enter: tool && event.target === container && (() => useTool(spotAt(map.getCenter()))),
   };
   const chords = { s: () => (event.target.blur(), BUTTONS.save()), ...(!typing && { z: BUTTONS[event.shiftKey ? "redo" : "undo"], y: BUTTONS.redo }) };
-  if (key === "escape") return tool && takeTool(null), deselect();
+  if (key === "escape") return tool && takeTool(null);
   const action = event.ctrlKey || event.metaKey ? chords[key] : !typing && !event.altKey && plain[key];
   if (action) event.preventDefault(), action();
 }
@@ -244,23 +269,27 @@ function startEditor() {
   for (const box of [ui.tools, ui.offer]) {
     L.DomEvent.disableClickPropagation(box).on(box, "mousemove", L.DomEvent.stopPropagation).on(box, "mouseenter", hideReadout);
   }
-  run.opening.box[1] -= 0.07 * (run.opening.box[3] - run.opening.box[1]); // room for the toolbar
   new ResizeObserver(() => container.style.setProperty("--tools", `${ui.tools.offsetHeight}px`)).observe(ui.tools);
   for (const [name, action] of Object.entries(BUTTONS)) ui[name].addEventListener("click", action);
   ui.radio.addEventListener("change", ({ target }) => {
     target.defaultValue = target.value;
     toStation(selected, () => ({ action: "change", radio: { [target.name]: target.value.trim().replace(/^(-?\d+),(\d+)$/, "$1.$2") } }));
   });
-  parts.close.addEventListener("click", deselect);
+  ui.radio.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape" || event.target.value === (event.target.defaultValue ?? event.target.value)) return;
+    event.target.value = event.target.defaultValue;
+    event.stopPropagation(); // The card stays.
+  });
+  ui.offer.addEventListener("keydown", ({ key }) => key === "Escape" && BUTTONS.later());
+  container.addEventListener("click", dropSecondClick, true);
   document.addEventListener("keydown", onKey);
   for (const kind of ["pointerdown", "pointermove"]) addEventListener(kind, ({ shiftKey }) => (freely = shiftKey), true);
   // Shift places freely, and Leaflet would start a zoom to a box with it in place of a drag.
   for (const kind of ["pointerdown", "mousedown"]) container.addEventListener(kind, (event) => Object.defineProperty(event, "shiftKey", { value: false }), true);
-  map.on("cardshown", extendCard).on("zoomend", showTurnHandle);
-  map.on("click", ({ latlng }) => useTool(spotAt(latlng)));
+  map.on("chosen", follow).on("cardshown", extendCard).on("zoomend", showTurnHandle);
   cityLayer.on("add", () => cityLayer.canvas.after(live));
   networkLayer.on("add", () => {
-    map.addLayer(marks);
+    map.addLayer(marks).off("click", chooseUnder).on("click", clickMap);
     parts.layers.open = false;
     editor.confirmed = structuredClone(editor.stations);
     showEdit({});
