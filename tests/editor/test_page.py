@@ -14,6 +14,7 @@ from tests.support.cities import ORIGIN, UTM
 from tests.support.district import lat_lon
 
 NAME = "<img src=x onerror=alert(1)>"
+FACING = {"site.cell_m": 2, "stations.facing": "street", "stations.aim": False}
 TABLET = {"viewport": {"width": 820, "height": 1100}, "has_touch": True, "is_mobile": True}
 
 
@@ -213,7 +214,7 @@ def test_a_second_tab_is_told_of_the_firsts_edits_and_undoes_none_unseen(browser
 
 @pytest.fixture
 def editor(browser, start):
-    opened = EditorPage(browser, start, preset="nr-28ghz", mac="su", settings={"site.cell_m": 2})
+    opened = EditorPage(browser, start, preset="nr-28ghz", mac="su", settings=FACING)
     yield opened
     opened.close()
 
