@@ -70,8 +70,11 @@ class MapPage:
         return self.pixels([place])[0]
 
     def colours(self, places):
+        return self.colours_at(self.pixels(places))
+
+    def colours_at(self, pixels):
         picture = np.asarray(Image.open(io.BytesIO(self.page.screenshot())).convert("RGB"))
-        return [tuple(picture[int(y), int(x)].tolist()) for x, y in self.pixels(places)]
+        return [tuple(picture[int(y), int(x)].tolist()) for x, y in pixels]
 
     def choose(self, heatmap=None, scheme=None):
         if scheme:
@@ -87,6 +90,25 @@ class MapPage:
 
     def click(self, place):
         self.page.mouse.click(*self.pixel(place))
+
+    def find(self, words):
+        self.page.get_by_role("searchbox").fill(words)
+        self.page.keyboard.press("Enter")
+        self.rest()
+
+    def rest(self):
+        """Wait until the map has stopped gliding."""
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(done))")
+        self.page.wait_for_selector(".leaflet-zoom-anim, .leaflet-pan-anim", state="detached")
+
+    def keys(self, within):
+        """Return the colour of each key of a legend, by its words."""
+        script = "(all) => all.map((one) => [one.innerText, one.firstChild.style.background])"
+        found = self.page.locator(f"{within} .mmw-chip").evaluate_all(script)
+        return {
+            " ".join(words.split()): tuple(map(int, re.findall(r"\d+", colour)))
+            for words, colour in found
+        }
 
     def card(self):
         rows = self.page.locator(".mmw-card tr:visible").all_inner_texts()

@@ -70,20 +70,26 @@ function showCard() {
   map.fire("cardshown");
 }
 
-// The padding that keeps something clear of the panel and the card.
-function clearOfPanels(gap) {
+// The padding that keeps something clear of the panel, the card and any toolbar, wherever the styles put them.
+function clearOfPanels(widestGap) {
   const size = map.getSize();
-  if (narrow.matches) {
-    const cover = parts.card.hidden ? form : parts.card;
-    return { paddingTopLeft: [gap, gap], paddingBottomRight: [gap, size.y - cover.offsetTop + gap] };
+  let [left, right, bottom] = [0, 0, 0];
+  for (const box of [form, parts.card].filter(({ offsetWidth }) => offsetWidth)) {
+    if (narrow.matches) bottom = size.y - box.offsetTop;
+    else if (box.offsetLeft < size.x / 2) left = box.offsetLeft + box.offsetWidth;
+    else right = size.x - box.offsetLeft;
   }
-  const right = parts.card.hidden || parts.card.offsetLeft === form.offsetLeft ? 0 : size.x - parts.card.offsetLeft;
-  return { paddingTopLeft: [form.offsetLeft + form.offsetWidth + gap, gap], paddingBottomRight: [right + gap, gap] };
+  const toolbar = container.querySelector("[role=toolbar]");
+  const top = toolbar ? toolbar.offsetTop + toolbar.offsetHeight : 0;
+  const gap = Math.min(widestGap, (size.x - left - right) / 8, (size.y - top - bottom) / 8);
+  return { paddingTopLeft: [left + gap, top + gap], paddingBottomRight: [right + gap, bottom + gap] };
 }
 
 // Lights up a station, a user, a layer's feature or nothing. With `frame`, the view goes to its links.
-function choose({ station = null, user = null, feature = null }, frame = false) {
+function choose(choice, frame = false) {
+  const { station = null, user = null, feature = null } = choice;
   Object.assign(state, { station, user, feature });
+  map.fire("chosen", { choice });
   showCard();
   parts.card.scrollTop = 0;
   if (state.heatmap?.byStation) cityLayer.redraw();
@@ -92,29 +98,19 @@ function choose({ station = null, user = null, feature = null }, frame = false) 
   const [points, row] = feature ? [run.layers[feature.name], feature.row] : user !== null ? [run.users, user] : [run.stations, station];
   const at = latLngAt(points.x[row], points.y[row]);
   if (!frame) return map.panInside(at, clearOfPanels(30));
-  const scheme = run.schemes[state.mac];
-  const ways = feature ? (points.lines ? [linesOf(points)[row]] : strokesOf(feature.name).filter((one) => one.row === row)) : linesOf(scheme).filter((_, other) => isLit(scheme, other, state));
+  const ways = [
+    ...litUsers(state).map((lit) => linesOf(run.schemes[state.mac])[lit]),
+    ...layerNames.flatMap((name) => linkedRows(name, state, true).map((lit) => linesOf(run.layers[name])[lit])),
+    ...(feature ? strokesOf(feature.name).filter((one) => one.row === row) : []),
+  ];
   const spots = ways.flatMap(({ points }) => points.map(([x, y]) => latLngAt(x, y)));
   map.fitBounds([at, ...spots], { ...clearOfPanels(40), maxZoom: 19.5 });
-}
-
-function find(words) {
-  const wanted = words.trim().toLowerCase();
-  for (const matches of [(id) => id === words, (id) => id.toLowerCase() === wanted, (id) => id.toLowerCase().includes(wanted)]) {
-    for (const [kind, points] of [["station", run.stations], ["user", run.users], ...Object.entries(run.layers)]) {
-      const row = points.id.findIndex((id) => matches(id) || `${points.noun ?? kind} ${id}`.toLowerCase() === wanted);
-      if (row >= 0) return points.noun ? { feature: { name: kind, row } } : { [kind]: row };
-    }
-  }
-  return null;
 }
 
 function under({ containerPoint }) {
   const matrix = viewMatrix();
   const spot = matrix.inverse().transformPoint(containerPoint);
-  const scale = Math.hypot(matrix.a, matrix.b);
-  const reach = (touch.matches ? 16 : 8) * Math.max(symbolSize(scale), 0.5);
-  return { spot, ...pick(spot, reach / scale, state) };
+  return { spot, ...pick(spot, Math.hypot(matrix.a, matrix.b), state) };
 }
 
 function readOut(event) {
@@ -139,6 +135,12 @@ function readOut(event) {
   readout.style.transform = `translate(${left}px, ${above > 0 ? above : y + 20}px)`;
   container.classList.toggle("mmw-pointing", name !== null || feature !== null);
   showNeedle(reading?.position);
+}
+
+function chooseUnder(event) {
+  readOut(event);
+  choose(under(event));
+  if (touch.matches && !parts.card.hidden) hideReadout();
 }
 
 function hideReadout() {
@@ -169,22 +171,15 @@ function listen() {
     L.DomEvent.disableClickPropagation(box).disableScrollPropagation(box);
     L.DomEvent.on(box, "mousemove", L.DomEvent.stopPropagation).on(box, "mouseenter", hideReadout);
   }
-  form.addEventListener("input", ({ target }) => (target === form.find ? target.setCustomValidity("") : readPanel()));
+  form.addEventListener("input", ({ target }) => (target === form.find ? parts.found.replaceChildren() : readPanel()));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const found = form.find.value.trim() ? find(form.find.value) : {};
-    if (found) return choose(found, true);
-    form.find.setCustomValidity("No station or user on this map has that id.");
-    form.find.reportValidity();
+    search(form.find.value);
   });
   parts.close.addEventListener("click", () => choose({}));
   document.addEventListener("keydown", ({ key }) => key === "Escape" && choose({}));
   map.on("mousemove", readOut).on("mouseout movestart", hideReadout);
-  map.on("click", (event) => {
-    readOut(event);
-    choose(under(event));
-    if (touch.matches && !parts.card.hidden) hideReadout();
-  });
+  map.on("click", chooseUnder);
   // On a phone the scale bar and the credit ride on top of whichever box is open.
   const lift = () => container.style.setProperty("--mmw-lift", `${form.offsetHeight + parts.card.offsetHeight}px`);
   const watcher = new ResizeObserver(lift);
@@ -198,7 +193,6 @@ async function start() {
   map.createPane("mmwgis").style.zIndex = 350; // over tiles, under layers added in a notebook
   map.setMaxZoom(MOST_ZOOM);
   buildPanel(basemaps);
-  parts.layers.open = !narrow.matches && !matchMedia("(0 < height < 500px)").matches;
   container.append(page);
   addControls();
   listen();
