@@ -194,8 +194,8 @@ class Editor:
         Returns
         -------
         GeoDataFrame
-            Best first: `lat`, `lon`, `height_m`, and `added_share` of the open ground, the
-            demand or the homes.
+            Best first: `lat`, `lon`, `height_m`, any `azimuth_deg` and `tilt_deg` to give to
+            `add`, and `added_share` of the open ground, the demand or the homes.
 
         Examples
         --------
@@ -208,7 +208,7 @@ class Editor:
         if not isinstance(count, int | np.integer) or count < 1:
             raise SettingError(f"count must be a whole number of 1 or more; got {count!r}.")
         found = self._adviser.suggest(int(count))
-        spots = self._table([self._adviser.candidates[one.candidate] for one in found])
+        spots = self._table([one.station for one in found])
         return spots.drop(columns="id").assign(added_share=[one.added_share for one in found])
 
     def aim(self, id: str | None = None) -> list[str]:  # noqa: A002

@@ -17,13 +17,13 @@ from mmwgis.editor.stations import Station, from_table, to_table
 from mmwgis.errors import MmwgisError, SettingError
 from mmwgis.inputs import ANGLES, joined_rows
 from mmwgis.planning.candidates import find_places
-from mmwgis.planning.coverage import build_coverage
+from mmwgis.planning.coverage import Coverage, build_coverage, find_covered
 from mmwgis.planning.network import setting_of
 from mmwgis.planning.planner import cell_weights
 from mmwgis.planning.routes import RouteSearch
 from mmwgis.radio.equipment import station_mounts
 from mmwgis.radio.gain import SECTORS
-from mmwgis.simulation.aiming import Angles, aimed_together, targets_to_aim_at
+from mmwgis.simulation.aiming import Angles, aimed_together, angles_to_plan, targets_to_aim_at
 from mmwgis.simulation.backhaul.operation import by_place, operate
 from mmwgis.simulation.backhaul.plant import Supplier, is_a_network
 from mmwgis.simulation.criterion import criterion_text
@@ -36,9 +36,9 @@ _APART_M = 20.0
 
 
 class Suggestion(NamedTuple):
-    """A candidate, and the share of the open ground, or of the demand, that it would add."""
+    """A candidate, aimed as a plan would aim it, and the share of the whole that it would add."""
 
-    candidate: int
+    station: Station
     added_share: float
 
 
@@ -92,11 +92,18 @@ class Adviser:
         if is_a_network(self._prepared.scenario):
             return self._suggest_fed(on, count)
         gain = self._gain(on, self._sample)
-        ranked = np.array([gain[covered].sum() for covered in self._covered_by_candidates])
+        ranked = np.array([gain[covered].sum() for covered in self._alone[1]])
         if not (best := self._best_apart(ranked, on, 2 * count)):
             return []
-        gain, covered = self._gain(on, self._all), self._covered(self._table.iloc[best], self._all)
-        found = map(Suggestion, best, (float(gain[targets].sum()) for targets in covered))
+        gain, table = self._gain(on, self._all), self._table.iloc[best].reset_index(drop=True)
+        coverage = build_coverage(self._prepared, table, self._all)
+        angles = self._angles(coverage)
+        with muted():  # Each is aimed anew, at what the others leave.
+            covered, angles = find_covered(
+                coverage, self._all, self._prepared.scenario, angles, gain
+            )
+        stations = from_table(angles.written(table) if angles else table)
+        found = map(Suggestion, stations, (float(gain[targets].sum()) for targets in covered))
         return sorted(found, key=lambda one: -one.added_share)[:count]
 
     def _best_apart(self, ranked: Floats, on: GeoDataFrame, count: int) -> list[int]:
@@ -110,10 +117,11 @@ class Adviser:
     def _suggest_fed(self, on: GeoDataFrame, count: int) -> list[Suggestion]:
         """Rank by a plan's routing the candidates that need no relay, and run the best in full."""
         prepared, targets, supplier = self._prepared, self._sample, self._prepared.part(Supplier)
-        table = joined_rows([on.assign(new=False), self._table.assign(new=True)])
+        aimed, covered_alone = self._alone
+        table = joined_rows([on.assign(new=False), aimed.assign(new=True)])
         order, covered = by_place(table), None
         if not self._survey:
-            covered = [*self._covered(on, targets), *self._covered_by_candidates]
+            covered = [*self._covered(on, targets), *covered_alone]
             covered = [covered[row] for row in order]
         with muted():
             search = RouteSearch(
@@ -133,10 +141,10 @@ class Adviser:
 
         before, best = served(), self._best_apart(ranked, on, count)
         shares = [(served(len(on) + one) - before) / targets.weight.sum() for one in best]
-        found = (
-            Suggestion(one, float(own)) for one, own in zip(best, shares, strict=True) if own > 0
+        found = map(Suggestion, from_table(aimed.iloc[best]), map(float, shares))
+        return sorted(
+            (one for one in found if one.added_share > 0), key=lambda one: -one.added_share
         )
-        return sorted(found, key=lambda one: -one.added_share)
 
     def aim(self, name: str | None) -> list[str]:
         """Aim one station, or all that are on, as one edit. Return those that were turned."""
@@ -194,8 +202,18 @@ class Adviser:
         return np.asarray(targets.weight * (lacking == 1) / targets.weight.sum())
 
     @cached_property
-    def _covered_by_candidates(self) -> list[Ints]:
-        return list(self._covered(self._table, self._sample))
+    def _alone(self) -> tuple[GeoDataFrame, list[Ints]]:
+        """The candidates, each aimed on its own, and what each covers of the sample."""
+        table, targets = self._table.reset_index(drop=True), self._sample
+        coverage = build_coverage(self._prepared, table, targets)
+        angles = self._angles(coverage)
+        with muted():
+            covered, angles = find_covered(coverage, targets, self._prepared.scenario, angles)
+        return angles.written(table) if angles else table, covered
+
+    def _angles(self, coverage: Coverage) -> Angles | None:
+        with muted():
+            return angles_to_plan(self._prepared, coverage.network, existing=0)
 
     def _covered(self, stations: GeoDataFrame, targets: Targets) -> Iterable[Ints]:
         coverage = build_coverage(self._prepared, stations.reset_index(drop=True), targets)

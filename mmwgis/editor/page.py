@@ -26,6 +26,7 @@ from mmwgis.export import styles
 from mmwgis.export.sampling import sample
 from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import Addition, build_map, map_page
+from mmwgis.inputs import ANGLES
 from mmwgis.radio.equipment import station_mounts
 from mmwgis.radio.gain import SECTORS
 from mmwgis.scenario.section import flat
@@ -182,7 +183,7 @@ class Page:
             case "change":
                 session.replace(self._changed(question))
             case "add":
-                session.add(self._placed(None, question))
+                session.add(self._with_radio(self._placed(None, question), question))
             case "remove":
                 session.remove(question.id or "")
             case "undo":
@@ -207,6 +208,10 @@ class Page:
         station = self._session.station(question.id or "")
         if question.spot is not None:
             station = self._placed(station, question)
+        station = self._with_radio(station, question)
+        return station if question.on is None else station._replace(on=question.on)
+
+    def _with_radio(self, station: Station, question: Question) -> Station:
         radio = {name: None if value == "" else value for name, value in question.radio.items()}
         if (antenna := radio.get("antenna")) in self._patterns:
             radio["antenna"] = self._patterns[str(antenna)]
@@ -215,8 +220,7 @@ class Page:
                 "The page opens no files. Choose an antenna from the list, or start the editor "
                 "with that pattern in --bs-antenna or in the table of stations."
             )
-        station = self._session.with_radio(station, radio)
-        return station if question.on is None else station._replace(on=question.on)
+        return self._session.with_radio(station, radio)
 
     def _placed(self, station: Station | None, question: Question) -> Station:
         session, (x, y) = self._session, self._spot(question)
@@ -318,10 +322,13 @@ class Page:
 
     def suggest(self, _: Question) -> dict[str, Any]:
         """Return the best spots for the next station."""
-        found, places = self._adviser.suggest(_SUGGESTIONS), self._adviser.places
         spots = [
-            {"spot": self._on_page(*places[one.candidate].tolist()), "share": one.added_share}
-            for one in found
+            {
+                "spot": self._on_page(station.x, station.y),
+                "radio": {key: deg for key in ANGLES if (deg := getattr(station, key)) is not None},
+                "share": share,
+            }
+            for station, share in self._adviser.suggest(_SUGGESTIONS)
         ]
         return {"spots": spots, "criterion": self._adviser.criterion}
 

@@ -229,8 +229,9 @@ def _check_size(site: Site) -> None:
 def _with_stations(scenario: Scenario, table: GeoDataFrame) -> Scenario:
     """Return the scenario of a fresh run on this table."""
     of_the_file = dict.fromkeys(name for name, _ in scenario.stations if describes_a_file(name))
+    aim = None if scenario.stations.aim else scenario.stations.aim
     stations = scenario.stations.model_copy(
-        update=of_the_file | {"file": table, "as_is": True, "aim": False, "angles": None}
+        update=of_the_file | {"file": table, "as_is": True, "aim": aim, "angles": None}
     )
     plan = scenario.plan.model_copy(update={"existing_rows": None})
     return scenario.model_copy(update={"stations": stations, "plan": plan})

@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from pandas import DataFrame
 
 from mmwgis._arrays import Array
-from mmwgis._wording import scheme_label
+from mmwgis._wording import RSRP_SHARES, scheme_label
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import BY_NAME, Class, Raster
 
@@ -35,6 +35,10 @@ _AVAILABILITY = "homes.least_availability"
 _FIGURES = {
     "stations": ("Stations", 1, 0, 0),
     "users": ("Users", 1, 0, 0),
+    **{
+        f"area.{name}": (f"Ground at {level_dbm} dBm RSRP, %", 100, 1, 1)
+        for name, level_dbm in RSRP_SHARES.items()
+    },
     "area.covered_share": ("Ground covered, %", 100, 1, 1),
     "area.los_share": ("Ground in line of sight, %", 100, 1, 1),
     "area.share_1_gbps": ("Ground at 1 Gbit/s, %", 100, 1, 1),

@@ -188,12 +188,19 @@ class Shares(NamedTuple):
 
 
 def find_covered(
-    coverage: Coverage, targets: Targets, scenario: Scenario, angles: Angles | None = None
+    coverage: Coverage,
+    targets: Targets,
+    scenario: Scenario,
+    angles: Angles | None = None,
+    weight: Floats | None = None,
 ) -> tuple[list[Ints], Angles | None]:
-    """Return the targets that each station covers. Given `angles`, each is aimed on its own."""
+    """Return the targets that each station covers. Given `angles`, each is aimed on its own.
+
+    It is aimed by the targets' own weights, or else by `weight`.
+    """
     compute, count = scenario.compute, len(coverage.network.launches)
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
-    common = coverage, targets.receivers, targets.weight, angles
+    common = coverage, targets.receivers, targets.weight if weight is None else weight, angles
     covered: list[Ints] = []
     degrees, pairs = [], 0
     with progress(f"Tracing {count:,} candidates", len(batches)) as advance:

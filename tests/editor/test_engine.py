@@ -124,6 +124,19 @@ def test_a_refused_edit_says_why_and_leaves_nothing_to_undo(edit, message):
     assert not editor.undo()
 
 
+def test_a_suggestion_is_aimed_and_adds_what_it_says_at_those_angles():
+    def added_share(**aim):
+        weak = {"stations.power_dbm": 5, "stations.sectors": 1, "site.cell_m": 2}
+        editor = mmwgis.edit(**district(preset="nr-28ghz", bs_density=70, settings=weak, **aim))
+        before, best = editor.result().summary["area"], editor.suggest(1).iloc[0]
+        editor.add(best["lat"], best["lon"], **best.filter(["azimuth_deg", "tilt_deg"]))
+        gained = editor.result().summary["area"]["share_1_gbps"] - before["share_1_gbps"]
+        assert gained == pytest.approx(best["added_share"])
+        return gained
+
+    assert added_share() > added_share(aim=False)
+
+
 def test_a_suggestion_adds_what_it_says_and_is_the_planners_choice():
     options = small(bs_density=70, mac="su", settings={"plan.min_rate_mbps": 1000})
     editor = mmwgis.edit(**options)

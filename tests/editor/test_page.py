@@ -249,6 +249,16 @@ def test_a_double_click_acts_once(editor):
     assert not session.stations[-1].on
 
 
+def test_a_suggested_station_is_added_as_it_was_aimed(browser, start):
+    editor = EditorPage(browser, start, preset="nr-28ghz", mac="su", settings={"site.cell_m": 2})
+    editor.page.get_by_role("button", name="Suggest").click()
+    editor.page.get_by_role("button", name="Add at spot 1").click()
+    editor.settle()
+    added = editor.session.stations[-1]
+    assert None not in (added.azimuth_deg, added.tilt_deg)
+    editor.close()
+
+
 def test_escape_takes_back_what_was_typed(editor):
     editor.select("b")
     power = editor.page.get_by_label("Power")

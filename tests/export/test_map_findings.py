@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from geopandas import GeoDataFrame
+from shapely import box
 
 import mmwgis
 from mmwgis.export import styles
@@ -161,6 +163,19 @@ def test_a_plan_shows_its_goal_and_which_stations_are_new(show, goal, words):
     assert shown.page.get_by_label("Heatmap").input_value()
     shown.click(at(0.5, 20.5))
     assert shown.card()[1]["Adds"] == f"{100 * plan.stations['added_share'].iloc[-1]:.1f} %"
+
+
+def test_unknown_ground_is_hatched_and_the_real_scheme_comes_first(show):
+    corners = [at(east, north) for east in range(-120, -30, 20) for north in range(-120, 120, 20)]
+    west = GeoDataFrame(geometry=[box(x, y, x + 9, y + 9) for x, y in corners], crs=town.CRS)
+    shown = show(mmwgis.run(**options(buildings=west, users=None, mac="su,tdma,hybrid")))
+    unknown, beyond = ([at(east, north / 5) for north in range(20)] for east in (30, -44))
+    assert len(set(shown.colours(unknown))) > 2
+    assert shown.read(unknown[0])[0] == "Unknown ground"
+    assert "Unknown ground" not in shown.read(beyond[0])
+    schemes = shown.page.locator("[name=scheme]").all()
+    assert [one.input_value() for one in schemes] == ["hybrid", "su", "tdma"]
+    assert schemes[0].is_checked()
 
 
 def test_a_calibration_shows_its_walk_and_the_error_to_expect(show):

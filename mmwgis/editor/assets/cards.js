@@ -89,8 +89,8 @@ function probeCard(found) {
 }
 
 function suggestionsCard({ spots, criterion }) {
-  const rows = spots.map(({ spot, share }, place) => {
-    const onclick = () => addSuggested(spot);
+  const rows = spots.map(({ spot, radio, share }, place) => {
+    const onclick = () => addSuggested(spot, radio);
     const button = element("button", { type: "button", className: "mmw-jump", onclick }, `Add at spot ${place + 1}`);
     return [button, `+${measure(100 * share, "points", share < 0.01 ? 2 : 1)}`];
   });

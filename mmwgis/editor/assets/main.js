@@ -115,10 +115,10 @@ function extendCard() {
   }
   container.classList.toggle("mmw-probing", Boolean(card?.probe));
   suggested.clearLayers();
-  card?.suggestions?.spots.forEach(({ spot }, place) => {
+  card?.suggestions?.spots.forEach(({ spot, radio }, place) => {
     const icon = L.divIcon({ className: "mmw-spot", iconSize: [26, 26], html: String(place + 1) });
     const marker = L.marker(latLngAt(...spot), { icon, title: `Add at spot ${place + 1}`, keyboard: false });
-    marker.on("click", () => addSuggested(spot)).addTo(suggested);
+    marker.on("click", () => addSuggested(spot, radio)).addTo(suggested);
   });
   for (const [id, handle] of handles) handle.setZIndexOffset(id === selected ? 10 : 0); // of rows on one mast
   showRadio(station);
@@ -181,11 +181,11 @@ async function add(place) {
 }
 
 // The suggestions are alternatives, so one at most is taken.
-async function addSuggested(spot) {
+async function addSuggested(spot, radio) {
   const offered = card?.suggestions;
   if (!offered || offered.isTaken) return;
   offered.isTaken = true;
-  await add({ spot, snap_m: 0.01 });
+  await add({ spot, radio, snap_m: 0.01 });
   offered.isTaken = false;
 }
 

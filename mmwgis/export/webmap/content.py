@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Ints
-from mmwgis._wording import indoors_caution, scheme_label
+from mmwgis._wording import indoors_caution, real_first, scheme_label
 from mmwgis.allocation.schemes import SCHEMES, leading_scheme
 from mmwgis.export import styles
 from mmwgis.export.documents.facts import file_name
@@ -116,6 +117,7 @@ def _city(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
     city = {
         "placement": shapes.placement(site),
         "area": shapes.polygons(np.array([site.area]), site.grid),
+        "unknown": shapes.polygons(shapely.get_parts(site.unknown), site.grid),
         "trees": shapes.polygons(crowns, site.grid),
         "buildings": {
             **shapes.polygons(footprints, site.grid),
@@ -130,6 +132,7 @@ def _city(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
             },
         },
     }
+    notes += ["Hatched ground is unknown: the footprints do not reach it."] * bool(site.unknown)
     return city, notes + tree_notes
 
 
@@ -146,7 +149,7 @@ def pack_network(outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
         "layers": {name: _layer(outcome, layer) for name, layer in outcome.layers.items()},
         "stations": _stations(outcome),
         "users": _users(outcome.users.iloc[rows], outcome),
-        "schemes": {mac: _scheme(outcome, mac, rows) for mac in outcome.links},
+        "schemes": {mac: _scheme(outcome, mac, rows) for mac in chain(*real_first(outcome.links))},
     }
     notes = []
     if outcome.scenario.tracing.paths is not None:

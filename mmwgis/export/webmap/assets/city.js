@@ -1,7 +1,9 @@
 // The lower canvas: heatmap, trees, footprints and the area's edge.
 
+const HATCH_GAP = 9;
 const city = {
   area: unpackPolygons(run.area)[0],
+  unknown: unpackPolygons(run.unknown),
   trees: unpackPolygons(run.trees),
   buildings: unpackPolygons(run.buildings),
 };
@@ -17,6 +19,7 @@ function paintCity(pen, view, state) {
   paintBuildings(pen, view, buildings.filter((building) => !isOverhead(building)), state.basemap);
   paintFaces(pen, view, state);
   if (!state.basemap) veilMargin(pen, view);
+  for (const { path } of inSight(city.unknown)) hatch(pen, view, path);
   pen.strokeStyle = run.colours.area_edge;
   pen.lineWidth = 1 / view.scale;
   pen.stroke(city.area.path);
@@ -28,6 +31,19 @@ function veilMargin(pen, { box: [west, north, east, south] }) {
   margin.rect(west, north, east - west, south - north);
   pen.fillStyle = `${run.colours.ground}80`;
   pen.fill(margin, "evenodd");
+}
+
+function hatch(pen, { box: [west, north, east, south], scale }, path) {
+  const gap = HATCH_GAP / scale;
+  pen.save();
+  pen.clip(path);
+  Object.assign(pen, { strokeStyle: run.colours.building_edge, lineWidth: 1 / scale }).beginPath();
+  for (let sum = gap * Math.floor((west + north) / gap); sum < east + south; sum += gap) {
+    pen.moveTo(sum - north, north);
+    pen.lineTo(sum - south, south);
+  }
+  pen.stroke();
+  pen.restore();
 }
 
 function paintHeatmap(pen, view, state) {

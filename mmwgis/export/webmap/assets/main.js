@@ -123,6 +123,7 @@ function readOut(event) {
     building && element("div", {}, building.words),
     feature && element("strong", {}, lookOf(run.layers[feature.name], feature.row).label),
     polygonsAt(city.trees, spot).length && element("div", {}, "Under a tree"),
+    polygonsAt(city.unknown, spot).length && element("div", {}, "Unknown ground"),
     reading && element("strong", {}, reading.words),
     reading && element("small", {}, state.heatmap.title),
   ].filter(Boolean);
