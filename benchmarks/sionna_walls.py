@@ -66,7 +66,7 @@ def sionna_paths(scene: rt.Scene, frequency_ghz: float, polarization: str) -> pd
     paths = rt.PathSolver()(scene, max_depth=2, samples_per_src=RAYS, refraction=False)
     valid = paths.valid.numpy()
     user, station, _ = np.nonzero(valid)
-    power = sum(part.numpy()[:, 0, :, 0].astype(float) ** 2 for part in paths.a)
+    real, imaginary = (part.numpy()[:, 0, :, 0].astype(float)[valid] for part in paths.a)
     return pd.DataFrame(
         {
             "station": station.astype(str),
@@ -75,14 +75,15 @@ def sionna_paths(scene: rt.Scene, frequency_ghz: float, polarization: str) -> pd
             "their_length_m": paths.tau.numpy()[valid] * 299_792_458.0,
             "their_aod_el_deg": 90 - np.degrees(paths.theta_t.numpy()[valid]),
             "their_aod_az_deg": 90 - np.degrees(paths.phi_t.numpy()[valid]),
-            "their_loss_db": -10 * np.log10(power[valid]),
+            "their_loss_db": -10 * np.log10(real**2 + imaginary**2),
+            "their_field": real + 1j * imaginary,
         }
     )
 
 
 def paired(ours: pd.DataFrame, theirs: pd.DataFrame, convergence_deg: float) -> pd.DataFrame:
-    """Return our reflected paths that Sionna finds too, each with its loss there."""
-    both = ours[ours["bounces"] > 0].reset_index().merge(theirs, on=["station", "user", "bounces"])
+    """Return those of our paths that Sionna finds too, each with its figures there."""
+    both = ours.reset_index().merge(theirs, on=["station", "user", "bounces"])
     turn_deg = (both["aod_az_deg"] - convergence_deg - both["their_aod_az_deg"] + 180) % 360 - 180
     same = (both["length_m"] - both["their_length_m"]).abs().lt(0.01) & turn_deg.abs().lt(0.02)
     same &= (both["aod_el_deg"] - both["their_aod_el_deg"]).abs().lt(0.02)
@@ -96,12 +97,12 @@ def main() -> int:
     print("GHz  polarisation  reflected  paired  steepest  median dB  99 % dB  worst dB")
     for frequency_ghz, polarization in CASES:
         radio = {"radio.frequency_ghz": frequency_ghz, "radio.polarization": polarization}
-        ours = pd.DataFrame(mmwgis.trace(changed(scenario, radio)))
+        ours = pd.DataFrame(mmwgis.trace(changed(scenario, radio))).query("bounces > 0")
         both = paired(ours, sionna_paths(scene, frequency_ghz, polarization), convergence_deg)
         gap_db = (both["loss_db"] - both["their_loss_db"]).abs().to_numpy()
         median_db, high_db, most_db = np.quantile(gap_db, [0.5, 0.99, 1])
         print(
-            f"{frequency_ghz:3}  {polarization:12}  {ours['bounces'].gt(0).sum():9}  {len(both):6}"
+            f"{frequency_ghz:3}  {polarization:12}  {len(ours):9}  {len(both):6}"
             f"  {both['aod_el_deg'].abs().max():7.0f}°  {median_db:9.5f}  {high_db:7.4f}"
             f"  {most_db:8.4f}"
         )

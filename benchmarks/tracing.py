@@ -14,6 +14,7 @@ from benchmarks.common import (
 )
 from mmwgis import load_scenario
 from mmwgis._threads import thread_map
+from mmwgis.simulation.assignments import UserPaths
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import placed_stations, serve_users
 from mmwgis.simulation.tiles import compute_rasters, tile_job
@@ -50,7 +51,9 @@ def main() -> None:
 
     network, users = prepared.network(placed_stations(prepared)), prepared.users
     paths, lit = prepared.user_paths(network)
-    allocations, _ = serve_users(network, users, paths, scenario.allocation)
+    allocations, _ = serve_users(
+        UserPaths(network.stations, users, paths, network.radio), scenario.allocation
+    )
 
     def heatmaps(threads: int) -> None:
         own = PreparedSite(load_scenario(scenario, threads=threads), prepared.inputs)

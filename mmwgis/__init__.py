@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mmwgis.api.buildings import read_buildings as read_buildings
     from mmwgis.api.calibration import CalibrationResult as CalibrationResult
     from mmwgis.api.calibration import calibrate as calibrate
+    from mmwgis.api.channels import Channels as Channels
     from mmwgis.api.editing import Editor as Editor
     from mmwgis.api.editing import edit as edit
     from mmwgis.api.folders import Difference as Difference
@@ -42,11 +43,13 @@ if TYPE_CHECKING:
     from mmwgis.errors import ServiceError as ServiceError
     from mmwgis.errors import SettingError as SettingError
     from mmwgis.scenario.settings import Scenario as Scenario
+    from mmwgis.simulation.assignments import AllocationProblem as AllocationProblem
 
 # Each name is imported on first use, so that `mmwgis --help` loads no GIS library.
 _EXPORTS = {
     "api.buildings": ("fetch_buildings", "read_buildings"),
     "api.calibration": ("CalibrationResult", "calibrate"),
+    "api.channels": ("Channels",),
     "api.editing": ("Editor", "edit"),
     "api.folders": ("Difference", "diff", "load"),
     "api.plans": ("PlanResult", "plan"),
@@ -57,6 +60,7 @@ _EXPORTS = {
         "InputError", "MmwgisError", "MmwgisWarning", "OutputError", "ServiceError", "SettingError",
     ),
     "scenario.settings": ("Scenario",),
+    "simulation.assignments": ("AllocationProblem",),
 }  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -105,6 +105,7 @@ class Inputs:
         measurements: A walk test.
         rates: A vendor's table.
         paths: Another tracer's table.
+        assignment: What a researcher's allocator chose, by scheme and user.
         patterns: Of every antenna that is a file.
         files: Those that all this came from, which no command may destroy.
         warnings: Of the reading.
@@ -123,6 +124,7 @@ class Inputs:
     measurements: Walk | None = None
     rates: RateTable | None = None
     paths: pd.DataFrame | None = None
+    assignment: pd.DataFrame | None = None
     patterns: Patterns = field(default_factory=Patterns)
     files: frozenset[Path] = frozenset()
     warnings: tuple[str, ...] = ()
@@ -230,6 +232,16 @@ def _read_rates(scenario: Scenario, _: Site) -> RateTable:
 
 def _read_paths(scenario: Scenario, _: Site) -> pd.DataFrame:
     return paths_of(open_table(scenario.paths, "paths", scenario.tracing.paths))
+
+
+def _read_assignment(scenario: Scenario, _: Site) -> pd.DataFrame:
+    file = scenario.allocation.assignment
+    try:
+        return pd.read_parquet(file)[["mac", "user", "path", "group", "length_m", "paths"]]
+    except (OSError, ValueError, KeyError):
+        raise InputError(
+            f"{file} is not a result's record of an assignment. Give --allocator again."
+        ) from None
 
 
 def _footprints(scenario: Scenario, inputs: Inputs) -> GeoDataFrame:
@@ -357,6 +369,9 @@ INPUTS = (
         cut_to=None,
     ),
     Input("paths", "tracing.paths", "paths.parquet", _read_paths, cut_to=None),
+    Input(
+        "assignment", "allocation.assignment", "assignment.parquet", _read_assignment, cut_to=None
+    ),
 )  # fmt: skip
 """In the order of reading."""
 

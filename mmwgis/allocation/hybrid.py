@@ -79,9 +79,14 @@ class _Batch(NamedTuple):
 
 
 def form_groups(
-    radio: Radio, channel: Channel, link: Ints, inter_mw: Floats, equal_power: Bools
+    radio: Radio,
+    channel: Channel,
+    link: Ints,
+    inter_mw: Floats,
+    equal_power: Bools,
+    given: Ints | None = None,
 ) -> tuple[Groups, Floats, Floats]:
-    """Group TDMA's links. `equal_power` marks the stations that do not favour the weak.
+    """Group TDMA's links, or take `given` labels. Stations with `equal_power` favour nobody.
 
     Also return by user its share of the power, and its gain from the other beams of its group,
     each weighted by its share.
@@ -94,14 +99,20 @@ def form_groups(
     for own in np.split(users[order], bounds[1:-1]) if len(users) else ():
         home = channel.station[link[own[0]]]
         step = -(-len(own) // _BATCH)
-        for first in range(step):  # Dealt in turn, so that every batch has beams all round.
-            batch = own[first::step]
+        turn = (
+            np.arange(len(own)) if given is None else np.unique(given[own], return_inverse=True)[1]
+        )
+        for first in np.unique(turn % step):  # Dealt in turn, so that each has beams all round.
+            batch = own[turn % step == first]
             scale = radio.power_mw[home] / (inter_mw[batch] + radio.noise_mw)
             gains = np.zeros((len(batch), len(batch)))
             _fill_gains(radio.antennas, channel, batch, link, gains)
             hears = gains * scale[:, None]
             claim = hears.diagonal() ** (0 if equal_power[home] else -_POWER_CONTROL)
-            group = _split(radio.rate, hears, claim, int(radio.max_beams[home]))
+            if given is None:
+                group = _split(radio.rate, hears, claim, int(radio.max_beams[home]))
+            else:
+                group = np.argmax(given[batch] == given[batch, None], axis=1)
             together = (group[:, None] == group) & ~np.eye(len(batch), dtype=bool)
             label[batch], share[batch] = batch[group], claim / np.bincount(group, claim)[group]
             intra_gain[batch] = (gains * together) @ share[batch]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from mmwgis.allocation.heatmaps import Newcomers, one_more_user
 from mmwgis.allocation.hybrid import Groups, form_groups, join_groups
 from mmwgis.allocation.interference import build_couplings
 from mmwgis.allocation.refined import refine
-from mmwgis.allocation.sectors import by_sector
+from mmwgis.allocation.sectors import BySector, by_sector
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas
 from mmwgis.radio.link import link_rates_mbps, to_db
@@ -39,6 +40,8 @@ class Allocation:
         air_time: Its share of its radio's time.
         beams: All beams that interfere, by the rows of `Radio.by_sector`: none under SU.
         groups: Likewise, where they are sent in groups that take turns.
+        asked: If the links were given: `link`, and those that interfere but are under the floor.
+            Such a user keeps its `snr` and `sinr`.
     """
 
     link: Ints
@@ -52,6 +55,7 @@ class Allocation:
     air_time: Floats
     beams: Beams
     groups: Groups | None = None
+    asked: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -105,10 +109,17 @@ def _multi_user(
 def _hybrid(
     radio: Radio, channel: Channel, _settings: AllocationSettings, tdma: Allocation
 ) -> Allocation:
+    return _grouped(radio, channel, tdma, np.zeros(len(radio.power_mw), bool))
+
+
+def _grouped(
+    radio: Radio, channel: Channel, tdma: Allocation, equal_power: Bools, given: Ints | None = None
+) -> Allocation:
+    """Send TDMA's links in groups, and mark in `equal_power` the stations that must not do more."""
     link, served = tdma.link, tdma.link >= 0
-    equal_power = np.zeros(len(radio.power_mw), bool)
     while True:
-        groups, share, intra_gain = form_groups(radio, channel, link, tdma.inter_mw, equal_power)
+        grouping = form_groups(radio, channel, link, tdma.inter_mw, equal_power, given)
+        groups, share, intra_gain = grouping
         size = np.append(np.diff(groups.start), np.nan)[groups.of_user]
         beams = beams_of(radio, channel, link[served], (size * share)[served])
         inter_mw = np.where(served, _heard(radio, channel, beams, link)[1], np.nan)
@@ -192,6 +203,29 @@ def allocate(
     return replace(found, link=own.paths_of(found.link))
 
 
+def given_allocation(own: BySector, mac: str, link: Ints, group: Ints | None = None) -> Allocation:
+    """Return what users get on these paths, -1 for none, and under hybrid in any given groups."""
+    radio, channel = own.radio, own.channel
+    found = evaluate(radio, channel, SCHEMES[mac].base or mac, own.links_of(link))
+    if SCHEMES[mac].base:
+        # Our own groups say where power is equal, so that they come back with the same figures.
+        tdma, equal_power = found, np.zeros(len(radio.power_mw), bool)
+        found = _grouped(radio, channel, tdma, equal_power)
+        found = found if group is None else _grouped(radio, channel, tdma, equal_power, group)
+    holds = found.sinr >= radio.rate.sinr_min
+    of_links: dict[str, Any] = {
+        name: np.where(holds, getattr(found, name), np.nan)
+        for name in ("intra_mw", "inter_mw", "power_mw", "air_time")
+    }
+    return replace(
+        found,
+        link=np.where(holds, link, -1),
+        asked=link,
+        covered=found.covered | (link >= 0),
+        **of_links,
+    )
+
+
 def leading_scheme(macs: Iterable[str]) -> str:
     """Return the most capable of these schemes: maps open on it, and plans seek capacity in it."""
     return max(macs, key=list(SCHEMES).index)
@@ -213,7 +247,7 @@ def _rounded_db(snr: Floats) -> Floats:
     return np.round(to_db(snr), 3)
 
 
-def evaluate(radio: Radio, channel: Channel, mac: Mac, link: Ints) -> Allocation:
+def evaluate(radio: Radio, channel: Channel, mac: str, link: Ints) -> Allocation:
     """Work out from scratch what users get on these links; -1 stands for none."""
     served = link >= 0
     links = link[served]

@@ -69,14 +69,20 @@ class Job:
 
     def paths(self) -> "GeoDataFrame":
         """Return the path table in WGS 84."""
+        from mmwgis.simulation.backhaul.operation import on_air
+        from mmwgis.simulation.backhaul.plant import has_feeds
         from mmwgis.simulation.prepared import PreparedSite
-        from mmwgis.simulation.simulate import placed_stations
+        from mmwgis.simulation.simulate import own_stations, placed_stations
         from mmwgis.simulation.tables import path_table
 
         if self.scenario.tracing.paths is not None:
             raise SettingError("trace makes paths and cannot take them. Leave out --paths.")
         prepared = PreparedSite(*self.open())
-        return path_table(prepared, placed_stations(prepared)).to_crs("EPSG:4326")
+        # Angles change no path, unless they decide which stations are fed or pointed at.
+        matter = prepared.scenario.users.fixed or has_feeds(prepared.scenario)
+        stations = (own_stations if matter else placed_stations)(prepared)
+        paths = prepared.user_paths(on_air(prepared, stations))[0]
+        return path_table(prepared, stations, paths).to_crs("EPSG:4326")
 
     def outcome(self, rasters: Container[str] | None = None) -> "Outcome":
         """Do the work of `run`, `plan` or `calibrate`, with these rasters or else all."""

@@ -1,6 +1,6 @@
 """A run, the paths alone, and the paths to one spot."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +17,7 @@ from pyproj import CRS
 
 from mmwgis._arrays import Array
 from mmwgis._report import muted
+from mmwgis.api.channels import Channels
 from mmwgis.api.jobs import Job
 from mmwgis.api.summary_text import run_text
 from mmwgis.errors import SettingError
@@ -24,6 +25,9 @@ from mmwgis.export.layers import station_sheet
 from mmwgis.scenario.options import File, Options, TraceOptions, listing_options
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.values import position
+from mmwgis.simulation.assignments import AllocationProblem, UserPaths
+from mmwgis.simulation.backhaul.operation import on_air
+from mmwgis.simulation.channels import find_channels
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.probe import explain_spot
@@ -130,11 +134,121 @@ class Result:
     @cached_property
     def paths(self) -> GeoDataFrame:
         """Every path from a station to a user, with the columns of `trace`. Traced on first use."""
-        outcome = self._outcome
-        if outcome.scenario.tracing.paths is not None:
-            raise SettingError("This run traced no paths. Read the table that it was given.")
+        return path_table(self._prepared, self._outcome.stations, self._user_paths.paths)
+
+    @cached_property
+    def _prepared(self) -> PreparedSite:
         with muted():  # The run has said all this.
-            return path_table(PreparedSite(outcome.scenario, outcome.inputs), outcome.stations)
+            return PreparedSite(self._outcome.scenario, self._outcome.inputs)
+
+    @cached_property
+    def _user_paths(self) -> UserPaths:
+        outcome = self._outcome
+        with muted():
+            paths = self._prepared.user_paths(on_air(self._prepared, outcome.stations))[0]
+        return UserPaths(outcome.stations, outcome.users, paths, outcome.radio)
+
+    def evaluate(self, assignment: pd.DataFrame, mac: str = "sdma") -> GeoDataFrame:
+        """Return what the users get on links of your choice, with all their interference.
+
+        Parameters
+        ----------
+        assignment : DataFrame
+            A row for each link, with its `user` and the id of its `path` in `paths`. Under hybrid,
+            `group` may say which of a radio's beams go together. Rows without a path are skipped.
+        mac : str, default "sdma"
+            The scheme, which need not be one of the run's.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row for each user, as in `links`. A link under the floor is `dropped`: it has no rate,
+            but still takes its share and interferes.
+
+        Raises
+        ------
+        InputError
+            A row has an unknown user or path, repeats a user, or is over a radio's beam limit.
+
+        Examples
+        --------
+        >>> import mmwgis
+        >>> result = mmwgis.run("helsinki", size=150, mac="sdma")
+        >>> result.evaluate(result.links)["rate_mbps"].equals(result.links["rate_mbps"])
+        True
+        >>> shortest = result.paths.sort_values("length_m").drop_duplicates("user")
+        >>> bool(result.evaluate(shortest, mac="tdma")["rate_mbps"].sum() > 0)
+        True
+        """
+        links = AllocationProblem(self._user_paths, mac).evaluate(assignment)
+        if "group" in self.links and "group" not in links:
+            links["group"] = pd.array(np.full(len(links), np.nan), "Int64")
+        order = list(dict.fromkeys([*self.links.columns, *links.columns]))
+        return links if order == list(links.columns) else links.filter(order)
+
+    def upper_bound_mbps(self, mac: str = "sdma") -> float:
+        """Return a sum of the users' rates that no assignment exceeds.
+
+        Parameters
+        ----------
+        mac : str, default "sdma"
+            `tdma` or `sdma`.
+
+        Returns
+        -------
+        float
+            The bound. It leaves out interference between stations, so it is seldom reached.
+
+        Examples
+        --------
+        >>> import mmwgis
+        >>> result = mmwgis.run("helsinki", size=150, mac="su,tdma")
+        >>> sums = result.links.groupby("mac")["rate_mbps"].sum()
+        >>> bool(sums["tdma"] <= result.upper_bound_mbps("tdma") < sums["su"])
+        True
+        """
+        from mmwgis.allocation.bound import sum_rate_bound_mbps
+
+        if mac not in ("tdma", "sdma"):
+            raise SettingError(f"There is a bound for tdma and for sdma; got {mac!r}.")
+        return sum_rate_bound_mbps(*self._user_paths.by_sector[:2], sdma=mac == "sdma")
+
+    def channels(
+        self,
+        bs_array: str = "1x1",
+        ue_array: str = "1x1",
+        *,
+        subcarriers: int | Sequence[float] = 1,
+        corners: bool = False,
+    ) -> Channels:
+        """Return each path's complex gain, delay and angles, and the channel matrices.
+
+        Parameters
+        ----------
+        bs_array, ue_array : str, default "1x1"
+            Isotropic elements across and up, half a wavelength apart, such as `8x4`.
+        subcarriers : int or list of float, default 1
+            So many, evenly over the bandwidth, or their offsets from the carrier in Hz.
+        corners : bool, default False
+            Take corner paths too. They have no true phase, and `has_phase` says so.
+
+        Returns
+        -------
+        Channels
+            Without antenna gains, powers and margins.
+
+        Examples
+        --------
+        >>> import mmwgis
+        >>> result = mmwgis.run("helsinki", size=150)
+        >>> len(result.channels().paths) == len(result.paths)
+        True
+        """
+        arrays = bs_array, ue_array
+        found = find_channels(
+            self._prepared, self._user_paths, arrays, subcarriers, corners=corners
+        )
+        return Channels(found, self._outcome)
 
     @cached_property
     def rasters(self) -> Mapping[str, Array]:
@@ -195,7 +309,8 @@ class Result:
         ----------
         file : str or path
             Its suffix decides: `.pdf` for a report, `.kmz` for Google Earth, `.xlsx` for a
-            workbook, or `.xml` for a Sionna RT scene, whose meshes go in a folder beside it.
+            workbook, `.xml` for a Sionna RT scene, whose meshes go in a folder beside it, or
+            `.npz` or `.mat` for `channels()`.
         force : bool, default False
             Also overwrite a file that mmwgis did not write or that was changed since.
 
@@ -217,8 +332,10 @@ class Result:
         ...     result.export(f"{folder}/network.xlsx").is_file()
         True
         """
-        from mmwgis.export.documents.formats import write_document
+        from mmwgis.export.documents.formats import is_of_channels, write_document
 
+        if is_of_channels(Path(file)):
+            return self.channels().save(file, force=force)
         write_document(self._outcome, Path(file), force=force)
         return Path(file)
 
@@ -396,9 +513,7 @@ def probe(folder: Result | File, lat: float, lon: float) -> Probe:
         raise SettingError(f"The spot {lat},{lon} {error}.") from None
     if isinstance(folder, Result):
         outcome = folder._outcome
-        spot = explain_spot(
-            PreparedSite(outcome.scenario, outcome.inputs), outcome.stations, lat, lon
-        )
+        spot = explain_spot(folder._prepared, outcome.stations, lat, lon)
         return Probe(spot.paths, spot.building, _values_at(outcome, spot.x, spot.y))
     if not isinstance(folder, str | PathLike):
         raise SettingError("probe takes what run or plan returned, or the folder it was saved in.")

@@ -16,6 +16,7 @@ from mmwgis.api.summary_text import number, table
 from mmwgis.commands.flags import Force, RunFolder, output
 from mmwgis.commands.terminal import show, tell
 from mmwgis.errors import InputError, SettingError
+from mmwgis.scenario.options import flag
 from mmwgis.scenario.values import position
 
 _PORTS = validators.Number(gte=0, lte=65_535)
@@ -143,18 +144,34 @@ def open_until_stopped(url: str, *, no_browser: bool) -> None:
             sleep(1)
 
 
+def _of_channels(metavar: str, words: str) -> Parameter:
+    return Parameter(metavar=metavar or None, help=words, group="Channels")
+
+
 def export(
     folder: RunFolder,
     /,
     *,
-    file: Annotated[Path, output("FILE", "A .pdf, .kmz, .xlsx or .xml file to write")],
+    file: Annotated[Path, output("FILE", "A .pdf, .kmz, .xlsx, .xml, .npz or .mat file to write")],
+    bs_array: Annotated[str | None, _of_channels("NxM", "The stations' array (1x1)")] = None,
+    ue_array: Annotated[str | None, _of_channels("NxM", "The users' array (1x1)")] = None,
+    subcarriers: Annotated[int | None, _of_channels("N", "Evenly over the bandwidth (1)")] = None,
+    corners: Annotated[bool | None, _of_channels("", "Take corner paths, without phase")] = None,
     force: Force = False,
 ) -> None:
-    """Write a finished run as a report, for Google Earth, as a workbook or for Sionna RT.
+    """Write a finished run as a report, for Google Earth, Excel or Sionna RT, or its channels.
 
-    The file's ending decides: .pdf, .kmz, .xlsx or .xml.
+    The file's ending decides: .pdf, .kmz, .xlsx or .xml, and for channels .npz or .mat.
     """
-    from mmwgis.export.documents.formats import check_document
+    from mmwgis.export.documents.formats import check_document, is_of_channels
 
     check_document(file, force=force)
-    show(f"Wrote {mmwgis.load(folder).export(file, force=force)}.")
+    options: dict[str, Any] = {
+        "bs_array": bs_array, "ue_array": ue_array, "subcarriers": subcarriers, "corners": corners,
+    }  # fmt: skip
+    if not (options := {name: own for name, own in options.items() if own is not None}):
+        show(f"Wrote {mmwgis.load(folder).export(file, force=force)}.")
+    elif is_of_channels(file):
+        show(f"Wrote {mmwgis.load(folder).channels(**options).save(file, force=force)}.")
+    else:
+        raise SettingError(f"{flag(next(iter(options)))} is for channels. Write a .npz or a .mat.")

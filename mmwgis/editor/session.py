@@ -26,6 +26,7 @@ from mmwgis.editor.stations import (
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import Inputs, joined_stations
+from mmwgis.scenario.allocators import check_at_hand
 from mmwgis.scenario.limits import MAX_EDITED_CELLS
 from mmwgis.scenario.load import describes_a_file
 from mmwgis.scenario.settings import Scenario
@@ -49,6 +50,7 @@ class Session:
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         if scenario.tracing.paths is not None:
             raise SettingError("edit traces its stations itself. Leave out --paths.")
+        check_at_hand(scenario.allocation.allocator, "The editor needs")
         _check_size(inputs.site)
         with collecting_warnings(inputs.warnings) as self._site_warnings:
             self.prepared = KeptSite(scenario, inputs)
@@ -196,7 +198,7 @@ class Session:
         outcome, off = self._latest[1], [station for station in stations if not station.on]
         table = joined_stations(outcome.stations, to_table(off, prepared.site))
         files = prepared.inputs.files | {*prepared.inputs.patterns.files}
-        inputs = replace(prepared.inputs, stations=table, angles=self._angles, files=files)
+        inputs = replace(outcome.inputs, stations=table, angles=self._angles, files=files)
         scenario = _with_stations(prepared.scenario, table.drop(columns="planned"))
         return replace(outcome, scenario=scenario, inputs=inputs)
 

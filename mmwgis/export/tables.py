@@ -23,7 +23,7 @@ _BUILDING_COLUMNS = ("id", "height_m", "height_source", "base_m", "levels", "mat
 _DRIVERS = {".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
 _DECIMALS = {
     "_m": 3, "_db": 3, "_dbm": 3, "_dbi": 3, "_mbps": 3, "_deg": 4, "_lon": 9, "_lat": 9,
-    "_clearance": 3, "_availability": 7, "_load": 4, "_m2": 1,
+    "_clearance": 3, "_availability": 7, "_load": 4, "_m2": 1, "_ns": 3,
 }  # fmt: skip
 _UNITS = {
     "m": "m", "m2": "m²", "db": "dB", "dbm": "dBm", "dbi": "dBi", "mbps": "Mbit/s", "deg": "°",

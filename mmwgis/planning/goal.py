@@ -2,6 +2,7 @@
 
 from mmwgis._report import warn
 from mmwgis.errors import SettingError
+from mmwgis.scenario.allocators import check_at_hand
 from mmwgis.scenario.section import same_value
 from mmwgis.scenario.settings import PlanSettings, Scenario
 
@@ -48,6 +49,7 @@ def check_goal(scenario: Scenario) -> None:
             "--objective capacity is for users, and --homes for homes passed. Plan for the homes, "
             "then run with their homes.csv as --users to see the throughput."
         )
+    check_at_hand(scenario.allocation.allocator, "A plan needs")
     _warn_of_idle(scenario)
 
 

@@ -21,6 +21,7 @@ from mmwgis.scenario.load import changed, street_kind
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import STREETS
 from mmwgis.simulation.aiming import aimed_together, angles_to_plan
+from mmwgis.simulation.assignments import UserPaths
 from mmwgis.simulation.backhaul.operation import check_fibre, on_air
 from mmwgis.simulation.backhaul.plant import is_a_network, is_costed
 from mmwgis.simulation.criterion import criterion_text
@@ -66,7 +67,7 @@ def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
     table = joined_stations(given, inputs.stations_where(on=False), stations["new"])
     return replace(
         outcome,
-        inputs=replace(inputs, stations=table),
+        inputs=replace(outcome.inputs, stations=table),
         summary={**outcome.summary, "plan": summary},
         plan=stations,
     )
@@ -141,7 +142,9 @@ def lattice_figures(demand: Demand, outcome: Outcome) -> dict[str, Any] | None:
         shares = demand.shares(build_coverage(prepared, stations, demand.targets), np.arange(count))
         network = prepared.network(stations)
         paths, _ = prepared.user_paths(network)
-        _, links = serve_users(network, outcome.users, paths, scenario.allocation)
+        _, links = serve_users(
+            UserPaths(stations, outcome.users, paths, network.radio), scenario.allocation
+        )
     return figures(shares, {mac: scheme_figures(table) for mac, table in links.items()})
 
 

@@ -16,7 +16,7 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
 from mmwgis import _report
-from mmwgis._arrays import Floats, Ints
+from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
 from mmwgis._wording import did_you_mean, listed, quoted
 from mmwgis.errors import SettingError
@@ -31,6 +31,7 @@ _LEAST_GAIN = 1e-30
 
 Pair = tuple[float, float]
 Field = tuple[complex, complex]
+Route = tuple[Floats, Ints, Floats, Floats]
 
 
 class Fit(NamedTuple):
@@ -154,11 +155,22 @@ class Walls(NamedTuple):
 
 def wall_gain(walls: Walls, paths: Paths) -> Floats:
     """Return the share of each path's power that its bounces leave for the receiver."""
+    gain = np.empty(len(paths))
+    _wall_gains(walls, _route(paths), gain)
+    return gain
+
+
+def wall_field(walls: Walls, paths: Paths) -> Array:
+    """Return what they leave of its field, along the receiver's mirrored axis."""
+    field = np.empty(len(paths), complex)
+    _wall_fields(walls, _route(paths), field)
+    return field
+
+
+def _route(paths: Paths) -> Route:
     if paths.points is None or paths.building is None:
         raise ValueError("Walls of a material need paths with their points and buildings.")
-    gain = np.empty(len(paths))
-    _wall_gains(walls, paths.points, paths.building, paths.departure, paths.arrival, gain)
-    return gain
+    return paths.points, paths.building, paths.departure, paths.arrival
 
 
 @inline
@@ -173,31 +185,40 @@ def fresnel(permittivity: complex, cos_incidence: float) -> tuple[complex, compl
 
 
 @kernel
-def _wall_gains(
-    walls: Walls, points: Floats, building: Ints, departure: Floats, arrival: Floats, gain: Floats
-) -> None:
-    most = building.shape[1]
+def _wall_gains(walls: Walls, route: Route, gain: Floats) -> None:
     for path in range(len(gain)):
-        field = (1 + 0j, 0j) if walls.vertical else (0j, 1 + 0j)
-        heading, rise = (departure[path, 0], departure[path, 1]), departure[path, 2]
-        flat, handedness = departure[path, 3], 1.0
-        for bounce in range(most):
-            if building[path, bounce] < 0:
-                break
-            if bounce + 1 == most or building[path, bounce + 1] < 0:
-                onward = (-arrival[path, 0], -arrival[path, 1])
-            else:
-                onward = _heading_after(points, path, bounce, heading)
-            permittivity = walls.permittivity[building[path, bounce]]
-            if permittivity.real == 0:
-                field = (field[0] * walls.plain_amplitude, field[1] * walls.plain_amplitude)
-            else:
-                square, aside = _wall_normal(heading, onward)
-                normal = (-rise * square, handedness * aside)
-                field = _reflected(field, normal, fresnel(permittivity, flat * square))
-            heading, handedness = onward, -handedness
-        received = field[0] if walls.vertical else field[1]
+        received = _received(walls, route, path)
         gain[path] = max(received.real**2 + received.imag**2, _LEAST_GAIN)
+
+
+@kernel
+def _wall_fields(walls: Walls, route: Route, field: Array) -> None:
+    for path in range(len(field)):
+        field[path] = _received(walls, route, path)
+
+
+@inline
+def _received(walls: Walls, route: Route, path: int) -> complex:
+    points, building, departure, arrival = route
+    most, field = building.shape[1], (1 + 0j, 0j) if walls.vertical else (0j, 1 + 0j)
+    heading, rise = (departure[path, 0], departure[path, 1]), departure[path, 2]
+    flat, handedness = departure[path, 3], 1.0
+    for bounce in range(most):
+        if building[path, bounce] < 0:
+            break
+        if bounce + 1 == most or building[path, bounce + 1] < 0:
+            onward = (-arrival[path, 0], -arrival[path, 1])
+        else:
+            onward = _heading_after(points, path, bounce, heading)
+        permittivity = walls.permittivity[building[path, bounce]]
+        if permittivity.real == 0:
+            field = (field[0] * walls.plain_amplitude, field[1] * walls.plain_amplitude)
+        else:
+            square, aside = _wall_normal(heading, onward)
+            normal = (-rise * square, handedness * aside)
+            field = _reflected(field, normal, fresnel(permittivity, flat * square))
+        heading, handedness = onward, -handedness
+    return field[0] if walls.vertical else field[1]
 
 
 @inline

@@ -13,6 +13,7 @@ from typing import Any
 from mmwgis import _report
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
+from mmwgis.scenario.allocators import imported
 from mmwgis.scenario.migration import migrated, note_earlier_preset
 from mmwgis.scenario.options import (
     File,
@@ -182,6 +183,8 @@ def _overrides(
             if isinstance(value, str) and not value.strip():
                 raise SettingError(f"{flag(name)} is empty. Give it a value or leave it out.")
             values[declared[name].key], origins[declared[name].key] = value, flag(name)
+    if "allocation.allocator" in values:
+        values["allocation.allocator"] = imported(values["allocation.allocator"])
     settings = options.get("settings") or {}
     if not isinstance(settings, Mapping):
         raise SettingError('settings must be a mapping, such as {"radio.frequency_ghz": 28}.')
@@ -242,6 +245,8 @@ def _overlaid(base: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
             values[other] = None
     if _is_set(overrides.get("site.area")):
         values.pop("site.center", None)
+    if "allocation.allocator" in overrides:
+        values.pop("allocation.assignment", None)
     if "stations.aim" in overrides:
         values.pop("stations.angles", None)
     for key in overrides:
@@ -297,8 +302,11 @@ def _warn_of_unused(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
 
 
 def _warn_of_unused_objective(allocation: AllocationSettings) -> None:
-    if allocation.allocator == "greedy" and allocation.objective != AllocationSettings().objective:
-        _report.warn("allocation.objective has no effect on greedy. It is for --allocator refined.")
+    if allocation.allocator != "refined" and allocation.objective != AllocationSettings().objective:
+        _report.warn(
+            f"allocation.objective has no effect on {allocation.allocator}. It is for --allocator "
+            "refined."
+        )
 
 
 def _is_set(value: Any) -> bool:

@@ -32,6 +32,7 @@ File: TypeAlias = str | PathLike[str]
 Data: TypeAlias = Union[File, "DataFrame"]
 Files: TypeAlias = Data | Sequence[Data]
 Crs: TypeAlias = Union[str, int, "CRS"]
+Allocator: TypeAlias = Callable[[Any], "DataFrame"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -209,7 +210,10 @@ class NetworkOptions(ReadOptions, total=False):
     max_beams: Annotated[
         int | None, Option("allocation.max_beams", "N", "Most beams of a radio at once")
     ]
-    allocator: Annotated[str | None, Option("allocation.allocator", "NAME", "greedy or refined")]
+    allocator: Annotated[
+        str | Allocator | None,
+        Option("allocation.allocator", "NAME", "greedy, refined, or your function as module:name"),
+    ]
     paths: Annotated[
         Data | None, Option("tracing.paths", "FILE", "Another ray tracer's path table")
     ]
@@ -385,6 +389,8 @@ def _type_text(hint: Any) -> str:
         return _type_text(inner[0])
     if origin in (Union, UnionType):
         return " | ".join(map(_type_text, inner))
+    if origin is Callable:
+        return "Callable"
     if origin:
         return f"{origin.__name__}[{', '.join(map(_type_text, inner))}]"
     if isinstance(hint, ForwardRef):

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from mmwgis.scenario import condition, values
+from mmwgis.scenario import allocators, condition, values
 from mmwgis.scenario.checks import raising_our_errors, validated
 from mmwgis.scenario.section import Section
 from mmwgis.scenario.shipped import DEFAULT_PRESET, PRESET_VERSION, backhaul_radio
@@ -468,8 +468,11 @@ class AllocationSettings(Section):
         default=("su", "tdma", "sdma"), description="Any of su, tdma, sdma and hybrid"
     )
     max_beams: int | None = Field(default=None, ge=1, description="Most beams of a radio at once")
-    allocator: Literal["greedy", "refined"] = Field(
-        default="greedy", description="greedy, as in the paper, or refined"
+    allocator: Annotated[Any, BeforeValidator(allocators.allocator)] = Field(
+        default="greedy", description="greedy, as in the paper, refined, or the name of your own"
+    )
+    assignment: Path | None = Field(
+        default=None, description="What your own chose; giving an allocator chooses anew"
     )
     objective: Literal["sum_rate", "fairness"] = Field(
         default="sum_rate", description="What refined seeks: sum_rate or fairness"

@@ -12,6 +12,7 @@ from typing import Any
 from mmwgis._report import note, warn
 from mmwgis._wording import did_you_mean
 from mmwgis.errors import InputError, SettingError
+from mmwgis.scenario.allocators import check_at_hand
 from mmwgis.scenario.load import given_settings, read_scenario
 from mmwgis.scenario.migration import note_earlier_preset
 from mmwgis.scenario.options import File
@@ -120,6 +121,8 @@ def plain_settings(scenario: Scenario) -> dict[str, Hashable]:
 def _plain(value: Any) -> Hashable:
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
+    if isinstance(value, str):
+        return str(value)  # An allocator's function is left behind.
     return "a table in memory" if is_frame(value) else value
 
 
@@ -144,7 +147,7 @@ def _without(axis: Axis, held: set[str]) -> Axis:
 def _cases(
     site: str, base: Scenario, sweeps: Sequence[Sweep], preset_version: Any
 ) -> Iterator[Case]:
-    seen = set()
+    seen: dict[Hashable, str] = {}
     for sweep in sweeps:
         for choices in product(*sweep):
             changes = {key: value for one in choices for key, value in one.items()}
@@ -155,9 +158,14 @@ def _cases(
                 allocation = scenario.allocation.model_copy(update={"macs": (mac,)})
                 case = Case(site, scenario.model_copy(update={"allocation": allocation}))
                 identity = tuple(plain_settings(case.scenario).values())
+                check_at_hand(allocation.allocator, "a study needs")
                 if identity not in seen:
-                    seen.add(identity)
                     yield case
+                if seen.setdefault(identity, allocation.allocator) != allocation.allocator:
+                    raise SettingError(
+                        f"two allocators are both called {allocation.allocator}. Give each a name "
+                        "of its own."
+                    )
 
 
 def _varied(base: Scenario, changes: Mapping[str, Any]) -> Scenario:

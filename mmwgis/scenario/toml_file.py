@@ -13,7 +13,7 @@ from mmwgis.errors import InputError
 MAX_BYTES = 2**22
 _SINGLE_QUOTES = r"Put a path with backslashes in single quotes, as in 'data\trees.csv'."
 
-DATA_KEYS = ("file", "files", "area", "paths", "angles")
+DATA_KEYS = ("file", "files", "area", "paths", "angles", "assignment")
 """The names, in any table, of the settings that hold a file or a frame."""
 NAME_OR_FILE_KEYS = ("antenna", "rate_table")
 

@@ -59,7 +59,7 @@ class Cells:
         self.covered = self.snr >= radio.rate.sinr_min
         self.rate_mbps = link_rates_mbps(radio.rate, self.snr)
         self.nearest_user = np.where(self.reached, nearest_user, -1)
-        self._newcomers: dict[str, Newcomers] = {}
+        self._newcomers: dict[tuple[str, Beams], Newcomers] = {}
         self._first_loads: tuple[Allocation, Floats] | None = None
 
     @cached_property
@@ -92,12 +92,12 @@ class Cells:
         return by_sector(self.radio, self.channel)
 
     def _beside(self, mac: str, used: Allocation) -> Newcomers:
-        if mac not in self._newcomers:
+        if (key := (mac, used.beams)) not in self._newcomers:
             scheme = SCHEMES[mac]
             assert scheme.one_more_user is not None
             given = self._beside(scheme.base, used) if scheme.base else self._loads(used)
-            self._newcomers[mac] = scheme.one_more_user(*self._by_sector[:2], used, given)
-        return self._newcomers[mac]
+            self._newcomers[key] = scheme.one_more_user(*self._by_sector[:2], used, given)
+        return self._newcomers[key]
 
     def _loads(self, used: Allocation) -> Floats:
         """Schemes share most of their beams, so the loads of the first are only amended."""
@@ -143,7 +143,8 @@ def _changed_beams(radio: Radio, before: Allocation, after: Allocation) -> Beams
 @lru_cache(maxsize=len(SCHEMES))
 def _by_user(used: Allocation) -> tuple[Floats, Floats]:
     """Return the users' SINRs in decibels and rates, and last those of no user."""
-    return _decibels(np.append(used.sinr, np.nan)), np.append(used.rate_mbps, 0)
+    sinr = np.where(used.link >= 0, used.sinr, np.nan)
+    return _decibels(np.append(sinr, np.nan)), np.append(used.rate_mbps, 0)
 
 
 class Scale(NamedTuple):

@@ -2,22 +2,24 @@
 
 import operator
 from collections.abc import Callable, Container, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from geopandas import GeoDataFrame
 from pandas import DataFrame
 
 from mmwgis._arrays import Array, return_freed_memory
 from mmwgis._report import collecting_warnings, note, progress, warn
 from mmwgis._threads import thread_map
-from mmwgis.allocation.channel import build_channel
-from mmwgis.allocation.schemes import Allocation, allocate
+from mmwgis.allocation.schemes import Allocation
 from mmwgis.deploy.stations import SAME_PLACE_M, lattice, station_count
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import ANGLES, Inputs, angles_by_id
 from mmwgis.scenario.settings import AllocationSettings, Scenario
 from mmwgis.simulation.aiming import aim
+from mmwgis.simulation.assignments import UserPaths
 from mmwgis.simulation.backhaul import sheets
 from mmwgis.simulation.backhaul.layers import (
     backhaul_layer,
@@ -30,13 +32,11 @@ from mmwgis.simulation.backhaul.plant import is_a_network, is_costed
 from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.homes_layer import homes_layer
 from mmwgis.simulation.outcome import Layer, Outcome
-from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.rasters import BY_NAME, rasters_of
 from mmwgis.simulation.size_check import check_size
 from mmwgis.simulation.summary import summarise
-from mmwgis.simulation.tables import link_table
 from mmwgis.simulation.tiles import TileJob, compute_rasters, tile_job
-from mmwgis.tracing.paths import Paths
 
 Compute = Callable[[PreparedSite, TileJob], tuple[Mapping[str, Array], dict[str, float]]]
 
@@ -141,8 +141,11 @@ def simulate_stations(
     if scenario.tracing.paths is None:
         check_size(prepared, network, len(users))
     paths, lit = prepared.user_paths(network)
-    allocations, links = serve_users(network, users, paths, scenario.allocation)
-    del paths  # A city's take a gigabyte.
+    found, settings = UserPaths(stations, users, paths, network.radio), scenario.allocation
+    allocations, links = serve_users(found, settings, prepared.inputs.assignment)
+    chosen = {mac: found.record(own) for mac, own in allocations.items() if own.asked is not None}
+    assignment = pd.concat(chosen, names=["mac"]).reset_index("mac") if chosen else None
+    del paths, found  # A city's take a gigabyte.
     cells: Mapping[str, Array] = {}
     shares: dict[str, float] = {}
     if lit is None:
@@ -163,22 +166,17 @@ def simulate_stations(
     }
     summary |= {name: SHEETS[name].figures(table, summary) for name, table in tables.items()}
     summary["warnings"] = list(warnings)
-    found = stations, users, links, cells, summary, layers, tables
-    return Outcome(scenario, prepared.inputs, network.radio, *found)
+    parts = stations, users, links, cells, summary, layers, tables
+    return Outcome(scenario, replace(prepared.inputs, assignment=assignment), network.radio, *parts)
 
 
 def serve_users(
-    network: Network, users: GeoDataFrame, paths: Paths, settings: AllocationSettings
+    found: UserPaths, settings: AllocationSettings, stored: DataFrame | None = None
 ) -> tuple[dict[str, Allocation], dict[str, GeoDataFrame]]:
-    """Return each scheme's allocation, and its table of links."""
-    channel = build_channel(network.radio, paths)
+    """Return each scheme's allocation and its table of links. `stored` is `Inputs.assignment`."""
     allocations: dict[str, Allocation] = {}
     with progress("Allocating links", len(settings.macs)) as advance:
         for mac in settings.macs:
-            allocations[mac] = allocate(network.radio, channel, mac, settings, allocations)
+            allocations[mac] = found.allocate(mac, settings, allocations, stored)
             advance()
-    links = {
-        mac: link_table(network.stations, users, paths, network.radio, allocation)
-        for mac, allocation in allocations.items()
-    }
-    return allocations, links
+    return allocations, {mac: found.links(own) for mac, own in allocations.items()}

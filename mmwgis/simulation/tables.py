@@ -14,7 +14,7 @@ from mmwgis.allocation.schemes import Allocation
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.geometry.site import Site
 from mmwgis.radio.equipment import Radio
-from mmwgis.radio.link import to_db
+from mmwgis.radio.link import LIGHT_SPEED_M_S, to_db
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.tracing.paths import KINDS, Paths, angles_deg
 
@@ -28,6 +28,16 @@ def kind_columns(paths: Paths) -> dict[str, Any]:
     """Return each path's `kind` and, if there can be corner paths, its `turn_deg`."""
     turn = {} if paths.turn_deg is None else {"turn_deg": paths.turn_deg}
     return {"kind": kind_names(paths.kind), **turn}
+
+
+def path_ids(paths: Paths) -> Ints:
+    """Return each path's number, counted by receiver, then station, then length."""
+    opens = np.diff(paths.station, prepend=-1) != 0
+    opens[paths.start[:-1][paths.start[:-1] < len(paths)]] = True
+    key = np.cumsum(opens) + paths.length_m / (2 * paths.length_m.max(initial=1))
+    ids = np.empty(len(paths), np.int64)
+    ids[np.argsort(key, kind="stable")] = np.arange(len(paths))
+    return ids
 
 
 def angle_columns(site: Site, paths: Paths) -> dict[str, Floats]:
@@ -68,15 +78,16 @@ def link_table(
     stations: GeoDataFrame,
     users: GeoDataFrame,
     paths: Paths,
+    ids: Ints,
     radio: Radio | None,
     allocation: Allocation,
 ) -> GeoDataFrame:
     """Return one scheme's links, a row for each user, as `Outcome.links` describes them.
 
-    Without a radio, they have no budget and no lines.
+    `ids` are the `path_ids`. Without a radio, the links have no budget and no lines.
     """
     link, indoors = allocation.link, users["indoors"].to_numpy(bool)
-    served = link >= 0
+    served, asked = link >= 0, link if allocation.asked is None else allocation.asked
     paths = paths.rows(link[served])
     link = np.where(served, np.cumsum(served) - 1, -1)
     channel = None if radio is None else build_channel(radio, paths)
@@ -108,19 +119,20 @@ def link_table(
         "air_time": allocation.air_time,
         **{name: of_link(values) for name, values in budget.items()},
         "kind": kind_names(np.append(paths.kind, -1)[link]),
+        "path": pd.arrays.IntegerArray(ids[asked] if len(ids) else asked, asked < 0),
     }
     if radio and channel and radio.sector_radios:
         columns["sector"] = pd.array(of_link(channel.sector + 1), dtype="Int64")
+    table = GeoDataFrame(columns, geometry=lines, crs=users.crs)
     if (groups := allocation.groups) is not None:
-        columns["group"] = pd.array(np.where(served, groups.numbers, np.nan), dtype="Int64")
-    return GeoDataFrame(columns, geometry=lines, crs=users.crs)
+        table["group"] = pd.array(np.where(asked >= 0, groups.numbers, np.nan), dtype="Int64")
+    return table
 
 
-def path_table(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
+def path_table(prepared: PreparedSite, stations: GeoDataFrame, by_user: Paths) -> GeoDataFrame:
     """Return the paths to the users in the working CRS, by station, then user, then length."""
-    scenario, site, users = prepared.scenario, prepared.site, prepared.users
-    by_user, _ = prepared.user_paths(prepared.network(stations))
-    order = np.lexsort((by_user.length_m, by_user.receiver, by_user.station))
+    scenario, site, users, ids = prepared.scenario, prepared.site, prepared.users, path_ids(by_user)
+    order = np.lexsort((ids, by_user.station))
     paths, user = by_user.rows(order), by_user.receiver[order]
     assert paths.points is not None
     ends = shapely.get_coordinates(users.geometry.to_numpy())[user]
@@ -132,13 +144,14 @@ def path_table(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFrame:
         "loss_db": prepared.losses.path_loss_db(paths),
         **angle_columns(site, paths),
     }
-    for bounce in range(1, scenario.tracing.max_bounces + 1):
+    for bounce in range(1, scenario.tracing.max_bounces * (paths.loss_db is None) + 1):
         values = np.full((len(paths), 3), np.nan)
         there = paths.bounces >= bounce
         values[there] = _on_earth(site, paths.points[there, bounce])
         for name, column in zip(("lon", "lat", "height_m"), values.T, strict=True):
             columns[f"bounce{bounce}_{name}"] = column
     columns |= kind_columns(paths)
+    columns |= {"path": ids[order], "delay_ns": paths.length_m * (1e9 / LIGHT_SPEED_M_S)}
     table = GeoDataFrame(columns, geometry=path_lines(paths, ends), crs=site.crs)
     table.attrs["credit"] = site.credit
     return table

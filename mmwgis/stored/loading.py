@@ -174,7 +174,7 @@ def _links(
     folder: ResultFolder, macs: Iterable[str], users: GeoDataFrame
 ) -> dict[str, GeoDataFrame]:
     types = defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "str"))
-    types |= dict.fromkeys(("bounces", "sector", "group"), "Int64")
+    types |= dict.fromkeys(("bounces", "path", "sector", "group"), "Int64")
     with reading(file := folder / LINKS):
         table = _unguarded(file, types)
         if "kind" not in table:  # Format 1 knew two kinds.

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from pandas import DataFrame
@@ -25,7 +26,7 @@ from mmwgis.studies import tables
 from mmwgis.studies.antennas import AzimuthCut, antenna_cuts, link_budgets
 from mmwgis.studies.setups import Open, Setup, SetupCache, has_fixed_users
 from mmwgis.studies.tables import case_table
-from mmwgis.studies.tasks import Task, allocate_job, split_tasks, traced_jobs
+from mmwgis.studies.tasks import Task, allocate_job, has_own_allocator, split_tasks, traced_jobs
 
 MAX_USER_ROWS = 100_000_000
 
@@ -218,9 +219,10 @@ def _finished(
     total, steps = (sum(len(task.setups) for task in some) for some in (tasks, left))
     if done:
         note(f"Resuming: {total - steps:,} of {total:,} allocations were already done.")
-    answers = map_jobs(
-        allocate_job, None, traced_jobs(left), threads=compute.threads, scheduler=compute.scheduler
-    )
+    where: dict[str, Any] = {"threads": compute.threads, "scheduler": compute.scheduler}
+    if any(map(has_own_allocator, left)):  # It may be neither safe in threads nor known to workers.
+        where = {"threads": 1, "scheduler": None}
+    answers = map_jobs(allocate_job, None, traced_jobs(left), **where)
     with progress("Allocating links", steps) as advance, listener.about():
         for task, links in zip(left, answers, strict=True):
             checkpoints.put(task.key, links)

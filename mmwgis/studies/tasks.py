@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from mmwgis.allocation.channel import build_channel
-from mmwgis.allocation.schemes import allocate
 from mmwgis.radio.equipment import Radio
+from mmwgis.scenario.allocators import BUILT_IN
 from mmwgis.scenario.settings import AllocationSettings
+from mmwgis.simulation.assignments import UserPaths
 from mmwgis.simulation.backhaul.operation import on_air
 from mmwgis.simulation.tables import link_table
 from mmwgis.studies.setups import Deployment, Drop, Setup, code_key, digest
@@ -35,7 +36,9 @@ class Task:
     @property
     def key(self) -> str:
         """A digest of everything that decides the task's links."""
-        return digest(code_key(), self.drop.key, [setup.key for setup in self.setups])
+        # A researcher's function may have been changed since, so its work is never taken up again.
+        code = uuid4().hex if has_own_allocator(self) else code_key()
+        return digest(code, self.drop.key, [setup.key for setup in self.setups])
 
 
 class Job(NamedTuple):
@@ -45,6 +48,11 @@ class Job(NamedTuple):
     stations: GeoDataFrame
     users: GeoDataFrame
     cases: list[tuple[Radio, AllocationSettings]]
+
+
+def has_own_allocator(task: Task) -> bool:
+    """Tell whether a task calls a researcher's function."""
+    return any(one.case.scenario.allocation.allocator not in BUILT_IN for one in task.setups)
 
 
 def split_tasks(setups: Iterable[Setup]) -> list[Task]:
@@ -79,10 +87,10 @@ def allocate_job(_common: None, job: Job) -> pd.DataFrame:
     """Return the links of each case in turn, a row for each user."""
     tables = []
     for radio, cases in groupby(job.cases, lambda case: case[0]):
-        channel = build_channel(radio, job.paths)
+        found = UserPaths(job.stations, job.users, job.paths, radio)
         for _, settings in cases:
-            allocation = allocate(radio, channel, settings.macs[0], settings)
-            links = link_table(job.stations, job.users, job.paths, None, allocation)
+            allocation = found.allocate(settings.macs[0], settings)
+            links = link_table(job.stations, job.users, job.paths, found.ids, None, allocation)
             tables.append(pd.DataFrame(links))
     return pd.concat(tables, ignore_index=True).drop(columns="geometry")
 
@@ -108,7 +116,7 @@ def _paths_by_drop(deployment: Deployment, tasks: Sequence[Task]) -> dict[Drop, 
     network = on_air(prepared, deployment.stations, max(radios, key=lambda one: one.needs_points))
     users = pd.concat([drop.users for drop in drops])
     paths, _ = network.trace_users(prepared.site, users, prepared.scenario.compute.threads)
-    if not network.radio.needs_points:
+    if not network.radio.needs_points and not any(map(has_own_allocator, tasks)):
         paths = replace(paths, points=None, building=None, unfold=None)
     ends = np.cumsum([len(drop.users) for drop in drops])
     return {
