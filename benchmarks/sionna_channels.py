@@ -72,9 +72,8 @@ def main() -> int:
             )
             / np.linalg.norm(matrices.reshape(len(pairs), -1), axis=1),
         }
-        print(
-            f"{frequency_ghz} GHz, {polarization}: {len(both)} of {len(paths)} paths, {len(pairs)} pairs"
-        )
+        found = f"{len(both)} of {len(paths)} paths, {len(pairs)} pairs"
+        print(f"{frequency_ghz} GHz, {polarization}: {found}")
         for (name, gap), most in zip(gaps.items(), (0.01, 0.1, 5, 10), strict=True):
             median, high = np.quantile(abs(gap), [0.5, 0.99])
             print(f"  {name}: {median:.4f}, {high:.4f}")

@@ -1,4 +1,4 @@
-"""Run the tutorials and the notebook as they are written: `make examples`.
+"""Run the tutorials and the notebooks as they are written: `make examples`.
 
 With `--pictures`, remake their pictures too, which needs pdftoppm. The editor's step
 needs Chromium.
@@ -88,9 +88,10 @@ def main() -> None:
             run_tutorials(Path(folder), page)
             if "--pictures" in sys.argv:
                 keep_pictures(Path(folder), page)
-        notebook = nbformat.read(ROOT / "docs" / "notebook.ipynb", as_version=4)
-        NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
-    print("The tutorials and the notebook ran.")
+        for file in sorted((ROOT / "docs").glob("*.ipynb")):
+            notebook = nbformat.read(file, as_version=4)
+            NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
+    print("The tutorials and the notebooks ran.")
 
 
 if __name__ == "__main__":

@@ -116,6 +116,7 @@ def form_groups(
             together = (group[:, None] == group) & ~np.eye(len(batch), dtype=bool)
             label[batch], share[batch] = batch[group], claim / np.bincount(group, claim)[group]
             intra_gain[batch] = (gains * together) @ share[batch]
+    label = label if given is None else given
     return _numbered(channel, link, label, len(radio.power_mw)), share, intra_gain
 
 

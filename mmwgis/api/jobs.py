@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mmwgis._report import warn
 from mmwgis._workers import check_cluster
 from mmwgis.errors import SettingError
-from mmwgis.scenario.load import changed
+from mmwgis.scenario.load import changed, given_settings, preset_scenario
 from mmwgis.scenario.options import File, flag
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
@@ -45,6 +45,7 @@ class Job:
             settings = flat(options.get("settings") or {}) | {"measurements.file": measurements}
             options = {**options, "settings": settings}
         self.scenario, self.file = open_scenario(source, options, planning=command == "plan")
+        self._given = given_settings(options)
         idle = [name for name in _OF_THE_CRITERION if options.get(name) is not None]
         if (
             command == "run"
@@ -65,7 +66,21 @@ class Job:
         from mmwgis.stored.opening import Opener
 
         purpose = "plan" if self._command == "edit" else self._command
-        return Opener(purpose, keep=self._command != "trace").open(self.scenario, self.file)
+        opened = Opener(purpose, keep=self._command != "trace").open(self.scenario, self.file)
+        self._warn_of_idle_angles(*opened)
+        return opened
+
+    def _warn_of_idle_angles(self, scenario: Scenario, inputs: "Inputs") -> None:
+        own, usual = scenario.stations, preset_scenario(scenario).stations
+        table = inputs.angles if inputs.stations is None else inputs.stations
+        for name in ("azimuth_deg", "tilt_deg"):
+            if (key := f"stations.{name}") not in self._given:
+                continue
+            if self._command != "plan":
+                if table is not None and name in table and table[name].notna().all():
+                    warn(f"{key} has no effect: each station has its own. Empty that column.")
+            elif own.aim is None and getattr(own, name) == getattr(usual, name):
+                warn(f"{key} is the preset's own value, so the plan chooses it. Add --no-aim.")
 
     def paths(self) -> "GeoDataFrame":
         """Return the path table in WGS 84."""

@@ -129,11 +129,14 @@ def _achieved(plan: Mapping[str, Any]) -> list[str]:
         f"Plan: {chosen}.",
         f"{covered}.",
         f"{percent(plan['los_share'])} is in line of sight. "
-        f"All candidates together would cover {about}{percent(plan['reachable_share'])}.",
+        f"All candidates together would cover {about}{percent(plan['reachable_share'])}"
+        f"{' at these angles' * plan.get('has_sectors', False)}.",
     ]
 
 
 def _proof(plan: Mapping[str, Any]) -> str:
+    if not plan["new_stations"] and plan["bound_on"] != "covered_share":
+        return ""
     bound, goal = plan["bound"], "meet the target" if plan["target_met"] else "cover that"
     if plan["bound_on"] == "covered_share":
         claim = f"no such plan covers more than {math.ceil(1e4 * bound - 1e-9) / 100:.2f} %"

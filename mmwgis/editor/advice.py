@@ -22,7 +22,6 @@ from mmwgis.planning.network import setting_of
 from mmwgis.planning.planner import cell_weights
 from mmwgis.planning.routes import RouteSearch
 from mmwgis.radio.equipment import station_mounts
-from mmwgis.radio.gain import SECTORS
 from mmwgis.simulation.aiming import Angles, aimed_together, angles_to_plan, targets_to_aim_at
 from mmwgis.simulation.backhaul.operation import by_place, operate
 from mmwgis.simulation.backhaul.plant import Supplier, is_a_network
@@ -152,7 +151,7 @@ class Adviser:
         on = [station for station in session.stations if station.on]
         table = to_table(on, prepared.site)
         with muted():
-            wanted = prepared.radio(table).antennas.rows["kind"][:-1] == SECTORS
+            wanted = prepared.radio(table).has_sectors
         if name is not None:
             wanted &= (table["id"] == session.station(name).id).to_numpy()
         if not wanted.any():

@@ -16,7 +16,6 @@ from mmwgis.geometry.crs import with_degrees
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import ANGLES, angles_by_id
 from mmwgis.radio.equipment import station_mounts
-from mmwgis.radio.gain import SECTORS
 from mmwgis.readers.points import OWN, REPORTED
 from mmwgis.simulation.outcome import Layer, Outcome
 
@@ -57,7 +56,7 @@ def sheet(layer: Layer) -> pd.DataFrame:
 def station_sheet(outcome: Outcome) -> GeoDataFrame:
     """Return the rows of `stations.csv`, with angles, feeds, mounts and the user's columns."""
     stations = (outcome.stations if outcome.plan is None else outcome.plan).copy()
-    if (has_sectors := outcome.radio.antennas.rows["kind"][:-1] == SECTORS).any():
+    if (has_sectors := outcome.radio.has_sectors).any():
         used = station_mounts(outcome.scenario.stations, outcome.site, outcome.stations)
         given = angles_by_id(outcome.stations, stations["id"])
         stations = stations.drop(columns=list(ANGLES), errors="ignore")
@@ -67,7 +66,7 @@ def station_sheet(outcome: Outcome) -> GeoDataFrame:
         stations = stations.join(rounded(pd.DataFrame(feeds.frame).filter(REPORTED)))
     if "costs" in outcome.sheets:
         stations = stations.join(mounts_of(stations, outcome.site))
-    if (offered := outcome.inputs.candidates) is not None and outcome.plan is not None:
+    if (offered := outcome.inputs.candidates) is not None:
         own = (
             pd.DataFrame(offered)
             .filter(regex=f"^{OWN}")

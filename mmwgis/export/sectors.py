@@ -8,7 +8,6 @@ from geopandas import GeoDataFrame
 
 from mmwgis.radio.antennas import ELEMENT_WIDTH_DEG, Patterns, pattern_file
 from mmwgis.radio.equipment import antenna_names, station_mounts
-from mmwgis.radio.gain import SECTORS
 from mmwgis.simulation.outcome import Outcome
 
 _SHARE_OF_SIDE = 1 / 22
@@ -37,9 +36,7 @@ def sector_wedges(outcome: Outcome) -> GeoDataFrame:
     beams = {name: _beam_deg(outcome.inputs.patterns, name) for name in names.unique()}
     left_deg, width_deg = np.array([beams[name] for name in names]).reshape(-1, 2).T
     mounts = station_mounts(scenario.stations, site, stations)
-    faces = np.where(
-        outcome.radio.antennas.rows["kind"][:-1] == SECTORS, mounts["sectors"], 0
-    ).astype(int)
+    faces = np.where(outcome.radio.has_sectors, mounts["sectors"], 0).astype(int)
     row = np.repeat(np.arange(len(stations)), faces)
     number = np.arange(len(row)) - (np.cumsum(faces) - faces)[row]
     azimuth_deg = (mounts["azimuth_deg"][row] + 360 * (number / faces[row])) % 360

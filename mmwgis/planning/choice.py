@@ -161,7 +161,8 @@ def choose_stations(demand: Demand, places: Places) -> Choice:
         "capacity": capacity,
         "left_out": left,
     }
-    _warn_of_shortfalls(scenario, site, len(problem), len(chosen), figures, shares)
+    sectors = coverage.network.radio.has_sectors.any()
+    _warn_of_shortfalls(scenario, site, len(problem), len(chosen), figures, shares, bool(sectors))
     return Choice(places, chosen, shares, figures)
 
 
@@ -242,7 +243,7 @@ def _aimed_together(
     prepared, targets, scenario = demand.prepared, demand.targets, demand.prepared.scenario
     problem = pose_problem(covered.copy(), targets.weight, places, scenario.plan, costs)
     chosen = _solved(demand, problem, limits, time_limit_s=0)[0].answer.chosen
-    degrees = angles.degrees.copy()
+    degrees, wanted = angles.degrees.copy(), wanted_weight(demand, problem)
     if len(rows := places.rows(chosen)):
         stations = places.table.iloc[rows].reset_index(drop=True)
         aimed_at = demand.to_aim_at(len(rows))
@@ -253,7 +254,29 @@ def _aimed_together(
         with muted():
             for row, found in zip(rows, find_covered(coverage, targets, scenario)[0], strict=True):
                 covered[row] = found
+        if wanted is not None and wanted > problem.reachable:
+            rest = np.setdiff1d(np.flatnonzero(angles.turning), rows)
+            degrees[rest] = _aimed_at_holes(demand, places, covered, angles, rows, rest)
     return replace(places, table=angles._replace(degrees=degrees).written(places.table)), chosen
+
+
+def _aimed_at_holes(
+    demand: Demand, places: Places, covered: list[Ints], angles: Angles, built: Ints, rest: Ints
+) -> Floats:
+    """Return the angles at which other rows best fill what those built leave; update `covered`."""
+    scenario, targets = demand.prepared.scenario, demand.targets
+    own = Angles(angles.degrees[rest], angles.free[rest], angles.convergence_deg)
+    if not len(rest):
+        return own.degrees
+    depth = np.bincount(np.concatenate([covered[row] for row in built]), None, len(targets.weight))
+    holes = targets.weight * (depth < scenario.plan.stations_per_cell)
+    table = places.table.iloc[rest].reset_index(drop=True)
+    coverage = build_coverage(demand.prepared, table, targets)
+    found, aimed = find_covered(coverage, targets, scenario, own, holes)
+    assert aimed is not None
+    for row, cells in zip(rest, found, strict=True):
+        covered[row] = cells
+    return aimed.degrees
 
 
 def _what(scenario: Scenario) -> str:
@@ -323,6 +346,7 @@ def _warn_of_shortfalls(
     chosen: int,
     figures: dict[str, Any],
     shares: Shares,
+    has_sectors: bool,
 ) -> None:
     plan, reachable = scenario.plan, figures["reachable_share"]
     if plan.count is not None and plan.budget is None and chosen < plan.count:
@@ -344,12 +368,15 @@ def _warn_of_shortfalls(
             f"{100 * shares.covered[-1]:.2f} %. {remedy} or lower the target."
         )
         return
-    why = f"The rest cannot get {_criterion(scenario)} from them"
+    why = f"The rest cannot get {_criterion(scenario)}"
     of_area = scenario.demand.file is None and not scenario.homes.mount
     if of_area and (courtyards := courtyard_share(site)) >= 0.0005:
         why += f"; closed courtyards are {100 * courtyards:.1f} % of the area"
+    every = f"all {candidates:,} candidates" + " and the existing stations" * (
+        len(shares.covered) > chosen
+    )
     warn(
-        f"The target is out of reach: all {candidates:,} candidates together cover "
-        f"{100 * reachable:.2f} %. {why}. Try more candidates, such as --candidates "
-        "corners,roofs, or --target-of reachable."
+        f"The target is out of reach{' at the angles that were tried' * has_sectors}: {every} "
+        f"together cover {100 * reachable:.2f} %. {why}. Try more candidates, such as "
+        "--candidates corners,roofs, or --target-of reachable."
     )

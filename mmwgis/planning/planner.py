@@ -16,7 +16,6 @@ from mmwgis.planning.choice import Choice, Demand, choose_stations
 from mmwgis.planning.coverage import Shares, build_coverage
 from mmwgis.planning.network import choose_network, is_for_a_network
 from mmwgis.planning.problem import whole_weights
-from mmwgis.radio.gain import SECTORS
 from mmwgis.scenario.load import changed, street_kind
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import STREETS
@@ -98,7 +97,7 @@ def _summary(outcome: Outcome, places: Places, choice: Choice) -> dict[str, Any]
         "cost": outcome.summary["costs"]["total"] if "costs" in outcome.summary else cost,
         "covered_share": float(choice.shares.covered[-1]),
         "los_share": float(choice.shares.los[-1]),
-        "has_sectors": bool((outcome.radio.antennas.rows["kind"][:-1] == SECTORS).any()),
+        "has_sectors": bool(outcome.radio.has_sectors.any()),
         **choice.figures,
     }
 

@@ -88,6 +88,12 @@ class Radio:
         )
 
     @property
+    def has_sectors(self) -> Bools:
+        """By station, whether its antenna is mounted, or else turns to each beam."""
+        mounted: Bools = self.antennas.rows["kind"][:-1] == SECTORS
+        return mounted
+
+    @property
     def needs_points(self) -> bool:
         """Whether paths must carry their `points` and `building`."""
         return self.losses.walls is not None

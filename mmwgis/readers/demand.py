@@ -1,5 +1,6 @@
 """How much each cell matters, from a layer of polygons or a raster."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from rasterio.vrt import WarpedVRT
 
 from mmwgis._arrays import Array
 from mmwgis._report import note, warn
-from mmwgis._wording import quoted
+from mmwgis._wording import percent, quoted
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.grid import Grid
 from mmwgis.geometry.outdoors import outdoor_cells
@@ -37,10 +38,22 @@ _WEIGHT = Column(
 def read_demand(settings: DemandSettings, site: Site) -> Array:
     """Return the weight of each cell of the grid as float32; 0 unless it is outdoors."""
     label, file = label_of(settings.file, "demand"), settings.file
+    unknown = np.zeros_like(site.outdoors)
+    if site.asked_area is not None:
+        unknown = outdoor_cells(site.grid, site.asked_area - site.area, np.array([], object))
     if is_raster(file):
         weight, origin = _from_raster(settings, site), "its first band"
     else:
-        weight, origin = _from_polygons(settings, site, label)
+        whole = replace(site, area=site.whole_area, outdoors=site.outdoors | unknown)
+        weight, origin = _from_polygons(settings, whole, label)
+    if lost := np.nansum(weight[unknown], dtype=float):
+        share = percent(float(lost / np.nansum(weight[site.outdoors | unknown], dtype=float)))
+        words = f"{label}: {share} of the demand lies on ground that the footprints do not reach"
+        if not np.nansum(weight[site.outdoors]):
+            raise InputError(
+                f"{words}. Give footprints there, or set buildings.as_is if it is open."
+            )
+        warn(f"{words}. Targets and shares are of the rest.")
     given = ~np.isnan(weight) & site.outdoors
     if not given.any():
         raise InputError(f"{label} gives no outdoor cell a weight. Check its place and its CRS.")

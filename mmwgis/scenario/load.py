@@ -73,7 +73,7 @@ def read_scenario(
         base = amend(file, file_values(file, overrides), overrides)
         origins = dict.fromkeys(base, str(file)) | origins
     try:
-        scenario = Scenario.model_validate(_overlaid(_in_band(base, overrides), overrides))
+        scenario = Scenario.model_validate(_overlaid(_where_fitted(base, overrides), overrides))
     except BadSettingError as error:
         where = " and ".join(dict.fromkeys(origins[key] for key in error.keys if key in origins))
         raise SettingError(f"{where}: {error}" if where else str(error)) from None
@@ -114,17 +114,23 @@ def _recorded(term: str) -> str:
     return f"calibration.{term.partition('.')[2]}"
 
 
-def _in_band(base: Values, overrides: Values) -> Values:
-    """Take a calibration back if the overrides leave the band that it was made in."""
+def _where_fitted(base: Values, overrides: Values) -> Values:
+    """Take a calibration back if the overrides leave the band or the streets of its fit."""
     key = "calibration.frequency_ghz"
     if key in overrides or not _is_set(base.get(key)):
         return base
     with _report.muted():  # Only a trial, whose remarks on the settings will be made again.
         trial = Scenario.model_validate(_overlaid(base, overrides))
     measured_ghz, now_ghz = trial.calibration.frequency_ghz, trial.radio.frequency_ghz
-    if measured_ghz is None or same_band(measured_ghz, now_ghz):
+    if measured_ghz is None:
         return base
-    _report.warn(f"The calibration at {measured_ghz:g} GHz is not used at {now_ghz:g} GHz.")
+    kind = trial.streets.kind if "streets.kind" in overrides else None
+    if not same_band(measured_ghz, now_ghz):
+        _report.warn(f"The calibration at {measured_ghz:g} GHz is not used at {now_ghz:g} GHz.")
+    elif kind and any(base.get(term) != value for term, value in STREETS[kind].items()):
+        _report.warn(f"The calibration has other street terms, and is not used in {kind} streets.")
+    else:
+        return base
     before = {term: base[own] for term in _FITTED if _is_set(base.get(own := _recorded(term)))}
     return {k: v for k, v in base.items() if not k.startswith("calibration.")} | before
 

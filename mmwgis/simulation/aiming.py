@@ -22,7 +22,7 @@ from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.errors import SettingError
 from mmwgis.inputs import ANGLES
 from mmwgis.radio.equipment import Radio, station_mounts
-from mmwgis.radio.gain import ARRAY, SECTORS, Antennas, pick, view
+from mmwgis.radio.gain import ARRAY, Antennas, pick, view
 from mmwgis.scenario.load import preset_scenario
 from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
@@ -113,7 +113,7 @@ def targets_to_aim_at(prepared: PreparedSite, weight: Array, stations: int) -> T
 def free_angles(prepared: PreparedSite, network: Network) -> Angles:
     """Return the angles to start from. Warn if no antenna has a side to aim."""
     stations, site = network.stations, prepared.site
-    has_sectors = network.radio.antennas.rows["kind"][:-1] == SECTORS
+    has_sectors = network.radio.has_sectors
     if not has_sectors.any():
         warn(
             "--aim has no effect: every antenna turns to face each beam. Use a panel such as "

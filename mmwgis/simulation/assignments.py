@@ -129,11 +129,11 @@ class UserPaths:
         radio, link, group = self.radios(rows), np.full(len(self.users), -1), None
         link[user], together = rows, radio if mac == "sdma" else np.arange(len(rows))
         if mac == "hybrid" and "group" in assignment and assignment["group"][taken].notna().any():
-            numbered = pd.factorize(assignment["group"][taken])[0]
+            numbered = pd.factorize(assignment["group"][taken], sort=True)[0]
             refuse(numbered < 0, "it has no group, as others have")
             together = radio * len(rows) + numbered
             group = np.full(len(link), -1)
-            group[user] = together
+            group[user] = np.unique(together, return_inverse=True)[1]
         over = _rank(together) >= (limits := self.by_sector.radio.max_beams[radio])
         for row in np.flatnonzero(over)[:1]:
             station = quoted(self.stations["id"].iloc[self.paths.station[rows[row]]])

@@ -10,7 +10,6 @@ import pandas as pd
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis.errors import SettingError
 from mmwgis.radio.equipment import station_mounts
-from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import LIGHT_SPEED_M_S, from_db
 from mmwgis.radio.walls import Walls, wall_field
 from mmwgis.simulation.assignments import UserPaths
@@ -77,7 +76,7 @@ def find_channels(
     gain *= np.exp(-2j * np.pi * carrier_hz * delay_s)
 
     mounts = station_mounts(prepared.scenario.stations, site, found.stations)
-    is_mounted = found.radio.antennas.rows["kind"][:-1] == SECTORS
+    is_mounted = found.radio.has_sectors
     azimuth_deg, tilt_deg = (mounts[name] * is_mounted for name in ("azimuth_deg", "tilt_deg"))
     facing = directions(azimuth_deg - site.convergence_deg, -tilt_deg)[paths.station]
     north = directions(np.array([-site.convergence_deg]), np.zeros(1))

@@ -16,7 +16,6 @@ from mmwgis._arrays import Floats, Ints
 from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.geometry.crs import WGS84, project_xy
-from mmwgis.radio.gain import SECTORS
 from mmwgis.simulation.aiming import facing_every_link
 from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
@@ -99,7 +98,7 @@ class Reasons:
 
     def _too_far(self, paths: Paths, snr: Floats) -> list[str]:
         radio, criterion = self._network.radio, self._criterion
-        facing = facing_every_link(radio, radio.antennas.rows["kind"][:-1] == SECTORS)
+        facing = facing_every_link(radio, radio.has_sectors)
         if_facing = link_snr(facing, build_channel(facing, paths))
         has_downlink = snr >= criterion.downlink_snr(radio, paths)
         cases = {

@@ -13,6 +13,7 @@ from pandas import DataFrame
 from mmwgis._arrays import Array, return_freed_memory
 from mmwgis._report import collecting_warnings, note, progress, warn
 from mmwgis._threads import thread_map
+from mmwgis._wording import listed
 from mmwgis.allocation.schemes import Allocation
 from mmwgis.deploy.stations import SAME_PLACE_M, lattice, station_count
 from mmwgis.geometry.site import Site
@@ -138,6 +139,11 @@ def simulate_stations(
     """
     scenario, users, network = prepared.scenario, prepared.users, on_air(prepared, stations)
     warn_of_unfed(prepared, stations)
+    if (beyond := stations.intersects(prepared.site.unknown)).any():
+        warn(
+            "The footprints do not reach the ground around the stations "
+            f"{listed(stations['id'][beyond])}. Nothing blocks them there, so they may cover less."
+        )
     if scenario.tracing.paths is None:
         check_size(prepared, network, len(users))
     paths, lit = prepared.user_paths(network)

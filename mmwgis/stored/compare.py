@@ -38,6 +38,7 @@ _NOT_COMPARED = (
     "plan.existing_rows",
     *(f"{one.name}.as_is" for one in INPUTS if one.name != "rates"),  # The copies show its effect.
 )
+_AS_IS = "buildings.as_is"
 _OF_LINKS = ("status", "station", "sinr_db", "rate_mbps")
 
 
@@ -70,6 +71,8 @@ def _settings(a: Outcome, b: Outcome) -> pd.DataFrame:
         for key in one
         if not key.startswith(_NOT_COMPARED) and not same_value(one[key], other[key])
     }
+    if a.site.unknown.is_empty != b.site.unknown.is_empty and one[_AS_IS] != other[_AS_IS]:
+        rows[_AS_IS] = [_text(one[_AS_IS]), _text(other[_AS_IS])]
     same_site = (a.site.crs, a.site.extent, a.site.grid) == (b.site.crs, b.site.extent, b.site.grid)
     cut = {own.setting for own in INPUTS if own.cut_to and not same_site}
     for key in before.keys() & after.keys() - cut:

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from mmwgis.allocation.beams import beams_of, changed_beams, path_loads
+from mmwgis.allocation.bound import sum_rate_bound_mbps
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import one_more_user
 from mmwgis.allocation.schemes import allocate
-from mmwgis.scenario.settings import AllocationSettings
+from mmwgis.radio.rates import rate_model
+from mmwgis.scenario.settings import AllocationSettings, RadioSettings
 from mmwgis.tracing.paths import directions
 from tests.support.plain_network import PlainNetwork, random_network
 
@@ -99,6 +101,26 @@ def test_both_allocators_against_exhaustive_search(mac, objective):
     greedy_share, refined_share = np.mean(shares, axis=0)
     assert greedy_share > 0.75
     assert refined_share > 0.99
+
+
+@shared_macs
+@pytest.mark.parametrize("table", [None, "802.11ad"])
+def test_no_assignment_passes_the_bound_which_is_under_that_of_single_users(mac, table):
+    shares, of_alone = [], []
+    for seed in range(20):
+        radio, paths = random_network(seed, users=5, stations=2, paths=9, **NETWORKS[seed % 5])
+        radio = replace(radio, rate=rate_model(RadioSettings(rate_table=table)))
+        plain = PlainNetwork(radio, paths, mac)
+        best = max(
+            plain.worth(links, "sum_rate") for links in plain.choices() if plain.has_room(links)
+        )
+        bound = sum_rate_bound_mbps(radio, build_channel(radio, paths), sdma=mac == "sdma")
+        shares.append(best / bound)
+        of_alone.append(bound / allocated(radio, paths, "su")[0].rate_mbps.sum())
+    assert 0.98 < max(shares) <= 1
+    assert np.mean(shares) > 0.7
+    assert max(of_alone) < 1 + 1e-8
+    assert np.mean(of_alone) < 0.85
 
 
 @pytest.mark.parametrize("users", [0, 3])

@@ -158,3 +158,11 @@ def test_the_body_loss_of_an_earlier_preset_is_not_counted_twice(weaker):
     earlier = network(preset_version=2, **{"radio.margin_db": 14})
     fitted = mmwgis.calibrate(measurements=walk_in(weaker), **earlier).errors["fitted"]
     assert fitted == {OFFSET: pytest.approx(7, abs=0.01)}
+
+
+def test_a_calibration_is_not_kept_beside_another_kind_of_street(weaker):
+    fitted = mmwgis.calibrate(measurements=walk_in(weaker), **network()).scenario
+    assert mmwgis.load_scenario(fitted, streets="cluttered").radio.offset_db == pytest.approx(7)
+    with pytest.warns(mmwgis.MmwgisWarning, match="not used in open streets"):
+        opened = mmwgis.load_scenario(fitted, streets="open")
+    assert (opened.radio.offset_db, opened.calibration.frequency_ghz) == (0, None)

@@ -51,7 +51,13 @@ WORDS = {
 }
 """Text has no other value that could be worked out."""
 FIELDS = fields(mmwgis.Scenario)
-OWN = ("format_version", "stations.angles", "plan.existing_rows", "calibration.")
+OWN = (
+    "format_version",
+    "stations.angles",
+    "allocation.assignment",
+    "plan.existing_rows",
+    "calibration.",
+)
 """Those that mmwgis sets in what it stores. The chains of commands meet them."""
 NEEDS_MORE = ("compute.scheduler", "surface.trees", "site.heatmaps")
 """A cluster, a surface, and a walk without a heatmap: each has a test of its own."""

@@ -151,3 +151,19 @@ def test_the_lattice_is_compared_with_only_where_it_could_be_built(two):
     assert two.comparison["layout"].tolist() == ["plan"]
     assert "attice" not in repr(two)
     assert cellular(count=2, candidates=None).comparison["layout"].tolist() == ["plan", "lattice"]
+
+
+def test_a_missed_target_leaves_out_no_station_that_could_be_aimed_to_add_enough(tmp_path):
+    settings = {"stations.sectors": 1, "plan.min_gain": "2%"}
+    missed = cellular(settings, target=1, min_rate=500)
+    assert any("angles that were tried" in words for words in missed.summary["warnings"])
+    spots = mmwgis.edit(missed.save(tmp_path, only="tables")).suggest(1)
+    assert (spots["added_share"] < 0.02).all()
+
+
+def test_an_angle_that_does_nothing_is_warned_of_and_own_columns_outlive_a_rerun(tmp_path):
+    with pytest.warns(mmwgis.MmwgisWarning, match="the preset's own value, so the plan chooses"):
+        result = cellular({"stations.tilt_deg": 10}, count=1, candidates=poles(owner=["city"] * 7))
+    with pytest.warns(mmwgis.MmwgisWarning, match="tilt_deg has no effect: each station has"):
+        again = mmwgis.run(result.save(tmp_path, only="tables"), settings={"stations.tilt_deg": 15})
+    assert again.stations["owner"].tolist() == ["city"]

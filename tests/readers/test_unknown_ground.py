@@ -83,6 +83,14 @@ def test_unknown_ground_has_no_users_stations_demand_or_share(tmp_path):
     assert plans[0].stations["id"].tolist() == ["in"]
     assert len({one.summary["plan"]["covered_share"] for one in plans}) == 1
 
+    assert any("% of the demand lies on ground" in one for one in plans[1].summary["warnings"])
+    with pytest.raises(mmwgis.InputError, match=r"100\.0 % of the demand lies on ground"):
+        mmwgis.plan(**site(WEST, count=1, demand=layer([shapely.box(100, 0, 150, 50)])))
+    built = mmwgis.run(**site(WEST, stations=poles))
+    assert any("around the stations 'out'" in one for one in built.summary["warnings"])
+    as_is = mmwgis.run(**site(WEST, settings={"buildings.as_is": True}))
+    assert list(mmwgis.diff(result, as_is).settings.index) == ["buildings.as_is"]
+
     folder = result.save(tmp_path, only="gis")
     again = mmwgis.run(folder)
     assert again.summary["area"] == area

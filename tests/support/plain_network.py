@@ -96,12 +96,14 @@ class PlainNetwork:
         rates = self.budget(links)[:, 1]
         return np.log1p(rates).sum() if objective == "fairness" else rates.sum()
 
+    def choices(self):
+        options = [[None, *np.flatnonzero(self.user == user)] for user in set(self.user)]
+        return ([k for k in choice if k is not None] for choice in itertools.product(*options))
+
     def best_worth(self, least_served, objective):
         """Search all allocations that serve at least so many users."""
-        options = [[None, *np.flatnonzero(self.user == user)] for user in set(self.user)]
-        choices = ([k for k in choice if k is not None] for choice in itertools.product(*options))
         return max(
             self.worth(links, objective)
-            for links in choices
+            for links in self.choices()
             if len(links) >= least_served and self.allowed(links)
         )

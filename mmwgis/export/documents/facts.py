@@ -27,7 +27,6 @@ from mmwgis.export.summary import portable_summary
 from mmwgis.geometry.crs import with_degrees
 from mmwgis.geometry.site import Site
 from mmwgis.radio.equipment import UNLIMITED_BEAMS, antenna_names, station_mounts
-from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import to_db
 from mmwgis.radio.losses import caveat, to_homes
 from mmwgis.scenario.load import street_kind
@@ -68,7 +67,7 @@ def station_table(outcome: Outcome) -> GeoDataFrame:
     `sectors`, `azimuth_deg` and `tilt_deg` are missing where the antenna turns to every beam.
     """
     settings, stations, radio = outcome.scenario.stations, outcome.stations, outcome.radio
-    mounted = radio.antennas.rows["kind"][:-1] == SECTORS
+    mounted = radio.has_sectors
     mounts = station_mounts(settings, outcome.site, stations)
     table = loaded_stations(outcome, station_sheet(outcome)).assign(
         antenna=antenna_names(settings, stations).map(file_name),
@@ -108,13 +107,13 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
     ]
     if RSRP_SHARES.keys() <= area.keys():  # A link at the floor is no service to an operator.
         levels = (
-            (percent(area[name]), f"of the outdoor area has an RSRP of {number(dbm, 0, 'dBm')}")
+            (percent(area[name]), f"of the outdoor area has {number(dbm, 0, 'dBm')} RSRP or more")
             for name, dbm in RSRP_SHARES.items()
         )
         figures = [
             *levels,
             (number(users["median_sinr_db"], 1, "dB"), f"is the median SINR, loaded and {under}"),
-            (percent(area.get("uplink_share_100_mbps")), "of the area has 100 Mbit/s up"),
+            (percent(area.get("uplink_share_100_mbps")), "of it gives a lone user 100 Mbit/s up"),
             *figures[2:3] * (area["covered_share"] is None),
         ]
     if leading := [figure for layer in outcome.layers.values() for figure in layer.headlines]:

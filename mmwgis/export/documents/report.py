@@ -148,7 +148,7 @@ def _maps(outcome: Outcome, base_map: BaseMap) -> Iterator[Part]:
 
 def _raster_map(base_map: BaseMap, raster: Raster, side_in: float) -> list[Part]:
     outcome, frame = base_map.outcome, Box(_EDGE_IN, _EDGE_IN, *base_map.size_in(side_in))
-    figure = pages.blank(side_in + 0.1, frame.bottom + 1.05)
+    figure = pages.blank(side_in + 0.1, frame.bottom + 1.05 + 0.1 * bool(outcome.site.unknown))
     panel = Panel(figure, frame, base_map)
     panel.city(base_map.coloured(raster))
     panel.stations(outcome.stations, as_servers=raster.colours == "stations")
