@@ -35,6 +35,8 @@ class StudyResult:
     (4, 2)
     >>> result.summary["mac"].tolist()
     ['tdma', 'sdma']
+    >>> result.differences[["mac", "setting", "reference_value"]].to_numpy().tolist()
+    [['sdma', 'mac', 'tdma']]
     """
 
     def __init__(self, outcome: StudyOutcome) -> None:
@@ -55,6 +57,14 @@ class StudyResult:
     def summary(self) -> DataFrame:
         """A row per case: means over the drops and their 95 % intervals, as in `summary.csv`."""
         return self._outcome.summary.copy()
+
+    @cached_property
+    def differences(self) -> DataFrame:
+        """Each case less its like with a sweep's first value, as in `differences.csv`.
+
+        The means and their 95 % intervals are of the differences drop by drop.
+        """
+        return self._outcome.differences.copy()
 
     @cached_property
     def users(self) -> DataFrame:

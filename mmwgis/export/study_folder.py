@@ -26,8 +26,8 @@ from mmwgis.scenario.study import plain_settings
 from mmwgis.studies.sweep import Checkpoints, StudyOutcome
 
 _ALWAYS_WRITTEN = (
-    "results.csv", "summary.csv", "users.parquet", "study.json", "report.html", "figures/",
-    "figures/schemes.png", "figures/schemes.pdf",
+    "results.csv", "summary.csv", "differences.csv", "users.parquet", "study.json", "report.html",
+    "figures/", "figures/schemes.png", "figures/schemes.pdf",
 )  # fmt: skip
 _DECIMALS = 6
 _OF_MACHINE = ("compute.", "map.", "fetch.")
@@ -50,7 +50,11 @@ def write_study(outcome: StudyOutcome, folder: Path, *, force: bool = False) -> 
     """
     check_writable(folder, outcome.files, force=force)
     with writing_folder(folder, force=force, read=outcome.files) as staging:
-        for name, table in (("results", outcome.results), ("summary", outcome.summary)):
+        for name, table in (
+            ("results", outcome.results),
+            ("summary", outcome.summary),
+            ("differences", outcome.differences),
+        ):
             write_csv(_rounded(table, outcome), staging / f"{name}.csv")
         outcome.users.to_parquet(staging / "users.parquet", index=False, compression="zstd")
         write_json(_record(outcome), staging / "study.json")
@@ -75,7 +79,7 @@ def _write_figures(shown: list[Item], folder: Path) -> dict[str, Picture]:
 
 
 def _rounded(table: DataFrame, outcome: StudyOutcome) -> DataFrame:
-    measures = table.columns.difference(outcome.cases.columns)
+    measures = table.columns.difference([*outcome.cases.columns, "reference_value"])
     return table.round(dict.fromkeys(measures, _DECIMALS))
 
 

@@ -23,6 +23,7 @@ from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import simulate_stations
 from mmwgis.studies import tables
 from mmwgis.studies.antennas import AzimuthCut, antenna_cuts, link_budgets
+from mmwgis.studies.comparisons import comparisons
 from mmwgis.studies.setups import Open, Setup, SetupCache, has_fixed_users
 from mmwgis.studies.tables import case_table
 from mmwgis.studies.tasks import Task, allocate_job, split_tasks, traced_jobs
@@ -41,6 +42,9 @@ class StudyOutcome:
             measures.
         summary: A row per case: `case`, the columns of `cases`, `drops`, and each measure's mean
             over the drops with the half-width of its 95 % interval as `ci95_<measure>`.
+        differences: A row per comparison: `case`, the columns of `cases`, `setting`,
+            `reference_case`, `reference_value`, and the rest as in `summary`, for the case less
+            its reference on the drops that both have.
         users: A row per case, drop and user, sorted by case.
         baselines: By site, the cases nearest to its own scenario: one for each scheme.
         examples: By site, the first drop of its baseline, with rasters.
@@ -55,6 +59,7 @@ class StudyOutcome:
     cases: DataFrame
     results: DataFrame
     summary: DataFrame
+    differences: DataFrame
     users: DataFrame
     baselines: Mapping[str, Sequence[int]]
     examples: Mapping[str, Outcome]
@@ -149,6 +154,7 @@ def run_study(study: Study, open_inputs: Open, checkpoints: Checkpoints) -> Stud
         cases=cases,
         results=results,
         summary=tables.summary_table(cases, results),
+        differences=tables.differences_table(cases, results, comparisons(study, cases, baselines)),
         users=tables.users_table(cases, setups, links),
         baselines=baselines,
         examples=examples,

@@ -1,4 +1,4 @@
-"""A study's tables: its cases, and its results by user, by drop and by case."""
+"""A study's tables: its cases, and its results by user, by drop, by case and by comparison."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -104,17 +104,42 @@ def results_table(
 
 def summary_table(cases: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     """Return each measure's mean over the drops, and the half-width of its interval."""
-    by_case = results.groupby("case")
-    columns = {"drops": by_case.size()}
-    for measure in results.columns[results.columns.get_loc("seed") + 1 :]:
-        values = by_case[measure]
+    return _with_cases(_over_drops(_measures(results)).reset_index(), cases)
+
+
+def differences_table(
+    cases: pd.DataFrame, results: pd.DataFrame, comparisons: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the same for each comparison's case less its reference, drop by drop."""
+    measures, drops = _measures(results), results[["case", "drop"]]
+    shared = comparisons.reset_index(names="row").merge(drops)
+    shared = shared.merge(drops.rename(columns={"case": "reference_case"}))
+    own, reference = (
+        measures.reindex(pd.MultiIndex.from_frame(shared[[side, "drop"]])).set_axis(shared["row"])
+        for side in ("case", "reference_case")
+    )
+    return _with_cases(comparisons.join(_over_drops(own - reference)), cases)
+
+
+def _measures(results: pd.DataFrame) -> pd.DataFrame:
+    """Return the measures alone, by case and drop."""
+    names = results.columns[results.columns.get_loc("seed") + 1 :]
+    return results.set_index(["case", "drop"])[names]
+
+
+def _over_drops(measures: pd.DataFrame) -> pd.DataFrame:
+    """Return the means and intervals of the rows that share the first level of their index."""
+    groups = measures.groupby(level=0)
+    columns = {"drops": groups.size()}
+    for measure in measures:
+        values = groups[measure]
         mean, half_width = values.mean(), interval(values.std(), values.count())
         if measure.endswith("sinr_db"):
             # A gap is a percentile among users with no link: leaving it out would flatter.
             whole = values.count() == columns["drops"]
             mean, half_width = mean.where(whole), half_width.where(whole)
         columns |= {measure: mean, f"ci95_{measure}": half_width}
-    return _with_cases(pd.DataFrame(columns).reset_index(), cases)
+    return pd.DataFrame(columns)
 
 
 def interval(deviation: pd.Series, count: pd.Series) -> pd.Series:
@@ -139,7 +164,8 @@ def users_table(cases: pd.DataFrame, setups: Sequence[Setup], links: Links) -> p
 
 def _figures(setup: Setup, links: pd.DataFrame, servable: int) -> dict[str, Any]:
     figures = scheme_figures(links)
-    users = int((links["status"] != "indoors").sum())
+    outdoors = (links["status"] != "indoors").to_numpy()
+    users = int(outdoors.sum())
     noise_dbm = float(to_db(np.array(setup.radio.noise_mw)))
 
     def over_noise(column: str) -> float | None:
@@ -152,7 +178,15 @@ def _figures(setup: Setup, links: pd.DataFrame, servable: int) -> dict[str, Any]
         "servable_served_share": (figures["served_users"] or 0) / servable if servable else None,
         "intra_over_noise_share": over_noise("intra_dbm"),
         "inter_over_noise_share": over_noise("inter_dbm"),
+        "jain_index": jain_index(links["rate_mbps"].to_numpy()[outdoors]),
     }
+
+
+def jain_index(rate_mbps: Floats) -> float | None:
+    """Return Jain's fairness index: 1 if all n rates are equal, and 1/n if one user has it all."""
+    if not rate_mbps.any():
+        return None
+    return float(rate_mbps.mean() ** 2 / np.square(rate_mbps).mean())
 
 
 def _lon_lat(drop: Drop) -> Floats:

@@ -10,10 +10,8 @@ from pandas import DataFrame, isna
 
 from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import SCHEMES
+from mmwgis.studies.comparisons import ANTENNAS, Values, paired
 from mmwgis.studies.sweep import StudyOutcome
-
-ANTENNAS = "antennas"
-"""Stands for `bs_antenna` and `ue_antenna` together, as a pair."""
 
 _IDEAL = re.compile(r"ideal-(\d+)")
 _ARRAY = re.compile(r"(panel-)?(\d+) ?[x×] ?(\d+)")
@@ -21,13 +19,13 @@ _AXIS_TITLES = {
     "bs_density": "Stations per km²",
     "ue_density": "Users per km²",
     ANTENNAS: "Antennas",
+    "bs_antenna": "Station antenna",
+    "ue_antenna": "User antenna",
     "mac": "Scheme",
     "max_beams": "Beams per station",
     "allocator": "Allocator",
     "preset": "Preset",
 }
-Values = Mapping[str, Any]
-"""A case's value on each axis, as `paired` gives them."""
 
 _BEYOND_PRESETS = ("bs_density", "ue_density", "mac", "allocator")
 _TACIT = {"max_beams": None, "allocator": "greedy"}
@@ -101,17 +99,6 @@ def headline_cases(cases: DataFrame, baseline: Sequence[int]) -> tuple[str, dict
         case: ", ".join(condition(axis, rows[case][axis]) for axis in ("mac", *named))
         for case in shown
     }
-
-
-def paired(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a case's values with its two antennas as one, and None for whatever is missing."""
-    joined: dict[str, Any] = {}
-    for axis, value in values.items():
-        if axis == "bs_antenna":
-            joined[ANTENNAS] = value, values["ue_antenna"]
-        elif axis != "ue_antenna":
-            joined[axis] = None if not isinstance(value, tuple) and isna(value) else value
-    return joined
 
 
 def antenna_name(name: str) -> str:

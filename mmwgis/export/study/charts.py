@@ -6,14 +6,13 @@ from typing import Any
 
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.export.study.cases import (
-    ANTENNAS,
     CaseGroup,
     CaseIndex,
-    Values,
     file_stems,
     is_symmetric,
 )
 from mmwgis.scenario.study_file import AXES
+from mmwgis.studies.comparisons import ANTENNAS, Values
 from mmwgis.studies.sweep import StudyOutcome
 
 BY_SCHEME, DENSITY, ANTENNA_CHOICE = "Schemes", "Network density", "Antennas"

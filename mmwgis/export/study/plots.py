@@ -15,8 +15,6 @@ from mmwgis.export.figures.canvas import INK, text_properties, wrapped
 from mmwgis.export.figures.curves import cumulative
 from mmwgis.export.figures.legends import Key, Style
 from mmwgis.export.study.cases import (
-    ANTENNAS,
-    Values,
     axis_title,
     condition,
     conditions,
@@ -27,6 +25,7 @@ from mmwgis.export.study.charts import Chart, Plot
 from mmwgis.export.study.print_layout import WIDTH_IN, label, plot_grid, thousands
 from mmwgis.radio.link import noise_dbm
 from mmwgis.scenario.shipped import DEFAULT_PRESET
+from mmwgis.studies.comparisons import ANTENNAS, Values
 from mmwgis.studies.sweep import StudyOutcome
 
 # Okabe and Ito's, with three of Paul Tol's.

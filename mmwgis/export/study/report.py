@@ -28,7 +28,7 @@ SET_UP = "Set-up"
 Picture = tuple[bytes, tuple[int, int]]
 """WebP, and its width and height."""
 
-_MOST_CASES_LISTED = 2000
+_MOST_ROWS_LISTED = 2000
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,7 @@ def write_report(
     """Write the report. `pictures` has each item that is no table, by its name."""
     study, drops = outcome.study, int(outcome.summary["drops"].max())
     counts = {"site": len(study.sites), "case": len(study.cases), "drop": drops}
+    comparisons = len(outcome.differences)
     html = render(
         "study/report.html",
         title=study.title,
@@ -129,11 +130,13 @@ def write_report(
         },
         warnings=outcome.warnings,
         headlines=[tables.headline_table(outcome, site) for site in study.sites],
+        comparisons=comparisons,
+        differences=tables.difference_tables(outcome) if comparisons <= _MOST_ROWS_LISTED else [],
         sections=[(name, list(group)) for name, group in groupby(items, lambda e: e.section)],
         pictures={
             name: (b64encode(data).decode(), size) for name, (data, size) in pictures.items()
         },
-        cases=tables.case_table(outcome) if len(study.cases) <= _MOST_CASES_LISTED else None,
+        cases=tables.case_table(outcome) if len(study.cases) <= _MOST_ROWS_LISTED else None,
         credit=credit(outcome, list(study.sites)),
         version=outcome.version,
     )

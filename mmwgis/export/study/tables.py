@@ -1,6 +1,6 @@
 """The paper's three tables and the baseline's figures: as text, and drawn for print."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +10,13 @@ from matplotlib.lines import Line2D
 
 from mmwgis.export.figures.canvas import INK, MARGIN_IN, inches, wrapped, write
 from mmwgis.export.study.cases import (
-    ANTENNAS,
     antenna_name,
     antenna_rank,
     axis_title,
+    conditions,
     element_count,
     headline_cases,
     in_order,
-    paired,
     value_text,
 )
 from mmwgis.export.study.plots import site_title
@@ -26,6 +25,7 @@ from mmwgis.radio.link import noise_dbm
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study_file import AXES
 from mmwgis.studies.antennas import BUDGET_LENGTH_M
+from mmwgis.studies.comparisons import ANTENNAS, paired
 from mmwgis.studies.sweep import StudyOutcome
 
 _LINE_IN, _PADDING_IN = 0.145, 0.07
@@ -52,10 +52,18 @@ _HEADLINES = {
     "Mean (Mbit/s)": ("mean_rate_mbps", 1, 0),
     "Median (Mbit/s)": ("median_rate_mbps", 1, 0),
     "5th percentile (Mbit/s)": ("p5_rate_mbps", 1, 0),
+    "Fairness (Jain)": ("jain_index", 1, 2),
     "Median SINR (dB)": ("median_sinr_db", 1, 1),
     "LOS (% of links)": ("los_share", 100, 1),
     "Intra-cell over noise (%)": ("intra_over_noise_share", 100, 1),
     "Inter-cell over noise (%)": ("inter_over_noise_share", 100, 1),
+}
+_DIFFERENCES = {
+    "Coverage (points)": ("coverage", 100, 1),
+    "Mean (Mbit/s)": ("mean_rate_mbps", 1, 0),
+    "5th percentile (Mbit/s)": ("p5_rate_mbps", 1, 0),
+    "Fairness (Jain)": ("jain_index", 1, 3),
+    "Median SINR (dB)": ("median_sinr_db", 1, 1),
 }
 
 
@@ -144,20 +152,44 @@ def case_table(outcome: StudyOutcome) -> Table:
     return Table("", "All cases", "", ("Case", *titles, *_HEADLINES), rows, 1 + len(axes))
 
 
-def headline_cells(figures: dict[str, Any]) -> list[str]:
+def difference_tables(outcome: StudyOutcome) -> Iterator[Table]:
+    """Yield the paired differences: a table for each site and swept setting."""
+    cases = [paired(row) for row in outcome.cases.to_dict("records")]
+    for (site, setting), group in outcome.differences.groupby(["site", "setting"], sort=False):
+        own = ANTENNAS if setting in ("bs_antenna", "ue_antenna") else setting
+        shown = [cases[case] for case in group["case"]]
+        axes = [a for a in shown[0] if a != own and len({case[a] for case in shown}) > 1]
+        rows = [
+            (
+                *(value_text(axis, case[axis]) for axis in (*axes, own)),
+                value_text(own, cases[figures["reference_case"]][own]),
+                *headline_cells(figures, _DIFFERENCES, sign="+"),
+            )
+            for case, figures in zip(shown, group.to_dict("records"), strict=True)
+        ]
+        title = f"{site_title(outcome, site)} · {axis_title(setting)}"
+        header = (*map(axis_title, (*axes, own)), "Against", *_DIFFERENCES)
+        held = {axis: one for axis, one in shown[0].items() if axis not in ("site", own, *axes)}
+        yield Table("", title, conditions(held, ", "), header, rows, len(axes) + 2)
+
+
+def headline_cells(
+    figures: dict[str, Any],
+    columns: Mapping[str, tuple[str, int, int]] = _HEADLINES,
+    sign: str = "",
+) -> list[str]:
     """Return a case's main means, each with its interval."""
     cells = []
-    for measure, scale, decimals in _HEADLINES.values():
+    for measure, scale, decimals in columns.values():
         mean, spread = scale * figures[measure], scale * figures[f"ci95_{measure}"]
-        cells.append(
-            number(mean, decimals) + ("" if pd.isna(spread) else f" ± {number(spread, decimals)}")
-        )
+        interval = "" if pd.isna(spread) else f" ± {number(spread, decimals)}"
+        cells.append(number(mean, decimals, sign) + interval)
     return cells
 
 
-def number(value: float | None, decimals: int) -> str:
-    """Return a rounded number, or a dash where there is none."""
-    return "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−")
+def number(value: float | None, decimals: int, sign: str = "") -> str:
+    """Return a rounded number, or a dash where there is none. `sign` is as in `format`."""
+    return "–" if pd.isna(value) else f"{value:{sign}z,.{decimals}f}".replace("-", "−")
 
 
 def table_figure(table: Table) -> Figure:
