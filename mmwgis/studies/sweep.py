@@ -24,6 +24,7 @@ from mmwgis.simulation.simulate import simulate_stations
 from mmwgis.studies import tables
 from mmwgis.studies.antennas import AzimuthCut, antenna_cuts, link_budgets
 from mmwgis.studies.comparisons import comparisons
+from mmwgis.studies.losses import LossesInUse, losses_in_use
 from mmwgis.studies.setups import Open, Setup, SetupCache, has_fixed_users
 from mmwgis.studies.tables import case_table
 from mmwgis.studies.tasks import Task, allocate_job, split_tasks, traced_jobs
@@ -50,6 +51,7 @@ class StudyOutcome:
         examples: By site, the first drop of its baseline, with rasters.
         cuts: Each antenna's pattern, by its name in `cases`.
         budgets: A row per pair of antennas, frequency and power: its nominal link budget.
+        losses: By case, those that it ran with.
         warnings: Each once, naming no folder of this machine.
         files: Those that were read.
         version: Of mmwgis.
@@ -65,6 +67,7 @@ class StudyOutcome:
     examples: Mapping[str, Outcome]
     cuts: Mapping[str, AzimuthCut]
     budgets: DataFrame
+    losses: Sequence[LossesInUse]
     warnings: Sequence[str]
     files: frozenset[Path]
     version: str
@@ -146,8 +149,9 @@ def run_study(study: Study, open_inputs: Open, checkpoints: Checkpoints) -> Stud
             with listener.about(_label(study, site)):
                 examples[site] = _example([setups[case] for case in baseline])
             advance()
-    with muted():  # The cases have had their say on these antennas.
+    with muted():  # The cases have had their say on these antennas and stations.
         cuts, budgets = antenna_cuts(cases, setups), link_budgets(cases, setups)
+        losses = losses_in_use(setups)
     files = frozenset().union(*(setup.inputs.files for setup in setups))
     return StudyOutcome(
         study=study,
@@ -160,6 +164,7 @@ def run_study(study: Study, open_inputs: Open, checkpoints: Checkpoints) -> Stud
         examples=examples,
         cuts=cuts,
         budgets=budgets,
+        losses=losses,
         warnings=without_folders(listener.warnings, files),
         files=files,
         version=__version__,

@@ -20,12 +20,14 @@ from mmwgis.export.study.cases import (
     value_text,
 )
 from mmwgis.export.study.plots import site_title
-from mmwgis.export.study.print_layout import WIDTH_IN, page
+from mmwgis.export.study.print_layout import WIDTH_IN, page, thousands
 from mmwgis.radio.link import noise_dbm
+from mmwgis.radio.losses import Losses
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study_file import AXES
 from mmwgis.studies.antennas import BUDGET_LENGTH_M
 from mmwgis.studies.comparisons import ANTENNAS, paired
+from mmwgis.studies.losses import LossesInUse
 from mmwgis.studies.sweep import StudyOutcome
 
 _LINE_IN, _PADDING_IN = 0.145, 0.07
@@ -46,7 +48,16 @@ _PARAMETERS: dict[str, Callable[[Scenario], Any]] = {
     "Walls": lambda s: (
         "by building" if s.walls.material_column else s.walls.material or f"{s.walls.loss_db:g} dB"
     ),
+    "Ground": lambda s: "flat" if s.terrain.file is None else "terrain",
 }
+_LOSS_NAMES = {
+    "gas_loss_db": "gases",
+    "corner_loss_db": "corners",
+    "offset_loss_db": "calibration offset",
+    "user_loss_db": "user's device",
+    "imported_loss_db": "those of the imported paths",
+}
+"""Where a column's own name would read badly."""
 _HEADLINES = {
     "Coverage (%)": ("coverage", 100, 1),
     "Mean (Mbit/s)": ("mean_rate_mbps", 1, 0),
@@ -92,8 +103,9 @@ def parameter_table(outcome: StudyOutcome) -> Table:
     for axis in ("bs_density", "ue_density", "mac", ANTENNAS, "max_beams", "allocator", *others):
         found = in_order(axis, [case[axis] for case in cases])
         values[axis_title(axis)] = [value_text(axis, value) for value in found]
-    for name, read in (_PARAMETERS | {"Other losses": _other_losses}).items():
+    for name, read in _PARAMETERS.items():
         values[name] = [value_text("", read(case.scenario)) for case in study.cases]
+    values["Other losses"] = list(_other_losses(outcome.losses)) or ["none"]
     rows = [(name, "; ".join(dict.fromkeys(texts))) for name, texts in values.items()]
     return Table("parameters", "Parameters", "", ("Parameter", "Values"), rows, 2)
 
@@ -227,13 +239,20 @@ def _column_widths_in(table: Table) -> list[float]:
     return [(WIDTH_IN - 2 * MARGIN_IN) * count / sum(letters) for count in letters]
 
 
-def _other_losses(scenario: Scenario) -> str:
-    in_use = {
-        "gases": scenario.air.gases,
-        f"rain of {scenario.air.rain_mm_h:g} mm/h": scenario.air.rain_mm_h,
-        "trees": scenario.trees.file is not None,
-        "terrain": scenario.terrain.file is not None,
-        f"a margin of {scenario.radio.margin_db:g} dB": scenario.radio.margin_db,
-        "those of the imported paths": scenario.tracing.paths is not None,
+def _other_losses(cases: Sequence[LossesInUse]) -> Iterator[str]:
+    """Yield each loss that any case ran with, and its sizes where one number gives them."""
+    for name in dict.fromkeys(name for case in cases for name in case.names):
+        models = [case.model for case in cases if name in case.names]
+        sizes = dict.fromkeys(filter(None, (_size(model, name) for model in models)))
+        notes = [*sizes, *(["in some cases"] if len(models) < len(cases) else [])]
+        words = _LOSS_NAMES.get(name) or name.removesuffix("_loss_db").replace("_", " ")
+        yield f"{words} ({', '.join(notes)})" if notes else words
+
+
+def _size(losses: Losses, name: str) -> str:
+    sizes = {
+        "rain_loss_db": (losses.air.rain_mm_h, "mm/h"),
+        "offset_loss_db": (losses.radio.offset_db, "dB"),
+        **{name: (loss_db, "dB") for name, loss_db in losses.allowances_db.items()},
     }
-    return ", ".join(name for name, used in in_use.items() if used) or "none"
+    return f"{thousands(sizes[name][0])} {sizes[name][1]}" if name in sizes else ""
