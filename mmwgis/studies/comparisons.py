@@ -97,7 +97,8 @@ def comparisons(
     """Return a row for each `Comparison`: at most one for each case and swept setting."""
     sites = (SiteCases(study, cases, baseline[0]) for baseline in baselines.values())
     found = [one for site in sites for one in site.comparisons()]
-    return DataFrame(found, columns=Comparison._fields).astype({"case": int, "reference_case": int})
+    table = DataFrame(sorted(found, key=lambda one: one.case), columns=Comparison._fields)
+    return table.astype({"case": int, "reference_case": int})
 
 
 def paired(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,9 @@ from mmwgis._workers import check_cluster, map_jobs
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.errors import SettingError
 from mmwgis.scenario.settings import ComputeSettings
+from mmwgis.scenario.shipped import sites_folder
 from mmwgis.scenario.study import Case, Study, plain_settings
+from mmwgis.scenario.study_file import read_study
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import simulate_stations
@@ -38,6 +40,7 @@ class StudyOutcome:
 
     Attributes:
         study: The settings.
+        is_the_papers: Whether it is the shipped study `paper`, at whichever sites.
         cases: By case, its `site` and its value on each of `study.axes`.
         results: A row per case and drop: `case`, the columns of `cases`, `drop`, `seed` and the
             measures.
@@ -58,6 +61,7 @@ class StudyOutcome:
     """
 
     study: Study
+    is_the_papers: bool
     cases: DataFrame
     results: DataFrame
     summary: DataFrame
@@ -155,6 +159,8 @@ def run_study(study: Study, open_inputs: Open, checkpoints: Checkpoints) -> Stud
     files = frozenset().union(*(setup.inputs.files for setup in setups))
     return StudyOutcome(
         study=study,
+        # By its title, since anyone's file may be called paper.toml.
+        is_the_papers=study.title == read_study(sites_folder() / "paper.toml").title,
         cases=cases,
         results=results,
         summary=tables.summary_table(cases, results),

@@ -121,8 +121,7 @@ def test_what_a_preset_brings_is_no_second_difference(lasting_town):
     assert compared(lasting_town, presets) == {"preset": [(1, 0)]}
     for key in ("max_beams", "air.rain_mm_h"):
         found = compared(lasting_town, presets | {key: [1, 2]})
-        assert sorted(found.pop("preset")) == [(2, 0), (3, 1)]
-        assert {name: sorted(pairs) for name, pairs in found.items()} == {key: [(1, 0), (3, 2)]}
+        assert found == {"preset": [(2, 0), (3, 1)], key: [(1, 0), (3, 2)]}
 
 
 def test_cases_that_differ_twice_are_not_compared(lasting_town):

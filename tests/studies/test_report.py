@@ -38,7 +38,7 @@ def written(lasting_town):
         buildings.files = ["town.gpkg"]
         stations.density_per_km2 = 280
         [sweep]
-        mac = "sdma"
+        mac = ["tdma", "sdma"]
     """)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(print_layout, "PRINT_DPI", 100)
@@ -64,6 +64,9 @@ def test_the_files_agree_and_name_no_folder(written):
     )
     means = users.groupby(["case", "drop"])["rate_mbps"].mean()
     assert results["mean_rate_mbps"].tolist() == pytest.approx(means.tolist(), abs=0.001)
+    differences = pd.read_csv(written / "differences.csv")
+    gain = means[1].mean() - means[0].mean()
+    assert differences["mean_rate_mbps"].tolist() == pytest.approx([gain], abs=0.001)
     record = (written / "study.json").read_text(encoding="utf-8")
     assert json.loads(record)["format_version"] == 1
     assert json.loads(record)["sites"]["town"]["settings"]["buildings"]["files"] == ["town.gpkg"]
@@ -72,7 +75,7 @@ def test_the_files_agree_and_name_no_folder(written):
 
 def test_each_figure_is_a_png_and_a_pdf_with_its_fonts(written):
     pictures = list((written / "figures").glob("*.png"))
-    assert len(pictures) == 10
+    assert len(pictures) == 9
     for png in pictures:
         with Image.open(png) as image:
             assert np.asarray(image).std() > 10
@@ -90,9 +93,11 @@ def test_the_report_stands_alone_and_keeps_text_as_text(written, tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(alone.as_uri())
         assert page.title() == page.inner_text("h1") == ODD
+        assert "Fairness (Jain)" in page.inner_text("#baseline ~ .scroll")
+        assert re.search(r"SDMA\s+TDMA\s.* ± ", page.inner_text("#differences ~ details"))
         widths = page.evaluate("[...document.images].map((image) => image.naturalWidth)")
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
-    assert len(widths) == 7
+    assert len(widths) == 6
     assert all(widths)
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,31 +10,38 @@ from pandas import DataFrame, isna
 
 from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import SCHEMES
-from mmwgis.studies.comparisons import ANTENNAS, Values, paired
+from mmwgis.export.study.setting_names import setting_name
+from mmwgis.scenario.study_file import AXES
+from mmwgis.studies.comparisons import ANTENNAS, SiteCases, Values, paired
 from mmwgis.studies.sweep import StudyOutcome
 
 _IDEAL = re.compile(r"ideal-(\d+)")
 _ARRAY = re.compile(r"(panel-)?(\d+) ?[x×] ?(\d+)")
-_AXIS_TITLES = {
-    "bs_density": "Stations per km²",
-    "ue_density": "Users per km²",
-    ANTENNAS: "Antennas",
-    "bs_antenna": "Station antenna",
-    "ue_antenna": "User antenna",
-    "mac": "Scheme",
-    "max_beams": "Beams per station",
-    "allocator": "Allocator",
-    "preset": "Preset",
+_COLUMN_NAMES = {
+    "bs_density": ("station density", "Stations per km²"),
+    "ue_density": ("user density", "Users per km²"),
+    ANTENNAS: ("antennas", "Antennas"),
+    "mac": ("scheme", "Scheme"),
+    "max_beams": ("beam limit", "Beams per radio"),
 }
-
-_BEYOND_PRESETS = ("bs_density", "ue_density", "mac", "allocator")
+"""In a sentence and as a heading, for the columns that go by other names than their settings."""
 _TACIT = {"max_beams": None, "allocator": "greedy"}
 _MOST_HEADLINE_CASES = 24
 
 
+def axis_name(axis: str) -> str:
+    """Return what a study varies, for use in a sentence."""
+    return (
+        _COLUMN_NAMES[axis][0] if axis in _COLUMN_NAMES else setting_name(AXES.get(axis, axis))[0]
+    )
+
+
 def axis_title(axis: str) -> str:
-    """Return the heading of what a study varies."""
-    return _AXIS_TITLES.get(axis, axis)
+    """Return the heading of what a study varies, with its unit."""
+    if axis in _COLUMN_NAMES:
+        return _COLUMN_NAMES[axis][1]
+    name, unit = setting_name(AXES.get(axis, axis))
+    return name[0].upper() + name[1:] + f" ({unit})" * bool(unit)
 
 
 def value_text(axis: str, value: Any) -> str:
@@ -46,7 +53,7 @@ def value_text(axis: str, value: Any) -> str:
         return {"max_beams": "no limit", "bs_density": "given", "ue_density": "given"}.get(
             axis, "none"
         )
-    if isinstance(value, float):
+    if is_number(value):
         return f"{value:,.10g}".replace("-", "−")
     if isinstance(value, bool):
         return "on" if value else "off"
@@ -68,12 +75,17 @@ def condition(axis: str, value: Any) -> str:
         return f"{text} preset"
     if axis == "allocator":
         return f"{text} allocator"
-    return text if axis == "mac" else f"{axis} = {text}"
+    if axis == "mac":
+        return text
+    name, unit = setting_name(axis)
+    space = "" if unit in ("", "°") else " "
+    return f"{name}: {text}" if isna(value) else f"{name}: {text}{space}{unit}"
 
 
-def conditions(values: Mapping[str, Any], between: str = " · ") -> str:
-    """Return a case's values in words, but for those that go without saying."""
-    told = (pair for pair in paired(values).items() if pair not in _TACIT.items())
+def conditions(values: Mapping[str, Any], cases: DataFrame, between: str = " · ") -> str:
+    """Return a case's values in words, but for those that go without saying among these cases."""
+    tacit = [pair for pair in _TACIT.items() if cases[pair[0]].nunique(dropna=False) == 1]
+    told = (pair for pair in paired(values).items() if pair not in tacit)
     return between.join(condition(axis, value) for axis, value in told)
 
 
@@ -87,15 +99,11 @@ def headline_cases(cases: DataFrame, baseline: Sequence[int]) -> tuple[str, dict
     swept = [axis for axis in rows[baseline[0]] if len({row[axis] for row in rows.values()}) > 1]
     shown = list(rows) if len(rows) <= _MOST_HEADLINE_CASES else baseline
     named = [a for a in swept if a != "mac" and len({rows[case][a] for case in shown}) > 1]
-    tacit = {axis: usual for axis, usual in _TACIT.items() if axis not in swept}
-    shared = [
-        condition(axis, value)
-        for axis, value in rows[baseline[0]].items()
-        if axis not in ("mac", *named) and (axis, value) not in tacit.items()
-    ]
+    held = {axis: one for axis, one in rows[baseline[0]].items() if axis not in ("mac", *named)}
+    shared = conditions(held, own, ", ")
     if len(shown) < len(rows):
-        shared[-1] += f" (the baseline: {len(shown)} of {len(rows):,} cases)"
-    return ", ".join(shared), {
+        shared += f" (the baseline: {len(shown)} of {len(rows):,} cases)"
+    return shared, {
         case: ", ".join(condition(axis, rows[case][axis]) for axis in ("mac", *named))
         for case in shown
     }
@@ -164,24 +172,35 @@ class CaseGroup:
         macs = [mac for mac in self.values("mac") if len(self.having("mac", mac).values(axis)) > 1]
         return self.having("mac", *macs) if macs else self
 
+    def by_scheme(self, axis: str) -> list["CaseGroup"]:
+        """Return a group for each scheme of `spanning`."""
+        return [self.having("mac", mac) for mac in self.spanning(axis).values("mac")]
+
     def having(self, axis: str, *wanted: Any) -> "CaseGroup":
         """Return the cases with one of these values."""
         return self.where(lambda values: values[axis] in wanted)
 
 
 class CaseIndex:
-    """A study's cases, to choose from."""
+    """A study's cases, to choose from.
+
+    Attributes:
+        sites: Each one's cases.
+    """
 
     def __init__(self, outcome: StudyOutcome) -> None:
-        rows = outcome.cases.drop(columns="site").to_dict("index")
-        self._sites: dict[str, dict[int, Values]] = defaultdict(dict)
-        for case, site in outcome.cases["site"].items():
-            self._sites[site][case] = paired(rows[case])
         # Of the baseline's schemes, the most capable is the one that most settings bear on.
-        self._baselines = {
-            site: max((self._sites[site][case] for case in cases), key=_mac_rank)
+        rank = outcome.cases["mac"].map(list(SCHEMES).index)
+        self._sites = {
+            site: SiteCases(outcome.study, outcome.cases, rank[list(cases)].idxmax())
             for site, cases in outcome.baselines.items()
         }
+        self.sites = [
+            CaseGroup(site, {case: paired(row) for case, row in cases.rows.items()})
+            for site, cases in self._sites.items()
+        ]
+        figures = outcome.summary[["mean_rate_mbps", "jain_index"]].fillna(0)
+        self._figures = list(figures.itertuples(index=False))
 
     def varying(
         self,
@@ -195,27 +214,40 @@ class CaseIndex:
         All else is held, as near to the baseline as the study allows. A site that has fewer than
         `least` values of `main` to compare is left out.
         """
-        found = [self._varying(site, main, others, keep) for site in self._sites]
-        return [one for one in found if one.cases and len(one.values(main)) >= least]
+        kept = (site.where(keep) for site in self.sites)
+        found = [
+            self._widest(self.alike(site, main, *others), main, site.values(main))
+            for site in kept
+            if site.cases
+        ]
+        return [one for one in found if len(one.values(main)) >= least]
 
-    def _varying(
-        self, site: str, main: str, others: Sequence[str], keep: Callable[[Values], bool]
-    ) -> CaseGroup:
-        baseline, free = self._baselines[site], (main, *others)
-        # A preset brings antennas and settings of its own, which cannot be held.
-        held = [a for a in baseline if a not in free and (main != "preset" or a in _BEYOND_PRESETS)]
+    def covering(self, site: CaseGroup, axis: str, wanted: Iterable[Any]) -> Iterator[CaseGroup]:
+        """Yield as few groups as have all these values, each varying the axis and the scheme."""
+        left = set(wanted)
+        groups = self.alike(site, *dict.fromkeys([axis, "mac"])) if left else []
+        while left and groups:
+            groups.remove(group := self._widest(groups, axis, left))
+            left -= {*group.values(axis)}
+            yield group
 
-        def distance(values: Values) -> int:
-            return sum(values[axis] != baseline[axis] for axis in baseline if axis not in free)
+    def alike(self, among: CaseGroup, *axes: str) -> list[CaseGroup]:
+        """Return the groups of cases that differ only on these axes, nearest the baseline first."""
+        groups = self._sites[among.site].alike(*axes, among=among.cases)
+        return [CaseGroup(among.site, {case: among.cases[case] for case in one}) for one in groups]
 
-        groups: dict[tuple[Any, ...], dict[tuple[Any, ...], int]] = defaultdict(dict)
-        cases = self._sites[site]
-        for case in sorted(cases, key=lambda case: distance(cases[case])):
-            if keep(values := cases[case]):
-                group = groups[tuple(values[axis] for axis in held)]
-                group.setdefault(tuple(values[axis] for axis in free), case)
-        members = max(groups.values(), key=lambda group: len({at[0] for at in group}), default={})
-        return CaseGroup(site, {case: cases[case] for case in sorted(members.values())})
+    def _widest(self, groups: Sequence[CaseGroup], axis: str, wanted: Iterable[Any]) -> CaseGroup:
+        """Return the first group with most of these values; of equals, one where they matter."""
+        values = set(wanted)
+
+        def worth(group: CaseGroup) -> tuple[int, bool]:
+            figures = defaultdict(set)
+            for case, one in group.cases.items():
+                figures[tuple(one[a] for a in one if a != axis)].add(self._figures[case])
+            matters = any(len(found) > 1 for found in figures.values())
+            return len(values.intersection(group.values(axis))), matters
+
+        return max(groups, key=worth)
 
 
 def in_order(axis: str, values: Sequence[Any]) -> list[Any]:
@@ -235,5 +267,6 @@ def is_symmetric(values: Values) -> bool:
     return bool(values[ANTENNAS][0] == values[ANTENNAS][1])
 
 
-def _mac_rank(values: Values) -> int:
-    return list(SCHEMES).index(values["mac"])
+def is_number(value: Any) -> bool:
+    """Tell whether a value has a place on a scale."""
+    return isinstance(value, int | float) and not isinstance(value, bool)

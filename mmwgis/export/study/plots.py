@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from mmwgis._arrays import Floats
 from mmwgis.allocation.schemes import SCHEMES
-from mmwgis.export.figures.canvas import INK, text_properties, wrapped
+from mmwgis.export.figures.canvas import INK
 from mmwgis.export.figures.curves import cumulative
 from mmwgis.export.figures.legends import Key, Style
 from mmwgis.export.study.cases import (
@@ -19,10 +19,11 @@ from mmwgis.export.study.cases import (
     condition,
     conditions,
     in_order,
+    is_number,
     value_text,
 )
 from mmwgis.export.study.charts import Chart, Plot
-from mmwgis.export.study.print_layout import WIDTH_IN, label, plot_grid, thousands
+from mmwgis.export.study.print_layout import DASHES, label, plot_grid, thousands
 from mmwgis.radio.link import noise_dbm
 from mmwgis.scenario.shipped import DEFAULT_PRESET
 from mmwgis.studies.comparisons import ANTENNAS, Values
@@ -33,9 +34,9 @@ COLOURS = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288", "#999933",
     "#882255", "#000000",
 )  # fmt: skip
-DASHES = ("-", (0, (4.5, 1.5)), (0, (1.1, 1.1)), (0, (4.5, 1.3, 1.1, 1.3)))
 _MARKERS = "os^DvP<X>*"
 _LINE: Style = {"linewidth": 1.4, "markersize": 3.6}
+_BARS: Style = {"elinewidth": 0.7, "capsize": 1.6}
 _WIDEST_PT, _THINNEST_PT = 2.7, 1.0
 """Schemes' distributions often coincide. With the same dashes, one would hide another."""
 _LABELS = {
@@ -162,15 +163,18 @@ def chart_figure(outcome: StudyOutcome, chart: Chart) -> Figure:
         outcome.study.cases[case].scenario.preset for p in chart.plots for case in p.group.cases
     }
     named = len(presets) == 1 and DEFAULT_PRESET not in presets
-    held = conditions(common | ({"preset": presets.pop()} if named else {}))
+    held = conditions(common | ({"preset": presets.pop()} if named else {}), outcome.cases)
     figure, places = plot_grid(
         [_heading(outcome, chart, plot, common) for plot in chart.plots],
         keys, chart.title, held + _noise_words(outcome, chart), credit(outcome, list(sites)),
+        [_tick_names(plot) for plot in chart.plots],
     )  # fmt: skip
     alike = defaultdict(list)
     for axes, plot in zip(places, chart.plots, strict=True):
-        alike[plot.measure].append((axes, plot))
-    for measure, group in alike.items():
+        # On one scale with SU's means, TDMA's lines would merge.
+        schemes = plot.group.values("mac") if plot.across else []
+        alike[plot.measure, *schemes].append((axes, plot))
+    for (measure, *_), group in alike.items():
         if group[0][1].across is None:
             _draw_distributions(outcome, group, measure, styles)
         else:
@@ -194,7 +198,9 @@ def credit(outcome: StudyOutcome, sites: Sequence[str]) -> str:
 def _heading(outcome: StudyOutcome, chart: Chart, plot: Plot, common: dict[str, Any]) -> str:
     explained = {*common, chart.colour, chart.dashes} - set(plot.named)
     own = {axis: value for axis, value in plot.group.held.items() if axis not in explained}
-    return ", ".join(filter(None, [site_title(outcome, plot.group.site), conditions(own, ", ")]))
+    return ", ".join(
+        filter(None, [site_title(outcome, plot.group.site), conditions(own, outcome.cases, ", ")])
+    )
 
 
 def _draw_distributions(
@@ -262,35 +268,40 @@ def _draw_means(
     top = 104 if measure in _SHARES else 1.04 * tops.max(initial=1)
     for axes, plot in plots:
         across = str(plot.across)
-        places, is_scale = _lay_out_across(axes, across, plot.group.values(across))
-        curves = defaultdict(list)
-        for case, values in plot.group.cases.items():
-            curves[styles.curve(values)].append(case)
-        for turn, cases in enumerate(curves.values()):
-            cases.sort(key=lambda case: places[plot.group.cases[case][across]])
-            at = np.array([places[plot.group.cases[case][across]] for case in cases])
-            style = styles.of(plot.group.cases[cases[0]])
-            if not is_scale:
-                # Side by side, so that one scheme's bar does not hide another's.
-                at += 0.12 * (turn - (len(curves) - 1) / 2) * (across != styles.colour)
-                style |= {"linestyle": "none", "markersize": 5}
-            axes.errorbar(at, means[cases], spreads[cases], elinewidth=0.7, capsize=1.6, **style)
+        places = _lay_out_across(axes, plot)
+        curves: dict[Any, dict[int, Any]] = defaultdict(dict)
+        for case, values in sorted(
+            plot.group.cases.items(), key=lambda one: places[one[1][across]]
+        ):
+            curves[styles.curve(values)][case] = values[across]
+        # Off a scale they go side by side, so that one curve's bar does not hide another's.
+        step = min(0.12, 0.7 / len(curves)) if _tick_names(plot) and across != styles.colour else 0
+        for turn, curve in enumerate(curves.values()):
+            style = styles.of(plot.group.cases[next(iter(curve))])
+            joined = [case for case, value in curve.items() if is_number(value)]
+            apart = [case for case in curve if case not in joined]
+            dots: Style = (
+                {"linestyle": "none"} if joined else {"linestyle": "none", "markersize": 5}
+            )
+            for cases, own in ((joined, style), (apart, style | dots)):
+                if cases:
+                    at = [places[curve[c]] + step * (turn - (len(curves) - 1) / 2) for c in cases]
+                    axes.errorbar(at, means[cases], spreads[cases], **_BARS, **own)
         axes.set_ylim(0, top)
         label(axes, axis_title(across), _LABELS[measure])
 
 
-def _lay_out_across(axes: Axes, axis: str, values: list[Any]) -> tuple[dict[Any, float], bool]:
-    """Tick the horizontal axis. Return each value's place, and whether that is to scale."""
-    if all(type(value) in (int, float) for value in values):
-        span = values[-1] - values[0]
-        if min(np.diff(values), default=0) >= span / 9:
-            axes.set_xticks(values)
-        return {value: float(value) for value in values}, True
-    axes.set(xticks=range(len(values)), xlim=(-0.5, len(values) - 0.5))
-    space_in = axes.get_position().width * WIDTH_IN / len(values)
-    size = 8 if space_in > 0.6 else 6
-    names = [wrapped(value_text(axis, value), size, space_in, lines=2) for value in values]
-    style = text_properties("\n".join(names), size)
-    del style["text"]
-    axes.set_xticklabels([text_properties(name)["text"] for name in names], **style)
-    return {value: float(place) for place, value in enumerate(values)}, False
+def _tick_names(plot: Plot) -> list[str]:
+    """Return the names of the values across a plot, unless they lie on a scale."""
+    values = plot.group.values(plot.across) if plot.across else []
+    return [] if all(map(is_number, values)) else [value_text(str(plot.across), v) for v in values]
+
+
+def _lay_out_across(axes: Axes, plot: Plot) -> dict[Any, float]:
+    """Return each value's place across a plot, and tick those of a scale where they fit."""
+    values = plot.group.values(str(plot.across))
+    if _tick_names(plot):
+        return {value: float(place) for place, value in enumerate(values)}
+    if min(np.diff(values), default=0) >= (values[-1] - values[0]) / 9:
+        axes.set_xticks(values)
+    return {value: float(value) for value in values}

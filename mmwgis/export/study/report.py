@@ -56,7 +56,7 @@ def report_items(outcome: StudyOutcome) -> list[Item]:
 def baseline_words(outcome: StudyOutcome, site: str) -> str:
     """Return what a site's baseline is."""
     case = outcome.cases.loc[outcome.baselines[site][0]]
-    return conditions(case.drop(["site", "mac"]).to_dict())
+    return conditions(case.drop(["site", "mac"]).to_dict(), outcome.cases)
 
 
 def _set_up(outcome: StudyOutcome) -> Iterator[Item]:
@@ -71,7 +71,8 @@ def _set_up(outcome: StudyOutcome) -> Iterator[Item]:
     yield Item("patterns", SET_UP, "Antenna patterns", caption, partial(pattern_figure, outcome))
     yield _drawn(tables.antenna_table(outcome))
     yield _drawn(tables.budget_table(outcome))
-    yield Item("link_model", SET_UP, "The link model", "A sketch, not to scale.", model_figure)
+    if outcome.is_the_papers:
+        yield Item("link_model", SET_UP, "The link model", "A sketch, not to scale.", model_figure)
 
 
 def _side_by_side(outcome: StudyOutcome) -> Iterator[list[str]]:

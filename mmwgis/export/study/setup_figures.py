@@ -14,8 +14,8 @@ from mmwgis.export.figures.legends import draw_keys, link_style, marker_style, p
 from mmwgis.export.figures.maps import base_map_keys
 from mmwgis.export.figures.panels import BaseMap, Panel
 from mmwgis.export.study.cases import antenna_name, antenna_rank
-from mmwgis.export.study.plots import COLOURS, DASHES, credit, site_title
-from mmwgis.export.study.print_layout import WIDTH_IN, label, page, plot_grid
+from mmwgis.export.study.plots import COLOURS, credit, site_title
+from mmwgis.export.study.print_layout import DASHES, WIDTH_IN, label, page, plot_grid
 from mmwgis.export.styles import run_caption
 from mmwgis.studies.sweep import StudyOutcome
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -20,7 +21,7 @@ from mmwgis.export.study.cases import (
     value_text,
 )
 from mmwgis.export.study.plots import site_title
-from mmwgis.export.study.print_layout import WIDTH_IN, page, thousands
+from mmwgis.export.study.print_layout import ALL_LINES, WIDTH_IN, page, thousands
 from mmwgis.radio.link import noise_dbm
 from mmwgis.radio.losses import Losses
 from mmwgis.scenario.settings import Scenario
@@ -31,20 +32,24 @@ from mmwgis.studies.losses import LossesInUse
 from mmwgis.studies.sweep import StudyOutcome
 
 _LINE_IN, _PADDING_IN = 0.145, 0.07
-_PARAMETERS: dict[str, Callable[[Scenario], Any]] = {
-    "Preset": lambda s: s.preset,
-    "Margin around the area (m)": lambda s: s.site.margin_m,
-    "Station height (m)": lambda s: s.stations.height_m,
-    "User height (m)": lambda s: s.users.height_m,
-    "Carrier frequency (GHz)": lambda s: s.radio.frequency_ghz,
-    "Bandwidth (MHz)": lambda s: s.radio.bandwidth_mhz,
-    "Highest station power (dBm)": lambda s: s.stations.power_dbm,
-    "Highest EIRP (dBm)": lambda s: s.stations.eirp_dbm,
-    "Noise figure (dB)": lambda s: s.radio.noise_figure_db,
+_SETTINGS = {
+    "preset": "Preset",
+    "site.margin_m": "Margin around the area (m)",
+    "stations.height_m": "Station height (m)",
+    "users.height_m": "User height (m)",
+    "radio.frequency_ghz": "Carrier frequency (GHz)",
+    "radio.bandwidth_mhz": "Bandwidth (MHz)",
+    "stations.power_dbm": "Highest station power (dBm)",
+    "stations.eirp_dbm": "Highest EIRP (dBm)",
+    "tracing.max_bounces": "Most bounces",
+    "radio.noise_figure_db": "Noise figure (dB)",
+}
+"""Those that are listed even if they are not swept."""
+_DERIVED: dict[str, Callable[[Scenario], Any]] = {
     "Noise floor (dBm)": lambda s: round(
         noise_dbm(s.radio.bandwidth_mhz, s.radio.noise_figure_db), 1
     ),
-    "Most bounces": lambda s: s.tracing.max_bounces,
+    "Radios": lambda s: "one per sector" if s.stations.sector_radios else "one per station",
     "Walls": lambda s: (
         "by building" if s.walls.material_column else s.walls.material or f"{s.walls.loss_db:g} dB"
     ),
@@ -72,6 +77,7 @@ _HEADLINES = {
 _DIFFERENCES = {
     "Coverage (points)": ("coverage", 100, 1),
     "Mean (Mbit/s)": ("mean_rate_mbps", 1, 0),
+    "Median (Mbit/s)": ("median_rate_mbps", 1, 0),
     "5th percentile (Mbit/s)": ("p5_rate_mbps", 1, 0),
     "Fairness (Jain)": ("jain_index", 1, 3),
     "Median SINR (dB)": ("median_sinr_db", 1, 1),
@@ -99,11 +105,12 @@ def parameter_table(outcome: StudyOutcome) -> Table:
         "Network area (km²)": [f"{area:.3g}" for area in areas],
         "Drops": [str(count) for count in outcome.summary["drops"]],
     }
-    others = [axis for axis in study.axes if axis not in (*AXES, "preset")]
+    others = [axis for axis in study.axes if axis not in (*AXES, *_SETTINGS)]
     for axis in ("bs_density", "ue_density", "mac", ANTENNAS, "max_beams", "allocator", *others):
         found = in_order(axis, [case[axis] for case in cases])
         values[axis_title(axis)] = [value_text(axis, value) for value in found]
-    for name, read in _PARAMETERS.items():
+    readers = {name: attrgetter(key) for key, name in _SETTINGS.items()}
+    for name, read in (readers | _DERIVED).items():
         values[name] = [value_text("", read(case.scenario)) for case in study.cases]
     values["Other losses"] = list(_other_losses(outcome.losses)) or ["none"]
     rows = [(name, "; ".join(dict.fromkeys(texts))) for name, texts in values.items()]
@@ -160,8 +167,8 @@ def case_table(outcome: StudyOutcome) -> Table:
         )
         for case, figures in zip(cases, outcome.summary.to_dict("records"), strict=True)
     ]
-    titles = ["Site" if axis == "site" else axis_title(axis) for axis in axes]
-    return Table("", "All cases", "", ("Case", *titles, *_HEADLINES), rows, 1 + len(axes))
+    header = "Case", *map(axis_title, axes), *_HEADLINES
+    return Table("", "All cases", "", header, rows, 1 + len(axes))
 
 
 def difference_tables(outcome: StudyOutcome) -> Iterator[Table]:
@@ -182,7 +189,7 @@ def difference_tables(outcome: StudyOutcome) -> Iterator[Table]:
         title = f"{site_title(outcome, site)} · {axis_title(setting)}"
         header = (*map(axis_title, (*axes, own)), "Against", *_DIFFERENCES)
         held = {axis: one for axis, one in shown[0].items() if axis not in ("site", own, *axes)}
-        yield Table("", title, conditions(held, ", "), header, rows, len(axes) + 2)
+        yield Table("", title, conditions(held, outcome.cases, ", "), header, rows, len(axes) + 2)
 
 
 def headline_cells(
@@ -209,7 +216,7 @@ def table_figure(table: Table) -> Figure:
     widths_in = _column_widths_in(table)
     lines = [
         [
-            wrapped(cell, 8, width - 0.08, lines=8)
+            wrapped(cell, 8, width - 0.08, lines=ALL_LINES)
             for cell, width in zip(row, widths_in, strict=True)
         ]
         for row in (table.header, *table.rows)
