@@ -110,6 +110,13 @@ def test_throughput_over_density_has_a_line_for_each_allocator(allocators):
         assert drawn.lines[0].get_linestyle() != "None"
 
 
+def test_schemes_share_a_scale_unless_one_is_dwarfed(lasting_town):
+    outcome, found = studied(lasting_town, {"bs_density": [140, 280], "users.loss_db": [0, 3]})
+    figure = chart_figure(outcome, found["mean_by_bs_density_and_users_loss_db"])
+    su, tdma, sdma = (axes.get_ylim()[1] for axes in figure.axes)
+    assert 3 * tdma < sdma == su
+
+
 def test_any_allocators_name_is_shown_whole_as_text(allocators):
     names = {old: rf"_my_module:$\frac<b>$_long_allocator_{old}" for old in ("greedy", "refined")}
     outcome = replace(allocators[0], cases=allocators[0].cases.replace({"allocator": names}))

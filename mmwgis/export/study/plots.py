@@ -171,10 +171,8 @@ def chart_figure(outcome: StudyOutcome, chart: Chart) -> Figure:
     )  # fmt: skip
     alike = defaultdict(list)
     for axes, plot in zip(places, chart.plots, strict=True):
-        # On one scale with SU's means, TDMA's lines would merge.
-        schemes = plot.group.values("mac") if plot.across else []
-        alike[plot.measure, *schemes].append((axes, plot))
-    for (measure, *_), group in alike.items():
+        alike[plot.measure].append((axes, plot))
+    for measure, group in alike.items():
         if group[0][1].across is None:
             _draw_distributions(outcome, group, measure, styles)
         else:
@@ -264,9 +262,12 @@ def _draw_means(
     scale = 100 if measure in _SHARES else 1
     means, spreads = (scale * outcome.summary[name] for name in (measure, f"ci95_{measure}"))
     shown = [case for _, plot in plots for case in plot.group.cases]
-    tops = (means + spreads.fillna(0))[shown].dropna().to_numpy()
-    top = 104 if measure in _SHARES else 1.04 * tops.max(initial=1)
+    tops = (means + spreads.fillna(0))[shown].fillna(0).clip(lower=1)
+    tops = tops.groupby(outcome.cases["mac"][shown].to_numpy()).max()
     for axes, plot in plots:
+        # Plots share a scale, unless that would merge a scheme's lines, as SU's would TDMA's.
+        own_top = tops[plot.group.values("mac")].max()
+        top = own_top if own_top < tops.max() / 3 else tops.max()
         across = str(plot.across)
         places = _lay_out_across(axes, plot)
         curves: dict[Any, dict[int, Any]] = defaultdict(dict)
@@ -287,7 +288,7 @@ def _draw_means(
                 if cases:
                     at = [places[curve[c]] + step * (turn - (len(curves) - 1) / 2) for c in cases]
                     axes.errorbar(at, means[cases], spreads[cases], **_BARS, **own)
-        axes.set_ylim(0, top)
+        axes.set_ylim(0, 104 if measure in _SHARES else 1.04 * top)
         label(axes, axis_title(across), _LABELS[measure])
 
 
