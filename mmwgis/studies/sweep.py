@@ -18,12 +18,16 @@ from mmwgis._workers import check_cluster, map_jobs
 from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.errors import SettingError
 from mmwgis.scenario.settings import ComputeSettings
+from mmwgis.scenario.shipped import sites_folder
 from mmwgis.scenario.study import Case, Study, plain_settings
+from mmwgis.scenario.study_file import read_study
 from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.prepared import PreparedSite
 from mmwgis.simulation.simulate import simulate_stations
 from mmwgis.studies import tables
 from mmwgis.studies.antennas import AzimuthCut, antenna_cuts, link_budgets
+from mmwgis.studies.comparisons import comparisons
+from mmwgis.studies.losses import LossesInUse, losses_in_use
 from mmwgis.studies.setups import Open, Setup, SetupCache, has_fixed_users
 from mmwgis.studies.tables import case_table
 from mmwgis.studies.tasks import Task, allocate_job, has_own_allocator, split_tasks, traced_jobs
@@ -37,30 +41,38 @@ class StudyOutcome:
 
     Attributes:
         study: The settings.
+        is_the_papers: Whether it is the shipped study `paper`, at whichever sites.
         cases: By case, its `site` and its value on each of `study.axes`.
         results: A row per case and drop: `case`, the columns of `cases`, `drop`, `seed` and the
             measures.
         summary: A row per case: `case`, the columns of `cases`, `drops`, and each measure's mean
             over the drops with the half-width of its 95 % interval as `ci95_<measure>`.
+        differences: A row per comparison: `case`, the columns of `cases`, `setting`,
+            `reference_case`, `reference_value`, and the rest as in `summary`, for the case less
+            its reference on the drops that both have.
         users: A row per case, drop and user, sorted by case.
         baselines: By site, the cases nearest to its own scenario: one for each scheme.
         examples: By site, the first drop of its baseline, with rasters.
         cuts: Each antenna's pattern, by its name in `cases`.
         budgets: A row per pair of antennas, frequency and power: its nominal link budget.
+        losses: By case, those that it ran with.
         warnings: Each once, naming no folder of this machine.
         files: Those that were read.
         version: Of mmwgis.
     """
 
     study: Study
+    is_the_papers: bool
     cases: DataFrame
     results: DataFrame
     summary: DataFrame
+    differences: DataFrame
     users: DataFrame
     baselines: Mapping[str, Sequence[int]]
     examples: Mapping[str, Outcome]
     cuts: Mapping[str, AzimuthCut]
     budgets: DataFrame
+    losses: Sequence[LossesInUse]
     warnings: Sequence[str]
     files: frozenset[Path]
     version: str
@@ -142,19 +154,24 @@ def run_study(study: Study, open_inputs: Open, checkpoints: Checkpoints) -> Stud
             with listener.about(_label(study, site)):
                 examples[site] = _example([setups[case] for case in baseline])
             advance()
-    with muted():  # The cases have had their say on these antennas.
+    with muted():  # The cases have had their say on these antennas and stations.
         cuts, budgets = antenna_cuts(cases, setups), link_budgets(cases, setups)
+        losses = losses_in_use(setups)
     files = frozenset().union(*(setup.inputs.files for setup in setups))
     return StudyOutcome(
         study=study,
+        # By its title, since anyone's file may be called paper.toml.
+        is_the_papers=study.title == read_study(sites_folder() / "paper.toml").title,
         cases=cases,
         results=results,
         summary=tables.summary_table(cases, results),
+        differences=tables.differences_table(cases, results, comparisons(study, cases, baselines)),
         users=tables.users_table(cases, setups, links),
         baselines=baselines,
         examples=examples,
         cuts=cuts,
         budgets=budgets,
+        losses=losses,
         warnings=without_folders(listener.warnings, files),
         files=files,
         version=__version__,

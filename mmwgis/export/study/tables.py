@@ -1,7 +1,8 @@
 """The paper's three tables and the baseline's figures: as text, and drawn for print."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -10,52 +11,76 @@ from matplotlib.lines import Line2D
 
 from mmwgis.export.figures.canvas import INK, MARGIN_IN, inches, wrapped, write
 from mmwgis.export.study.cases import (
-    ANTENNAS,
     antenna_name,
     antenna_rank,
     axis_title,
+    conditions,
     element_count,
     headline_cases,
     in_order,
-    paired,
     value_text,
 )
 from mmwgis.export.study.plots import site_title
-from mmwgis.export.study.print_layout import WIDTH_IN, page
+from mmwgis.export.study.print_layout import ALL_LINES, WIDTH_IN, page, thousands
 from mmwgis.radio.link import noise_dbm
+from mmwgis.radio.losses import Losses
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.study_file import AXES
 from mmwgis.studies.antennas import BUDGET_LENGTH_M
+from mmwgis.studies.comparisons import ANTENNAS, paired
+from mmwgis.studies.losses import LossesInUse
 from mmwgis.studies.sweep import StudyOutcome
 
 _LINE_IN, _PADDING_IN = 0.145, 0.07
-_PARAMETERS: dict[str, Callable[[Scenario], Any]] = {
-    "Preset": lambda s: s.preset,
-    "Margin around the area (m)": lambda s: s.site.margin_m,
-    "Station height (m)": lambda s: s.stations.height_m,
-    "User height (m)": lambda s: s.users.height_m,
-    "Carrier frequency (GHz)": lambda s: s.radio.frequency_ghz,
-    "Bandwidth (MHz)": lambda s: s.radio.bandwidth_mhz,
-    "Highest station power (dBm)": lambda s: s.stations.power_dbm,
-    "Highest EIRP (dBm)": lambda s: s.stations.eirp_dbm,
-    "Noise figure (dB)": lambda s: s.radio.noise_figure_db,
+_SETTINGS = {
+    "preset": "Preset",
+    "site.margin_m": "Margin around the area (m)",
+    "stations.height_m": "Station height (m)",
+    "users.height_m": "User height (m)",
+    "radio.frequency_ghz": "Carrier frequency (GHz)",
+    "radio.bandwidth_mhz": "Bandwidth (MHz)",
+    "stations.power_dbm": "Highest station power (dBm)",
+    "stations.eirp_dbm": "Highest EIRP (dBm)",
+    "tracing.max_bounces": "Most bounces",
+    "radio.noise_figure_db": "Noise figure (dB)",
+}
+"""Those that are listed even if they are not swept."""
+_DERIVED: dict[str, Callable[[Scenario], Any]] = {
     "Noise floor (dBm)": lambda s: round(
         noise_dbm(s.radio.bandwidth_mhz, s.radio.noise_figure_db), 1
     ),
-    "Most bounces": lambda s: s.tracing.max_bounces,
+    "Radios": lambda s: "one per sector" if s.stations.sector_radios else "one per station",
     "Walls": lambda s: (
         "by building" if s.walls.material_column else s.walls.material or f"{s.walls.loss_db:g} dB"
     ),
+    "Ground": lambda s: "flat" if s.terrain.file is None else "terrain",
 }
+_LOSS_NAMES = {
+    "gas_loss_db": "gases",
+    "corner_loss_db": "corners",
+    "offset_loss_db": "calibration offset",
+    "user_loss_db": "user's device",
+    "imported_loss_db": "those of the imported paths",
+}
+"""Where a column's own name would read badly."""
 _HEADLINES = {
     "Coverage (%)": ("coverage", 100, 1),
     "Mean (Mbit/s)": ("mean_rate_mbps", 1, 0),
     "Median (Mbit/s)": ("median_rate_mbps", 1, 0),
     "5th percentile (Mbit/s)": ("p5_rate_mbps", 1, 0),
+    "Fairness (Jain)": ("jain_index", 1, 2),
     "Median SINR (dB)": ("median_sinr_db", 1, 1),
     "LOS (% of links)": ("los_share", 100, 1),
     "Intra-cell over noise (%)": ("intra_over_noise_share", 100, 1),
     "Inter-cell over noise (%)": ("inter_over_noise_share", 100, 1),
+}
+_DIFFERENCES = {
+    "Coverage (points)": ("coverage", 100, 1),
+    "Mean (Mbit/s)": ("mean_rate_mbps", 1, 0),
+    "Median (Mbit/s)": ("median_rate_mbps", 1, 0),
+    "5th percentile (Mbit/s)": ("p5_rate_mbps", 1, 0),
+    "Fairness (Jain)": ("jain_index", 1, 3),
+    "Median SINR (dB)": ("median_sinr_db", 1, 1),
 }
 
 
@@ -80,12 +105,14 @@ def parameter_table(outcome: StudyOutcome) -> Table:
         "Network area (km²)": [f"{area:.3g}" for area in areas],
         "Drops": [str(count) for count in outcome.summary["drops"]],
     }
-    others = [axis for axis in study.axes if axis not in (*AXES, "preset")]
+    others = [axis for axis in study.axes if axis not in (*AXES, *_SETTINGS)]
     for axis in ("bs_density", "ue_density", "mac", ANTENNAS, "max_beams", "allocator", *others):
         found = in_order(axis, [case[axis] for case in cases])
         values[axis_title(axis)] = [value_text(axis, value) for value in found]
-    for name, read in (_PARAMETERS | {"Other losses": _other_losses}).items():
+    readers = {name: attrgetter(key) for key, name in _SETTINGS.items()}
+    for name, read in (readers | _DERIVED).items():
         values[name] = [value_text("", read(case.scenario)) for case in study.cases]
+    values["Other losses"] = list(_other_losses(outcome.losses)) or ["none"]
     rows = [(name, "; ".join(dict.fromkeys(texts))) for name, texts in values.items()]
     return Table("parameters", "Parameters", "", ("Parameter", "Values"), rows, 2)
 
@@ -140,24 +167,48 @@ def case_table(outcome: StudyOutcome) -> Table:
         )
         for case, figures in zip(cases, outcome.summary.to_dict("records"), strict=True)
     ]
-    titles = ["Site" if axis == "site" else axis_title(axis) for axis in axes]
-    return Table("", "All cases", "", ("Case", *titles, *_HEADLINES), rows, 1 + len(axes))
+    header = "Case", *map(axis_title, axes), *_HEADLINES
+    return Table("", "All cases", "", header, rows, 1 + len(axes))
 
 
-def headline_cells(figures: dict[str, Any]) -> list[str]:
+def difference_tables(outcome: StudyOutcome) -> Iterator[Table]:
+    """Yield the paired differences: a table for each site and swept setting."""
+    cases = [paired(row) for row in outcome.cases.to_dict("records")]
+    for (site, setting), group in outcome.differences.groupby(["site", "setting"], sort=False):
+        own = ANTENNAS if setting in ("bs_antenna", "ue_antenna") else setting
+        shown = [cases[case] for case in group["case"]]
+        axes = [a for a in shown[0] if a != own and len({case[a] for case in shown}) > 1]
+        rows = [
+            (
+                *(value_text(axis, case[axis]) for axis in (*axes, own)),
+                value_text(own, cases[figures["reference_case"]][own]),
+                *headline_cells(figures, _DIFFERENCES, sign="+"),
+            )
+            for case, figures in zip(shown, group.to_dict("records"), strict=True)
+        ]
+        title = f"{site_title(outcome, site)} · {axis_title(setting)}"
+        header = (*map(axis_title, (*axes, own)), "Against", *_DIFFERENCES)
+        held = {axis: one for axis, one in shown[0].items() if axis not in ("site", own, *axes)}
+        yield Table("", title, conditions(held, outcome.cases, ", "), header, rows, len(axes) + 2)
+
+
+def headline_cells(
+    figures: dict[str, Any],
+    columns: Mapping[str, tuple[str, int, int]] = _HEADLINES,
+    sign: str = "",
+) -> list[str]:
     """Return a case's main means, each with its interval."""
     cells = []
-    for measure, scale, decimals in _HEADLINES.values():
+    for measure, scale, decimals in columns.values():
         mean, spread = scale * figures[measure], scale * figures[f"ci95_{measure}"]
-        cells.append(
-            number(mean, decimals) + ("" if pd.isna(spread) else f" ± {number(spread, decimals)}")
-        )
+        interval = "" if pd.isna(spread) else f" ± {number(spread, decimals)}"
+        cells.append(number(mean, decimals, sign) + interval)
     return cells
 
 
-def number(value: float | None, decimals: int) -> str:
-    """Return a rounded number, or a dash where there is none."""
-    return "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−")
+def number(value: float | None, decimals: int, sign: str = "") -> str:
+    """Return a rounded number, or a dash where there is none. `sign` is as in `format`."""
+    return "–" if pd.isna(value) else f"{value:{sign}z,.{decimals}f}".replace("-", "−")
 
 
 def table_figure(table: Table) -> Figure:
@@ -165,7 +216,7 @@ def table_figure(table: Table) -> Figure:
     widths_in = _column_widths_in(table)
     lines = [
         [
-            wrapped(cell, 8, width - 0.08, lines=8)
+            wrapped(cell, 8, width - 0.08, lines=ALL_LINES)
             for cell, width in zip(row, widths_in, strict=True)
         ]
         for row in (table.header, *table.rows)
@@ -195,13 +246,20 @@ def _column_widths_in(table: Table) -> list[float]:
     return [(WIDTH_IN - 2 * MARGIN_IN) * count / sum(letters) for count in letters]
 
 
-def _other_losses(scenario: Scenario) -> str:
-    in_use = {
-        "gases": scenario.air.gases,
-        f"rain of {scenario.air.rain_mm_h:g} mm/h": scenario.air.rain_mm_h,
-        "trees": scenario.trees.file is not None,
-        "terrain": scenario.terrain.file is not None,
-        f"a margin of {scenario.radio.margin_db:g} dB": scenario.radio.margin_db,
-        "those of the imported paths": scenario.tracing.paths is not None,
+def _other_losses(cases: Sequence[LossesInUse]) -> Iterator[str]:
+    """Yield each loss that any case ran with, and its sizes where one number gives them."""
+    for name in dict.fromkeys(name for case in cases for name in case.names):
+        models = [case.model for case in cases if name in case.names]
+        sizes = dict.fromkeys(filter(None, (_size(model, name) for model in models)))
+        notes = [*sizes, *(["in some cases"] if len(models) < len(cases) else [])]
+        words = _LOSS_NAMES.get(name) or name.removesuffix("_loss_db").replace("_", " ")
+        yield f"{words} ({', '.join(notes)})" if notes else words
+
+
+def _size(losses: Losses, name: str) -> str:
+    sizes = {
+        "rain_loss_db": (losses.air.rain_mm_h, "mm/h"),
+        "offset_loss_db": (losses.radio.offset_db, "dB"),
+        **{name: (loss_db, "dB") for name, loss_db in losses.allowances_db.items()},
     }
-    return ", ".join(name for name, used in in_use.items() if used) or "none"
+    return f"{thousands(sizes[name][0])} {sizes[name][1]}" if name in sizes else ""
