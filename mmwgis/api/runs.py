@@ -225,8 +225,10 @@ class Result:
 
         Parameters
         ----------
-        bs_array, ue_array : str, default "1x1"
-            Isotropic elements across and up, half a wavelength apart, such as `8x4`.
+        bs_array : str, default "1x1"
+            A station's isotropic elements across and up, half a wavelength apart, such as `8x4`.
+        ue_array : str, default "1x1"
+            The same of a user.
         subcarriers : int or list of float, default 1
             So many, evenly over the bandwidth, or their offsets from the carrier in Hz.
         corners : bool, default False

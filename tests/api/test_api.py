@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mmwgis.errors.MmwgisWarning")
 PUBLIC = {
     "Scenario", "load_scenario", "run", "Result", "trace", "probe", "Probe",
     "read_buildings", "fetch_buildings", "study", "StudyResult", "plan", "PlanResult", "load",
-    "calibrate", "CalibrationResult",
+    "calibrate", "CalibrationResult", "AllocationProblem", "Channels",
     "edit", "Editor", "diff", "Difference",
     "MmwgisError", "SettingError", "InputError", "OutputError", "ServiceError", "MmwgisWarning",
 }  # fmt: skip
@@ -39,7 +39,7 @@ def test_the_public_names_are_these_documented_and_known_to_type_checkers():
     assert {name for name in dir(mmwgis.Result) if not name.startswith("_")} == {
         "scenario", "summary", "crs", "transform", "buildings", "stations", "users", "links",
         "homes", "layers", "rasters", "save", "explore", "export", "paths", "plot",
-        "backhaul", "sectors", "costs",
+        "backhaul", "sectors", "costs", "evaluate", "upper_bound_mbps", "channels",
     }  # fmt: skip
 
 

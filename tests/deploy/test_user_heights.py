@@ -33,7 +33,8 @@ def test_users_without_a_height_keep_their_cells_beside_those_with_one(preset):
     plain = mmwgis.run(**mixed | {"users": points(**places)})
     result = mmwgis.run(**mixed)
     assert result.users["indoors"].tolist() == [False, False, False, True]
-    ours, theirs = (pd.DataFrame(one.links[1:]).drop(columns="geometry") for one in (result, plain))
+    # A path's id counts the paths of the users before it.
+    ours, theirs = (one.links[1:].drop(columns=["geometry", "path"]) for one in (result, plain))
     pd.testing.assert_frame_equal(ours, theirs)
     np.testing.assert_array_equal(result.rasters["snr_db"], plain.rasters["snr_db"])
 

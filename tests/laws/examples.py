@@ -44,6 +44,7 @@ WORDS = {
     "walls.material": "glass",
     "walls.material_column": "skin",
     "allocation.macs": "tdma,hybrid",
+    "allocation.allocator": "refined",
     "candidates.on": "corners,roofs",
     "backhaul.radio": "mesh-60ghz",
     "fetch.endpoint": "http://127.0.0.1/api",
