@@ -9,19 +9,13 @@ from mmwgis.deploy.streets import find_corners
 from mmwgis.export.sectors import sector_wedges
 from mmwgis.export.styles import NO_LINK, raster_style, rgb
 from mmwgis.simulation.rasters import BY_NAME
-from tests.support.browser import MapPage, chromium
+from tests.support.browser import MapPage
 from tests.support.cities import ORIGIN, UTM
 from tests.support.district import lat_lon
 
 NAME = "<img src=x onerror=alert(1)>"
 FACING = {"site.cell_m": 2, "stations.facing": "street", "stations.aim": False}
 TABLET = {"viewport": {"width": 820, "height": 1100}, "has_touch": True, "is_mobile": True}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as opened:
-        yield opened
 
 
 class EditorPage(MapPage):

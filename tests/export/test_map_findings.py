@@ -10,7 +10,7 @@ from mmwgis.export import styles
 from mmwgis.export.difference import GAINED, LOST
 from mmwgis.export.webmap.page import build_map, map_page
 from tests.support import small_town as town
-from tests.support.browser import MapPage, chromium
+from tests.support.browser import MapPage
 from tests.support.pictures import near
 from tests.support.quick_saves import without_figures  # noqa: F401
 
@@ -26,12 +26,6 @@ def at(east_m, north_m):
 def options(settings=(), **more):
     settings = {"tracing.max_bounces": 0, **dict(settings)}
     return town.options() | {"mac": "su", "settings": settings} | more
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as opened:
-        yield opened
 
 
 @pytest.fixture

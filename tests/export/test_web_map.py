@@ -16,7 +16,7 @@ from mmwgis.export.serve import serving
 from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import build_map, map_page
 from mmwgis.scenario.settings import MapSettings
-from tests.support.browser import DESKTOP, PHONE, MapPage, chromium
+from tests.support.browser import DESKTOP, PHONE, MapPage
 from tests.support.exports import (
     SOUTH,
     STATIONS,
@@ -32,12 +32,6 @@ from tests.support.stages import simulate, with_site
 
 def at(x, y):
     return WEST + x, SOUTH + y
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as opened:
-        yield opened
 
 
 @pytest.fixture
