@@ -9,6 +9,7 @@ from mmwgis import load_scenario, run
 from mmwgis.allocation.bound import sum_rate_bound_mbps
 from mmwgis.allocation.channel import Channel, build_channel
 from mmwgis.allocation.schemes import allocate
+from mmwgis.allocation.sectors import by_sector
 from mmwgis.radio.equipment import Radio
 from mmwgis.scenario.settings import AllocationSettings, Mac
 from mmwgis.simulation.simulate import placed_stations
@@ -36,10 +37,11 @@ def compare(label: str, radio: Radio, channels: list[Channel], mac: Mac) -> None
     bound_mbps = (
         sum(sum_rate_bound_mbps(radio, one, sdma=mac == "sdma") for one in channels) / users
     )
-    alone = [allocate(radio, one, "su", ALLOCATORS["greedy"]).rate_mbps for one in channels]
+    networks = [by_sector(radio, one) for one in channels]
+    alone = [allocate(one, "su", ALLOCATORS["greedy"]).rate_mbps for one in networks]
     print(f"{label:<20}{mac:<6}bound {bound_mbps:,.0f}, SU {np.concatenate(alone).mean():,.0f}")
     for name, settings in ALLOCATORS.items():
-        runs = [timed(partial(allocate, radio, one, mac, settings), 1) for one in channels]
+        runs = [timed(partial(allocate, one, mac, settings), 1) for one in networks]
         rate_mbps = np.concatenate([found.rate_mbps for _, found in runs])
         covered = np.concatenate([found.covered for _, found in runs])
         means_mbps.append(rate_mbps.mean())

@@ -17,7 +17,7 @@ from mmwgis.allocation.heatmaps import Newcomers, one_more_user
 from mmwgis.allocation.hybrid import Groups, form_groups, join_groups
 from mmwgis.allocation.interference import build_couplings
 from mmwgis.allocation.refined import refine
-from mmwgis.allocation.sectors import BySector, by_sector
+from mmwgis.allocation.sectors import BySector
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.gain import Antennas
 from mmwgis.radio.link import link_rates_mbps, to_db
@@ -187,8 +187,7 @@ SCHEMES = {
 
 
 def allocate(
-    radio: Radio,
-    channel: Channel,
+    own: BySector,
     mac: str,
     settings: AllocationSettings,
     done: Mapping[str, Allocation] | None = None,
@@ -196,8 +195,8 @@ def allocate(
     """Allocate links to the channel's receivers. `done` holds other schemes' allocations."""
     if done and mac in done:
         return done[mac]
-    scheme, own = SCHEMES[mac], by_sector(radio, channel)
-    base = [allocate(radio, channel, scheme.base, settings, done)] if scheme.base else []
+    scheme = SCHEMES[mac]
+    base = [allocate(own, scheme.base, settings, done)] if scheme.base else []
     base = [replace(one, link=own.links_of(one.link)) for one in base]
     found = scheme.allocate(own.radio, own.channel, settings, *base)
     return replace(found, link=own.paths_of(found.link))

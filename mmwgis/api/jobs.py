@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mmwgis._report import warn
 from mmwgis._workers import check_cluster
 from mmwgis.errors import SettingError
-from mmwgis.scenario.load import changed, given_settings, preset_scenario
+from mmwgis.scenario.load import changed, given_settings
 from mmwgis.scenario.options import File, flag
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
@@ -71,7 +71,8 @@ class Job:
         return opened
 
     def _warn_of_idle_angles(self, scenario: Scenario, inputs: "Inputs") -> None:
-        own, usual = scenario.stations, preset_scenario(scenario).stations
+        from mmwgis.simulation.aiming import left_to_the_preset
+
         table = inputs.angles if inputs.stations is None else inputs.stations
         for name in ("azimuth_deg", "tilt_deg"):
             if (key := f"stations.{name}") not in self._given:
@@ -79,7 +80,7 @@ class Job:
             if self._command != "plan":
                 if table is not None and name in table and table[name].notna().all():
                     warn(f"{key} has no effect: each station has its own. Empty that column.")
-            elif own.aim is None and getattr(own, name) == getattr(usual, name):
+            elif scenario.stations.aim is None and name in left_to_the_preset(scenario):
                 warn(f"{key} is the preset's own value, so the plan chooses it. Add --no-aim.")
 
     def paths(self) -> "GeoDataFrame":

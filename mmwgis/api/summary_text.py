@@ -91,10 +91,9 @@ def _area(area: Mapping[str, Any]) -> str:
     round_corners = f" ({percent(corners)} only round a corner)" if corners else ""
     levels = [f"{percent(area[k])} at {dbm} dBm" for k, dbm in RSRP_SHARES.items() if k in area]
     uplink = area.get("uplink_share_100_mbps")
+    rsrp = f"RSRP outdoors: {', '.join(levels)}.\n" if levels else ""
     return (
-        f"RSRP outdoors: {', '.join(levels)}.\n"
-        * bool(levels)
-        + f"Outdoor area: {percent(area['covered_share'])} covered{round_corners}, "
+        f"{rsrp}Outdoor area: {percent(area['covered_share'])} covered{round_corners}, "
         f"{percent(area['los_share'])} in line of sight, "
         f"{percent(area['share_1_gbps'])} at 1 Gbit/s"
         + ("." if uplink is None else f", {percent(uplink)} at 100 Mbit/s up.")

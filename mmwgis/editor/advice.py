@@ -17,7 +17,7 @@ from mmwgis.editor.stations import Station, from_table, to_table
 from mmwgis.errors import MmwgisError, SettingError
 from mmwgis.inputs import ANGLES, joined_rows
 from mmwgis.planning.candidates import find_places
-from mmwgis.planning.coverage import Coverage, build_coverage, find_covered
+from mmwgis.planning.coverage import build_coverage, find_covered
 from mmwgis.planning.network import setting_of
 from mmwgis.planning.planner import cell_weights
 from mmwgis.planning.routes import RouteSearch
@@ -94,15 +94,9 @@ class Adviser:
         ranked = np.array([gain[covered].sum() for covered in self._alone[1]])
         if not (best := self._best_apart(ranked, on, 2 * count)):
             return []
-        gain, table = self._gain(on, self._all), self._table.iloc[best].reset_index(drop=True)
-        coverage = build_coverage(self._prepared, table, self._all)
-        angles = self._angles(coverage)
-        with muted():  # Each is aimed anew, at what the others leave.
-            covered, angles = find_covered(
-                coverage, self._all, self._prepared.scenario, angles, gain
-            )
-        stations = from_table(angles.written(table) if angles else table)
-        found = map(Suggestion, stations, (float(gain[targets].sum()) for targets in covered))
+        gain = self._gain(on, self._all)  # Each is aimed anew, at what the others leave.
+        table, covered = self._aimed(self._table.iloc[best], self._all, gain)
+        found = map(Suggestion, from_table(table), (float(gain[own].sum()) for own in covered))
         return sorted(found, key=lambda one: -one.added_share)[:count]
 
     def _best_apart(self, ranked: Floats, on: GeoDataFrame, count: int) -> list[int]:
@@ -203,16 +197,17 @@ class Adviser:
     @cached_property
     def _alone(self) -> tuple[GeoDataFrame, list[Ints]]:
         """The candidates, each aimed on its own, and what each covers of the sample."""
-        table, targets = self._table.reset_index(drop=True), self._sample
-        coverage = build_coverage(self._prepared, table, targets)
-        angles = self._angles(coverage)
-        with muted():
-            covered, angles = find_covered(coverage, targets, self._prepared.scenario, angles)
-        return angles.written(table) if angles else table, covered
+        return self._aimed(self._table, self._sample)
 
-    def _angles(self, coverage: Coverage) -> Angles | None:
+    def _aimed(
+        self, candidates: GeoDataFrame, targets: Targets, weight: Floats | None = None
+    ) -> tuple[GeoDataFrame, list[Ints]]:
+        prepared, table = self._prepared, candidates.reset_index(drop=True)
+        coverage = build_coverage(prepared, table, targets)
         with muted():
-            return angles_to_plan(self._prepared, coverage.network, existing=0)
+            angles = angles_to_plan(prepared, coverage.network, existing=0)
+            covered, angles = find_covered(coverage, targets, prepared.scenario, angles, weight)
+        return angles.written(table) if angles else table, covered
 
     def _covered(self, stations: GeoDataFrame, targets: Targets) -> Iterable[Ints]:
         coverage = build_coverage(self._prepared, stations.reset_index(drop=True), targets)

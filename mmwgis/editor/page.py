@@ -28,7 +28,6 @@ from mmwgis.export.webmap import content, heatmaps, shapes
 from mmwgis.export.webmap.page import Addition, build_map, map_page
 from mmwgis.inputs import ANGLES
 from mmwgis.radio.equipment import station_mounts
-from mmwgis.radio.gain import SECTORS
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.values import names_a_file
 from mmwgis.simulation.backhaul.costs import Prices
@@ -336,7 +335,7 @@ class Page:
         session, offer = self._session, self._offer
         table = to_table(session.stations, self._site)
         mounts = station_mounts(self._scenario.stations, self._site, table)
-        has_sectors = session.prepared.radio(table).antennas.rows["kind"] == SECTORS
+        has_sectors = session.prepared.radio(table).has_sectors
         stations = [
             {
                 "id": station.id,

@@ -16,6 +16,8 @@ from mmwgis.geometry.surface import Surface
 
 KNOWN_GROUND = "known_ground"
 """Among the `attrs` of footprints that were cut to a site: where they are complete, as WKT."""
+STATED = ("credit", KNOWN_GROUND)
+"""The `attrs` that files keep."""
 
 _MOSTLY = 0.75
 

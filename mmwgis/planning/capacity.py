@@ -12,6 +12,7 @@ from mmwgis._report import progress
 from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.schemes import allocate, leading_scheme
+from mmwgis.allocation.sectors import by_sector
 from mmwgis.deploy.users import mean_user_count, users_on
 from mmwgis.errors import SettingError
 from mmwgis.geometry.site import Site
@@ -60,8 +61,8 @@ class Drops:
         paths, mac = traced.paths(points=radio.needs_points), leading_scheme(self._settings.macs)
 
         def mean_mbps(users: Ints) -> float:
-            channel = build_channel(radio, paths.of_receivers(users))
-            return float(allocate(radio, channel, mac, self._settings).rate_mbps.mean())
+            own = by_sector(radio, build_channel(radio, paths.of_receivers(users)))
+            return float(allocate(own, mac, self._settings).rate_mbps.mean())
 
         rates_mbps: list[float] = []
         for first in range(0, len(self._users), _DROPS_A_ROUND):

@@ -247,8 +247,7 @@ def _aimed_together(
     if len(rows := places.rows(chosen)):
         stations = places.table.iloc[rows].reset_index(drop=True)
         aimed_at = demand.to_aim_at(len(rows))
-        own = Angles(degrees[rows], angles.free[rows], angles.convergence_deg)
-        own = aiming.aimed_together(prepared, aimed_at.network(stations), own, aimed_at)
+        own = aiming.aimed_together(prepared, aimed_at.network(stations), angles.of(rows), aimed_at)
         degrees[rows] = own.degrees
         coverage = build_coverage(prepared, own.written(stations), targets)
         with muted():
@@ -265,7 +264,7 @@ def _aimed_at_holes(
 ) -> Floats:
     """Return the angles at which other rows best fill what those built leave; update `covered`."""
     scenario, targets = demand.prepared.scenario, demand.targets
-    own = Angles(angles.degrees[rest], angles.free[rest], angles.convergence_deg)
+    own = angles.of(rest)
     if not len(rest):
         return own.degrees
     depth = np.bincount(np.concatenate([covered[row] for row in built]), None, len(targets.weight))

@@ -19,7 +19,7 @@ from geopandas import GeoDataFrame
 from mmwgis._report import muted, note, progress, warn
 from mmwgis.errors import InputError
 from mmwgis.geometry.shapes import fill_rings
-from mmwgis.geometry.site import KNOWN_GROUND
+from mmwgis.geometry.site import STATED
 from mmwgis.readers.columns import key, without_accents
 from mmwgis.readers.formats.detect import identify, likely_data
 from mmwgis.readers.formats.files import unpacked
@@ -227,7 +227,7 @@ def _from_frame(frame: Any, request: Request) -> GeoDataFrame:
         geometry=shapes,
         crs=request.decide_crs(frame.crs, shapes),
     )
-    copy.attrs |= {name: frame.attrs.get(name, "") for name in ("credit", KNOWN_GROUND)}
+    copy.attrs |= {name: frame.attrs.get(name, "") for name in STATED}
     return gather([copy], request)
 
 

@@ -24,6 +24,7 @@ from mmwgis.inputs import ANGLES
 from mmwgis.radio.equipment import Radio, station_mounts
 from mmwgis.radio.gain import ARRAY, Antennas, pick, view
 from mmwgis.scenario.load import preset_scenario
+from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.criterion import Criterion
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets, cell_targets, search_cells
@@ -56,6 +57,10 @@ class Angles(NamedTuple):
     def turning(self) -> Bools:
         """By station, whether either angle is to be chosen."""
         return self.free[:, 0] | self.free[:, 1]
+
+    def of(self, rows: Ints) -> "Angles":
+        """Return those of some stations."""
+        return self._replace(degrees=self.degrees[rows], free=self.free[rows])
 
     def written(self, stations: GeoDataFrame) -> GeoDataFrame:
         """Return the table with the chosen angles in its columns."""
@@ -135,10 +140,16 @@ def angles_to_plan(prepared: PreparedSite, network: Network, existing: int) -> A
     if scenario.stations.aim is not None:
         return free_angles(prepared, network) if scenario.stations.aim else None
     with muted():
-        angles, preset = free_angles(prepared, network), preset_scenario(scenario).stations
+        angles, unset = free_angles(prepared, network), left_to_the_preset(scenario)
     angles.free[:existing] = False
-    angles.free[:] &= [getattr(scenario.stations, name) == getattr(preset, name) for name in ANGLES]
+    angles.free[:] &= [name in unset for name in ANGLES]
     return angles if angles.free.any() else None
+
+
+def left_to_the_preset(scenario: Scenario) -> list[str]:
+    """Return the names of the angles that a scenario has as its preset does."""
+    own, preset = scenario.stations, preset_scenario(scenario).stations
+    return [name for name in ANGLES if getattr(own, name) == getattr(preset, name)]
 
 
 def _given_deg(stations: GeoDataFrame) -> Floats:

@@ -81,7 +81,7 @@ class UserPaths:
         """Return what the allocator chooses or, if only its name is known, what it once chose."""
         allocator = settings.allocator
         if allocator in BUILT_IN or not SCHEMES[mac].shared:
-            return allocate(self.radio, self.channel, mac, settings, done)
+            return allocate(self.by_sector, mac, settings, done)
         if isinstance(allocator, OwnAllocator):
             assignment = allocator.function(AllocationProblem(self, mac))
             return self.allocation(assignment, mac, f"What {allocator} returned under {mac}")

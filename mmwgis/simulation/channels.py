@@ -56,10 +56,8 @@ def find_channels(
     if found.paths.loss_db is not None:
         raise SettingError("Imported paths have no phases. Take the channels from their tracer.")
     bs_elements, ue_elements = map(_elements, arrays, ("bs_array", "ue_array"))
-    offsets_hz, carrier_hz = (
-        _offsets_hz(subcarriers, radio.bandwidth_mhz),
-        1e9 * radio.frequency_ghz,
-    )
+    offsets_hz = _offsets_hz(subcarriers, radio.bandwidth_mhz)
+    carrier_hz = 1e9 * radio.frequency_ghz
     order = np.lexsort((found.ids, found.paths.station))
     order = order[corners | (found.paths.kind[order] != CORNER)]
     paths, user = found.paths.rows(order), found.paths.receiver[order]

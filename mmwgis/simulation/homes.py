@@ -20,7 +20,6 @@ from mmwgis.deploy.stations import pinned
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.site import Site
 from mmwgis.inputs import Inputs
-from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import Levels, link_rates_mbps, to_db
 from mmwgis.radio.rates import mode_names, uplink_factor
 from mmwgis.readers.homes import NETWORK_COLUMNS, SHEET_COLUMNS
@@ -189,7 +188,7 @@ class HomeSurvey:
         both = np.column_stack([snr * radio.uplink_ratio[paths.station], snr])
         levels = Levels(both, 0 * both if interference is None else interference, np.ones(2))
         uplink_mbps, rate_mbps = link_rates_mbps(radio.rate, levels.sinr()).T
-        has_sectors = radio.antennas.rows["kind"][paths.station] == SECTORS
+        has_sectors = radio.has_sectors[paths.station]
         spare_db = to_db(levels.fade_margin(criterion.both_ways(paths)))
         spare_db[np.isinf(criterion.min_snr[paths.kind])] = np.nan  # Such a path never meets it.
         dry_db = np.where(spare_db < 0, 0, spare_db + radio.losses.steady_rain_db(paths))

@@ -8,6 +8,7 @@ from mmwgis.allocation.bound import sum_rate_bound_mbps
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import one_more_user
 from mmwgis.allocation.schemes import allocate
+from mmwgis.allocation.sectors import by_sector
 from mmwgis.radio.rates import rate_model
 from mmwgis.scenario.settings import AllocationSettings, RadioSettings
 from mmwgis.tracing.paths import directions
@@ -27,7 +28,7 @@ objectives = pytest.mark.parametrize("objective", ["sum_rate", "fairness"])
 
 
 def allocated(radio, paths, mac, settings=GREEDY):
-    found = allocate(radio, build_channel(radio, paths), mac, settings)
+    found = allocate(by_sector(radio, build_channel(radio, paths)), mac, settings)
     return found, found.link[found.link >= 0].tolist()
 
 

@@ -6,6 +6,7 @@ from mmwgis.allocation.beams import path_loads
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import one_more_user
 from mmwgis.allocation.schemes import allocate
+from mmwgis.allocation.sectors import by_sector
 from mmwgis.radio.link import link_rates_mbps
 from mmwgis.scenario.settings import AllocationSettings
 from tests.support.plain_network import PlainNetwork, random_network
@@ -15,7 +16,8 @@ antennas = pytest.mark.parametrize("bs", ["ideal-30", "8x8", "panel-4x4"])
 
 def both(radio, paths):
     channel = build_channel(radio, paths)
-    return [allocate(radio, channel, mac, AllocationSettings()) for mac in ("tdma", "hybrid")]
+    own = by_sector(radio, channel)
+    return [allocate(own, mac, AllocationSettings()) for mac in ("tdma", "hybrid")]
 
 
 @antennas

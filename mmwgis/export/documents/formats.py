@@ -11,16 +11,17 @@ from mmwgis.simulation.outcome import Outcome
 FORMATS = {".kmz": "kmz", ".pdf": "report", ".xlsx": "workbook", ".xml": "sionna"}
 """Each one's module in this folder, which has `write(outcome, file, force=...)`."""
 OF_CHANNELS = (".npz", ".mat")
+_SUFFIXES = (*FORMATS, *OF_CHANNELS)
 
 
 def is_of_channels(file: Path) -> bool:
     """Tell whether a file is for channels or else a document. Refuse any other."""
-    return known_suffix(file, [*FORMATS, *OF_CHANNELS]) in OF_CHANNELS
+    return known_suffix(file, _SUFFIXES) in OF_CHANNELS
 
 
 def check_document(file: Path, *, force: bool = False) -> None:
     """Raise now what `write_document` would raise after the work."""
-    is_of_channels(file)
+    known_suffix(file, _SUFFIXES)
     check_file(file, force=force)
 
 

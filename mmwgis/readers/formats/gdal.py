@@ -21,7 +21,7 @@ from pyproj.exceptions import CRSError
 from mmwgis._encodings import encoding_of
 from mmwgis._report import warn
 from mmwgis.errors import InputError, MmwgisError
-from mmwgis.geometry.site import KNOWN_GROUND
+from mmwgis.geometry.site import STATED
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather
 
@@ -101,7 +101,7 @@ def _read(path: Path, options: dict[str, Any], request: Request) -> GeoDataFrame
     if path.suffix.lower() in {".gpkg", ".fgb"}:
         info = pyogrio.read_info(path, **options)
         stated = info["layer_metadata"] or {}
-        frame.attrs |= {name: stated.get(name, "") for name in ("credit", KNOWN_GROUND)}
+        frame.attrs |= {name: stated.get(name, "") for name in STATED}
         if info["fid_column"] not in {"", "fid", *frame.columns}:
             frame.insert(0, info["fid_column"], frame.index)
     return frame

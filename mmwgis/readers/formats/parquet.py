@@ -16,7 +16,7 @@ from pyproj.exceptions import CRSError
 
 from mmwgis._arrays import Array, Floats
 from mmwgis.errors import InputError, MmwgisError
-from mmwgis.geometry.site import KNOWN_GROUND
+from mmwgis.geometry.site import STATED
 from mmwgis.readers.formats import wkb
 from mmwgis.readers.formats.request import SAMPLE_ROWS, Request, gather, meets_boxes
 
@@ -34,7 +34,7 @@ def read(path: Path, request: Request) -> GeoDataFrame:
                 return pd.read_parquet(path)
             frame = gather(_batches(file, request), request)
             kept = json.loads(metadata.get(b"PANDAS_ATTRS", "{}"))
-            frame.attrs |= {name: kept.get(name, "") for name in ("credit", KNOWN_GROUND)}
+            frame.attrs |= {name: kept.get(name, "") for name in STATED}
             frame.attrs["credit"] = metadata.get(b"credit", b"").decode() or frame.attrs["credit"]
             return frame
     except MmwgisError:

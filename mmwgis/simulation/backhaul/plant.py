@@ -17,7 +17,6 @@ from mmwgis._threads import thread_map
 from mmwgis.allocation.channel import beam_gains, build_channel
 from mmwgis.errors import SettingError
 from mmwgis.radio.equipment import Radio, reach_m, station_mounts
-from mmwgis.radio.gain import SECTORS
 from mmwgis.radio.link import LIGHT_SPEED_M_S, from_db, link_rates_mbps
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
@@ -383,8 +382,7 @@ def trunk_budget(radio: Radio, paths: Paths, ends: Ints) -> TrunkBudget:
 def _sectors(prepared: PreparedSite, stations: GeoDataFrame, radio: Radio) -> DataFrame:
     """An antenna that turns to each beam is one sector, with no angles."""
     mounts = station_mounts(prepared.scenario.stations, prepared.site, stations)
-    rows = radio.antennas.rows
-    count, has_faces = rows["sector_count"][:-1], rows["kind"][:-1] == SECTORS
+    count, has_faces = radio.antennas.rows["sector_count"][:-1], radio.has_sectors
     station = np.repeat(np.arange(len(stations)), count)
     face = np.arange(len(station)) - (count.cumsum() - count)[station]
     azimuth_deg = (mounts["azimuth_deg"][station] + 360 * (face / count[station])) % 360
