@@ -277,11 +277,16 @@ def _cover(
     common: tuple[Coverage, Receivers, Floats, Angles | None], batch: range
 ) -> list[tuple[Ints, Floats | None]]:
     coverage, receivers, weight, angles = common
+    rows = np.array(batch)
+    network, angles = coverage.network.of(rows), angles and angles.of(rows)
+    margin = 1 if angles is None else aiming.HOPELESS
+    network = network.within(coverage.criterion.reach_m(network.radio, margin))
+    coverage = replace(coverage, network=network)
     return [
         coverage.aimed_reach(station, receivers, weight, angles)
         if angles is not None and angles.free[station].any()
         else (coverage.reach(station, receivers)[0], angles and angles.degrees[station])
-        for station in batch
+        for station in range(len(rows))
     ]
 
 

@@ -1,6 +1,7 @@
 """A network's radios: each station's antenna, mount, power and beam limit, and the losses."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -85,6 +86,22 @@ class Radio:
             power_mw=self.power_mw[station],
             max_beams=self.max_beams[station],
             broadcast_mw=None if self.broadcast_mw is None else self.broadcast_mw[station],
+        )
+
+    def of(self, stations: Ints) -> "Radio":
+        """Return that of some stations alone, numbered in this order."""
+        rows, samples = self.antennas.rows[np.append(stations, -1)], self.antennas.samples
+        curves = self.antennas.rows["first_facing"].min()
+        sizes = 4 * rows["sector_count"] * (rows["kind"] == SECTORS)
+        ends = zip(rows["first_facing"], rows["first_facing"] + sizes, strict=True)
+        samples = np.concatenate([samples[:curves], *(samples[first:end] for first, end in ends)])
+        rows["first_facing"] = curves + sizes.cumsum() - sizes
+        return replace(
+            self,
+            antennas=Antennas(rows, samples),
+            power_mw=self.power_mw[stations],
+            max_beams=self.max_beams[stations],
+            broadcast_mw=None if self.broadcast_mw is None else self.broadcast_mw[stations],
         )
 
     @property
@@ -290,15 +307,31 @@ def _warn_of_idle_mounts(
         )
 
 
-def reach_m(radio: Radio, *, between_stations: bool = False) -> Floats:
-    """Return for each station a length beyond which no direct link of its reaches the floor."""
+def reach_m(
+    radio: Radio,
+    least_snr: Floats | None = None,
+    fade_db: Callable[[Paths], Floats] | None = None,
+    *,
+    between_stations: bool = False,
+) -> Floats:
+    """Return for each station a length beyond which no direct link of its has an SNR.
+
+    That is its own `least_snr` after a fade, or else the floor.
+    """
     peak = radio.antennas.rows["peak"]
     heard = (
         peak[:-1].max(initial=0) / radio.station_noise_mw
         if between_stations
         else peak[-1] / radio.noise_mw
     )
-    return _length_at_floor_m(radio, _level_paths(np.inf), 1.1 * heard)
+    level = _level_paths(np.inf)
+    # Rain takes its least from a level path or from a plumb one, by the polarization.
+    both = level, replace(level, departure=np.tile([0.0, 1, 1, 0], (len(level), 1)))
+    gain = np.max(
+        [_gain(radio, one) / (from_db(fade_db(one)) if fade_db else 1) for one in both], 0
+    )
+    snr = radio.rate.sinr_min if least_snr is None else least_snr
+    return _longest_m(radio, gain, 1.1 * heard / snr)
 
 
 def corner_reach_m(radio: Radio, spare_db: float) -> Floats:
@@ -307,7 +340,7 @@ def corner_reach_m(radio: Radio, spare_db: float) -> Floats:
     paths = _level_paths(np.inf if radio.losses.mounted else 0)
     paths = replace(paths, kind=np.full(count, CORNER), turn_deg=np.full(count, 90.0))
     heard = radio.antennas.rows["peak"][-1] / radio.noise_mw
-    return _length_at_floor_m(radio, paths, from_db(spare_db) * heard)
+    return _longest_m(radio, _gain(radio, paths), from_db(spare_db) * heard / radio.rate.sinr_min)
 
 
 def _level_paths(height_m: float) -> Paths:
@@ -316,10 +349,15 @@ def _level_paths(height_m: float) -> Paths:
     return direct_paths(np.zeros(len(ends), int), ends, np.full(len(ends), float(height_m)))
 
 
-def _length_at_floor_m(radio: Radio, paths: Paths, heard: float) -> Floats:
-    """`heard` is the receiver's gain over its noise."""
-    loss = 1 / replace(radio.losses, walls=None).gain(paths)
-    most = radio.power_mw * radio.antennas.rows["peak"][:-1] * heard / radio.rate.sinr_min
+def _gain(radio: Radio, paths: Paths) -> Floats:
+    return replace(radio.losses, walls=None).gain(paths)
+
+
+def _longest_m(radio: Radio, path_gain: Floats, heard: Floats | float) -> Floats:
+    """`heard` is the receiver's gain over the least power that will do."""
+    most = radio.power_mw * radio.antennas.rows["peak"][:-1] * heard
+    with np.errstate(divide="ignore"):
+        loss = 1 / np.maximum.accumulate(path_gain[::-1])[::-1]
     lengths_m: Floats = _LENGTHS_M[np.searchsorted(loss, most).clip(max=len(loss) - 1)]
     return lengths_m
 

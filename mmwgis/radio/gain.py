@@ -119,7 +119,7 @@ def best_view(antenna: Antenna, direction: Direction) -> tuple[int, View]:
     """Return the sector with the highest gain along a direction, or else 0, and its view."""
     best, look = 0, view(antenna, 0, direction)
     for sector in range(1, antenna.sector_count):
-        other = _sector_view(antenna, sector, direction)
+        other = sector_view(antenna, sector, direction)
         better = other[2] > look[2]
         best, look = where(better, sector, best), _either(better, other, look)
     return best, look
@@ -131,7 +131,7 @@ def view(antenna: Antenna, sector: int, direction: Direction) -> View:
     if antenna.kind <= ARRAY:
         return direction
     if antenna.kind == SECTORS:
-        return _sector_view(antenna, sector, direction)
+        return sector_view(antenna, sector, direction)
     sin_az, cos_az, sin_el, cos_el = direction
     return math.atan2(sin_az, cos_az), math.atan2(sin_el, cos_el), antenna.peak, 0.0
 
@@ -191,7 +191,7 @@ def _beam_gain(antenna: Antenna, offsets: tuple[float, float, float]) -> float:
 
 
 @inline
-def _sector_view(antenna: Antenna, sector: int, direction: Direction) -> View:
+def sector_view(antenna: Antenna, sector: int, direction: Direction) -> View:
     """Turn a direction by the sector's azimuth, then by its tilt (TR 38.901, clause 7.1.3)."""
     samples, facing = antenna.samples, antenna.first_facing + 4 * sector
     sin_az, cos_az, sin_el, cos_el = direction

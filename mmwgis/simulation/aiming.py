@@ -15,6 +15,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._jit import kernel
+from mmwgis._lanes import LANES, Lanes, part, where
 from mmwgis._report import muted, note, progress, warn
 from mmwgis._threads import thread_map
 from mmwgis._wording import counted
@@ -22,7 +23,7 @@ from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.errors import SettingError
 from mmwgis.inputs import ANGLES
 from mmwgis.radio.equipment import Radio, station_mounts
-from mmwgis.radio.gain import ARRAY, Antennas, pick, view
+from mmwgis.radio.gain import ARRAY, Antennas, pick, sector_view
 from mmwgis.scenario.load import preset_scenario
 from mmwgis.scenario.settings import Scenario
 from mmwgis.simulation.criterion import Criterion
@@ -34,7 +35,7 @@ _AZIMUTH_STEP_DEG = 5
 _TILTS_DEG = np.arange(-45, 46, 3)
 _MOST_ROUNDS = 8
 _LEAST_CELLS, _CELLS_A_STATION = 20_000, 500
-_HOPELESS = 0.5
+HOPELESS = 0.5
 """A link with less than this share of the SNR that it needs is not looked at."""
 _SPARE_WORTH = 1e-3
 """Of a target's weight: what SNR to spare can add, so that it decides between equal angles."""
@@ -164,7 +165,7 @@ def aimed_together(
     radio, count = network.radio, len(angles.free)
     angles, turning = angles._replace(degrees=angles.degrees.copy()), angles.turning
     with progress("Aiming the stations"):
-        traced, facing = targets.trace(network), facing_every_link(radio, turning)
+        traced, facing = targets.trace(network, HOPELESS), facing_every_link(radio, turning)
 
         def in_band(band: range) -> list[Array]:
             paths = traced.paths(band, points=radio.needs_points or targets.are_homes)
@@ -200,7 +201,7 @@ def facing_every_link(radio: Radio, stations: Bools) -> Radio:
 def useful_links(facing: Radio, criterion: Criterion, paths: Paths, owner: Ints) -> list[Array]:
     """Return the station, target, departure and margin of links that are or come near to good."""
     margin = link_snr(facing, build_channel(facing, paths)) / criterion.needed_snr(facing, paths)
-    kept = np.flatnonzero(margin >= _HOPELESS)
+    kept = np.flatnonzero(margin >= HOPELESS)
     kept = kept[criterion.are_clear(paths, kept)]
     return [paths.station[kept], owner[paths.receiver[kept]], paths.departure[kept], margin[kept]]
 
@@ -248,7 +249,8 @@ def best_angles(
             trials[1:, axis] = values if axis else (best[0] + values) % 360
             antennas = turned(radio.antennas, station, trials, angles.convergence_deg)
             worth = np.zeros(len(trials))
-            _add_worth(antennas, station, links, others, weight, worth, np.empty(len(weight)))
+            numbered = np.arange(len(trials), dtype=np.int32), worth
+            _add_worth(antennas, station, links, others, weight, numbered, np.empty(len(weight)))
             best = trials[np.argmax(worth >= worth.max() * (1 - 1e-12))]
     return best
 
@@ -271,7 +273,8 @@ def _margins_at(antennas: Antennas, station: int, links: Links, angles: Angles) 
     count = len(links.target)
     antennas = turned(antennas, station, angles.degrees[[station]], angles.convergence_deg)
     margins, alone = np.empty(count), np.tile([0, np.inf], (count, 1))
-    _add_worth(antennas, station, links, alone, np.ones(count), np.zeros(1), margins)
+    trial = np.zeros(1, np.int32), np.zeros(1)
+    _add_worth(antennas, station, links, alone, np.ones(count), trial, margins)
     return margins
 
 
@@ -322,23 +325,29 @@ def _add_worth(
     links: Links,
     others: Floats,
     weight: Floats,
-    worth: Floats,
+    trials: tuple[Ints, Floats],
     margins: Floats,
 ) -> None:
-    """Add up the weight that is served at each trial of angles, and note the last one's margins."""
-    antenna = pick(antennas, station)
+    """Add up the weight that is served at each trial of angles, given by its number.
+
+    `margins` are those of the trial, if there is only one.
+    """
+    antenna, (numbers, worth) = pick(antennas, station), trials
     for target in range(len(weight)):
         first, end = links.start[target], links.start[target + 1]
         if links.margin[first] <= others[target, 0]:
             continue
-        for trial in range(len(worth)):
-            best = others[target, 0]
+        for trial in range(0, len(worth), LANES):
+            these = part(trial, len(worth))
+            best: Lanes = others[target, 0]
             for link in range(first, end):
-                if links.margin[link] <= best:
+                if not sum(where(links.margin[link] > best, 1.0, 0.0)):
                     break
                 along = row(links.departure, link)
-                for face in range(trial * antenna.sector_count, (trial + 1) * antenna.sector_count):
-                    gain = view(antenna, face, along)[2] / antenna.peak
+                for face in range(antenna.sector_count):
+                    sector = numbers[these] * antenna.sector_count + face
+                    gain = sector_view(antenna, sector, along)[2] / antenna.peak
                     best = max(best, links.margin[link] * gain)
-            margins[target] = best = min(best, others[target, 1])
-            worth[trial] += weight[target] * ((best >= 1) + _SPARE_WORTH * best / (best + 10))
+            margins[part(target, target + 1)] = best = min(best, others[target, 1])
+            served = where(best >= 1, 1.0, 0.0) + _SPARE_WORTH * best / (best + 10)
+            worth[these] += weight[target] * served

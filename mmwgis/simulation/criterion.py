@@ -1,6 +1,7 @@
 """When a link is good enough: to cover a cell, to pass a home, and to aim a station for."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -9,14 +10,14 @@ import numpy as np
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.errors import SettingError
-from mmwgis.radio.equipment import Radio
+from mmwgis.radio.equipment import Radio, reach_m
 from mmwgis.radio.link import LIGHT_SPEED_M_S, RateModel, from_db, link_rates_mbps
 from mmwgis.radio.losses import Losses
 from mmwgis.radio.rates import uplink_factor
 from mmwgis.scenario.settings import Scenario
 from mmwgis.tracing.fresnel import Sight, sight
 from mmwgis.tracing.obstacles import Obstacles
-from mmwgis.tracing.paths import KINDS, LOS, Paths
+from mmwgis.tracing.paths import KINDS, LOS, Paths, direct_paths
 
 FAILS, ONLY_WHEN_DRY, PASSES = range(3)
 
@@ -93,6 +94,18 @@ class Criterion:
             paths.length_m, paths.departure[:, 3], self.availability
         )
         return np.maximum(fade_db - losses.steady_rain_db(paths), 0)
+
+    def reach_m(self, radio: Radio, margin: float = 1) -> Floats:
+        """Return by station how far to trace for all links with this share of the SNR they need.
+
+        Only a fixed link has such a length. To any other, paths of every length add.
+        """
+        count = len(radio.power_mw)
+        if not self.is_fixed:
+            return np.full(count, np.inf)
+        one_each = direct_paths(np.arange(count), np.zeros((count, 2, 3)), np.zeros(count))
+        rain_db = partial(self.rain_db, radio.losses) if self.availability else None
+        return reach_m(radio, margin * self.dry_snr(radio, one_each), rain_db)
 
     def sight(self, ends: Floats, groups: Ints | None = None) -> Sight:
         """Tell of (n, 2, 3) ends whether they have the clearance, and else what denies it."""

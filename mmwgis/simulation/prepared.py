@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from mmwgis._arrays import Array, Bools, Ints
+from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._report import progress
 from mmwgis._wording import source_name
 from mmwgis.deploy.users import has_own_height, scattered_users, user_cells
@@ -59,13 +59,23 @@ class Network:
     users_scene: Scene
     pointing: Criterion | None
 
-    def only(self, on_air: Bools) -> "Network":
-        """Return the network in which the other stations reach nobody."""
+    def of(self, rows: Ints) -> "Network":
+        """Return the network of some stations alone, numbered in this order."""
+        launches = [self.launches[row]._replace(station=n) for n, row in enumerate(rows.tolist())]
+        stations = self.stations.iloc[rows].reset_index(drop=True)
+        return replace(self, stations=stations, launches=launches, radio=self.radio.of(rows))
+
+    def within(self, lengths_m: Floats) -> "Network":
+        """Return the network in which no station's paths are longer than its own of these."""
         launches = [
-            launch if own else launch._replace(max_length_m=_OFF_AIR_M)
-            for launch, own in zip(self.launches, on_air, strict=True)
+            launch._replace(max_length_m=min(launch.max_length_m, own_m))
+            for launch, own_m in zip(self.launches, lengths_m.tolist(), strict=True)
         ]
         return replace(self, launches=launches)
+
+    def only(self, on_air: Bools) -> "Network":
+        """Return the network in which the other stations reach nobody."""
+        return self.within(np.where(on_air, np.inf, _OFF_AIR_M))
 
     @property
     def on_air(self) -> Bools:

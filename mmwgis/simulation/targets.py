@@ -1,6 +1,6 @@
 """What stations are aimed at and chosen for: cells of the grid, or homes with many spots each."""
 
-from dataclasses import replace
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +42,10 @@ class Targets:
         self._prepared = prepared
         scene = scene or (prepared.mounted_scene if self.are_homes else prepared.scene)
         self._scene = scene.direct_only() if self.criterion.is_fixed else scene
-        self._traces = KeptTraces(self._scene, receivers, prepared.scenario.compute.threads)
+        threads = prepared.scenario.compute.threads
+        self._traces = defaultdict[float, KeptTraces](
+            lambda: KeptTraces(self._scene, receivers, threads)
+        )
 
     def network(self, stations: GeoDataFrame) -> Network:
         """Return stations as these receivers hear them. Their own run warns of their radios."""
@@ -50,17 +53,16 @@ class Targets:
         scenario = prepared.for_homes if self.are_homes else None
         with muted():
             network = prepared.network(stations, prepared.radio(stations, scenario), self._scene)
-        if not self.criterion.is_fixed:
-            return network
-        launches = [
-            launch._replace(max_length_m=min(launch.max_length_m, own_m))
-            for launch, own_m in zip(network.launches, reach_m(network.radio).tolist(), strict=True)
-        ]
-        return replace(network, launches=launches)
+        return network.within(reach_m(network.radio)) if self.criterion.is_fixed else network
 
-    def trace(self, network: Network) -> Trace:
-        """Trace those stations that the last call did not have."""
-        return self._traces.trace(network.launches)
+    def trace(self, network: Network, margin: float = 0) -> Trace:
+        """Trace those stations that the last such call did not have.
+
+        Links with less than `margin` of the SNR that they need may be left out.
+        """
+        if margin := margin * self.criterion.is_fixed:
+            network = network.within(self.criterion.reach_m(network.radio, margin))
+        return self._traces[margin].trace(network.launches)
 
 
 class Cells(NamedTuple):
