@@ -1,7 +1,6 @@
 """Spots on buildings: for a customer's antenna on a roof or a wall, and for a rooftop station."""
 
 import numpy as np
-import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from pandas import DataFrame
@@ -39,7 +38,7 @@ def roof_spots(site: Site, rows: Ints, mast_m: float, spacing_m: float) -> DataF
         _high_points(site, surveyed, spacing_m, _MOST_HIGH_POINTS),
     ]
     building, x, y = map(np.concatenate, zip(*places, strict=True))
-    return _free(site, building, x, y, _roof_m(site, building, x, y)[:, None] + mast_m)
+    return _free(site, building, x, y, _roof_m(site, building, x, y) + mast_m)
 
 
 def _roof_m(site: Site, building: Ints, x: Floats, y: Floats) -> Floats:
@@ -73,13 +72,16 @@ def wall_spots(site: Site, rows: Ints, storey_m: float, spacing_m: float) -> Dat
     """Return what `roof_spots` does, along the walls and halfway up each storey."""
     building, x, y = _outlines(site, rows, STAND_OFF_M, spacing_m)
     ground_m, base_m, height_m = (
-        site.buildings[name].to_numpy(float)[building, None]
+        site.buildings[name].to_numpy(float)[building]
         for name in ("ground_m", "base_m", "height_m")
     )
-    up_m = np.arange(storey_m / 2, height_m.max(initial=0) + storey_m, storey_m)
-    up_m = np.where(np.arange(len(up_m)) == 0, np.minimum(up_m, height_m / 2 + base_m / 2), up_m)
+    storeys = (height_m // storey_m).astype(int) + 1
+    place = np.repeat(np.arange(len(x)), storeys)
+    storey = np.arange(len(place)) - (storeys.cumsum() - storeys)[place]
+    base_m, height_m, up_m = base_m[place], height_m[place], storey_m / 2 + storey * storey_m
+    up_m = np.where(storey == 0, np.minimum(up_m, height_m / 2 + base_m / 2), up_m)
     on_the_wall = (up_m >= base_m) & (up_m < height_m)
-    return _free(site, building, x, y, np.where(on_the_wall, ground_m + up_m, np.nan))
+    return _free(site, building, x, y, (ground_m[place] + up_m)[on_the_wall], place[on_the_wall])
 
 
 def _outlines(
@@ -100,26 +102,32 @@ def _offset(footprints: Array, out_m: float) -> Array:
     return kept
 
 
-def _free(site: Site, building: Ints, x: Floats, y: Floats, elevation_m: Floats) -> DataFrame:
-    """Return those of (places, levels) spots that are in the area, in the open and above ground."""
-    ground_m, cells = site.ground_m(x, y)[:, None], site.grid.cells_at(x, y)
+def _free(
+    site: Site, building: Ints, x: Floats, y: Floats, elevation_m: Floats, place: Ints | None = None
+) -> DataFrame:
+    """Return those spots that are in the area, in the open and above ground.
+
+    There is one at each place, unless `place` says where each elevation is.
+    """
+    place, cells = np.arange(len(x)) if place is None else place, site.grid.cells_at(x, y)
     # Whole centimetres, so that a table of the spots holds the very heights that were traced.
-    height_m = (elevation_m - ground_m).round(2)
+    height_m = (elevation_m - site.ground_m(x, y)[place]).round(2)
     in_area = (cells >= 0) & shapely.contains_xy(site.area, *site.grid.centres(cells))
-    free = (height_m >= _ROOM_M) & in_area[:, None]
-    place, near = site.buildings.sindex.query(shapely.points(x, y), "dwithin", distance=_ROOM_M)
-    base_m, roof_m = site.building_spans_m[near].T[:, :, None]
+    free = (height_m >= _ROOM_M) & in_area[place]
+    at, near = site.buildings.sindex.query(shapely.points(x, y), "dwithin", distance=_ROOM_M)
+    base_m, roof_m = site.building_spans_m[near].T
     if site.surface is not None:
         over_it = site.surveyed[near] & shapely.contains_xy(
-            site.buildings.geometry.to_numpy()[near], x[place], y[place]
+            site.buildings.geometry.to_numpy()[near], x[at], y[at]
         )
-        roof_m[over_it, 0] = site.surface.at(x[place], y[place])[over_it]
-    pair, level = np.nonzero(
-        (elevation_m[place] > base_m - _ROOM_M) & (elevation_m[place] < roof_m + _ROOM_M)
+        roof_m[over_it] = site.surface.at(x[at], y[at])[over_it]
+    pairs = DataFrame({"place": at, "low_m": base_m - _ROOM_M, "high_m": roof_m + _ROOM_M}).merge(
+        DataFrame({"place": place, "spot": np.arange(len(place)), "elevation_m": elevation_m})
     )
-    free[place[pair], level] = False
-    place, level = np.nonzero(free)
-    return pd.DataFrame(
+    is_within = pairs["elevation_m"].between(pairs["low_m"], pairs["high_m"], inclusive="neither")
+    free[pairs["spot"][is_within]] = False
+    place = place[free]
+    return DataFrame(
         {"building": building[place], "x": x[place], "y": y[place], "height_m": height_m[free]}
     )
 
@@ -143,7 +151,7 @@ def roof_candidates(site: Site, mast_m: float, apart_m: float) -> DataFrame:
     building = np.concatenate([building, flat, ridge])
     x, y = np.hstack([shapely.get_coordinates(points).T, tops])
     order = np.argsort(-(footing_m := _roof_m(site, building, x, y)), kind="stable")
-    spots = _free(site, building[order], x[order], y[order], footing_m[order, None] + mast_m)
+    spots = _free(site, building[order], x[order], y[order], footing_m[order] + mast_m)
     points, kept = shapely.points(spots[["x", "y"]].to_numpy()), np.ones(len(spots), bool)
     pairs = shapely.STRtree(points).query(points, "dwithin", apart_m)
     for first, second in pairs[:, pairs[0] < pairs[1]].T.tolist():

@@ -18,7 +18,7 @@ from mmwgis.radio.equipment import station_mounts
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.section import flat
 from mmwgis.scenario.settings import Scenario
-from mmwgis.simulation.backhaul.plant import ONE_MAST_M
+from mmwgis.simulation.backhaul.links import ONE_MAST_M
 
 ROOF_MAST_M = 2.0
 RADIO = ("height_m", "power_dbm", "antenna", "azimuth_deg", "tilt_deg", "sectors", "max_beams")

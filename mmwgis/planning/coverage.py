@@ -205,20 +205,26 @@ def find_covered(
     degrees, pairs = [], 0
     with progress(f"Tracing {count:,} candidates", len(batches)) as advance:
         for found in map_jobs(
-            _cover, common, batches, threads=compute.threads, scheduler=compute.scheduler
+            covered_by, common, batches, threads=compute.threads, scheduler=compute.scheduler
         ):
             covered += [own for own, _ in found]
             degrees += [own for _, own in found]
             pairs += sum(len(own) for own, _ in found)
-            if pairs > MAX_COVERED_PAIRS:
-                fewer = len(targets.weight) * len(covered) // (2 * count)
-                raise SettingError(
-                    f"The {count:,} candidates cover more than {MAX_COVERED_PAIRS:,} "
-                    "cells in all, which is the limit. Give fewer, or search on a sample with "
-                    f"--set plan.search_cells={max(fewer, 100)}."
-                )
+            check_pairs(pairs, count, targets)
             advance()
     return covered, None if angles is None else angles._replace(degrees=np.array(degrees))
+
+
+def check_pairs(pairs: float, candidates: int, targets: Targets, leeway: float = 1) -> None:
+    """Refuse more pairs of a candidate and a target that it covers than memory is to hold."""
+    if pairs > leeway * MAX_COVERED_PAIRS:
+        fewer = max(int(len(targets.weight) * MAX_COVERED_PAIRS / pairs / 2), 100)
+        remedy = f"search on a sample with --set plan.search_cells={fewer}"
+        raise SettingError(
+            f"The {candidates:,} candidates cover more than {MAX_COVERED_PAIRS:,} "
+            f"{'homes' if targets.are_homes else 'cells'} in all, which is the limit. Give fewer, "
+            f"or {'plan a smaller area' if targets.are_homes else remedy}."
+        )
 
 
 def pose_problem(
@@ -273,9 +279,10 @@ def count_home_shares(coverage: Coverage, rows: Ints, homes: Targets, scenario: 
     return Shares(*added.cumsum(axis=1) / homes.weight.sum())
 
 
-def _cover(
+def covered_by(
     common: tuple[Coverage, Receivers, Floats, Angles | None], batch: range
 ) -> list[tuple[Ints, Floats | None]]:
+    """Return what each of some stations covers, and at which angles. A cluster can do it."""
     coverage, receivers, weight, angles = common
     rows = np.array(batch)
     network, angles = coverage.network.of(rows), angles and angles.of(rows)

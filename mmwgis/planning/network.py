@@ -74,6 +74,7 @@ def choose_network(demand: Demand, places: Places) -> Choice:
     if plan.objective == "capacity":
         trial, capacity = _for_capacity(demand, places, search, goal, trial)
     hoped = goal.target or trial.value
+    prepared.part(Supplier).expect(setting.plant.stations)
     mender = Mender(prepared.part(Supplier), search, goal)
     trial, found = mender.mended(trial)
     if (lost := (hoped - trial.value) / whole) > _WORTH_A_WORD:

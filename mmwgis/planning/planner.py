@@ -16,6 +16,7 @@ from mmwgis.planning.choice import Choice, Demand, choose_stations
 from mmwgis.planning.coverage import Shares, build_coverage
 from mmwgis.planning.network import choose_network, is_for_a_network
 from mmwgis.planning.problem import whole_weights
+from mmwgis.planning.size_check import check_plan_size
 from mmwgis.scenario.load import changed, street_kind
 from mmwgis.scenario.settings import Scenario
 from mmwgis.scenario.shipped import STREETS
@@ -38,6 +39,7 @@ def make_plan(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         prepared, places = PreparedSite(scenario, inputs), find_places(scenario, inputs)
         check_fibre(prepared)
         demand = _demand(prepared)
+        check_plan_size(demand, places)
         choice = (choose_network if is_for_a_network(scenario) else choose_stations)(demand, places)
         stations = choice.places.stations(choice.chosen)
         stations = stations[list(dict.fromkeys(["id", "lon", "lat", *stations]))]

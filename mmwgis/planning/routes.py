@@ -103,6 +103,7 @@ class RouteSearch:
         self._routes = _Routes._make(
             np.empty(shape, int if name == "edge" else float) for name in _Routes._fields
         )
+        self._children = np.ascontiguousarray(self._graph.edges["child"])
         self._judged: Trial | None = None
         self._alone = np.zeros(len(plant.stations))
         work = (
@@ -214,7 +215,7 @@ class RouteSearch:
         is_free = self._selection.free(Limits()) & (setting.candidate >= 0)
         dear[~is_free], dear[self._stands] = np.inf, 0
         terms = dear, setting.prices.least * 1.0, gain, is_free.astype(float)
-        _cheapest_routes(self._graph, self._rules, self.flow, terms, self._routes)
+        _cheapest_routes(self._graph, self._rules, self.flow, self._children, terms, self._routes)
         routes = self._routes
         over = (routes.built + len(trial.chosen) > limits.stations) | (routes.built == 0)
         over |= routes.cost + trial.cost > limits.budget * (1 + COST_SLACK)
@@ -373,10 +374,14 @@ def _cheapest_routes(
     graph: Graph,
     rules: Rules,
     flow: Flow,
+    children: Ints,
     terms: tuple[Floats, Floats, Floats, Floats],
     routes: _Routes,
 ) -> None:
-    """`terms` are by station: what it adds to a route's metric, cost, gain and count."""
+    """`terms` are by station: what it adds to a route's metric, cost, gain and count.
+
+    `children` are those of the edges. They rule out most, whose records then stay out of the cache.
+    """
     dear, price, gain, count = terms
     routes.metric.fill(math.inf)
     levels, stations = routes.metric.shape
@@ -408,14 +413,14 @@ def _cheapest_routes(
             for fewer in range(hops):
                 is_best &= metric < routes.metric[fewer, parent]
             for edge in range(graph.first_edge[parent], graph.first_edge[parent + 1] * is_best):
+                child = children[edge]
+                least = routes.metric[hops + 1, child]
+                if metric + dear[child] >= least or flow.hops[child] >= 0:
+                    continue
                 own = graph.edges[edge]
-                child, slow = own.child, max(rules.fastest_mbps / own.rate_mbps - 1, 0.0)
+                slow = max(rules.fastest_mbps / own.rate_mbps - 1, 0.0)
                 through = metric + dear[child] * (1 + _SLOW_LINK * slow)
-                if (
-                    flow.hops[child] >= 0
-                    or not through < routes.metric[hops + 1, child]
-                    or not own.wet_mbps
-                ):
+                if not (through < least and own.wet_mbps):
                     continue
                 room_mbps = min(routes.room_mbps[hops, parent], own.wet_mbps)
                 if own.rate_mbps < math.inf:

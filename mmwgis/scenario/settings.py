@@ -632,7 +632,9 @@ class ComputeSettings(Section):
 
     threads: int | None = Field(default=None, ge=1, le=1024, description="Unset, one per core")
     tile_cells: int = Field(default=512, ge=16, le=4096, description="Side of a tile of the grid")
-    max_hours: float = Field(default=1, gt=0, description="A run that would take longer is refused")
+    max_hours: float = Field(
+        default=1, gt=0, description="A run or a plan that would take longer is refused"
+    )
     scheduler: str | None = Field(default=None, description="Address of a Dask scheduler")
 
 

@@ -4,6 +4,8 @@ The costs below are those of one core of a recent server, and good to a factor o
 """
 
 import os
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from mmwgis.allocation.schemes import SCHEMES
 from mmwgis.deploy.users import scattered_cells
 from mmwgis.errors import SettingError
 from mmwgis.radio.gain import IDEAL
+from mmwgis.scenario.settings import ComputeSettings
 from mmwgis.simulation.prepared import Network, PreparedSite
+from mmwgis.simulation.rasters import rasters_of
 from mmwgis.tracing.tracer import trace
 
 _PATH_S = 150e-9
@@ -26,10 +30,20 @@ _MANY_PATHS = 3
 """To the power of the bounces, more paths than a station has to an average cell."""
 
 
-def check_size(prepared: PreparedSite, network: Network, users: int) -> None:
-    """Estimate the work from a few stations' paths to a few cells, unless it is surely little."""
+def check_size(
+    prepared: PreparedSite,
+    network: Network,
+    users: int,
+    search_s: Mapping[str, float] | None = None,
+    drops: int = 0,
+) -> None:
+    """Estimate the work from a few stations' paths to a few cells, unless it is surely little.
+
+    A plan adds the seconds of its search, by their remedy, and the `drops` of users that it tries.
+    """
     stations, bounces = len(network.launches), prepared.scenario.tracing.max_bounces
-    if not _objection(prepared, network, users, stations * _MANY_PATHS**bounces):
+    objection_to = partial(_objection, prepared, network, users, search_s or {}, drops)
+    if not objection_to(stations * _MANY_PATHS**bounces):
         return
     cells = np.unique(
         scattered_cells(prepared.site.outdoors, _TRIED_CELLS, np.random.default_rng(0))
@@ -37,13 +51,23 @@ def check_size(prepared: PreparedSite, network: Network, users: int) -> None:
     tried = network.launches[:: -(-stations // _TRIED_STATIONS)]
     threads = prepared.scenario.compute.threads
     found = trace(network.scene, tried, network.scene.receivers(cells), threads).row_paths.sum()
-    if objection := _objection(
-        prepared, network, users, found / len(cells) * stations / len(tried)
-    ):
+    if objection := objection_to(found / len(cells) * stations / len(tried)):
         raise SettingError(objection)
 
 
-def _objection(prepared: PreparedSite, network: Network, users: int, paths_each: float) -> str:
+def cores_of(compute: ComputeSettings) -> float:
+    """Return how many cores share the tracing. A cluster may have any number."""
+    return np.inf if compute.scheduler else compute.threads or core_count()
+
+
+def _objection(
+    prepared: PreparedSite,
+    network: Network,
+    users: int,
+    search_s: Mapping[str, float],
+    drops: int,
+    paths_each: float,
+) -> str:
     scenario, stations = prepared.scenario, len(network.launches)
     compute, allocation = scenario.compute, scenario.allocation
     fewer_paths = "use fewer stations, or lower tracing.max_bounces or tracing.max_length_m"
@@ -62,21 +86,24 @@ def _objection(prepared: PreparedSite, network: Network, users: int, paths_each:
     load_s = beams * np.where(antennas["kind"] == IDEAL, near * _IDEAL_GAIN_S, _GAIN_S).max(
         initial=0
     )
-    cell_paths = np.count_nonzero(prepared.site.outdoors) * paths_each
-    # A cluster may have any number of cores.
-    cell_paths /= np.inf if compute.scheduler else compute.threads or core_count()
+    cells = np.count_nonzero(prepared.site.outdoors) if rasters_of(scenario) else 0
+    cell_paths = cells * paths_each / cores_of(compute)
     refining_s = beams * _REFINING_S * (allocation.allocator == "refined")
     seconds = {
         f"Make the area smaller or site.cell_m larger, {fewer_paths}": cell_paths * _PATH_S,
         f"A station has {beams:,.0f} users: lower --ue-density, or run --mac su": load_s
         * (cell_paths + users * paths_each * shared),
         "Use --allocator greedy, or fewer users": users * paths_each * shared * refining_s,
+        "Lower plan.moves, plan.drops or --ue-density": (_PATH_S + load_s)
+        * (drops * users * paths_each),
+        **search_s,
     }
     hours = sum(seconds.values()) / 3600
     if hours <= compute.max_hours:
         return ""
     return (
-        f"This run would take some {hours:,.1f} hours. {max(seconds, key=seconds.__getitem__)}. "
+        f"This {'plan' if search_s else 'run'} would take some {hours:,.1f} hours. "
+        f"{max(seconds, key=seconds.__getitem__)}. "
         f"To wait for it, add --set compute.max_hours={np.ceil(2 * hours):.0f}."
     )
 

@@ -353,7 +353,10 @@ def _over_the_surface(
 ) -> tuple[Array, Array]:
     """Replace the direct patches by one for each quarter of the compass in which any is seen."""
     assert scene.surveyed is not None
-    near = np.flatnonzero(abs(receivers.place - launch.place) <= launch.max_length_m)
+    row = (receivers.north_west - launch.place).imag / receivers.cell_m
+    rows = np.floor(row + np.array([-1, 1]) * (launch.max_length_m / receivers.cell_m + 2))
+    near = np.arange(*np.searchsorted(receivers.cell[:-1], rows.astype(int) * receivers.columns))
+    near = near[abs(receivers.place[near] - launch.place) <= launch.max_length_m]
     places = scene.mesh.origin + np.column_stack(
         [[launch.place] * len(near), receivers.place[near]]
     )

@@ -11,8 +11,10 @@ import numpy as np
 
 from mmwgis._arrays import Array, Floats, Ints
 from mmwgis._jit import inline, kernel
-from mmwgis.radio.gain import Antennas, best_view, gain, pick, view
-from mmwgis.tracing.paths import Paths, row
+from mmwgis._lanes import LANES, Lanes, part, where
+from mmwgis._threads import thread_map
+from mmwgis.radio.gain import Antennas, Direction, best_view, gain, pick, view
+from mmwgis.tracing.paths import row
 
 BEAM = np.dtype(
     [
@@ -30,51 +32,95 @@ BEAM = np.dtype(
 """One end of a link."""
 
 _MOST_SWEEPS = 10
+_PATHS_AT_ONCE = 50_000
 
 
-class _Ways(NamedTuple):
-    terminals: Ints
+class Ways(NamedTuple):
+    """Paths from stations. `far` is the terminal that each reaches, or -1 if that is not in use."""
+
+    station: Ints
+    far: Ints
     departure: Floats
     arrival: Floats
     gain: Floats
 
 
+class _Beams(NamedTuple):
+    """Beams in bundles. Those of a bundle share a terminal, a sector and a face.
+
+    Attributes:
+        first_bundle: By terminal, and one more.
+        first_beam: Likewise by bundle.
+        bundles: By bundle, its first `BEAM`.
+        face: By bundle.
+        steer: By beam, its (n, 4) view.
+        other_sector: By beam.
+        mean_mw: By beam.
+        per_signal: By beam, 1 over what it receives.
+    """
+
+    first_bundle: Ints
+    first_beam: Ints
+    bundles: Array
+    face: Ints
+    steer: Floats
+    other_sector: Floats
+    mean_mw: Floats
+    per_signal: Floats
+
+
 class Air:
     """Some links' ends, and the paths between their terminals."""
 
-    def __init__(self, antennas: Antennas, beams: Array, aims: Floats) -> None:
+    def __init__(self, antennas: Antennas, beams: Array, aims: Floats, threads: int | None) -> None:
         """`aims` are the beams' (n, 4) directions."""
-        self._order = np.argsort(beams["terminal"], kind="stable")
-        self._antennas, self._beams, self._aims = antennas, beams[self._order], aims[self._order]
-        self._ways: list[_Ways] = []
+        face, steer = np.empty(len(beams), np.int64), np.empty((len(beams), 4))
+        _steer(antennas, beams, np.ascontiguousarray(aims), face, steer)
+        keys = np.array([face, beams["sector"], beams["terminal"]])
+        order = self._order = np.lexsort(keys)
+        first, beams = np.flatnonzero(np.diff(keys[:, order], prepend=-1).any(axis=0)), beams[order]
+        terminals = np.arange(beams["terminal"].max(initial=0) + 2)
+        self._beams = _Beams(
+            first_bundle=np.searchsorted(beams["terminal"][first], terminals),
+            first_beam=np.append(first, len(beams)),
+            bundles=beams[first],
+            face=face[order[first]],
+            steer=steer[order],
+            other_sector=beams["other_sector"].astype(float),
+            mean_mw=beams["mean_mw"].copy(),
+            per_signal=1 / beams["signal_mw"],
+        )
+        self._antennas, self._threads, self._ways = antennas, threads, list[Ways]()
 
-    def add(self, paths: Paths, terminal: Ints, path_gain: Floats) -> None:
-        """Add paths from stations, with the terminal that each reaches."""
-        ends = np.column_stack([paths.station, terminal]).astype(np.int64)
-        self._ways.append(_Ways(ends, paths.departure, paths.arrival, path_gain))
+    def add(self, ways: Ways) -> None:
+        """Add paths between its terminals."""
+        firsts = range(0, len(ways.gain), _PATHS_AT_ONCE)
+        self._ways += [Ways._make(one[at : at + _PATHS_AT_ONCE] for one in ways) for at in firsts]
 
     def heard_mw(self, channel: Ints) -> Floats:
         """Return each beam's interference, given each group's channel."""
-        heard_mw, found = np.zeros(len(self._beams)), np.empty(len(self._beams))
-        self._sum(channel, heard_mw, np.empty((0, 0)))
-        found[self._order] = heard_mw
+        found = np.empty(len(self._order))
+        found[self._order] = self._sum(channel, groups=0)[0]
         return found
 
     def harm(self, groups: int) -> Floats:
         """Return for each two groups the interference over the signal, were they on one channel."""
-        harm = np.zeros((groups, groups))
-        self._sum(np.zeros(groups, np.int64), np.zeros(len(self._beams)), harm)
+        harm = self._sum(np.zeros(groups, np.int64), groups)[1]
         return harm + harm.T
 
-    def _sum(self, channel: Ints, heard_mw: Floats, harm: Floats) -> None:
-        terminal = self._beams["terminal"]
-        scratch = np.empty(np.bincount(terminal).max(initial=0))
-        for ways in self._ways:
-            spans = np.stack(
-                [np.searchsorted(terminal, ways.terminals, side) for side in ("left", "right")], 2
-            )
-            beams = self._beams, self._aims, channel
-            _add_interference(self._antennas, beams, ways, spans, scratch, heard_mw, harm)
+    def _sum(self, channel: Ints, groups: int) -> tuple[Floats, Floats]:
+        count = len(self._order)
+
+        def over(ways: Ways) -> tuple[Floats, Floats]:
+            sums = np.zeros(count), np.zeros((groups, groups))
+            _add_interference(self._antennas, self._beams, channel, ways, np.empty(count), sums)
+            return sums
+
+        heard_mw, harm = np.zeros(count), np.zeros((groups, groups))
+        for more_mw, more_harm in thread_map(over, self._ways, self._threads):
+            heard_mw += more_mw
+            harm += more_harm
+        return heard_mw, harm
 
 
 def choose_channels(harm: Floats, apart: Ints, channel: Ints, count: int) -> Ints:
@@ -96,50 +142,80 @@ def choose_channels(harm: Floats, apart: Ints, channel: Ints, count: int) -> Int
 
 
 @kernel
+def _steer(antennas: Antennas, beams: Array, aims: Floats, face: Ints, steer: Floats) -> None:
+    for beam in range(len(beams)):
+        face[beam], look = best_view(pick(antennas, beams[beam].antenna), row(aims, beam))
+        for column in range(4):
+            steer[beam, column] = look[column]
+
+
+@kernel
 def _add_interference(
     antennas: Antennas,
-    ends: tuple[Array, Floats, Ints],
-    ways: _Ways,
-    spans: Ints,
-    far_gain: Floats,
-    heard_mw: Floats,
-    harm: Floats,
+    beams: _Beams,
+    channel: Ints,
+    ways: Ways,
+    gains: Floats,
+    sums: tuple[Floats, Floats],
 ) -> None:
-    """`spans` are, by path and end, the rows of its terminal's beams."""
-    beams, aims, channel = ends
-    for path in range(len(spans)):
-        first = spans[path, 0, 0]
-        end = spans[path, 0, 1]
-        first_far = spans[path, 1, 0]
-        end_far = spans[path, 1, 1]
-        if (
-            first == end
-            or first_far == end_far
-            or beams[first].polarity == beams[first_far].polarity
-        ):
+    """Add to what each beam hears and, if it has room for them, to the groups' harm."""
+    first, bundles = beams.first_bundle, beams.bundles
+    for path in range(len(ways.gain)):
+        near, far = ways.station[path], ways.far[path]
+        if far < 0 or max(near, far) + 1 >= len(first):
             continue
-        for other in range(first_far, end_far):
-            far_gain[other - first_far] = _gain(antennas, beams, aims, other, ways.arrival, path)
-        for one in range(first, end):
-            near_gain = ways.gain[path] * _gain(antennas, beams, aims, one, ways.departure, path)
-            for other in range(first_far, end_far):
-                a, b = beams[one], beams[other]
-                takes_turns = (a.sector == b.sector) | (a.sector == b.other_sector)
-                takes_turns |= (a.other_sector == b.sector) | (a.other_sector == b.other_sector)
-                if not takes_turns and channel[a.group] == channel[b.group]:
-                    both = near_gain * far_gain[other - first_far]
-                    heard_mw[one] += both * b.mean_mw
-                    heard_mw[other] += both * a.mean_mw
-                    if len(harm):
-                        harm[a.group, b.group] += both * (
-                            b.mean_mw / a.signal_mw + a.mean_mw / b.signal_mw
-                        )
+        ones, others = range(first[near], first[near + 1]), range(first[far], first[far + 1])
+        if not (len(ones) and len(others)):
+            continue
+        if bundles[first[near]].polarity == bundles[first[far]].polarity:
+            continue
+        for other in others:
+            _fill_gains(antennas, beams, other, row(ways.arrival, path), gains)
+        for one in ones:
+            _fill_gains(antennas, beams, one, row(ways.departure, path), gains)
+            for other in others:
+                a, b = bundles[one], bundles[other]
+                if a.sector != b.sector and channel[a.group] == channel[b.group]:
+                    _add_between(beams, one, other, gains, ways.gain[path], sums)
 
 
 @inline
-def _gain(
-    antennas: Antennas, beams: Array, aims: Floats, beam: int, along: Floats, path: int
-) -> float:
-    antenna = pick(antennas, beams[beam].antenna)
-    face, steer = best_view(antenna, row(aims, beam))
-    return gain(antenna, steer, view(antenna, face, row(along, path)))
+def _fill_gains(
+    antennas: Antennas, beams: _Beams, bundle: int, along: Direction, gains: Floats
+) -> None:
+    antenna, end = pick(antennas, beams.bundles[bundle].antenna), beams.first_beam[bundle + 1]
+    look = view(antenna, beams.face[bundle], along)
+    for first in range(beams.first_beam[bundle], end, LANES):
+        gains[part(first, end)] = gain(antenna, beams.steer[part(first, end)], look)
+
+
+@inline
+def _add_between(
+    beams: _Beams,
+    one: int,
+    other: int,
+    gains: Floats,
+    path_gain: float,
+    sums: tuple[Floats, Floats],
+) -> None:
+    """Add what two bundles hear of each other over a path, but for links that take turns."""
+    (heard_mw, harm), a, b = sums, beams.bundles[one], beams.bundles[other]
+    end = beams.first_beam[one + 1]
+    for beam in range(beams.first_beam[other], beams.first_beam[other + 1]):
+        if beams.other_sector[beam] == a.sector:
+            continue
+        sent_mw: Lanes = 0.0
+        hurt: Lanes = 0.0
+        for first in range(beams.first_beam[one], end, LANES):
+            these = part(first, end)
+            across = beams.other_sector[these]
+            takes_turns = (across == b.sector) | (across == beams.other_sector[beam])
+            both = where(takes_turns, 0.0, gains[these] * (path_gain * gains[beam]))
+            heard_mw[these] += both * beams.mean_mw[beam]
+            sent_mw += both * beams.mean_mw[these]
+            hurt += both * beams.per_signal[these]
+        heard_mw[beam] += sum(sent_mw)
+        if len(harm):
+            harm[a.group, b.group] += (
+                sum(hurt) * beams.mean_mw[beam] + sum(sent_mw) * beams.per_signal[beam]
+            )

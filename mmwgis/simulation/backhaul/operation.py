@@ -4,7 +4,7 @@ Routing knows each link's rate without interference. Once the links are chosen t
 too, so the weakened ones are slowed or ruled out, and all is routed again until every link holds.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,12 +20,13 @@ from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.errors import SettingError
 from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import Levels, link_rates_mbps
-from mmwgis.simulation.backhaul.interference import BEAM, Air, choose_channels
-from mmwgis.simulation.backhaul.plant import Plant, Supplier, has_feeds, has_limits, trunk_budget
+from mmwgis.simulation.backhaul.interference import BEAM, Air, Ways, choose_channels
+from mmwgis.simulation.backhaul.links import trunk_budget
+from mmwgis.simulation.backhaul.plant import Plant, Supplier, has_feeds, has_limits
 from mmwgis.simulation.backhaul.routing import UNEQUAL, Flow, route
 from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.tracing.paths import Paths, direct_paths
-from mmwgis.tracing.tracer import KeptTraces, Trace
+from mmwgis.tracing.tracer import Trace
 
 _MOST_REROUTINGS = 12
 
@@ -67,9 +68,9 @@ class Operation:
         """Return the rate of each feed at its worse SINR, in dry air or in the planned rain."""
         if self.plant.trunk is None:
             return np.full(len(self.edges), np.inf)
-        radio, supplier = self.plant.trunk, self.supplier
-        sinr = self.edge_levels.sinr(supplier.rain(self.edge_paths) if wet else 1.0).min(axis=1)
-        rate_mbps = supplier.wet_mbps(radio, sinr) if wet else link_rates_mbps(radio.rate, sinr)
+        radio, rules = self.plant.trunk, self.supplier.trunk_rules
+        sinr = self.edge_levels.sinr(rules.rain(radio, self.edge_paths) if wet else 1.0).min(axis=1)
+        rate_mbps = rules.wet_mbps(radio, sinr) if wet else link_rates_mbps(radio.rate, sinr)
         return np.where(self.edges["hop"], rate_mbps, np.inf)
 
     @cached_property
@@ -251,13 +252,15 @@ class _Listener:
     def __init__(self, supplier: Supplier, plant: Plant) -> None:
         self._supplier, self._plant, self._prepared = supplier, plant, supplier.prepared
         self._antennas, customers = supplier.antennas(plant.stations), supplier.customers
-        self._served = customers.trace(customers.network(plant.stations))
+        served = customers.trace(customers.network(plant.stations), margin=1)
+        self._offered = np.unique(plant.receiver)
+        self._offer_paths = _offer_paths(plant, served)
 
     def operation(self, flow: Flow, listening: bool) -> Operation:
         plant, graph = self._plant, self._plant.graph
         taken, edges = flow.taken[flow.taken >= 0], graph.edges[flow.feed[flow.feed >= 0]]
         offers, spots, access = graph.offers[taken], plant.receiver[taken], plant.access
-        paths = self._link_paths(offers, spots)
+        paths = self._offer_paths.rows(taken)
         signal_mw = offers["snr"] * access.noise_mw
         uplink_mw = signal_mw * access.uplink_power_mw / access.power_mw[offers["station"]]
         noise_mw = np.array([access.station_noise_mw, access.noise_mw])
@@ -278,13 +281,6 @@ class _Listener:
             self._listen(found, spots)
         return found
 
-    def _link_paths(self, offers: Array, spots: Ints) -> Paths:
-        """Return the path of each offer: that of its station to its spot which has its SNR."""
-        radio, paths = self._plant.access, self._served.paths_to(spots, points=True)
-        paths = paths.only(paths.station == offers["station"][paths.receiver])
-        off = np.abs(link_snr(radio, build_channel(radio, paths)) - offers["snr"][paths.receiver])
-        return paths.rows(np.lexsort((off, paths.receiver))[paths.start[:-1]])
-
     def _listen(self, found: Operation, spots: Ints) -> None:
         """Fill in an operation's channels and interference."""
         plant, supplier = self._plant, self._supplier
@@ -296,11 +292,18 @@ class _Listener:
         beams["group"], is_access = group[beams["sector"]], np.arange(len(beams)) < 2 * len(spots)
         bands = [np.ones(len(beams), bool)] if supplier.shares_sectors else [is_access, ~is_access]
         radios = plant.access, plant.trunk or plant.access
-        airs = [Air(radios[n].antennas, beams[band], aims[band]) for n, band in enumerate(bands)]
-        paths = self._to_customers.paths_to(spots, points=plant.access.needs_points)
-        airs[0].add(paths, len(plant.stations) + paths.receiver, plant.access.losses.gain(paths))
+        threads = self._prepared.scenario.compute.threads
+        airs = [
+            Air(radio.antennas, beams[band], aims[band], threads)
+            for radio, band in zip(radios, bands, strict=False)
+        ]
+        terminal = np.full(len(self._offered), -1)
+        terminal[np.searchsorted(self._offered, spots)] = len(plant.stations) + np.arange(
+            len(spots)
+        )
+        airs[0].add(self._to_customers._replace(far=terminal[self._to_customers.far]))
         if plant.trunk is not None:
-            airs[-1].add(*self._between_stations)
+            airs[-1].add(self._between_stations)
         channel = np.zeros(groups, np.int64)
         channel[group] = found.channel
         if plant.rules.channels > 1:
@@ -315,22 +318,33 @@ class _Listener:
         found.edge_levels.interference_mw[rows] = heard_mw[~is_access].reshape(-1, 2)
 
     @cached_property
-    def _to_customers(self) -> Trace:
-        network = self._prepared.network(self._plant.stations, self._plant.access)
-        return self._supplier.to_customers.trace(network.launches)
+    def _to_customers(self) -> Ways:
+        """Every path to the spots that are on offer, which are numbered as in `_offered`."""
+        radio = self._plant.access
+        launches = self._prepared.network(self._plant.stations, radio).launches
+        traced = self._supplier.to_customers.trace(launches)
+        return _ways(radio, traced.paths_to(self._offered, points=radio.needs_points))
 
     @cached_property
-    def _between_stations(self) -> tuple[Paths, Ints, Floats]:
-        """Every direct and reflected path from a station to a later one, that one, and its gain."""
-        prepared, stations, trunk = self._prepared, self._plant.stations, self._plant.trunk
-        assert trunk is not None
-        scene = replace(prepared.mounted_scene, streets=None)
-        where = *self._antennas[:, :2].T, stations["height_m"].to_numpy(float)
-        receivers, number = scene.point_receivers(*where)
-        traces = KeptTraces(scene, receivers, prepared.scenario.compute.threads)
-        paths = traces.trace(scene.launches(*where)).paths_to(number, points=True)
-        paths = paths.only(paths.station < paths.receiver)
-        return paths, paths.receiver, trunk.losses.gain(paths)
+    def _between_stations(self) -> Ways:
+        """Every direct and reflected path from a station to a later one."""
+        assert self._plant.trunk is not None
+        paths = self._supplier.paths_between(self._plant.stations)
+        return _ways(self._plant.trunk, paths.only(paths.station < paths.receiver))
+
+
+def _offer_paths(plant: Plant, served: Trace) -> Paths:
+    """Return the path of each offer: that of its station to its spot which has its SNR."""
+    radio, offers = plant.access, plant.graph.offers
+    paths = served.paths_to(plant.receiver, points=True)
+    paths = paths.only(paths.station == offers["station"][paths.receiver])
+    off = np.abs(link_snr(radio, build_channel(radio, paths)) - offers["snr"][paths.receiver])
+    return paths.rows(np.lexsort((off, paths.receiver))[paths.start[:-1]])
+
+
+def _ways(radio: Radio, paths: Paths) -> Ways:
+    gain = radio.losses.gain(paths)
+    return Ways(paths.station, paths.receiver, paths.departure, paths.arrival, gain)
 
 
 def _beams_of(found: Operation, rows: Ints) -> tuple[Array, Floats]:

@@ -1,9 +1,8 @@
 """What some stations could build: sectors, taps on fibre, and every link with its budget."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,32 +11,25 @@ from geopandas import GeoDataFrame
 from pandas import DataFrame
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
-from mmwgis._report import muted, progress
-from mmwgis._threads import thread_map
-from mmwgis.allocation.channel import beam_gains, build_channel
+from mmwgis._report import muted
 from mmwgis.errors import SettingError
 from mmwgis.radio.equipment import Radio, reach_m, station_mounts
-from mmwgis.radio.link import LIGHT_SPEED_M_S, from_db, link_rates_mbps
+from mmwgis.radio.link import LIGHT_SPEED_M_S
 from mmwgis.scenario.load import changed
 from mmwgis.scenario.settings import Scenario
+from mmwgis.simulation.backhaul.links import ONE_MAST_M, SightLines, TrunkRules, find_offers
 from mmwgis.simulation.backhaul.routing import EDGE, OFFER, Flow, Graph, Rules, empty_flow, route
-from mmwgis.simulation.criterion import PASSES, Criterion, build_criterion
+from mmwgis.simulation.criterion import build_criterion
 from mmwgis.simulation.homes import survey_of
 from mmwgis.simulation.homes_layer import USUAL_CLEARANCE
 from mmwgis.simulation.prepared import PreparedSite, user_receivers
 from mmwgis.simulation.targets import Targets
-from mmwgis.tracing.fresnel import sight
-from mmwgis.tracing.paths import Paths, direct_paths
+from mmwgis.tracing.paths import Paths
 from mmwgis.tracing.tracer import KeptTraces
 
 IDEAL = "ideal"
 TAKE_UP, BUSY_HOUR_MBPS = 0.3, 10.0
 """Where `traffic` leaves them unset."""
-ONE_MAST_M = 2.0
-"""Stations this near are joined by a cable."""
-
-_STATIONS_AT_ONCE = 128
-_PAIRS_AT_ONCE = 50_000
 
 
 def has_feeds(scenario: Scenario) -> bool:
@@ -152,6 +144,7 @@ class Supplier:
         survey = prepared.part(survey_of)
         self.customers = survey.targets if survey else _users(prepared)
         self.shares_sectors = scenario.backhaul.radio == scenario.preset
+        self._expected: tuple[KeptTraces, pd.Series] | None = None
         with muted():  # Idle settings of the street are no concern of these links.
             own = trunk_scenario(scenario)
             self.trunk = None if own is None else PreparedSite(own, prepared.inputs)
@@ -163,15 +156,34 @@ class Supplier:
         scene = prepared.mounted_scene if self.customers.are_homes else prepared.users_scene
         return KeptTraces(scene, self.customers.receivers, prepared.scenario.compute.threads)
 
-    @property
-    def clearance(self) -> float:
-        """What a link between stations needs of the Fresnel zone."""
-        return max(self.trunk.scenario.homes.min_clearance, USUAL_CLEARANCE) if self.trunk else 0.0
+    def expect(self, stations: GeoDataFrame) -> None:
+        """Prepare for plants of any of these stations, so that each is traced to the rest once."""
+        scene = replace(self.prepared.mounted_scene, streets=None)
+        places = _places(stations).unique()
+        receivers, number = scene.point_receivers(*places.to_frame().to_numpy().T)
+        traces = KeptTraces(scene, receivers, self.prepared.scenario.compute.threads)
+        self._expected = traces, pd.Series(number, places)
 
-    @property
-    def wavelength_m(self) -> float:
-        """Of the links between stations."""
-        return LIGHT_SPEED_M_S / ((self.trunk or self.prepared).scenario.radio.frequency_ghz * 1e9)
+    def paths_between(self, stations: GeoDataFrame) -> Paths:
+        """Return every direct and reflected path from each of these stations to each."""
+        places = _places(stations)
+        if self._expected is None or not places.isin(self._expected[1].index).all():
+            self.expect(stations)
+        assert self._expected is not None
+        traces, number = self._expected
+        launches = self.prepared.mounted_scene.launches(*places.to_frame().to_numpy().T)
+        return traces.trace(launches).paths_to(number.reindex(places).to_numpy(), points=True)
+
+    @cached_property
+    def trunk_rules(self) -> TrunkRules:
+        """What a link between stations must have."""
+        scenario, trunk = self.prepared.scenario, self.trunk
+        own, clearance, criterion = (trunk or self.prepared).scenario, 0.0, None
+        if trunk is not None:
+            clearance = max(own.homes.min_clearance, USUAL_CLEARANCE)
+            criterion = build_criterion(changed(own, _ANY_RATE), trunk.rate, trunk.losses)
+        wavelength_m = LIGHT_SPEED_M_S / (own.radio.frequency_ghz * 1e9)
+        return TrunkRules(clearance, wavelength_m, scenario.backhaul.min_rate_mbps, criterion)
 
     def antennas(self, stations: GeoDataFrame) -> Floats:
         """Return (n, 3) x, y and elevation."""
@@ -182,7 +194,8 @@ class Supplier:
     def plant(self, stations: GeoDataFrame, *, offers: bool = True) -> Plant:
         """Return that of a table of stations, with or without its links to customers."""
         scenario, settings = self.prepared.scenario, self.prepared.scenario.backhaul
-        access, trunk = self.customers.network(stations).radio, None
+        network = self.customers.network(stations)
+        access, trunk = network.radio, None
         sectors = _sectors(self.prepared, stations, access).assign(access=True, trunk=False)
         first_access = first_trunk = np.searchsorted(sectors["station"], range(len(stations)))
         if self.trunk is not None:
@@ -199,7 +212,10 @@ class Supplier:
         sectors.loc[len(sectors)] = 0, 0, np.nan, np.nan, False, False
         tap, tap_mbps, fibre_m = self._taps(stations)
         edges = self._edges(stations, trunk, first_trunk, len(sectors) - 1)
-        found, receiver = self._offers(stations[: len(stations) * offers], first_access)
+        found, receiver = np.empty(0, OFFER), np.empty(0, int)
+        if offers:
+            found, receiver = find_offers(self.customers, network, scenario.compute)
+            found["sector"] += first_access[found["station"]].astype(np.int32)
         weight, (take_up, mbps) = self.customers.weight, demand_of(scenario)
         rows, limited = np.arange(len(stations) + 1), has_limits(scenario)
         graph = Graph(
@@ -252,107 +268,14 @@ class Supplier:
         return tap, tap_mbps, fibre_m
 
     def _edges(self, stations: GeoDataFrame, radio: Radio | None, first: Ints, none: int) -> Array:
-        """Return every link between two stations that is in sight and holds in rain."""
-        scenario, antennas = self.prepared.scenario, self.antennas(stations)
+        scenario = self.prepared.scenario
+        if not has_feeds(scenario) or len(stations) < 2:
+            return np.empty(0, EDGE)
         longest_m = scenario.backhaul.max_length_m if scenario.backhaul.radio else ONE_MAST_M
         if radio is not None:
             longest_m = min(longest_m, reach_m(radio, between_stations=True).max())
-        points = stations.geometry.to_numpy()[: len(stations) * has_feeds(scenario)]
-        pairs = shapely.STRtree(points).query(points, "dwithin", longest_m).T
-        pairs = pairs[pairs[:, 0] < pairs[:, 1]]
-
-        def of_some(some: Ints) -> Array:
-            paths = direct_paths(some[:, 0], antennas[some], np.full(len(some), np.inf))
-            edges = np.zeros(len(some), EDGE)
-            is_cable = paths.length_m * paths.departure[:, 3] < ONE_MAST_M
-            edges["parent"], edges["child"], edges["hop"] = *some.T, ~is_cable
-            edges["length_m"] = paths.length_m
-            edges["heading"] = paths.departure[:, 1::-1] @ np.array([1j, 1])
-            edges["near"] = edges["far"] = none
-            edges["rate_mbps"] = edges["wet_mbps"] = np.inf
-            if radio is not None:
-                rows = np.flatnonzero(~is_cable)
-                budget = trunk_budget(radio, paths.rows(rows), some[rows])
-                edges["near"][rows], edges["far"][rows] = (first[some[rows]] + budget.face).T
-                snr = (budget.signal_mw / radio.station_noise_mw).min(axis=1)
-                edges["rate_mbps"][rows] = link_rates_mbps(radio.rate, snr)
-                wet = snr / self.rain(paths.rows(rows))
-                edges["wet_mbps"][rows] = self.wet_mbps(radio, wet)
-            rows = np.flatnonzero(
-                ~is_cable & (edges["wet_mbps"] > 0) & (paths.length_m <= longest_m)
-            )
-            seen = sight(obstacles, antennas[some[rows]], self.wavelength_m, self.clearance)
-            return edges[
-                np.union1d(np.flatnonzero(is_cable), rows[seen.clearance >= self.clearance])
-            ]
-
-        edges = np.empty(0, EDGE)
-        if len(pairs):
-            obstacles = self.prepared.obstacles
-            with progress("Finding the links between stations"):
-                batches = np.array_split(pairs, len(pairs) // _PAIRS_AT_ONCE + 1)
-                edges = np.concatenate(list(thread_map(of_some, batches, scenario.compute.threads)))
-        back = edges.copy()
-        for one, other in ("parent", "child"), ("near", "far"):
-            back[one], back[other] = edges[other], edges[one]
-        back["heading"] *= -1
-        edges = np.concatenate([edges, back]).astype(EDGE)
-        return edges[np.lexsort((edges["child"], edges["parent"]))]
-
-    def wet_mbps(self, radio: Radio, sinr: Floats) -> Floats:
-        """Return the rates of links between stations at their SINR in rain; 0 if too slow."""
-        mbps = link_rates_mbps(radio.rate, sinr)
-        return mbps * (mbps >= self.prepared.scenario.backhaul.min_rate_mbps)
-
-    def rain(self, paths: Paths) -> Floats:
-        """Return, as ratios, the margins for rain of links between stations."""
-        assert self.trunk is not None
-        if self._of_trunk.availability is None:
-            return np.ones(len(paths))
-        return from_db(self._of_trunk.rain_db(self.trunk.losses, paths))
-
-    @cached_property
-    def _of_trunk(self) -> Criterion:
-        assert self.trunk is not None
-        asked = changed(self.trunk.scenario, _ANY_RATE)
-        return build_criterion(asked, self.trunk.rate, self.trunk.losses)
-
-    def _offers(self, stations: GeoDataFrame, first: Ints) -> tuple[Array, Ints]:
-        """Return each station's best link to each customer that it passes alone, and the spot."""
-        batches = range(0, len(stations), _STATIONS_AT_ONCE)
-        found: list[tuple[Array, Ints]] = [(np.empty(0, OFFER), np.empty(0, np.int64))]
-        with progress("Finding the links to customers", len(batches)) as advance:
-            for start in batches:
-                some = stations[start : start + _STATIONS_AT_ONCE].reset_index(drop=True)
-                found += self._offers_of_some(some, start)
-                advance()
-        offers, receiver = map(np.concatenate, zip(*found, strict=True))
-        offers["sector"] += first[offers["station"]].astype(np.int32)
-        order = np.lexsort((receiver, -offers["snr"], offers["customer"], offers["station"]))
-        offers, receiver = offers[order].astype(OFFER), receiver[order]
-        is_best = (
-            np.diff(offers["customer"], prepend=-1) | np.diff(offers["station"], prepend=-1) != 0
-        )
-        return offers[is_best], receiver[is_best]
-
-    def _offers_of_some(self, stations: GeoDataFrame, start: int) -> list[tuple[Array, Ints]]:
-        targets = self.customers
-        traced = targets.trace(network := targets.network(stations))
-
-        def in_band(band: range) -> tuple[Array, Ints]:
-            paths = traced.paths(band, points=targets.are_homes or network.radio.needs_points)
-            receiver = traced.receivers_in(band).start + paths.receiver
-            pair = pd.factorize(targets.owner[receiver] * len(stations) + paths.station)[0]
-            best = targets.criterion.best_links(network.radio, paths, pair)
-            links, snr = best.link[best.verdict == PASSES], best.snr[best.verdict == PASSES]
-            offers = np.zeros(len(links), OFFER)
-            offers["customer"] = targets.owner[receiver[links]]
-            offers["station"], offers["snr"] = start + paths.station[links], snr
-            offers["sector"] = build_channel(network.radio, paths.rows(links)).sector
-            offers["rate_mbps"] = link_rates_mbps(network.radio.rate, snr)
-            return offers, receiver[links]
-
-        return list(thread_map(in_band, traced.bands(), self.prepared.scenario.compute.threads))
+        where = self.antennas(stations), longest_m, self.prepared.obstacles
+        return SightLines(*where, self.trunk_rules, radio, first, none).edges(scenario.compute)
 
 
 _ANY_RATE = {
@@ -361,22 +284,9 @@ _ANY_RATE = {
 }  # fmt: skip
 
 
-class TrunkBudget(NamedTuple):
-    """Of links between stations, by link and end: the face, its gain, and what it receives."""
-
-    face: Ints
-    gain: Floats
-    signal_mw: Floats
-
-
-def trunk_budget(radio: Radio, paths: Paths, ends: Ints) -> TrunkBudget:
-    """Return that of direct paths between (n, 2) stations."""
-    aims = paths.departure, paths.arrival
-    face, gain = np.transpose(
-        [beam_gains(radio.antennas, ends[:, end], aims[end]) for end in (0, 1)], (1, 2, 0)
-    )
-    path_gain = gain.prod(axis=1) * radio.losses.gain(paths)
-    return TrunkBudget(face.astype(int), gain, path_gain[:, None] * radio.power_mw[ends[:, ::-1]])
+def _places(stations: GeoDataFrame) -> pd.MultiIndex:
+    where = stations.geometry.x, stations.geometry.y, stations["height_m"].astype(float)
+    return pd.MultiIndex.from_arrays(where, names=["x", "y", "height_m"])
 
 
 def _sectors(prepared: PreparedSite, stations: GeoDataFrame, radio: Radio) -> DataFrame:

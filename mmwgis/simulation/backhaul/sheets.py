@@ -13,8 +13,9 @@ from mmwgis.geometry.site import Site
 from mmwgis.radio.link import Levels, to_db
 from mmwgis.radio.rates import mode_names
 from mmwgis.simulation.backhaul.costs import Prices
+from mmwgis.simulation.backhaul.links import trunk_budget
 from mmwgis.simulation.backhaul.operation import Operation, operation_of
-from mmwgis.simulation.backhaul.plant import demand_of, is_a_network, trunk_budget
+from mmwgis.simulation.backhaul.plant import demand_of, is_a_network
 from mmwgis.simulation.criterion import least_snr
 from mmwgis.simulation.homes import Service, survey_of
 from mmwgis.simulation.prepared import PreparedSite
@@ -204,7 +205,7 @@ def find_backhaul(prepared: PreparedSite, stations: GeoDataFrame) -> GeoDataFram
     carried_mbps = found.carried_mbps[ends[:, 1]] * ~is_spare
     angles = angle_columns(prepared.site, paths)
     names = [plant.stations["id"].array.take(own) for own in ends.T]
-    clearance = sight(prepared.obstacles, points, supplier.wavelength_m).clearance
+    clearance = sight(prepared.obstacles, points, supplier.trunk_rules.wavelength_m).clearance
     columns: dict[str, Any] = {
         "id": [f"{one} to {other}" for one, other in zip(*names, strict=True)],
         "from": names[0],
