@@ -1,6 +1,6 @@
 """Which cells or homes stations cover, by the very sums that a run shows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -28,14 +28,22 @@ from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.targets import Targets
 from mmwgis.tracing.paths import LOS, Paths, row
 from mmwgis.tracing.receivers import Receivers, reaching
-from mmwgis.tracing.tracer import trace, trace_station
+from mmwgis.tracing.tracer import Trace, trace, trace_station
 
 _CLEARLY = 1 + 1e-9
 _BATCH = 16
 _CELLS_TO_AIM_BY = 1000
 
-Band = tuple[int, Paths]
-"""The number of a band's first receiver, and its paths."""
+Band = tuple[Ints, Paths]
+"""The numbers of some receivers, and their paths."""
+
+
+class _Sorted(NamedTuple):
+    """Receivers that are covered, that have a direct path, and for which that is too weak."""
+
+    good: Ints
+    direct: Ints
+    weak: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,75 +62,82 @@ class Coverage:
 
     def reach(self, station: int, receivers: Receivers) -> tuple[Ints, Ints]:
         """Return the receivers, or their homes, that a station covers, and those that it sees."""
-        return self._reach(self.network.radio, station, receivers, self._bands(station, receivers))
+        radio, echoes = self.network.radio, not self.criterion.direct_only
+        found = self._sorted(radio, station, self._bands(station, receivers, echoes=echoes))
+        good = found.good if echoes else self._lifted(radio, station, receivers, found)
+        return self._targets(good), self._targets(found.direct)
 
     def aimed_reach(
         self, station: int, receivers: Receivers, weight: Floats, angles: Angles
     ) -> tuple[Ints, Floats]:
         """Return what a station covers at the angles that are best for it alone, and those."""
-        radio, bands = self.network.radio, list(self._bands(station, receivers))
+        # Some cell at a sector's edge is nearly always weak, so cells have their echoes at once.
+        radio, echoes = self.network.radio, self.home is None or not self.criterion.direct_only
+        bands = list(self._bands(station, receivers, echoes=echoes))
         if not bands:
             return np.empty(0, np.int32), angles.degrees[station]
         facing = aiming.facing_every_link(radio, angles.turning)
         reached = [np.flatnonzero(np.diff(paths.start)) for _, paths in bands]
         step = 1 + sum(map(len, reached)) // _CELLS_TO_AIM_BY if self.home is None else 1
         parts = []
-        for (first, paths), own in zip(bands, reached, strict=True):
+        for (numbers, paths), own in zip(bands, reached, strict=True):
             some = own[::step]
-            owner = first + some if self.home is None else self.home[first + some]
+            owner = numbers[some] if self.home is None else self.home[numbers[some]]
             parts.append(
                 aiming.useful_links(facing, self.criterion, paths.of_receivers(some), owner)
             )
         (links,) = aiming.links_by_station(parts, range(station, station + 1))
         degrees = aiming.best_angles(radio, station, links, angles, weight[links.target])
         antennas = aiming.turned(radio.antennas, station, degrees[None], angles.convergence_deg)
-        return self._reach(replace(radio, antennas=antennas), station, receivers, bands)[0], degrees
+        found = self._sorted(radio := replace(radio, antennas=antennas), station, bands)
+        good = found.good if echoes else self._lifted(radio, station, receivers, found)
+        return self._targets(good), degrees
 
     @property
-    def _direct_first(self) -> bool:
-        """Whether reflections are traced only if a direct link needs what they add to it."""
-        return self.home is not None and self.criterion.direct_only and not self.criterion.is_fixed
+    def _points(self) -> bool:
+        return self.network.radio.needs_points or self.criterion.min_clearance > 0
 
-    def _bands(self, station: int, receivers: Receivers, *, whole: bool = False) -> Iterator[Band]:
+    def _trace(self, station: int, receivers: Receivers, *, echoes: bool) -> Trace:
         scene, launch = self.network.scene, self.network.launches[station]
         if self.criterion.direct_only:  # Corner paths reach only those who have no direct one.
             scene = replace(scene, streets=None)
-        if self._direct_first and not whole:
-            launch = launch._replace(max_bounces=0)
-        traced = trace(scene, [launch], receivers)
-        points = self.network.radio.needs_points or self.criterion.min_clearance > 0
+        return trace(scene, [launch if echoes else launch._replace(max_bounces=0)], receivers)
+
+    def _bands(self, station: int, receivers: Receivers, *, echoes: bool) -> Iterator[Band]:
+        traced = self._trace(station, receivers, echoes=echoes)
         rows = np.flatnonzero(traced.row_paths)
         for whole_band in traced.bands() if len(rows) else []:
             band = range(max(whole_band.start, rows[0]), min(whole_band.stop, rows[-1] + 1))
             if band:
-                yield traced.receivers_in(band).start, traced.paths(band, points=points)
+                own = traced.receivers_in(band)
+                yield np.arange(own.start, own.stop), traced.paths(band, points=self._points)
 
-    def _reach(
-        self, radio: Radio, station: int, receivers: Receivers, bands: Iterable[Band]
-    ) -> tuple[Ints, Ints]:
-        covered, seen, weak = self._sorted(radio, station, bands)
-        if self._direct_first and not np.isin(weak, covered).all():
-            covered = self._sorted(radio, station, self._bands(station, receivers, whole=True))[0]
-        return covered, seen
+    def _lifted(self, radio: Radio, station: int, receivers: Receivers, found: _Sorted) -> Ints:
+        """Return the good receivers, and those weak ones to whose beams reflections add enough."""
+        good, _, weak = found
+        if self.home is not None:
+            weak = weak[~np.isin(self.home[weak], self.home[good])]
+        if not (len(weak) and self.network.launches[station].max_bounces):
+            return good
+        paths = self._trace(station, receivers, echoes=True).paths_to(weak, points=self._points)
+        return np.sort(np.append(good, self._sorted(radio, station, [(weak, paths)]).good))
 
-    def _sorted(self, radio: Radio, station: int, bands: Iterable[Band]) -> list[Ints]:
-        """Return the targets that are covered, those seen, and those with a weak direct link."""
+    def _sorted(self, radio: Radio, station: int, bands: Iterable[Band]) -> _Sorted:
         found: list[list[Ints]] = [[np.empty(0, np.int64)] for _ in range(3)]
-        for first, paths in bands:
+        for numbers, paths in bands:
             good, direct = self._covered_and_seen(radio, station, paths)
             weak = direct & ~good
             if self.home is not None and self.criterion.min_clearance:
                 links = np.flatnonzero((paths.kind == LOS) & good[paths.receiver])
                 receiver = paths.receiver[links]
-                order = np.argsort(home := self.home[first + receiver], kind="stable")
+                order = np.argsort(home := self.home[numbers[receiver]], kind="stable")
                 good[receiver[order]] = self.criterion.are_clear(paths, links[order], home[order])
             for parts, rows in zip(found, (good, direct, weak), strict=True):
-                parts.append(first + np.flatnonzero(rows))
-        return list(map(self._targets, found))
+                parts.append(numbers[rows])
+        return _Sorted(*(np.concatenate(parts, dtype=np.int32) for parts in found))
 
-    def _targets(self, receivers: Sequence[Ints]) -> Ints:
-        joined = np.concatenate(receivers, dtype=np.int32)
-        return joined if self.home is None else np.unique(self.home[joined]).astype(np.int32)
+    def _targets(self, receivers: Ints) -> Ints:
+        return receivers if self.home is None else np.unique(self.home[receivers]).astype(np.int32)
 
     def _covered_and_seen(self, radio: Radio, station: int, paths: Paths) -> tuple[Bools, Bools]:
         """Sum equation 5 only for the receivers that no path settles by itself."""

@@ -24,6 +24,8 @@ _IDEAL_GAIN_S, _GAIN_S = 0.7e-9, 4e-9
 _BEARING_SHARE = 0.04
 _REFINING_S = 1e-6
 """For each path to a user, and each user of a station."""
+_DROP_S = 0.5e-6
+"""For each path to a user of each drop that a plan tries."""
 _USER_PATH_BYTES = 300
 _TRIED_STATIONS, _TRIED_CELLS = 8, 2000
 _MANY_PATHS = 3
@@ -94,7 +96,7 @@ def _objection(
         f"A station has {beams:,.0f} users: lower --ue-density, or run --mac su": load_s
         * (cell_paths + users * paths_each * shared),
         "Use --allocator greedy, or fewer users": users * paths_each * shared * refining_s,
-        "Lower plan.moves, plan.drops or --ue-density": (_PATH_S + load_s)
+        "Lower plan.moves, plan.drops or --ue-density": (_DROP_S + load_s)
         * (drops * users * paths_each),
         **search_s,
     }

@@ -6,8 +6,11 @@ import pytest
 
 import mmwgis
 from mmwgis import _report, _workers
+from mmwgis.planning import coverage, routes
+from mmwgis.simulation.backhaul import links
 from tests.support.cluster import local_cluster
 from tests.support.district import assert_same_result, district
+from tests.support.networks import assert_same_plan, suburb
 from tests.support.planning import plan
 
 TILED = {"compute.tile_cells": 24}
@@ -31,6 +34,22 @@ class AfterTiles(_report.Listener):
                 self.action()
 
         yield advance
+
+
+@pytest.mark.filterwarnings("ignore::mmwgis.MmwgisWarning")
+def test_a_networks_candidates_and_sight_lines_go_to_the_cluster(cluster, monkeypatch):
+    monkeypatch.setattr(routes, "_REBUILDS", (5, 5))
+    local, sent = mmwgis.plan(**suburb(count=3)), set()
+
+    def noting(work, *arguments, **options):
+        sent.update([work.__name__] if options["scheduler"] else [])
+        return _workers.map_jobs(work, *arguments, **options)
+
+    monkeypatch.setattr(links, "_STATIONS_AT_ONCE", 30)
+    for module in links, coverage:
+        monkeypatch.setattr(module, "map_jobs", noting)
+    assert_same_plan(local, mmwgis.plan(**suburb(count=3, scheduler=cluster[0])))
+    assert sent == {"covered_by", "to_later_ones", "_offers_of_some"}
 
 
 def test_a_cluster_gives_the_local_results_even_as_its_workers_die(cluster, monkeypatch, tmp_path):

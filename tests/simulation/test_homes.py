@@ -7,6 +7,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 import mmwgis
+from mmwgis.deploy import mounts
 from mmwgis.deploy.mounts import roof_spots, wall_spots
 from mmwgis.simulation.homes import HomeSurvey
 from tests.support import small_town
@@ -90,6 +91,15 @@ def test_spots_are_in_the_open_and_party_walls_have_them_only_above_the_neighbou
     party = (wall["building"] == 1) & (x < 15) & (y > 5) & (y < 15)
     assert set(wall["height_m"][party]) == {7.5, 10.5}
     assert set(wall["height_m"][wall["building"] == 2]) == {0.5}
+
+
+def test_a_tower_gives_storeys_to_its_own_walls_alone(monkeypatch):
+    site = make_site([shapely.box(10, 10, 20, 20), shapely.box(25, 10, 35, 20)], [300, 6])
+    tried, free = [], mounts._free
+    monkeypatch.setattr(mounts, "_free", lambda *all_: tried.append(all_[4].size) or free(*all_))
+    spots = wall_spots(site, np.arange(2), 3, 4)
+    assert spots.groupby("building")["height_m"].nunique().tolist() == [100, 2]
+    assert tried == [len(spots)]
 
 
 def test_a_home_without_a_free_wall_is_not_passed():

@@ -111,3 +111,21 @@ def chain(settings=(), **options):
     own = {"homes.file": buildings.assign(dwellings=[10, 20, 30]), "backhaul.max_length_m": 200}
     stations = {"a": (0, 0), "b": (0, 150), "c": (150, 150)}
     return mesh(stations, buildings, own | dict(settings), **options)
+
+
+def suburb(settings=(), **options):
+    """Return the keywords of a plan on the roofs of 60 houses, in 700 m that no link spans."""
+    random = np.random.default_rng(0)
+    places = random.permutation(np.mgrid[-320:340:40, -170:490:40].reshape(2, -1).T)[:60]
+    buildings = houses(**{f"h{n}": (x, y) for n, (x, y) in enumerate(places.tolist())})
+    buildings = buildings.set_geometry(buildings.buffer(3)).assign(height=random.uniform(5, 15, 60))
+    own = {"size": 700, "stations": None, "candidates": "roofs", "time_limit": 0}
+    more = {"backhaul.fibre_reach_m": 80, "site.cell_m": 10, "buildings.as_is": True}
+    return mesh({"a": (0, 0)}, buildings, more | dict(settings)) | own | options
+
+
+def assert_same_plan(result, other):
+    assert result.summary["plan"] == other.summary["plan"]
+    for name in "stations", "homes", "backhaul":
+        if (table := getattr(result, name)) is not None:
+            pd.testing.assert_frame_equal(table, getattr(other, name), rtol=1e-9)
