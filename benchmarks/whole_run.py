@@ -6,6 +6,7 @@ The parts are district, crowd, city and metropolis. The last takes seven minutes
 import shutil
 import sys
 import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import median
 
@@ -19,7 +20,7 @@ from benchmarks.tiled_city import tiled_geneva
 CITY_SIDES_M = (3000,)
 
 
-def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[Cost]:
+def measure(commands: Mapping[str, Sequence[str]], repeats: int, folder: Path) -> list[Cost]:
     """Print and return each command's median cost. They take turns, to share any busy spell.
 
     One whose label starts with the release's name is run by that release. Command n writes to the
@@ -30,7 +31,7 @@ def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[
         env = last_release(folder) if label.startswith(RELEASE) else None
         output = folder / str(number)
         shutil.rmtree(output, ignore_errors=True)
-        return command(["run", *commands[label], "-o", str(output)], env)
+        return command([*commands[label], "-o", str(output)], env)
 
     rounds = [[run(*numbered) for numbered in enumerate(commands)] for _ in range(repeats)]
     medians = []
@@ -43,9 +44,9 @@ def measure(commands: dict[str, list[str]], repeats: int, folder: Path) -> list[
     return medians
 
 
-def then_and_now(label: str, arguments: list[str]) -> dict[str, list[str]]:
-    """Return a command for the release and for this checkout."""
-    return {f"{RELEASE}: {label}": arguments, label: arguments}
+def then_and_now(label: str, arguments: list[str]) -> dict[str, Sequence[str]]:
+    """Return a run for the release and for this checkout."""
+    return dict.fromkeys((f"{RELEASE}: {label}", label), ("run", *arguments))
 
 
 def district(folder: Path) -> None:
@@ -56,9 +57,10 @@ def district(folder: Path) -> None:
     print(f"--help: {command(['--help']).seconds:.2f} s")
     commands = then_and_now("paper", ["helsinki"])
     commands |= then_and_now("nr-28ghz", ["helsinki", "--preset=nr-28ghz"])
-    commands["rasters and tables"] = ["helsinki", "--only=rasters,tables"]
-    then, paper, _, real, _ = measure(commands, 5, folder)
+    commands["rasters and tables"] = ["run", "helsinki", "--only=rasters,tables"]
+    then, paper, _, real, tables = measure(commands, 5, folder)
     print(f"  paper takes {paper.seconds / then.seconds:.2f} of its time then")
+    print(f"  rasters and tables take {tables.seconds / paper.seconds:.2f} of paper's time")
     ratios = real.seconds / paper.seconds, real.cpu_s / paper.cpu_s
     print("  nr-28ghz takes {:.2f} times paper's time, and {:.2f} times its CPU".format(*ratios))
 
@@ -66,7 +68,7 @@ def district(folder: Path) -> None:
 def crowd(folder: Path) -> None:
     """Time 10,000 and 50,000 users in Helsinki."""
     for mac in "su,tdma,sdma", "tdma", "sdma", "hybrid":
-        few, many = (["helsinki", f"--mac={mac}", f"--ue-density={n}"] for n in (4e4, 2e5))
+        few, many = (["run", "helsinki", f"--mac={mac}", f"--ue-density={n}"] for n in (4e4, 2e5))
         measure({f"{mac}, 10,000 users": few, f"{mac}, 50,000 users": many}, 3, folder)
 
 
@@ -98,7 +100,9 @@ def compare_results(then: Path, now: Path) -> None:
 
 def metropolis(folder: Path, side_m: int = 10_000) -> None:
     """Time 100 km² of Geneva's footprints, repeated."""
-    (cost,) = measure({"Geneva repeated, 100 km²": tiled_geneva(side_m, folder)}, 1, folder)
+    (cost,) = measure(
+        {"Geneva repeated, 100 km²": ["run", *tiled_geneva(side_m, folder)]}, 1, folder
+    )
     print(f"  {sizes(folder / '0', side_m, cost.seconds)}")
 
 

@@ -1,6 +1,10 @@
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 import grimp
+
+from tests.support import small_town
 
 
 def test_no_modules_import_one_another_in_a_circle():
@@ -8,3 +12,18 @@ def test_no_modules_import_one_another_in_a_circle():
     graph = grimp.build_graph("mmwgis", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     assert len(list(TopologicalSorter(imports).static_order())) == len(imports) > 200
+
+
+def test_a_run_of_tables_loads_no_library_that_only_other_work_needs(tmp_path):
+    arguments = [
+        "run",
+        *small_town.flags(tmp_path),
+        "--only=rasters,tables",
+        "-o",
+        tmp_path / "out",
+    ]
+    command = [sys.executable, "-X", "importtime", "-m", "mmwgis", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "rasterio" in loaded
+    assert not loaded & {"matplotlib", "folium", "scipy.sparse", "scipy.spatial", "distributed"}

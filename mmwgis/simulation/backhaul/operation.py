@@ -10,8 +10,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._report import progress, warn
@@ -283,6 +281,9 @@ class _Listener:
 
     def _listen(self, found: Operation, spots: Ints) -> None:
         """Fill in an operation's channels and interference."""
+        from scipy.sparse import coo_array  # Slow to import, and most runs have no network.
+        from scipy.sparse.csgraph import connected_components
+
         plant, supplier = self._plant, self._supplier
         rows = np.flatnonzero(np.isfinite(found.edge_levels.signal_mw[:, 0]))
         edges, count = found.edges[rows], len(found.channel)
