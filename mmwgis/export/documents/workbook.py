@@ -3,18 +3,15 @@
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from openpyxl import Workbook  # type: ignore[import-untyped]
-from openpyxl.cell import WriteOnlyCell  # type: ignore[import-untyped]
-from openpyxl.styles import Alignment, Font  # type: ignore[import-untyped]
+import xlsxturbo
 from openpyxl.utils import get_column_letter  # type: ignore[import-untyped]
+from xlsxturbo.types import ColumnFormat, SheetOptions
 
 from mmwgis._wording import scheme_label
 from mmwgis.allocation.schemes import SCHEMES
@@ -36,8 +33,11 @@ _WORDS = {
     "gbps": "Gbit/s", "center": "centre (latitude, longitude)",
 }  # fmt: skip
 _SHARE = re.compile(r"share|coverage$|air_time|clearance|gap$|availability$|(^|most_)load$")
-# ECMA-376 spells a character as _xHHHH_, so text that looks like that is escaped too.
-_TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_MOST_CHARACTERS = 32_767  # In a cell.
+_TEXT: ColumnFormat = {"num_format": "@"}  # Never a formula, even once it is edited.
+_HEADING: ColumnFormat = {**_TEXT, "bold": True, "wrap_text": True, "align_vertical": "top"}
+
+_Sheet = tuple[pd.DataFrame, str, SheetOptions]
 
 
 def write(outcome: Outcome, file: Path, *, force: bool) -> None:
@@ -52,36 +52,25 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     of_users = [f"{mac}_{name}" for mac in outcome.links for name in ("users", "rate_mbps")]
     idle = no_load if outcome.reports_users else of_users
     stations = facts.station_table(outcome).drop(columns=["number", *idle])
-    with writing_file(file, force=force) as staged, _workbook() as book:
-        book.properties.creator = "mmwgis"
-        _add_sheet(
-            book, "Summary", ["Figure", "Value", "Unit"], _summary_rows(outcome), [52, 24, 9]
+    figures = pd.DataFrame(_summary_rows(outcome), dtype=object)
+    sheets = [_sheet("Summary", ["Figure", "Value", "Unit"], figures, [52, 24, 9])]
+    sheets += _table_sheets("Stations", stations)
+    if outcome.reports_users:
+        sheets += _table_sheets("Links", links)
+    for name, layer in outcome.layers.items():
+        sheets += _table_sheets(heading(name)[0], layers.sheet(layer))
+    for name, table in outcome.sheets.items():
+        sheets += _table_sheets(heading(name)[0], table)
+    header, rows, _ = facts.assumptions(outcome)
+    notes = [("Note", words) for words in facts.remarks(outcome)]
+    notes += [("Warning", words) for words in facts.run_warnings(outcome)]
+    sheets.append(_sheet("Assumptions", header, pd.DataFrame([*rows, *notes]), [16, 130]))
+    with writing_file(file, force=force) as staged:
+        # All in memory, so that it is Python that meets a full disk: `constant_memory` panics.
+        xlsxturbo.dfs_to_xlsx(
+            sheets, packed := io.BytesIO(), header=False, startrow=1, freeze_panes=(1, 0)
         )
-        _add_table(book, "Stations", stations)
-        if outcome.reports_users:
-            _add_table(book, "Links", links)
-        for name, layer in outcome.layers.items():
-            _add_table(book, heading(name)[0], layers.sheet(layer))
-        for name, table in outcome.sheets.items():
-            _add_table(book, heading(name)[0], table)
-        header, rows, _ = facts.assumptions(outcome)
-        notes = [("Note", words) for words in facts.remarks(outcome)]
-        notes += [("Warning", words) for words in facts.run_warnings(outcome)]
-        _add_sheet(book, "Assumptions", header, [*rows, *notes], [16, 130])
-        book.save(packed := io.BytesIO())
         staged.write_bytes(packed.getbuffer())
-
-
-@contextmanager
-def _workbook() -> Iterator[Workbook]:
-    """Each sheet streams to a temporary file. One left open prints a traceback at exit."""
-    book = Workbook(write_only=True)
-    try:
-        yield book
-    finally:
-        for sheet in (sheet for sheet in book.worksheets if not sheet.closed):
-            with suppress(OSError, StopIteration, ValueError):
-                sheet.close()
 
 
 def heading(name: str) -> tuple[str, str]:
@@ -116,7 +105,7 @@ def _summary_rows(outcome: Outcome) -> Iterator[tuple[str, Any, str]]:
             yield words, value, "" if isinstance(value, str) else unit
 
 
-def _add_table(book: Workbook, title: str, table: pd.DataFrame) -> None:
+def _table_sheets(title: str, table: pd.DataFrame) -> Iterator[_Sheet]:
     table = rounded(pd.DataFrame(table.select_dtypes(exclude="geometry")))
     headings = []
     for name in table:
@@ -126,32 +115,46 @@ def _add_table(book: Workbook, title: str, table: pd.DataFrame) -> None:
         headings.append(f"{words} ({unit})" if unit else words)
         if unit == "%":
             table[name] = (100 * table[name]).round(3)
-    rows = table.itertuples(index=False)
     for part in range(max(math.ceil(len(table) / MOST_ROWS), 1)):
         name = f"{title} {part + 1}" if part else title
-        _add_sheet(book, name, headings, islice(rows, MOST_ROWS), [14] * len(headings))
+        rows = table.iloc[part * MOST_ROWS : (part + 1) * MOST_ROWS]
+        yield _sheet(name, headings, rows, [14] * len(headings))
 
 
-def _add_sheet(
-    book: Workbook, title: str, header: Iterable[str], rows: Iterable[Any], widths: list[int]
-) -> None:
-    sheet = book.create_sheet(title)
-    sheet.freeze_panes = "A2"
-    for column, width in enumerate(widths, 1):
-        sheet.column_dimensions[get_column_letter(column)].width = width
-    headings = [_cell(sheet, words) for words in header]
-    for cell in headings:
-        cell.font, cell.alignment = Font(bold=True), Alignment(wrap_text=True, vertical="top")
-    sheet.append(headings)
-    for row in rows:
-        sheet.append([_cell(sheet, value) for value in row])
+def _sheet(title: str, header: Sequence[str], rows: pd.DataFrame, widths: list[int]) -> _Sheet:
+    """Return a sheet as xlsxturbo takes it. Columns go by letter, since headings may repeat."""
+    letters = [get_column_letter(column + 1) for column in range(len(header))]
+    rows = rows.set_axis(letters, axis="columns").reset_index(drop=True)
+    single = {
+        f"{letter}1": (words, _HEADING) for letter, words in zip(letters, header, strict=True)
+    }
+    of_text = {}
+    for letter in rows.select_dtypes(exclude=["number", "bool"]):
+        values = rows[letter]
+        texts = [value for value in values.unique() if isinstance(value, str)]
+        if pd.api.types.infer_dtype(values) == "string":
+            of_text[letter] = _TEXT
+            texts = [text for text in texts if len(text) > _MOST_CHARACTERS or _is_like_runs(text)]
+        if texts:
+            apart = values.isin(texts)
+            single |= {f"{letter}{row + 2}": (text, _TEXT) for row, text in values[apart].items()}
+            rows[letter] = values.mask(apart)
+    options: SheetOptions = {"column_widths": dict(enumerate(widths)), "column_formats": of_text}
+    return rows, title, options | _single_cells(single)
 
 
-def _cell(sheet: Any, value: Any) -> Any:
-    if isinstance(value, str):
-        cell = WriteOnlyCell(sheet, _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
-        cell.data_type, cell.number_format = "s", "@"  # Never a formula, even once it is edited.
-        return cell
-    if pd.isna(value) or not math.isfinite(value):
-        return None
-    return value.item() if isinstance(value, np.generic) else value
+def _single_cells(texts: Mapping[str, tuple[str, ColumnFormat]]) -> SheetOptions:
+    """Return the options that write the text which no whole column can, by its cell's name."""
+    cells: dict[str, Any] = {}
+    runs: dict[str, Any] = {}
+    for cell, (whole, style) in texts.items():
+        if _is_like_runs(text := whole[:_MOST_CHARACTERS]):
+            runs[cell] = [text]
+        else:
+            cells[cell] = {"value": text, "format": style}
+    return {"cells": cells, "rich_text": runs}
+
+
+def _is_like_runs(text: str) -> bool:
+    """Tell whether the library would take text for the XML of rich text, and not escape it."""
+    return text.startswith("<r>") and text.endswith("</r>")
