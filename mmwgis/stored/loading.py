@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -196,12 +195,12 @@ def _links(
 
 def _lines(folder: ResultFolder, name: str, ids: pd.Series) -> Array:
     """Return each id's line. People delete `plan.gpkg` and its layers, and then there is none."""
-    lines: Mapping[str, Any] = {}
     with reading(file := folder / GEOPACKAGE, DataLayerError, DataSourceError):
-        if file.is_file() and name in pyogrio.list_layers(file)[:, 0]:
-            layer = pyogrio.read_dataframe(file, name, columns=[ids.name])
-            lines = dict(zip(layer[ids.name], layer.geometry, strict=True))
-    return np.array([lines.get(own) for own in ids], object)
+        if not (file.is_file() and name in pyogrio.list_layers(file)[:, 0]):
+            return np.full(len(ids), None)
+        layer = pyogrio.read_dataframe(file, name, columns=[ids.name])
+        lines = dict(zip(layer[ids.name].to_numpy(object), layer.geometry.to_numpy(), strict=True))
+    return np.array([lines.get(own) for own in ids.to_numpy(object)], object)
 
 
 def _rasters(folder: ResultFolder, scenario: Scenario, site: Site) -> dict[str, Array]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import shapely
@@ -78,6 +79,20 @@ def test_rows_past_excels_last_go_on_another_sheet_and_odd_text_survives(tmp_pat
     assert [*found["Links"]["User"], *found["Links 2"]["User"]] == list(users)
 
 
+def test_no_text_in_a_workbook_is_taken_for_a_formula_or_for_markup(tmp_path):
+    names = ["=A1", "<r>a & b</r>", "<r><t>b</t></r>", " TRUE ", "2024-01-01", "x" * 40_000]
+    outcome = made_up_outcome(("su",), users=dict.fromkeys(names, ("dropped", 1, 1)))
+    own = pd.DataFrame({"<r>&</r>": [2.5, "=B1", None], "a*": [np.inf, 1, 2], "A*": "007"})
+    write_document(replace(outcome, sheets={"own": own}), tmp_path / "a.xlsx")
+    assert sheets(tmp_path / "a.xlsx")["Links"]["User"].tolist() == [one[:32_767] for one in names]
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["Own"]
+    assert list(sheet.values) == [
+        ("<r>&</r>", "A*", "A*"), (2.5, None, "007"), ("=B1", 1, "007"), (None, 2, "007"),
+    ]  # fmt: skip
+    assert [sheet[at].number_format for at in ("A2", "A3", "C2")] == ["General", "@", "@"]
+    assert (sheet["A3"].data_type, sheet["B1"].font.b, sheet.freeze_panes) == ("s", True, "A2")
+
+
 def test_the_report_gives_the_figures_the_stations_and_the_limits_as_text(result, tmp_path):
     pages = [page.extract_text() for page in PdfReader(result.export(tmp_path / "a.pdf")).pages]
     whole = " ".join(" ".join(pages).split())
@@ -128,6 +143,21 @@ def test_google_earth_gets_the_network_at_its_heights(result, tmp_path):
         steps = np.diff(shapely.get_coordinates(line, include_z=True), axis=0)
         assert np.linalg.norm(steps, axis=1).sum() == pytest.approx(link.length_m, abs=0.05)
     assert layer("Homes").geometry.z.tolist() == pytest.approx(result.homes["height_m"], abs=0.01)
+
+
+def test_each_user_is_at_its_place_with_its_name_as_text(tmp_path):
+    users = {"]]><b>&amp;": ("served", 20, 30), "b": ("served", 90, 9), "c": ("dropped", 1, 1)}
+    outcome = made_up_outcome(("su",), users=users, rasters=False)
+    write_document(outcome, tmp_path / "a.kmz")
+    with zipfile.ZipFile(tmp_path / "a.kmz") as archive:
+        kml = archive.extract("doc.kml", tmp_path)
+    found = gpd.read_file(kml, layer="SU users").to_crs(outcome.site.crs)
+    assert found["Name"].tolist() == list(users)
+    assert found.distance(outcome.users).max() < 0.01
+    marks = ElementTree.parse(kml).findall(".//{*}Folder[{*}name='SU users']/{*}Placemark")
+    balloons = [ElementTree.fromstring(f"<p>{one.findtext('{*}description')}</p>") for one in marks]
+    assert [one.findtext("b") for one in balloons] == list(users)
+    assert [len(one.find("table")) for one in balloons] == [6, 6, 1]
 
 
 @pytest.mark.parametrize("crs", ["EPSG:32635", "+proj=tmerc +lon_0=180 +x_0=385950 +ellps=WGS84"])

@@ -4,6 +4,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,12 +71,14 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
     base_map = BaseMap(outcome, most_cells=_MOST_PIXELS)
     box, cells = _degree_grid(base_map.cells.grid, outcome.site)
     stations, label = facts.station_table(outcome), scheme_label(mac)
+    links = outcome.links[mac].assign(height_m=facts.user_heights_m(outcome))
+    links["budget"] = _budgets(links)
     folders = [
         Folder("Stations", list(_stations(outcome, stations, mac))),
         Folder("Sectors", list(_sectors(outcome))),
         *(part for item in outcome.layers.items() for part in _layer(outcome.site, *item)),
-        Folder(f"{label} links", list(_links(outcome, mac)), shown=not rasters),
-        Folder(f"{label} users", list(_users(outcome, mac)), shown=not rasters),
+        Folder(f"{label} links", list(_links(outcome, links)), shown=not rasters),
+        Folder(f"{label} users", list(_users(outcome, links)), shown=not rasters),
         Folder("Network area", list(_area(outcome.site))),
     ]
     text = render(
@@ -106,7 +109,8 @@ def write(outcome: Outcome, file: Path, *, force: bool) -> None:
 def _degree_grid(grid: Grid, site: Site) -> tuple[dict[str, float], Ints]:
     """Return a box in degrees round a grid, and for each of its pixels the cell under it, or -1."""
     outline = shapely.segmentize(shapely.box(*grid.bounds), 50 * grid.cell_m)
-    lon, lat = _degrees(site, shapely.get_coordinates(outline))
+    x, y = shapely.get_coordinates(outline).T
+    lon, lat = project_xy(x, y, site.crs, WGS84)
     lon = np.unwrap(lon, period=360)  # KML lets a box run on past 180°.
     columns, rows = (min(2 * count, _MOST_PIXELS) for count in (grid.columns, grid.rows))
     across = lon.min() + np.ptp(lon) * (np.arange(columns) + 0.5) / columns
@@ -147,20 +151,24 @@ def _png(image: Image.Image) -> bytes:
     return content.getvalue()
 
 
-def _degrees(site: Site, places: Array) -> Floats:
-    x, y = np.reshape(places, (-1, 2)).T
-    return project_xy(x, y, site.crs, WGS84)
-
-
-def _coordinates(site: Site, places: Array, heights_m: Floats | float) -> str:
-    lon, lat = _degrees(site, places)
-    triples = zip(lon, lat, np.broadcast_to(heights_m, len(lon)), strict=True)
-    return " ".join(f"{x:.8f},{y:.8f},{z:.2f}" for x, y, z in triples)
+def _coordinates(site: Site, shapes: Array, heights_m: Any = None) -> list[str]:
+    """Return each shape's text, at its height above the ground or else at its own elevations."""
+    points, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    x, y, elevation_m = points.T
+    if heights_m is None:
+        above_m = elevation_m - site.ground_m(x, y)
+    else:
+        above_m = np.broadcast_to(np.asarray(heights_m, float), len(shapes))[owner]
+    lon, lat = project_xy(x, y, site.crs, WGS84).tolist()
+    triples = list(map("{:.8f},{:.8f},{:.2f}".format, lon, lat, above_m.tolist()))
+    starts = np.searchsorted(owner, np.arange(len(shapes) + 1)).tolist()
+    return [" ".join(triples[start:end]) for start, end in pairwise(starts)]
 
 
 def _stations(outcome: Outcome, stations: pd.DataFrame, mac: str) -> Iterator[Placemark]:
     radios = outcome.stations.drop(columns=["id", "geometry"]).to_dict("records")
-    for row, radio in zip(stations.to_dict("records"), radios, strict=True):
+    places = _coordinates(outcome.site, stations.geometry.to_numpy(), stations["height_m"])
+    for row, radio, at in zip(stations.to_dict("records"), radios, places, strict=True):
         rows = {
             "Height": number(row["height_m"], 1, "m"),
             "Antenna": row["antenna"],
@@ -170,16 +178,16 @@ def _stations(outcome: Outcome, stations: pd.DataFrame, mac: str) -> Iterator[Pl
             "Area served": number(row.get("area_served_m2"), 0, "m²"),
         }
         rows = rows if outcome.reports_users else dict(list(rows.items())[:3])
-        at = _coordinates(outcome.site, row["geometry"].coords, row["height_m"])
         data = [(name, facts.file_name(own)) for name, own in radio.items() if not pd.isna(own)]
         yield Placemark(row["id"], "station", "point", at, rows, data)
 
 
 def _sectors(outcome: Outcome) -> Iterator[Placemark]:
-    heights_m = outcome.stations.set_index("id")["height_m"]
-    for row in wedges_of(outcome).itertuples():
-        outline = row.geometry.reverse().exterior.coords  # KML's rings run anticlockwise.
-        at = _coordinates(outcome.site, outline, heights_m[row.station])
+    wedges, heights_m = wedges_of(outcome), outcome.stations.set_index("id")["height_m"]
+    # KML's rings run anticlockwise.
+    outlines = shapely.get_exterior_ring(shapely.reverse(wedges.geometry.to_numpy()))
+    places = _coordinates(outcome.site, outlines, heights_m[wedges["station"]])
+    for row, at in zip(wedges.itertuples(), places, strict=True):
         rows = {"Azimuth": f"{row.azimuth_deg:.0f}°", "Tilt": f"{row.tilt_deg:g}°"}
         yield Placemark(f"{row.station}, {rows['Azimuth']}", "sector", "face", at, rows)
 
@@ -196,15 +204,16 @@ def _layer(site: Site, name: str, layer: Layer) -> Iterator[Folder]:
             if not pd.isna(value := values[row]):
                 title = f"{heading}: {label}" if labels[label] > 1 and label else label or "Note"
                 rows[title] = value if decimals is None else number(value, decimals, unit)
-        for part in shapely.get_parts(own["geometry"]):
-            outline = shapely.orient_polygons(part).exterior if shape == "face" else part
-            height_m = np.nan_to_num(own.get("height_m", 0))
-            at = _coordinates(site, shapely.get_coordinates(outline), height_m)
-            if shape == "line" and "path" in own:
-                at = _above_ground(site, shapely.get_coordinates(own["path"], include_z=True))
-            features.append(Placemark(own["id"], f"{name}-{look}", shape, at, rows))
+        parts = shapely.get_parts(own["geometry"])
+        if shape == "face":
+            parts = shapely.get_exterior_ring(shapely.orient_polygons(parts))
+        if shape == "line" and "path" in own:
+            places = _coordinates(site, np.full(len(parts), own["path"]))
+        else:
+            places = _coordinates(site, parts, np.nan_to_num(own.get("height_m", 0)))
+        features += [Placemark(own["id"], f"{name}-{look}", shape, at, rows) for at in places]
         if path is not None:
-            at = _above_ground(site, shapely.get_coordinates(path, include_z=True))
+            (at,) = _coordinates(site, np.array([path]))
             links.append(
                 Placemark(f"{own['station']} to {own['id']}", own["kind"], "line", at, rows)
             )
@@ -212,21 +221,22 @@ def _layer(site: Site, name: str, layer: Layer) -> Iterator[Folder]:
     yield Folder(links_name(name).replace("_", " ").capitalize(), links)
 
 
-def _links(outcome: Outcome, mac: str) -> Iterator[Placemark]:
+def _links(outcome: Outcome, links: pd.DataFrame) -> Iterator[Placemark]:
     station_heights_m = outcome.stations.set_index("id")["height_m"]
-    links = outcome.links[mac].assign(height_m=facts.user_heights_m(outcome))
     links = links[links.geometry.notna()]
     first_m = station_heights_m[links["station"]].to_numpy(float)
     lines = _sloping(outcome.site, links.geometry.to_numpy(), first_m, links["height_m"].to_numpy())
     corners = (links["kind"] == KINDS[CORNER]).to_numpy(bool)
     lines[corners] = draped(lines[corners], outcome.site)
-    for link, line in zip(links.itertuples(), lines, strict=True):
-        points = shapely.get_coordinates(line, include_z=True)
-        at = _above_ground(outcome.site, points)
-        rows = _budget(link)
-        if link.kind == KINDS[CORNER]:
-            rows["Length"] = number(np.linalg.norm(np.diff(points, axis=0), axis=1).sum(), 0, "m")
-        yield Placemark(f"{link.station} to {link.user}", link.kind, "line", at, rows)
+    places, columns = _coordinates(outcome.site, lines), ("station", "user", "kind", "budget")
+    for (station, user, kind, rows), line, at in zip(
+        _rows(links, *columns), lines, places, strict=True
+    ):
+        length = {}
+        if kind == KINDS[CORNER]:
+            steps_m = np.diff(shapely.get_coordinates(line, include_z=True), axis=0)
+            length["Length"] = number(np.linalg.norm(steps_m, axis=1).sum(), 0, "m")
+        yield Placemark(f"{station} to {user}", kind, "line", at, rows | length)
 
 
 def _sloping(site: Site, lines: Array, first_m: Floats, last_m: Floats) -> Array:
@@ -245,30 +255,36 @@ def _sloping(site: Site, lines: Array, first_m: Floats, last_m: Floats) -> Array
     return found
 
 
-def _above_ground(site: Site, points: Floats) -> str:
-    return _coordinates(site, points[:, :2], points[:, 2] - site.ground_m(*points[:, :2].T))
+def _users(outcome: Outcome, links: pd.DataFrame) -> Iterator[Placemark]:
+    places = _coordinates(outcome.site, outcome.users.geometry.to_numpy(), links["height_m"])
+    for (user, status, budget), at in zip(
+        _rows(links, "user", "status", "budget"), places, strict=True
+    ):
+        yield Placemark(user, status, "point", at, {"Status": styles.USER_LABELS[status], **budget})
 
 
-def _users(outcome: Outcome, mac: str) -> Iterator[Placemark]:
-    links = outcome.links[mac].itertuples()
-    points = outcome.users.geometry
-    for link, point, height_m in zip(links, points, facts.user_heights_m(outcome), strict=True):
-        at = _coordinates(outcome.site, point.coords, height_m)
-        rows = {"Status": styles.USER_LABELS[link.status]}
-        rows |= _budget(link) if link.status == "served" else {}
-        yield Placemark(link.user, link.status, "point", at, rows)
+def _budgets(links: pd.DataFrame) -> list[dict[str, str]]:
+    """Return by user the rows that its balloon shares with its link's."""
+    columns = "status", "station", "kind", "length_m", "snr_db", "rate_mbps"
+    return [
+        {
+            "Station": station,
+            "Path": styles.LINK_STYLES[kind].label,
+            "Length": number(length_m, 0, "m"),
+            "SNR": number(snr_db, 1, "dB"),
+            "Throughput": number(rate_mbps, 0, "Mbit/s"),
+        }
+        if status == "served"
+        else {}
+        for status, station, kind, length_m, snr_db, rate_mbps in _rows(links, *columns)
+    ]
 
 
-def _budget(link: Any) -> dict[str, str]:
-    return {
-        "Station": link.station,
-        "Path": styles.LINK_STYLES[link.kind].label,
-        "Length": number(link.length_m, 0, "m"),
-        "SNR": number(link.snr_db, 1, "dB"),
-        "Throughput": number(link.rate_mbps, 0, "Mbit/s"),
-    }
+def _rows(table: pd.DataFrame, *columns: str) -> Iterator[tuple[Any, ...]]:
+    """Unlike `itertuples`, this takes text out of Arrow a column at a time."""
+    return zip(*(table[name].to_numpy(object) for name in columns), strict=True)
 
 
 def _area(site: Site) -> Iterator[Placemark]:
-    for ring in shapely.get_rings(shapely.get_parts(site.area)):
-        yield Placemark("Edge", "area", "line", _coordinates(site, ring.coords, 0), {})
+    for at in _coordinates(site, shapely.get_rings(shapely.get_parts(site.area)), 0):
+        yield Placemark("Edge", "area", "line", at, {})
