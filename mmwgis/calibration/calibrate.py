@@ -1,8 +1,9 @@
 """Predict a walk test's spots, fit the model, and set it beside two simple formulas."""
 
-from collections.abc import Callable, Container
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Container
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,12 @@ from geopandas import GeoDataFrame
 from mmwgis._arrays import Bools, Floats, Ints
 from mmwgis._report import collecting_warnings, muted, note, progress, warn
 from mmwgis._wording import counted, listed, quoted
-from mmwgis.allocation.channel import build_channel
-from mmwgis.allocation.heatmaps import strongest, summed_path_gain
 from mmwgis.calibration import fit
+from mmwgis.calibration.prediction import Predictor, trace_spots
 from mmwgis.errors import InputError, SettingError
 from mmwgis.geometry.crs import WGS84, project_xy
 from mmwgis.inputs import Inputs
 from mmwgis.radio.attenuation import umi_path_loss_db
-from mmwgis.radio.equipment import Radio
-from mmwgis.radio.link import to_db
 from mmwgis.readers.formats.request import doubt
 from mmwgis.readers.measurements import Walk
 from mmwgis.scenario.load import calibration_record, changed, preset_scenario
@@ -32,7 +30,7 @@ from mmwgis.simulation.prepared import Network, PreparedSite
 from mmwgis.simulation.rasters import BY_NAME
 from mmwgis.simulation.simulate import own_stations, simulate_stations
 from mmwgis.simulation.tables import kind_names
-from mmwgis.tracing.paths import KINDS, LOS, Paths
+from mmwgis.tracing.paths import KINDS, LOS
 
 MODELS = {
     "before": "mmwgis before",
@@ -51,25 +49,25 @@ _WORSE_DB = 3
 _NO_PATH_DB = 60
 
 
-@dataclass(frozen=True, eq=False)
-class _Predictor:
-    """The paths to the spots from the stations that may serve them, and what was measured."""
+class _Spots(NamedTuple):
+    """The `median` and `size` of a walk's `fixes` in each cell from each station, and the model."""
 
-    scenario: Scenario
-    radio: Radio
-    paths: Paths
-    quantity: str
+    walk: Walk
+    fixes: pd.DataFrame
+    cell: Ints
+    predictor: Predictor
 
-    def predict(self, terms: fit.Terms) -> tuple[Floats, Floats, Ints]:
-        """Return each spot's level, path loss and server, as the rasters would have them."""
-        scenario = changed(self.scenario, terms)
-        losses = replace(self.radio.losses, radio=scenario.radio, streets=scenario.streets)
-        channel = build_channel(replace(self.radio, losses=losses), self.paths)
-        power_mw = self.radio.broadcast_mw if self.quantity == "rsrp_dbm" else self.radio.power_mw
-        assert power_mw is not None
-        level_mw, server = strongest(channel, power_mw)
-        loss_db = -to_db(summed_path_gain(channel, server)) - sum(losses.allowances_db.values())
-        return -loss_db if self.quantity == "path_loss_db" else to_db(level_mw), loss_db, server
+    @property
+    def measured(self) -> Floats:
+        """Each one's level, which rises with the signal."""
+        sign = -1 if self.walk.quantity == "path_loss_db" else 1
+        return np.asarray(sign * self.fixes["median"], float)
+
+    @property
+    def spread_db(self) -> float:
+        """How widely the residuals scatter before any fit."""
+        residual_db = np.minimum(self.measured - self.predictor.predict({})[0], _NO_PATH_DB)
+        return float(np.ptp(np.percentile(residual_db, [16, 84]))) / 2
 
 
 def check_walk(scenario: Scenario) -> None:
@@ -92,11 +90,7 @@ def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         if walk.quantity == "rsrp_dbm" and scenario.radio.subcarrier_khz is None:
             warn(f"RSRP needs radio.subcarrier_khz, so {_USUAL_SUBCARRIER_KHZ} is taken.")
             scenario = changed(scenario, {"radio.subcarrier_khz": _USUAL_SUBCARRIER_KHZ})
-        stations = own_stations(prepared := PreparedSite(scenario, inputs))
-        with muted():  # The run that follows warns of the radio.
-            as_measured = PreparedSite(_as_measured(scenario), inputs)
-            network = as_measured.network(stations).only(on_air(prepared, stations).on_air)
-        found = _compare(as_measured, network, walk)
+        stations, found = _fitted(PreparedSite(scenario, inputs), walk)
         terms, values = found.figures["fitted"], flat(scenario)
         record = calibration_record(
             scenario.radio.frequency_ghz, {key: values[key] for key in terms}
@@ -111,6 +105,15 @@ def calibrate(scenario: Scenario, inputs: Inputs, rasters: Container[str] = BY_N
         return replace(simulate_stations(fitted, stations, warnings, rasters), fit=found)
 
 
+def _fitted(prepared: PreparedSite, walk: Walk) -> tuple[GeoDataFrame, Fit]:
+    """Return the stations and the fit. The meshes end here, before the run makes its own."""
+    stations = own_stations(prepared)
+    with muted():  # The run that follows warns of the radio.
+        as_measured = PreparedSite(_as_measured(prepared.scenario), prepared.inputs)
+        network = as_measured.network(stations).only(on_air(prepared, stations).on_air)
+    return stations, _compare(as_measured, network, walk)
+
+
 def _as_measured(scenario: Scenario) -> Scenario:
     """Return the scenario without its allowances for fading and rain, which no walk holds.
 
@@ -123,31 +126,31 @@ def _as_measured(scenario: Scenario) -> Scenario:
     return changed(scenario, changes | {"tracing.max_corner_length_m": round_m})
 
 
-def _spots(walk: Walk, station: Ints) -> tuple[pd.DataFrame, Ints, Ints]:
-    """Return the `median` and `size` of the fixes in each cell from each station, and those two."""
+def _spots(scenario: Scenario, network: Network, walk: Walk, station: Ints | None = None) -> _Spots:
+    """Gather fixes, given with their stations, into spots. For -1 or none the strongest serves."""
+    station = np.full(len(walk.cell), -1) if station is None else station
     # Someone who stands still must not outweigh a street.
     fixes = pd.Series(walk.value).groupby([walk.cell, station]).agg(["median", "size"])
     cell, serving = (fixes.index.get_level_values(level).to_numpy(int) for level in (0, 1))
-    return fixes, cell, serving
+    return _Spots(walk, fixes, cell, trace_spots(scenario, network, walk.quantity, cell, serving))
 
 
-def _servers(
-    walk: Walk, ids: pd.Series, spread_db: Callable[[Walk, Ints], float], *, named: bool
-) -> tuple[Walk, Ints]:
-    """Return the fixes to use, and each one's station: -1 for the strongest.
+def _served_spots(scenario: Scenario, network: Network, walk: Walk) -> _Spots:
+    """Return the spots of the fixes to use, by the log's stations or else by the strongest.
 
     A log's ids may be the stations' by chance, as the numbers of sectors are. So unless the user
-    has `named` their column, they must not explain the levels far worse than no ids do.
+    has named their column, they must not explain the levels far worse than no ids do.
     """
-    strongest = walk.of_the_strongest()
-    unnamed = strongest, np.full(len(strongest.cell), -1)
+    ids, named = network.stations["id"], bool(scenario.measurements.station_column)
+    unnamed = cache(lambda: _spots(scenario, network, walk.of_the_strongest()))
     if found := walk.served_by(list(ids)):
         own, station, column = found
-        if named or spread_db(own, station) <= spread_db(*unnamed) + _WORSE_DB:
+        spots = _spots(scenario, network, own, station)
+        if named or spots.spread_db <= unnamed().spread_db + _WORSE_DB:
             others = own.left_out["other_station"]
             left_out = f" Left out: {others:,} other station." * bool(others)
             note(f"{walk.name}: serving station from {quoted(column)}.{left_out}")
-            return own, station
+            return spots
         warn(
             f"{walk.name}: {quoted(column)} holds the ids of stations, but does not fit them: the "
             "levels follow the strongest station far better, so that is taken to serve. To go by "
@@ -161,49 +164,27 @@ def _servers(
         if named:
             raise InputError(f"{problem} Give the stations the log's ids.")
         warn(f"{problem} The strongest is taken to serve. To match them, give them the log's ids.")
-    return unnamed
+    return unnamed()
 
 
 def _compare(prepared: PreparedSite, network: Network, walk: Walk) -> Fit:
     scenario, site, stations = prepared.scenario, prepared.site, network.stations
-    cells, sign = np.unique(walk.cell), -1 if walk.quantity == "path_loss_db" else 1
-    traced = network.trace_cells(cells, scenario.compute.threads)[0]
-    # A site's further sectors are `a#2` and so on, and its id in a log stands for them all.
-    site_ids = stations["id"].str.replace(r"#\d+$", "", regex=True)
-    first = pd.Index(stations["id"]).get_indexer(site_ids)
-
-    def paths_to(cell: Ints, serving: Ints) -> Paths:
-        return _from_servers(traced.of_receivers(np.searchsorted(cells, cell)), serving, first)
-
-    def spread_db(own: Walk, station: Ints) -> float:
-        fixes, cell, serving = _spots(own, station)
-        predictor = _Predictor(scenario, network.radio, paths_to(cell, serving), walk.quantity)
-        with np.errstate(divide="ignore"):
-            residual_db = np.minimum(sign * fixes["median"] - predictor.predict({})[0], _NO_PATH_DB)
-        return float(np.ptp(np.percentile(residual_db, [16, 84]))) / 2
-
-    named = bool(scenario.measurements.station_column)
-    walk, station = _servers(walk, stations["id"], spread_db, named=named)
-    fixes, cell, serving = _spots(walk, station)
-    paths = paths_to(cell, serving)
-    reached = np.diff(paths.start) > 0
+    walk, fixes, cell, predictor = spots = _served_spots(scenario, network, walk)
+    level, loss_db, server = predictor.predict({})
+    reached, kind = server >= 0, predictor.kinds(server)
     _check_count(walk, reached)
-    paths = paths.of_receivers(np.flatnonzero(reached))
-    predictor = _Predictor(scenario, network.radio, paths, walk.quantity)
+    level, loss_db, server, kind = level[reached], loss_db[reached], server[reached], kind[reached]
 
     xy = np.column_stack(site.grid.centres(cell))
-    measured, stretch = sign * fixes["median"].to_numpy()[reached], fit.stretches(xy[reached])
+    measured, stretch = spots.measured[reached], fit.stretches(xy[reached])
     terms = [fit.OFFSET, fit.CLUTTER, *([fit.CORNER] if scenario.tracing.corner_paths else [])]
     start = {term: flat(scenario)[term] for term in terms}
     with progress("Fitting the model"):
         best, passed_over = fit.fit_model(
-            lambda terms: predictor.predict(terms)[0], start, measured, stretch
+            lambda terms: predictor.predict(terms)[0][reached], start, measured, stretch
         )
     _warn_of_offset(best.terms[fit.OFFSET])
 
-    level, loss_db, server = predictor.predict({})
-    from_server = paths.station == server[paths.receiver]
-    kind = np.minimum.reduceat(np.where(from_server, paths.kind, len(KINDS)), paths.start[:-1])
     masts = stations.iloc[server]
     ground_m = np.hypot(*(shapely.get_coordinates(masts.geometry.to_numpy()) - xy[reached]).T)
     heights_m = masts["height_m"].to_numpy(float), scenario.users.height_m
@@ -253,15 +234,6 @@ def _compare(prepared: PreparedSite, network: Network, walk: Walk) -> Fit:
     }
     figures["line"] |= {"intercept_db": float(intercept_db), "exponent": float(exponent)}
     return Fit(GeoDataFrame(table, geometry=shapely.points(xy), crs=site.crs), figures)
-
-
-def _from_servers(paths: Paths, serving: Ints, first: Ints) -> Paths:
-    """Return the paths from each receiver's serving station, or from any where that is -1."""
-    wanted = serving[paths.receiver]
-    rows = np.flatnonzero(
-        (wanted < 0) | (wanted == paths.station) | (wanted == first[paths.station])
-    )
-    return paths.rows(rows, np.searchsorted(rows, paths.start))
 
 
 def _check_count(walk: Walk, reached: Bools) -> None:

@@ -71,6 +71,12 @@ def fit_model(
     return best, passed_over
 
 
+def span(term: str, start: float) -> tuple[float, float]:
+    """Return the least and the most of a term that `fit_model` may try."""
+    low, high = _RANGES[term]
+    return min(low, start), max(high, start + 1)
+
+
 def held_out(residual_of_fit_on: Callable[[Bools], Floats], stretch: Ints) -> Floats:
     """Return each spot's residual under a fit to all the other stretches."""
     residual_db = np.empty(len(stretch))

@@ -78,6 +78,12 @@ class Losses:
         """Return each path's loss without the allowances: the path table's `loss_db`."""
         return sum(self._propagation_db(paths).values(), np.zeros(len(paths)))
 
+    def wall_loss_db(self, paths: Paths) -> Floats:
+        """Return the part of each traced path's loss that is its bounces'."""
+        if self.walls is None:
+            return paths.bounces.astype(np.float64) * self.bounce_loss_db
+        return to_db(1 / wall_gain(self.walls, paths))
+
     @property
     def rain_fade(self) -> attenuation.RainFade:
         """The year's rain, which is no part of `gain`."""
@@ -101,11 +107,7 @@ class Losses:
         free_space = free_space_gain(paths.length_m, self.radio.frequency_ghz)
         return {
             "free_space_loss_db": to_db(1 / free_space),
-            "wall_loss_db": (
-                paths.bounces.astype(np.float64) * self.bounce_loss_db
-                if self.walls is None
-                else to_db(1 / wall_gain(self.walls, paths))
-            ),
+            "wall_loss_db": self.wall_loss_db(paths),
             **self._further_db(paths),
         }
 
