@@ -1,10 +1,11 @@
 """Predict a walk test's spots under any terms, from few enough paths to keep in memory.
 
-A spot in a city hears dozens of stations, and only the strongest counts. So the spots are traced
-tile by tile as the rasters are, and each keeps the paths of those stations that could be its
+A spot in a city hears dozens of stations, and only the strongest counts. So a long walk is traced
+tile by tile as the rasters are, and each spot keeps the paths of those stations that could be its
 strongest under some terms. The levels are still exactly those of all paths.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -22,12 +23,14 @@ from mmwgis.radio.equipment import Radio
 from mmwgis.radio.link import from_db, to_db
 from mmwgis.radio.losses import Losses
 from mmwgis.scenario.load import changed
-from mmwgis.scenario.settings import Scenario
+from mmwgis.scenario.settings import ComputeSettings, Scenario
 from mmwgis.simulation.prepared import Network
 from mmwgis.tracing.paths import KINDS, Paths, rows_of_receivers
-from mmwgis.tracing.receivers import reaching
+from mmwgis.tracing.receivers import Receivers, reaching
 from mmwgis.tracing.tracer import Trace, trace
+from mmwgis.tracing.wedges import Launch
 
+_MOST_AT_ONCE = 20_000
 _ROUNDING = 1e-6
 
 
@@ -106,27 +109,40 @@ def trace_spots(
         contends = _may_be_strongest(band, radio, _power_mw(radio, quantity))
         return _Band(band.spots, paths.only(contends), band.wall_db[contends])
 
-    row, column = np.divmod(cell, scene.grid.columns)
-
-    def bands_in(down: slice, across: slice) -> list[_Band]:
-        is_in = (down.start <= row) & (row < down.stop)
-        spots = np.flatnonzero(is_in & (across.start <= column) & (column < across.stop))
-        if not len(spots):
-            return []
-        within = (row[spots] - down.start) * (across.stop - across.start)
-        cells, receiver = np.unique(within + column[spots] - across.start, return_inverse=True)
-        receivers = scene.receivers(cells, (down, across))
-        launches = [network.launches[station] for station in reaching(lit, receivers)]
+    bands: list[_Band] = []
+    for launches, receivers, spots, receiver in _batches(network, cell, scenario.compute):
         traced = trace(scene, launches, receivers, threads)
-        return list(thread_map(partial(band_of, traced, spots, receiver), traced.bands(), threads))
-
-    windows, bands = list(scene.grid.windows(scenario.compute.tile_cells)), []
-    with progress("Tracing paths to the walk", len(windows)) as advance:
-        lit = trace(scene, network.launches, scene.receivers(cell[:0]), threads).lit
-        for window in windows:
-            bands += bands_in(*window)
-            advance()
+        bands += thread_map(partial(band_of, traced, spots, receiver), traced.bands(), threads)
+        del traced  # Before the next is made.
     return Predictor(scenario, radio, quantity, len(cell), bands)
+
+
+def _batches(
+    network: Network, cell: Ints, compute: ComputeSettings
+) -> Iterator[tuple[list[Launch], Receivers, Ints, Ints]]:
+    """Yield what to trace at once, the spots that it is for, and their receivers, which rise."""
+    scene, label = network.scene, "Tracing paths to the walk"
+    if len(cell) <= _MOST_AT_ONCE:  # Tiles would trace each station several times.
+        cells, which = np.unique(cell, return_inverse=True)
+        receivers, number = scene.scattered_receivers(cells)
+        spots = np.argsort(number[which], kind="stable")
+        with progress(label):
+            yield network.launches, receivers, spots, number[which[spots]]
+        return
+    row, column = np.divmod(cell, scene.grid.columns)
+    windows = list(scene.grid.windows(compute.tile_cells))
+    with progress(label, len(windows)) as advance:
+        lit = network.trace_cells(cell[:0], compute.threads)[1]
+        for down, across in windows:
+            is_in = (down.start <= row) & (row < down.stop)
+            spots = np.flatnonzero(is_in & (across.start <= column) & (column < across.stop))
+            if len(spots):
+                before = (row[spots] - down.start) * (across.stop - across.start) - across.start
+                cells, receiver = np.unique(before + column[spots], return_inverse=True)
+                receivers = scene.receivers(cells, (down, across))
+                launches = [network.launches[station] for station in reaching(lit, receivers)]
+                yield launches, receivers, spots, receiver
+            advance()
 
 
 def _power_mw(radio: Radio, quantity: str) -> Floats:

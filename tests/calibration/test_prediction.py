@@ -8,6 +8,7 @@ import pytest
 import mmwgis
 from mmwgis.allocation.channel import build_channel
 from mmwgis.allocation.heatmaps import strongest
+from mmwgis.calibration import prediction
 from mmwgis.calibration.fit import CLUTTER, CORNER, OFFSET
 from mmwgis.calibration.prediction import trace_spots
 from mmwgis.radio.link import to_db
@@ -48,11 +49,12 @@ def test_fewer_paths_give_the_levels_of_all_under_any_terms(preset, is_hilly, tm
         np.testing.assert_array_equal(its_server, server)
 
 
-def test_tiles_and_bands_change_no_prediction(monkeypatch):
-    scenario, network, cell = street_cells(preset="nr-28ghz")
+def test_tiles_and_bands_change_no_prediction(monkeypatch, tmp_path):
+    scenario, network, cell = street_cells(preset="nr-28ghz", **terrain_and_trees(tmp_path))
     spots = "rsrp_dbm", np.repeat(cell, 3), np.tile([-1, 2, 5], len(cell))
     whole = trace_spots(scenario, network, *spots)
     monkeypatch.setattr(tracer, "_BAND_PATHS", 500)
+    monkeypatch.setattr(prediction, "_MOST_AT_ONCE", 0)
     cut = trace_spots(changed(scenario, {"compute.tile_cells": 50}), network, *spots)
     assert len(cut.bands) > 10 * len(whole.bands)
     found = whole.predict({CORNER: 30})
