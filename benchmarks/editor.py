@@ -72,8 +72,11 @@ def middle(handle: Any) -> tuple[float, float]:
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
-def drag(name: str, *arguments: str) -> None:
-    """Drag several stations round a circle, over streets and roofs, and print the times."""
+def drag(name: str, *arguments: str) -> list[float]:
+    """Drag several stations round a circle, over streets and roofs, and print the times.
+
+    Return the medians of a frame, a first frame and a release.
+    """
     with editing(*arguments) as page:
         page.evaluate(_WATCH)
         handles = sorted(
@@ -99,12 +102,15 @@ def drag(name: str, *arguments: str) -> None:
             releases.append(1e3 * (time.perf_counter() - start))
             page.evaluate("lags.length = 0")
             lags, firsts = lags + rest, [*firsts, first]
-    print(
-        f"{name}: median {statistics.median(lags):.0f} ms, "
-        f"95 % under {np.percentile(lags, 95):.0f} ms ({len(lags)} frames); "
-        f"first frame {statistics.median(firsts):.0f} ms; "
-        f"release {statistics.median(releases):.0f} ms"
+    frame_ms, first_ms, release_ms = medians = list(
+        map(statistics.median, (lags, firsts, releases))
     )
+    print(
+        f"{name}: median {frame_ms:.0f} ms, "
+        f"95 % under {np.percentile(lags, 95):.0f} ms ({len(lags)} frames); "
+        f"first frame {first_ms:.0f} ms; release {release_ms:.0f} ms"
+    )
+    return medians
 
 
 def district() -> None:
@@ -114,11 +120,17 @@ def district() -> None:
 
 
 def large() -> None:
-    """One city at the default size and at 2.25 km²."""
+    """One city at the default size and at 2.25 km², and the ratios of their times."""
     for preset in PRESETS:
-        for size in (500, 1500):
-            flags = [*city_flags("geneva"), f"--size={size}", f"--preset={preset}"]
-            drag(f"Geneva {size} m, {preset}", *flags)
+        flags = [*city_flags("geneva"), f"--preset={preset}"]
+        small_ms, large_ms = (
+            drag(f"Geneva {size} m, {preset}", *flags, f"--size={size}") for size in (500, 1500)
+        )
+        frame, first, release = np.divide(large_ms, small_ms)
+        print(
+            f"1500 m over 500 m, {preset}: median frame {frame:.2f} times, "
+            f"first frame {first:.1f}, release {release:.1f}"
+        )
 
 
 def result() -> None:
