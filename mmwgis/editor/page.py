@@ -4,6 +4,7 @@ Spots are in the page's metres, east and south of the grid's north-west corner.
 """
 
 import json
+import threading
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -12,13 +13,13 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from mmwgis._arrays import Array
 from mmwgis._report import muted
 from mmwgis._wording import counted, listed
 from mmwgis.editor.advice import Adviser
 from mmwgis.editor.drafts import Drafts
+from mmwgis.editor.others import Others
 from mmwgis.editor.session import Session, Stations
-from mmwgis.editor.station_cache import BITS, COVERED, Reach
+from mmwgis.editor.station_cache import COVERED
 from mmwgis.editor.stations import SETTINGS, Station, to_table
 from mmwgis.editor.target import Target
 from mmwgis.errors import SettingError
@@ -42,7 +43,6 @@ from mmwgis.stored.edits import station_changes
 
 _SCRIPTS = ("requests", "drag", "cards", "main")
 _SUGGESTIONS = 5
-_LIVE_SHARES = ("covered_share", "los_share", "share_1_gbps")
 _SNR = BY_NAME["snr_db"]
 _OTHERS = replace(_SNR, name="others")
 """The SNR without one station, which the page draws that station's own over."""
@@ -106,7 +106,8 @@ class Page:
         self._one_in_four = session.prepared.scene.receivers(np.sort(picked))
         self._outcome, self._saved = session.outcome(), session.stations
         self._offer = self._drafts.left()
-        self._others: tuple[object, tuple[Array, dict[str, int]]] | None = None
+        self._others: tuple[object, Others] | None = None
+        self._finding_others = threading.Lock()
         names = [self._scenario.stations.antenna, *(one.antenna for one in session.stations)]
         names += [candidate.antenna for candidate in self._adviser.candidates]
         patterns = dict.fromkeys(name for name in names if name and names_a_file(name))
@@ -232,7 +233,7 @@ class Page:
     def preview(self, question: Question) -> tuple[str, bytes]:
         """Return a station as a change would leave it, in JSON, and then its own SNR.
 
-        That is the int32 numbers of the cells that it reaches, then their float32 dB.
+        That is the int32 numbers of the cells where it is the best, then their float32 dB.
         """
         session, station = self._session, self._session.unturned(self._changed(question))
         about: dict[str, Any] = {
@@ -244,17 +245,12 @@ class Page:
             is_fed, about["network"] = self._network_with(station)
         if not self._outcome.rasters:
             return json.dumps(about), b""
-        cells, outdoor = session.prepared.cells, len(session.prepared.cells.place)
-        cells = self._one_in_four if question.moving else cells
-        reach = session.prepared.reach(to_table([station], self._site), cells)
-        reach = reach if is_fed else Reach._make(own[:0] for own in reach)
-        others, counts = self._without(station.id)
-        gained = reach.shares & ~others[reach.cell]
-        shares = {
-            name: count / outdoor + int(np.count_nonzero(gained & BITS[name])) / len(cells.place)
-            for name, count in counts.items()
-        }
-        own = reach.cell.astype("<i4").tobytes() + reach.snr_db.astype("<f4").tobytes()
+        others = self._without(station.id)
+        if not is_fed:
+            return json.dumps(about | {"shares": others.shares}), b""
+        cells = self._one_in_four if question.moving else session.prepared.cells
+        best, shares = others.joined_by(to_table([station], self._site), cells)
+        own = best.cell.astype("<i4").tobytes() + best.snr_db.astype("<f4").tobytes()
         return json.dumps(about | {"shares": shares}), own
 
     def _network_with(self, station: Station) -> tuple[bool, dict[str, Any]]:
@@ -277,29 +273,28 @@ class Page:
         }
         return bool(found.is_fed(table[table["id"] == station.id])[0]), network
 
-    def _without(self, name: str | None) -> tuple[Array, dict[str, int]]:
-        """Return each cell's `BITS` from all other stations, and how many cells have each."""
-        key, kept = (self._session.stations, name), self._others
-        if kept is None or kept[0] != key:
-            bits = self._session.prepared.shares(self._session.reaches(without=name))
-            counts = {share: int(np.count_nonzero(bits & BITS[share])) for share in _LIVE_SHARES}
-            self._others = kept = key, (bits, counts)
-        return kept[1]
+    def _without(self, name: str | None) -> Others:
+        with self._finding_others:  # A drag asks for their heatmap and its first frame at once.
+            key = self._session.stations, name
+            if self._others is None or self._others[0] != key:
+                self._others = key, Others(self._session.prepared, self._session.totals(name))
+            return self._others[1]
 
     def layer(self, question: Question) -> dict[str, Any]:
         """Return one heatmap as the stations stand."""
         session, outcome, name = self._session, self._outcome, question.layer
         if name == _OTHERS.name:
-            raster, values = _OTHERS, session.prepared.snr_db(session.reaches(without=question.id))
+            raster, values = _OTHERS, self._without(question.id).totals.snr_db
         elif name == _SELECTED.name:
-            raster, values = _SELECTED, (self._without(question.id)[0] & COVERED > 0) * np.uint8(2)
+            shares = self._without(question.id).totals.shares
+            raster, values = _SELECTED, (shares & COVERED > 0) * np.uint8(2)
             if question.id is not None:
                 values[session.reach(session.station(question.id)).covered] += 1
-            values = values.reshape(self._site.grid.shape)
         elif name in outcome.rasters and isinstance(outcome.rasters, LazyRasters):
             raster, values = BY_NAME[name], outcome.rasters.only(name)
         else:
             raise SettingError("This run has no such heatmap. Reload the page.")
+        values = values.reshape(self._site.grid.shape)
         layer = heatmaps.pack_layer(outcome, raster, values, self._cells)
         if raster is _SELECTED:
             layer["areas_m2"] = (

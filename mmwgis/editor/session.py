@@ -1,6 +1,6 @@
 """The editor's engine: the stations, their history, and the run of them as they stand."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
@@ -12,7 +12,7 @@ from geopandas import GeoDataFrame
 from mmwgis._report import collecting_warnings, muted, progress
 from mmwgis._threads import thread_map
 from mmwgis._wording import did_you_mean, quoted
-from mmwgis.editor.station_cache import KeptSite, Reach
+from mmwgis.editor.station_cache import KeptSite, Reach, Totals
 from mmwgis.editor.stations import (
     OF_THE_SITE,
     Station,
@@ -36,6 +36,9 @@ from mmwgis.simulation.simulate import own_stations, simulate_stations
 from mmwgis.simulation.tiles import TileJob
 
 Stations = tuple[Station, ...]
+
+_GROUP_SIZE = 12
+"""A group's reaches are kept as one too, so an edit adds up the groups and its own group alone."""
 
 
 class Session:
@@ -63,6 +66,8 @@ class Session:
         self._undone: list[Stations] = []
         self._earlier: list[Stations] = []
         self._reaches: dict[Station, Reach] = {}
+        self._numbers: dict[str, int] = {}
+        self._of_groups: dict[Stations, Reach] = {}
         self._unfed: set[str] = set()
         self._latest: tuple[Stations, Outcome] | None = None
         self.first = self.outcome()
@@ -184,10 +189,21 @@ class Session:
             self._reaches[key] = reach
         return reach
 
-    def reaches(self, without: str | None = None) -> list[Reach]:
-        """Return the reach of each station that is on and fed, or of all but one."""
-        silent = {without, *self._unfed}
-        return [self.reach(one) for one in self.stations if one.on and one.id not in silent]
+    def totals(self, without: str | None = None) -> Totals:
+        """Return what the stations that are on and fed give the cells, or all but one of them."""
+        kept, reaches = self._of_groups, []
+        for group in self._groups(self.stations, without):
+            reaches += [kept[group]] if group in kept else map(self.reach, group)
+        return self.prepared.totals(reaches)
+
+    def _groups(self, stations: Stations, without: str | None = None) -> list[Stations]:
+        """Group those that are on and fed. Each id stays in its group, whatever others do."""
+        silent, groups = {without, *self._unfed}, defaultdict(list)
+        for station in stations:
+            number = self._numbers.setdefault(station.id, len(self._numbers))
+            if station.on and station.id not in silent:
+                groups[number // _GROUP_SIZE].append(station)
+        return list(map(tuple, groups.values()))
 
     def outcome(self) -> Outcome:
         """Return the run of the stations that are on. Its rasters are computed when asked for."""
@@ -213,8 +229,12 @@ class Session:
                     advance()
             self._reaches = {station: self.reach(station) for station in stations}
             self._unfed = set(table["id"][~job.network.on_air])
-            fed = [self._reaches[one] for one in stations if one.id not in self._unfed]
-            return prepared.rasters(fed, job)
+            self._of_groups = {
+                group: self._of_groups.get(group)
+                or prepared.totals(map(self.reach, group)).as_reach()
+                for group in self._groups(stations)
+            }
+            return prepared.rasters(prepared.totals(self._of_groups.values()), job)
 
         with collecting_warnings(self._site_warnings) as warnings:
             return simulate_stations(prepared, table, warnings, compute=rasters)

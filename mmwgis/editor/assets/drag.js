@@ -103,7 +103,7 @@ function pixelsOf(others) {
   return new Uint32Array(Uint8Array.from(steps.flatMap((value) => [...others.colour(value, null), 255])).buffer);
 }
 
-// Paints only the box of cells that the station reaches, so a larger area costs no more.
+// Paints only the box of cells where the station is the best, so a larger area costs no more.
 // Each value stands for a block of `side` × `side` cells.
 function paintOwn(others, cells, decibels, side) {
   const { rows, columns, cell } = run.heatmaps;
