@@ -1,6 +1,6 @@
 """How fast the editor follows the pointer in Chromium, and how fast `result()` follows a move.
 
-    python -m benchmarks.editor [district | large | result]
+    python -m benchmarks.editor [district | large | result | frames]
 
 A station is dragged by real mouse events, up to 60 a second. A frame's time runs from the pointer
 event whose position it shows to the end of the browser's next rendering. Chromium runs on the same
@@ -21,7 +21,11 @@ from typing import Any
 import numpy as np
 
 import mmwgis
-from benchmarks.common import city_flags, print_machine, timed
+from benchmarks.common import city, city_flags, print_machine, timed
+from mmwgis.editor.others import Others
+from mmwgis.editor.session import Session
+from mmwgis.editor.stations import to_table
+from mmwgis.stored.opening import Opener
 from tests.support.browser import DESKTOP, chromium
 
 PRESETS = ("paper", "nr-28ghz")
@@ -150,7 +154,35 @@ def result() -> None:
         print(f"{preset}: {moved * 1e3:.0f} ms, a run {run * 1e3:.0f} ms ({moved / run:.2f} of it)")
 
 
+def frames() -> None:
+    """What the limit on a dragged station's corner paths changes, among many stations and few."""
+    for density in (64, 12, 2):
+        options = {"size": 1500, "preset": "nr-28ghz", "bs_density": density}
+        session = Session(*Opener("edit").open(mmwgis.load_scenario(**city("geneva"), **options)))
+        prepared, random = session.prepared, np.random.default_rng(0)
+        off, points = [], []
+        for station in session.stations[:: max(len(session.stations) // 9, 1)]:
+            heading = random.uniform(0, 2 * math.pi)
+            others = Others(prepared, session.totals(station.id))
+            stay = others.totals.as_reach()
+            for far_m in range(0, 160, 20):
+                x, y = station.x + far_m * math.sin(heading), station.y + far_m * math.cos(heading)
+                table = to_table([session.unturned(session.at(station, x, y))], prepared.site)
+                best, shares = others.joined_by(table, prepared.cells)
+                shown, true = (
+                    prepared.totals([stay, own]) for own in (best, prepared.reach(table))
+                )
+                is_close = np.isclose(shown.snr_db, true.snr_db, rtol=0, atol=1, equal_nan=True)
+                off.append(np.count_nonzero(~is_close) / len(prepared.cells.place))
+                points += [abs(shares[k] - one) for k, one in prepared.shares(true, shares).items()]
+        print(
+            f"{len(session.stations)} stations: {np.count_nonzero(off)} of {len(off)} frames have "
+            f"cells over 1 dB off, at most {100 * max(off):.2f} % of the ground; "
+            f"shares are within {100 * max(points):.2f} points"
+        )
+
+
 if __name__ == "__main__":
     print_machine()
-    for part in sys.argv[1:] or ("district", "large", "result"):
-        {"district": district, "large": large, "result": result}[part]()
+    for part in sys.argv[1:] or ("district", "large", "result", "frames"):
+        {"district": district, "large": large, "result": result, "frames": frames}[part]()

@@ -17,7 +17,8 @@ from mmwgis.tracing.receivers import Receivers
 _LIVE_SHARES = ("covered_share", "los_share", "share_1_gbps")
 _LEAST_CORNER_M = 200.0
 _ENOUGH, _AMPLE = 1.25, 1.6
-"""Times the longest useful corner path: the limit that a frame needs, and that tried next."""
+"""Times the longest useful corner path: a limit under the first is too short, and the frame is
+traced again. The next trace takes the second, so that few are repeated."""
 
 
 class Others:
@@ -52,7 +53,7 @@ class Others:
         return Reach(*map(np.concatenate, zip(*best, strict=True))), shares
 
     def _compare(self, reach: Reach, paths: Paths) -> tuple[Reach, dict[str, int], float]:
-        """Return where a reach is the best, its new cells by share, and its longest useful path."""
+        """Return where a reach is best, its new cells by share, and its longest useful path."""
         is_best = reach.snr_db > np.fmax(self.totals.snr_db[reach.cell], -np.inf)
         new = reach.shares & ~self.totals.shares[reach.cell]
         gained = {name: int(np.count_nonzero(new & BITS[name])) for name in self.shares}

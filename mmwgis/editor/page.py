@@ -275,7 +275,7 @@ class Page:
 
     def _without(self, name: str | None) -> Others:
         with self._finding_others:  # A drag asks for their heatmap and its first frame at once.
-            key = self._session.stations, name
+            key = self._session.stations, self._revision, name  # An edit may be under way.
             if self._others is None or self._others[0] != key:
                 self._others = key, Others(self._session.prepared, self._session.totals(name))
             return self._others[1]

@@ -191,7 +191,8 @@ class Session:
 
     def totals(self, without: str | None = None) -> Totals:
         """Return what the stations that are on and fed give the cells, or all but one of them."""
-        kept, reaches = self._of_groups, []
+        kept = self._of_groups
+        reaches: list[Reach] = []
         for group in self._groups(self.stations, without):
             reaches += [kept[group]] if group in kept else map(self.reach, group)
         return self.prepared.totals(reaches)
