@@ -13,8 +13,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from os import environ
 from typing import Any
 
@@ -49,9 +49,9 @@ SETTLED = ".mmw-ready:not([aria-busy=true]) .mmw-panel[aria-busy=false]"
 
 
 @contextmanager
-def editing(*arguments: str, device: dict[str, Any] = DESKTOP) -> Iterator[Any]:
+def editing(browser: Any, *arguments: str, device: dict[str, Any] = DESKTOP) -> Iterator[Any]:
     """Start `mmwgis edit` as a process of its own, and yield its page."""
-    with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
+    with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-m", "mmwgis", "edit", *arguments, "--no-browser"]
         process = subprocess.Popen(
             [*command, "-o", f"{scratch}/out"],
@@ -76,60 +76,72 @@ def middle(handle: Any) -> tuple[float, float]:
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
-def drag(name: str, *arguments: str) -> list[float]:
-    """Drag several stations round a circle, over streets and roofs, and print the times.
+def drag(page: Any, x: float, y: float) -> tuple[list[float], float, float]:
+    """Drag a station round a circle. Return the ms of later frames, the first and the release."""
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 4, y)
+    page.wait_for_function("lags.length")
+    start = time.perf_counter()
+    for step, angle in enumerate(np.linspace(0, 2 * math.pi, STEPS).tolist()):
+        radius = REACH_PIXELS / 2
+        page.mouse.move(x + radius * math.sin(angle), y + radius * (1 - math.cos(angle)))
+        time.sleep(max(0, start + step / 60 - time.perf_counter()))
+    page.mouse.move(x + 5, y + 5)
+    first, *rest = page.evaluate("lags.splice(0)")
+    start = time.perf_counter()
+    page.mouse.up()
+    page.wait_for_selector(SETTLED)
+    release = 1e3 * (time.perf_counter() - start)
+    page.evaluate("lags.length = 0")
+    return rest, first, release
 
-    Return the medians of a frame, a first frame and a release.
+
+def central_stations(page: Any) -> list[tuple[float, float]]:
+    """Return the pixels of those to drag."""
+    pixels = map(middle, page.locator(".mmw-handle").all())
+    return sorted(pixels, key=lambda pixel: math.dist(pixel, (770, 400)))[:STATIONS]
+
+
+def drags(sites: Mapping[str, list[str]]) -> list[list[float]]:
+    """Print the times of drags on some sites, taken in turns so that a busy spell slows all alike.
+
+    Return each site's medians of a frame, a first frame and a release.
     """
-    with editing(*arguments) as page:
-        page.evaluate(_WATCH)
-        handles = sorted(
-            page.locator(".mmw-handle").all(), key=lambda one: math.dist(middle(one), (770, 400))
+    with chromium() as browser, ExitStack() as stack:
+        pages = [stack.enter_context(editing(browser, *flags)) for flags in sites.values()]
+        for page in pages:
+            page.evaluate(_WATCH)
+        turns = [
+            [drag(page, *pixel) for page, pixel in zip(pages, pixels, strict=True)]
+            for pixels in zip(*map(central_stations, pages), strict=True)
+        ]
+    medians = []
+    for name, own in zip(sites, zip(*turns, strict=True), strict=True):
+        later, firsts, releases = zip(*own, strict=True)
+        lags = np.concatenate(later)
+        frame, first, release = map(statistics.median, (lags, firsts, releases))
+        medians.append([frame, first, release])
+        print(
+            f"{name}: median {frame:.0f} ms, "
+            f"95 % under {np.percentile(lags, 95):.0f} ms ({len(lags)} frames); "
+            f"first frame {first:.0f} ms; release {release:.0f} ms"
         )
-        lags, firsts, releases = [], [], []
-        for handle in handles[:STATIONS]:
-            x, y = middle(handle)
-            page.mouse.move(x, y)
-            page.mouse.down()
-            page.mouse.move(x + 4, y)
-            page.wait_for_function("lags.length")
-            start = time.perf_counter()
-            for step, angle in enumerate(np.linspace(0, 2 * math.pi, STEPS).tolist()):
-                radius = REACH_PIXELS / 2
-                page.mouse.move(x + radius * math.sin(angle), y + radius * (1 - math.cos(angle)))
-                time.sleep(max(0, start + step / 60 - time.perf_counter()))
-            page.mouse.move(x + 5, y + 5)
-            first, *rest = page.evaluate("lags.splice(0)")
-            start = time.perf_counter()
-            page.mouse.up()
-            page.wait_for_selector(SETTLED)
-            releases.append(1e3 * (time.perf_counter() - start))
-            page.evaluate("lags.length = 0")
-            lags, firsts = lags + rest, [*firsts, first]
-    frame_ms, first_ms, release_ms = medians = list(
-        map(statistics.median, (lags, firsts, releases))
-    )
-    print(
-        f"{name}: median {frame_ms:.0f} ms, "
-        f"95 % under {np.percentile(lags, 95):.0f} ms ({len(lags)} frames); "
-        f"first frame {first_ms:.0f} ms; release {release_ms:.0f} ms"
-    )
     return medians
 
 
 def district() -> None:
     """The default district."""
     for preset in PRESETS:
-        drag(f"Helsinki, {preset}", "helsinki", f"--preset={preset}")
+        drags({f"Helsinki, {preset}": ["helsinki", f"--preset={preset}"]})
 
 
 def large() -> None:
     """One city at the default size and at 2.25 km², and the ratios of their times."""
     for preset in PRESETS:
         flags = [*city_flags("geneva"), f"--preset={preset}"]
-        small_ms, large_ms = (
-            drag(f"Geneva {size} m, {preset}", *flags, f"--size={size}") for size in (500, 1500)
-        )
+        sites = {f"Geneva {size} m, {preset}": [*flags, f"--size={size}"] for size in (500, 1500)}
+        small_ms, large_ms = drags(sites)
         frame, first, release = np.divide(large_ms, small_ms)
         print(
             f"1500 m over 500 m, {preset}: median frame {frame:.2f} times, "

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.editor import SETTLED, editing, middle
+from tests.support.browser import chromium
 
 WINDOW = {"viewport": {"width": 960, "height": 600}}
 WAY = [(0, 0), (-4, -115), (-95, -112), (-88, -5), (-135, 25), (-70, 42)]
@@ -21,7 +22,10 @@ STEP_PIXELS, FRAME_MS, PAUSE_MS = 9, 90, 1500
 def main() -> None:
     """Record one drag through central Helsinki."""
     frames = []
-    with editing("helsinki", "--bs-density=12", device=WINDOW) as page:
+    with (
+        chromium() as browser,
+        editing(browser, "helsinki", "--bs-density=12", device=WINDOW) as page,
+    ):
 
         def keep() -> None:
             page.wait_for_timeout(300)

@@ -41,7 +41,7 @@ class Others:
         while True:
             limit_m = min(self._corner_m, whole_m)
             cut = replace(network, launches=[launch._replace(max_corner_length_m=limit_m)])
-            bands = self._prepared.by_band(cut, cells, self._compare)
+            bands = self._prepared.by_band(cut, cells, _LIVE_SHARES, self._compare)
             best, gained, lengths_m = zip(*bands, strict=True)
             self._corner_m = max(_AMPLE * max(lengths_m), _LEAST_CORNER_M)
             if limit_m >= min(_ENOUGH * max(lengths_m), whole_m):

@@ -7,7 +7,7 @@ at once, and are computed when they are asked for.
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -90,13 +90,20 @@ class KeptSite(PreparedSite):
 
     def reach(self, station: GeoDataFrame) -> Reach:
         """Trace a table's one station to every cell."""
-        bands = self.by_band(self.network(station), self.cells, lambda reach, _: reach)
+        bands = self.by_band(self.network(station), self.cells, BITS, lambda reach, _: reach)
         return Reach(*map(np.concatenate, zip(*bands, strict=True)))
 
     def by_band(
-        self, station: Network, cells: Receivers, work: Callable[[Reach, Paths], Part]
+        self,
+        station: Network,
+        cells: Receivers,
+        names: Collection[str],
+        work: Callable[[Reach, Paths], Part],
     ) -> Iterator[Part]:
-        """Trace one station, and work on each band of rows: its reach, and the paths to that."""
+        """Trace one station, and work on each band of rows: its reach, and the paths to that.
+
+        The reach has the bits of only those shares that are named.
+        """
         traced = trace(self.scene, station.launches, cells)
 
         def in_band(band: range) -> Part:
@@ -106,8 +113,8 @@ class KeptSite(PreparedSite):
             paths = replace(paths, start=start)
             found = Cells(station.radio, {}, paths, np.full(len(reached), -1))
             shares = np.zeros(len(reached), np.uint16)
-            for name, share in AREA_SHARES.items():
-                shares |= share.cells(found) * BITS[name]
+            for name in names:
+                shares |= AREA_SHARES[name].cells(found) * BITS[name]
             numbers = cells.cell[traced.receivers_in(band)][reached].astype(np.int32)
             snr_db = BY_NAME["snr_db"].values(found).astype(np.float32)
             return work(Reach(numbers, snr_db, shares), paths)
