@@ -215,10 +215,11 @@ class RouteSearch:
         is_free = self._selection.free(Limits()) & (setting.candidate >= 0)
         dear[~is_free], dear[self._stands] = np.inf, 0
         terms = dear, setting.prices.least * 1.0, gain, is_free.astype(float)
-        _cheapest_routes(self._graph, self._rules, self.flow, self._children, terms, self._routes)
-        routes = self._routes
-        over = (routes.built + len(trial.chosen) > limits.stations) | (routes.built == 0)
-        over |= routes.cost + trial.cost > limits.budget * (1 + COST_SLACK)
+        routes, built = self._routes, float(limits.stations - len(trial.chosen))
+        cost = limits.budget * (1 + COST_SLACK) - trial.cost
+        most = built - 1, cost - min(setting.prices.least[self._row].tolist(), default=0.0)
+        _cheapest_routes(self._graph, self._rules, self.flow, self._children, terms, most, routes)
+        over = (routes.built > built) | (routes.built == 0) | (routes.cost > cost)
         routes.built[over] = np.inf
         return routes
 
@@ -376,11 +377,13 @@ def _cheapest_routes(
     flow: Flow,
     children: Ints,
     terms: tuple[Floats, Floats, Floats, Floats],
+    most: tuple[float, float],
     routes: _Routes,
 ) -> None:
     """`terms` are by station: what it adds to a route's metric, cost, gain and count.
 
     `children` are those of the edges. They rule out most, whose records then stay out of the cache.
+    A route with over the `most` count or cost has no room for another station.
     """
     dear, price, gain, count = terms
     routes.metric.fill(math.inf)
@@ -410,6 +413,9 @@ def _cheapest_routes(
         for parent in range(stations):
             metric = routes.metric[hops, parent]
             is_best = metric < math.inf and routes.room_mbps[hops, parent] > least_mbps
+            is_best &= (
+                routes.built[hops, parent] <= most[0] and routes.cost[hops, parent] <= most[1]
+            )
             for fewer in range(hops):
                 is_best &= metric < routes.metric[fewer, parent]
             for edge in range(graph.first_edge[parent], graph.first_edge[parent + 1] * is_best):

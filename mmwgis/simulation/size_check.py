@@ -26,7 +26,8 @@ _REFINING_S = 1e-6
 """For each path to a user, and each user of a station."""
 _DROP_S = 0.5e-6
 """For each path to a user of each drop that a plan tries."""
-_USER_PATH_BYTES = 300
+_USER_PATH_BYTES, _SECTOR_PATH_BYTES = 300, 125
+"""Where sectors are radios, a path is held once more for each."""
 _TRIED_STATIONS, _TRIED_CELLS = 8, 2000
 _MANY_PATHS = 3
 """To the power of the bounces, more paths than a station has to an average cell."""
@@ -73,7 +74,9 @@ def _objection(
     scenario, stations = prepared.scenario, len(network.launches)
     compute, allocation = scenario.compute, scenario.allocation
     fewer_paths = "use fewer stations, or lower tracing.max_bounces or tracing.max_length_m"
-    needed_gb, memory_gb = users * paths_each * _USER_PATH_BYTES / 1e9, _memory_bytes() / 1e9
+    radios = len(network.radio.by_sector.power_mw) / max(stations, 1)
+    path_bytes = _USER_PATH_BYTES + _SECTOR_PATH_BYTES * radios * (radios > 1)
+    needed_gb, memory_gb = users * paths_each * path_bytes / 1e9, _memory_bytes() / 1e9
     if needed_gb > memory_gb:
         return (
             f"{users:,} users with about {paths_each:,.0f} paths each would take some "

@@ -13,6 +13,7 @@ from geopandas import GeoDataFrame
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._report import progress, warn
+from mmwgis._threads import thread_map
 from mmwgis._wording import listed
 from mmwgis.allocation.channel import build_channel, link_snr
 from mmwgis.errors import SettingError
@@ -323,8 +324,14 @@ class _Listener:
         """Every path to the spots that are on offer, which are numbered as in `_offered`."""
         radio = self._plant.access
         launches = self._prepared.network(self._plant.stations, radio).launches
-        traced = self._supplier.to_customers.trace(launches)
-        return _ways(radio, traced.paths_to(self._offered, points=radio.needs_points))
+        traces = self._supplier.to_customers(launches)
+
+        def of_station(station: int) -> Ways:
+            ways = _ways(radio, traces[station].paths_to(self._offered, points=radio.needs_points))
+            return ways._replace(station=ways.station + station)
+
+        found = thread_map(of_station, range(len(traces)), self._prepared.scenario.compute.threads)
+        return Ways._make(map(np.concatenate, zip(*found, strict=True)))
 
     @cached_property
     def _between_stations(self) -> Ways:

@@ -12,6 +12,7 @@ from pandas import DataFrame
 
 from mmwgis._arrays import Array, Bools, Floats, Ints
 from mmwgis._report import muted
+from mmwgis._threads import thread_map
 from mmwgis.errors import SettingError
 from mmwgis.radio.equipment import Radio, reach_m, station_mounts
 from mmwgis.radio.link import LIGHT_SPEED_M_S
@@ -25,7 +26,8 @@ from mmwgis.simulation.homes_layer import USUAL_CLEARANCE
 from mmwgis.simulation.prepared import PreparedSite, user_receivers
 from mmwgis.simulation.targets import Targets
 from mmwgis.tracing.paths import Paths
-from mmwgis.tracing.tracer import KeptTraces
+from mmwgis.tracing.tracer import KeptTraces, Trace, trace
+from mmwgis.tracing.wedges import Launch
 
 IDEAL = "ideal"
 TAKE_UP, BUSY_HOUR_MBPS = 0.3, 10.0
@@ -144,17 +146,27 @@ class Supplier:
         survey = prepared.part(survey_of)
         self.customers = survey.targets if survey else _users(prepared)
         self.shares_sectors = scenario.backhaul.radio == scenario.preset
+        self._to_customers: dict[Launch, Trace] = {}
         self._expected: tuple[KeptTraces, pd.Series] | None = None
         with muted():  # Idle settings of the street are no concern of these links.
             own = trunk_scenario(scenario)
             self.trunk = None if own is None else PreparedSite(own, prepared.inputs)
 
-    @cached_property
-    def to_customers(self) -> KeptTraces:
-        """Every path, since any may interfere."""
-        prepared = self.prepared
+    def to_customers(self, launches: list[Launch]) -> list[Trace]:
+        """Return a trace for each station of every path, since any may interfere.
+
+        A plan's next trial has most of them again, so they are kept, and not joined.
+        """
+        prepared, kept = self.prepared, self._to_customers
         scene = prepared.mounted_scene if self.customers.are_homes else prepared.users_scene
-        return KeptTraces(scene, self.customers.receivers, prepared.scenario.compute.threads)
+
+        def traced(launch: Launch) -> Trace:
+            return kept.get(launch) or trace(scene, [launch], self.customers.receivers)
+
+        launches = [launch._replace(station=0) for launch in launches]
+        traces = list(thread_map(traced, launches, prepared.scenario.compute.threads))
+        self._to_customers = dict(zip(launches, traces, strict=True))
+        return traces
 
     def expect(self, stations: GeoDataFrame) -> None:
         """Prepare for plants of any of these stations, so that each is traced to the rest once."""
