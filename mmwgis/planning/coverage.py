@@ -54,11 +54,13 @@ class Coverage:
         network: The stations.
         criterion: A station covers a receiver that it can give such a link.
         home: By receiver, the home that it is a spot of. None for cells.
+        angles_only: Whether nobody asks what a station covers once it is aimed.
     """
 
     network: Network
     criterion: Criterion
     home: Ints | None = None
+    angles_only: bool = False
 
     def reach(self, station: int, receivers: Receivers) -> tuple[Ints, Ints]:
         """Return the receivers, or their homes, that a station covers, and those that it sees."""
@@ -88,6 +90,8 @@ class Coverage:
             )
         (links,) = aiming.links_by_station(parts, range(station, station + 1))
         degrees = aiming.best_angles(radio, station, links, angles, weight[links.target])
+        if self.angles_only:
+            return np.empty(0, np.int32), degrees
         antennas = aiming.turned(radio.antennas, station, degrees[None], angles.convergence_deg)
         found = self._sorted(radio := replace(radio, antennas=antennas), station, bands)
         good = found.good if echoes else self._lifted(radio, station, receivers, found)

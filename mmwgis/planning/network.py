@@ -163,7 +163,8 @@ def _pose(demand: Demand, places: Places) -> tuple[Places, Setting]:
     prepared, scenario, targets = demand.prepared, demand.prepared.scenario, demand.targets
     existing, table = places.existing, places.table
     table, covered = table.assign(new=np.arange(len(table)) >= existing), None
-    coverage = build_coverage(prepared, table, targets)
+    # The plant finds the links to homes itself, with their rates.
+    coverage = replace(build_coverage(prepared, table, targets), angles_only=targets.are_homes)
     angles = aiming.angles_to_plan(prepared, coverage.network, existing)
     if angles is not None or not targets.are_homes:
         covered, angles = find_covered(coverage, targets, scenario, angles)

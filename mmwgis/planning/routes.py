@@ -192,9 +192,10 @@ class RouteSearch:
         setting, gain = self.setting, self._selection.worth(_CREDIT)
         self._alone = gain - self._selection.gains[0]
         if math.isfinite(self._rules.max_load):
-            waiting = np.zeros(len(gain))
             sums = np.zeros((3, len(self.flow.load)))
-            _add_waiting(self._graph, self._rules, self.flow, setting.weight, sums, waiting)
+            _add_waiting(self._graph, self._rules, self.flow, setting.weight, sums)
+            held = sums[0] / sums[1:].max(axis=0).clip(1)
+            waiting = np.bincount(setting.plant.station_of, held, len(gain))
             if setting.are_homes:
                 return np.asarray(waiting + self._alone)
             unserved = setting.weight * (self.flow.taken < 0)
@@ -352,10 +353,8 @@ class RouteSearch:
 
 
 @kernel
-def _add_waiting(
-    graph: Graph, rules: Rules, flow: Flow, weight: Floats, sums: Floats, gain: Floats
-) -> None:
-    """Add to each station the weight of those who go without, as far as its sectors hold them."""
+def _add_waiting(graph: Graph, rules: Rules, flow: Flow, weight: Floats, sums: Floats) -> None:
+    """Add up by sector the weight of those who go without, their air time and their links."""
     for offer in graph.offers:
         if flow.taken[offer.customer] < 0 and offer.rate_mbps > 0:
             air_time = graph.traffic_mbps[offer.customer] / offer.rate_mbps
@@ -363,11 +362,6 @@ def _add_waiting(
                 sums[0, offer.sector] += weight[offer.customer]
                 sums[1, offer.sector] += air_time / rules.max_load
                 sums[2, offer.sector] += graph.chance[offer.customer] / rules.max_links
-    for offer in graph.offers:
-        gain[offer.station] += sums[0, offer.sector] / max(
-            sums[1, offer.sector], sums[2, offer.sector], 1.0
-        )
-        sums[0, offer.sector] = 0.0
 
 
 @kernel
