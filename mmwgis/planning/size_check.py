@@ -43,10 +43,10 @@ def check_plan_size(demand: Demand, places: Places) -> None:
     rows = places.rows(_spread(count, _fewest_stations(demand, places, covered)))
     with muted():
         network = prepared.network(places.table.iloc[rows].reset_index(drop=True))
-    fewer = "" if targets.are_homes else " or plan.search_cells"
+    finer = "raise homes.spacing_m" if targets.are_homes else "lower plan.search_cells"
     remedy = (
-        f"It has {count:,} candidates to trace: give fewer, plan a smaller area, or lower "
-        f"tracing.max_bounces, tracing.max_length_m{fewer}"
+        f"It has {count:,} candidates to trace: give fewer, plan a smaller area, {finer}, or lower "
+        "tracing.max_bounces or tracing.max_length_m"
     )
     drops = plan.moves * plan.drops * (plan.objective == "capacity")
     check_size(prepared, network, users, {remedy: seconds}, drops)
