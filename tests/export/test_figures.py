@@ -14,9 +14,10 @@ from pyproj import Transformer
 from mmwgis import load_scenario
 from mmwgis.errors import MmwgisWarning
 from mmwgis.export import styles
-from mmwgis.export.figures import canvas
+from mmwgis.export.figures import canvas, maps
 from mmwgis.export.figures.canvas import DPI, HEADING_IN, MARGIN_IN, save_png
 from mmwgis.export.figures.curves import cumulative
+from mmwgis.export.figures.legends import patch_style
 from mmwgis.export.figures.maps import raster_figure, run_figures, schemes_figure
 from mmwgis.export.figures.panels import BaseMap
 from mmwgis.simulation.rasters import ALLOCATED, BY_NAME, ONE_MORE_USER
@@ -169,6 +170,18 @@ def test_letters_that_no_font_has_are_reported_once_a_run(monkeypatch, recwarn, 
     monkeypatch.setattr(canvas, "_installed", list)
     save(renamed(made_up_outcome(rasters=False), "잠실"), tmp_path, only=["figures"])
     assert [warning.category for warning in recwarn] == [MmwgisWarning]
+
+
+@pytest.mark.parametrize("name", ["snr_db", "los", "homes"])
+def test_a_legend_of_many_lines_stays_clear_of_the_credit(name, monkeypatch):
+    many = [(f"One more key, number {n}", patch_style("red")) for n in range(12)]
+    monkeypatch.setattr(maps, "base_map_keys", lambda *_, **__: many)
+    outcome = simulate(load_scenario(**town.options(), homes="roof", settings={"site.credit": "C"}))
+    figure = dict(run_figures(outcome))[name]()
+    drawn(figure)
+    boxes = {text.get_text(): text.get_window_extent() for text in figure.findobj(Text)}
+    (credit,) = (box for text, box in boxes.items() if text.startswith("C · "))
+    assert boxes[many[-1][0]].y0 > credit.y1
 
 
 def test_figures_can_be_saved_as_pdf():

@@ -1,6 +1,6 @@
 """Colour bars and keys, and the symbols that they explain."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,17 +57,28 @@ def draw_keys(figure: Figure, box: Box, keys: Sequence[Key]) -> None:
 
     A box of no width gives a column.
     """
+    for (name, style), (x_in, y_in, symbol_in) in zip(keys, _laid_out(box, keys), strict=True):
+        across = (
+            [x_in + symbol_in / 2] if style["linestyle"] == "none" else [x_in, x_in + symbol_in]
+        )
+        figure.add_artist(Line2D(across, [y_in] * len(across), transform=inches(figure), **style))
+        write(figure, (x_in + symbol_in + 0.06, y_in), name, 8)
+
+
+def last_line_in(box: Box, keys: Sequence[Key]) -> float:
+    """Return how far down `draw_keys` would put its last line."""
+    return max((y_in for _, y_in, _ in _laid_out(box, keys)), default=box.top)
+
+
+def _laid_out(box: Box, keys: Sequence[Key]) -> Iterator[tuple[float, float, float]]:
+    """Yield where each key starts, and the width of its symbol."""
     x_in, y_in = box.left, box.top + 0.06
     for name, style in keys:
         symbol_in = 0.14 if style["linestyle"] == "none" and box.width else 0.26
         width_in = symbol_in + 0.06 + _LETTER_IN * len(name)
         if x_in > box.left and x_in + width_in > box.right:
             x_in, y_in = box.left, y_in + 0.19
-        across = (
-            [x_in + symbol_in / 2] if style["linestyle"] == "none" else [x_in, x_in + symbol_in]
-        )
-        figure.add_artist(Line2D(across, [y_in] * len(across), transform=inches(figure), **style))
-        write(figure, (x_in + symbol_in + 0.06, y_in), name, 8)
+        yield x_in, y_in, symbol_in
         x_in += width_in + 0.16
 
 
@@ -99,8 +110,18 @@ def draw_raster_legend(
 ) -> None:
     """Draw a raster's colour bar if it has one, and its keys: beside it if the box is wide."""
     if isinstance(style := styles.raster_style(raster, outcome), styles.Ramp):
-        bar = Box(box.left + 0.1, box.top, min(2.9, box.width - 0.8), 0.12)
-        draw_ramp(figure, bar, style, raster.unit)
-        beside = Box(bar.right + 0.75, box.top, box.right - bar.right - 0.75, box.height)
-        box = beside if beside.width > 2 else box._replace(top=box.top + 0.38)
-    draw_keys(figure, box, [*class_keys(raster), *more])
+        draw_ramp(figure, _bar_in(box), style, raster.unit)
+    draw_keys(figure, room_for_keys(box, raster), [*class_keys(raster), *more])
+
+
+def room_for_keys(box: Box, raster: Raster) -> Box:
+    """Return what any colour bar leaves of the box of a raster's legend."""
+    if not isinstance(raster.colours, Scale):
+        return box
+    left = _bar_in(box).right + 0.75
+    beside = Box(left, box.top, box.right - left, box.height)
+    return beside if beside.width > 2 else box._replace(top=box.top + 0.38)
+
+
+def _bar_in(box: Box) -> Box:
+    return Box(box.left + 0.1, box.top, min(2.9, box.width - 0.8), 0.12)

@@ -33,10 +33,12 @@ from mmwgis.export.figures.legends import (
     draw_keys,
     draw_ramp,
     draw_raster_legend,
+    last_line_in,
     layer_keys,
     link_style,
     marker_style,
     patch_style,
+    room_for_keys,
 )
 from mmwgis.export.figures.panels import BaseMap, Panel
 from mmwgis.export.styles import raster_caption, run_caption, run_rasters, site_title
@@ -45,6 +47,7 @@ from mmwgis.simulation.rasters import ALLOCATED, ONE_MORE_USER, Raster
 
 # At these sizes a cell of the default area is a whole number of pixels.
 _MAP_IN, _PANEL_IN, _GAP_IN = 1000 / DPI, 500 / DPI, 0.1
+_LEGEND = Box(MARGIN_IN, 0, _MAP_IN, 0.27)
 _STATION_KEY = "Station", marker_style("station")
 _HATCH = Path([(-1, -1), (1, 1), (-1, 0), (0, 1), (0, -1), (1, 0)], [Path.MOVETO, Path.LINETO] * 3)
 _WEDGE = [(-1, 0), (0.7, 1), (1, 0), (0.7, -1)]
@@ -80,15 +83,17 @@ def raster_figure(base_map: BaseMap, raster: Raster) -> Figure:
     outcome, by_station = base_map.outcome, raster.colours == "stations"
     unbroken = run_caption(outcome).replace(" ", "\N{NO-BREAK SPACE}")
     subtitle = f"{raster_caption(raster, outcome)} {unbroken}"
-    figure, panel, below = single_map(base_map, f"{raster.title}: {site_title(outcome)}", subtitle)
-    panel.city(base_map.coloured(raster))
-    panel.stations(outcome.stations, as_servers=by_station)
-    panel.scale_bar()
     station = _STATION_KEY
     if by_station:
         hollow = marker_style("station") | {"markerfacecolor": "none", "markeredgecolor": MUTED}
         station = "Station, in the colour of its cells", hollow
     keys = [_BUILDING_KEY, station, *base_map_keys(base_map, as_servers=by_station)]
+    keys_in = last_line_in(room_for_keys(_LEGEND, raster), [*class_keys(raster), *keys])
+    title = f"{raster.title}: {site_title(outcome)}"
+    figure, panel, below = single_map(base_map, title, subtitle, keys_in=keys_in)
+    panel.city(base_map.coloured(raster))
+    panel.stations(outcome.stations, as_servers=by_station)
+    panel.scale_bar()
     draw_raster_legend(figure, below, outcome, raster, keys)
     return figure
 
@@ -99,16 +104,18 @@ def layer_figure(base_map: BaseMap, layer: Layer) -> Figure:
     subtitle = "".join(f"{value} {words}. " for value, words in layer.headlines[:1]) + layer.caption
     more_lines = max(wrapped(subtitle, 8, _MAP_IN, lines=6).count("\n") - 1, 0)
     title = f"{layer.title}: {site_title(outcome)}"
-    figure, panel, below = single_map(base_map, title, subtitle, more_lines)
-    panel.city()
     layers = [layer]
     if "feeds" in outcome.layers:  # The mesh is read with what it serves.
         names = [name for name in ("backhaul", "feeds") if name in outcome.layers]
         layers += [outcome.layers[name] for name in names if outcome.layers[name] is not layer]
+    keys = [key for one in layers for key in layer_keys(one)]
+    keys += [_STATION_KEY, *base_map_keys(base_map)]
+    keys_in = last_line_in(_LEGEND, keys)
+    figure, panel, below = single_map(base_map, title, subtitle, more_lines, keys_in)
+    panel.city()
     panel.layers(layers, outcome.stations)
     panel.scale_bar()
-    keys = [key for one in layers for key in layer_keys(one)]
-    draw_keys(figure, below, [*keys, _STATION_KEY, *base_map_keys(base_map)])
+    draw_keys(figure, below, keys)
     return figure
 
 
@@ -170,12 +177,12 @@ def base_map_keys(base_map: BaseMap, *, as_servers: bool = False) -> list[Key]:
 
 
 def single_map(
-    base_map: BaseMap, title: str, subtitle: str, more_lines: int = 0
+    base_map: BaseMap, title: str, subtitle: str, more_lines: int = 0, keys_in: float = 0
 ) -> tuple[Figure, Panel, Box]:
-    """Return a figure, its one panel and the place for a legend under that."""
+    """Return a figure, its one panel and the place for a legend under that, `keys_in` deep."""
     width_in, height_in = base_map.size_in(_MAP_IN)
     top_in = HEADING_IN + more_lines * LINE_IN
-    below = Box(MARGIN_IN, top_in + height_in + 0.15, _MAP_IN, 0.27)
+    below = _LEGEND._replace(top=top_in + height_in + 0.15, height=max(_LEGEND.height, keys_in))
     size_in = _MAP_IN + 2 * MARGIN_IN, below.bottom + FOOTING_IN
     figure = titled_figure(size_in, title, subtitle, base_map.outcome.site.credit, more_lines)
     box = Box(MARGIN_IN + (_MAP_IN - width_in) / 2, top_in, width_in, height_in)
