@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from mmwgis.simulation.outcome import Outcome
 from mmwgis.simulation.rasters import SERVER_NONE, Raster, Scale
 
 _BLOCK_CELLS = 256
-_one_at_a_time = threading.Lock()
+_LARGE_BYTES = 50_000_000
+_one_large_at_a_time = threading.Lock()
 """GDAL needs a whole raster in memory, which for 100 km² is 400 MB."""
 
 
@@ -58,7 +60,7 @@ def write_cog(
     bands, has_values = list(cells) if cells.ndim == 3 else [cells], False
     height, width = grid.shape
     with (
-        _one_at_a_time,
+        _one_large_at_a_time if cells.nbytes > _LARGE_BYTES else nullcontext(),
         rasterio.Env(COG_TMP_COMPRESSION="NONE"),  # Of the overviews, until they are copied in.
         rasterio.open(
             "",
