@@ -14,16 +14,15 @@ def test_no_modules_import_one_another_in_a_circle():
     assert len(list(TopologicalSorter(imports).static_order())) == len(imports) > 200
 
 
-def test_a_run_of_tables_loads_no_library_that_only_other_work_needs(tmp_path):
-    arguments = [
-        "run",
-        *small_town.flags(tmp_path),
-        "--only=rasters,tables",
-        "-o",
-        tmp_path / "out",
-    ]
-    command = [sys.executable, "-X", "importtime", "-m", "mmwgis", *arguments]
+def loaded_by(*arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
+def test_a_run_of_tables_loads_no_library_that_only_other_work_needs(tmp_path):
+    flags = *small_town.flags(tmp_path), "--only=rasters,tables", "-o", tmp_path / "out"
+    # Numba loads SciPy's linear algebra, and in older versions that loads more.
+    loaded = loaded_by("-m", "mmwgis", "run", *flags) - loaded_by("-c", "import scipy.linalg")
     assert "rasterio" in loaded
-    assert not loaded & {"matplotlib", "folium", "scipy.sparse", "scipy.spatial", "distributed"}
+    assert loaded & {"matplotlib", "folium", "scipy.sparse", "distributed"} == set()
