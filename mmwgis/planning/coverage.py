@@ -229,15 +229,18 @@ def find_covered(
             covered += [own for own, _ in found]
             degrees += [own for _, own in found]
             pairs += sum(len(own) for own, _ in found)
-            check_pairs(pairs, count, targets)
+            check_pairs(pairs, pairs * count / len(covered), count, targets)
             advance()
     return covered, None if angles is None else angles._replace(degrees=np.array(degrees))
 
 
-def check_pairs(pairs: float, candidates: int, targets: Targets, leeway: float = 1) -> None:
-    """Refuse more pairs of a candidate and a target that it covers than memory is to hold."""
-    if pairs > leeway * MAX_COVERED_PAIRS:
-        fewer = max(int(len(targets.weight) * MAX_COVERED_PAIRS / pairs / 2), 100)
+def check_pairs(pairs: float, expected: float, candidates: int, targets: Targets) -> None:
+    """Refuse more pairs of a candidate and a target that it covers than memory is to hold.
+
+    There are at least `pairs`. The remedy is for those that are `expected` of all candidates.
+    """
+    if pairs > MAX_COVERED_PAIRS:
+        fewer = max(int(len(targets.weight) * MAX_COVERED_PAIRS / expected / 2), 100)
         remedy = f"search on a sample with --set plan.search_cells={fewer}"
         raise SettingError(
             f"The {candidates:,} candidates cover more than {MAX_COVERED_PAIRS:,} "
@@ -305,8 +308,7 @@ def covered_by(
     coverage, receivers, weight, angles = common
     rows = np.array(batch)
     network, angles = coverage.network.of(rows), angles and angles.of(rows)
-    margin = 1 if angles is None else aiming.HOPELESS
-    network = network.within(coverage.criterion.reach_m(network.radio, margin))
+    network = network.within_reach(coverage.criterion, 1 if angles is None else aiming.HOPELESS)
     coverage = replace(coverage, network=network)
     return [
         coverage.aimed_reach(station, receivers, weight, angles)

@@ -104,6 +104,7 @@ class RouteSearch:
             np.empty(shape, int if name == "edge" else float) for name in _Routes._fields
         )
         self._children = np.ascontiguousarray(self._graph.edges["child"])
+        self._cheapest = min(setting.prices.least[self._row].tolist(), default=0.0)
         self._judged: Trial | None = None
         self._alone = np.zeros(len(plant.stations))
         work = (
@@ -218,7 +219,7 @@ class RouteSearch:
         terms = dear, setting.prices.least * 1.0, gain, is_free.astype(float)
         routes, built = self._routes, float(limits.stations - len(trial.chosen))
         cost = limits.budget * (1 + COST_SLACK) - trial.cost
-        most = built - 1, cost - min(setting.prices.least[self._row].tolist(), default=0.0)
+        most = built - 1, cost - self._cheapest
         _cheapest_routes(self._graph, self._rules, self.flow, self._children, terms, most, routes)
         over = (routes.built > built) | (routes.built == 0) | (routes.cost > cost)
         routes.built[over] = np.inf

@@ -38,7 +38,8 @@ def check_plan_size(demand: Demand, places: Places) -> None:
         if seconds < 3600 * scenario.compute.max_hours / 2:
             break
     covered = [own for own, _ in found]
-    check_pairs(sum(map(len, covered)) * count / len(tried), count, targets, _SAMPLING_ERROR)
+    pairs = sum(map(len, covered)) * count / len(tried)
+    check_pairs(pairs / _SAMPLING_ERROR, pairs, count, targets)
 
     rows = places.rows(_spread(count, _fewest_stations(demand, places, covered)))
     with muted():

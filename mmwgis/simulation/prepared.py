@@ -73,6 +73,10 @@ class Network:
         ]
         return replace(self, launches=launches)
 
+    def within_reach(self, criterion: Criterion, margin: float = 1) -> "Network":
+        """Return the network that is traced no farther than `Criterion.reach_m`."""
+        return self.within(criterion.reach_m(self.radio, margin))
+
     def only(self, on_air: Bools) -> "Network":
         """Return the network in which the other stations reach nobody."""
         return self.within(np.where(on_air, np.inf, _OFF_AIR_M))

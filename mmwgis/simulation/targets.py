@@ -61,7 +61,7 @@ class Targets:
         Links with less than `margin` of the SNR that they need may be left out.
         """
         if margin := margin * self.criterion.is_fixed:
-            network = network.within(self.criterion.reach_m(network.radio, margin))
+            network = network.within_reach(self.criterion, margin)
         return self._traces[margin].trace(network.launches)
 
 

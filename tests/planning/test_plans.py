@@ -217,8 +217,10 @@ def test_a_goal_that_makes_no_sense_is_refused(options, message):
         plan(**options)
 
 
-def test_too_much_to_hold_is_refused_with_a_sample_that_fits(monkeypatch):
-    monkeypatch.setattr(coverage, "MAX_COVERED_PAIRS", 100_000)
+@pytest.mark.parametrize(("limit", "sampling_error"), [(100_000, 2), (20_000, 2), (20_000, np.inf)])
+def test_too_much_to_hold_is_refused_with_a_sample_that_fits(limit, sampling_error, monkeypatch):
+    monkeypatch.setattr("mmwgis.planning.size_check._SAMPLING_ERROR", sampling_error)
+    monkeypatch.setattr(coverage, "MAX_COVERED_PAIRS", limit)
     with pytest.raises(mmwgis.SettingError, match="which is the limit") as refusal:
         plan(count=1)
     cells = int(str(refusal.value).rpartition("=")[2].rstrip("."))

@@ -176,7 +176,7 @@ def _offers_of_some(
 ) -> tuple[Array, Ints]:
     network, receivers, criterion, owner = common
     network = network.of(stations)
-    launches = network.within(criterion.reach_m(network.radio)).launches
+    launches = network.within_reach(criterion).launches
     offers, spots = _offers(
         trace(network.scene, launches, receivers), network.radio, criterion, owner
     )
